@@ -1,0 +1,20 @@
+name: endemic_dogs
+description: For routine surveillance counts, from a dog population in which rabies hardly depletes the susceptibles.
+time_unit: month
+
+compartments: {E: E0, I: E0 * sigma / gamma}
+infected: [E, I]
+
+parameters:
+  beta: {value: 12, unit: 1/month, description: Transmission}
+  sigma: {value: 1.1, unit: 1/month, description: Onset}
+  gamma: {value: 10, unit: 1/month, description: Death of rabid dogs}
+  iota: {value: 1, unit: dogs/month, description: Infections from outside}
+  immune: {value: 0, bounds: [0, 1], description: Immune share of dogs}
+  E0: {value: 3, unit: dogs, description: Incubating dogs at the start}
+
+flows:
+  infection: {to: E, rate: beta * (1 - immune) * I, role: infection}
+  import: {to: E, rate: iota, role: import}
+  onset: {from: E, to: I, rate: sigma * E}
+  death: {from: I, rate: gamma * I}

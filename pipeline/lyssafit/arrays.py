@@ -1,0 +1,25 @@
+"""Names for the array types that pass between the layers."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# A batch of parameter sets: each name has one number for the whole batch, or one for each set.
+Values: TypeAlias = Mapping[str, float | Array]
+
+
+def batch_size(values: Values) -> int:
+    sizes = [np.size(value) for value in values.values() if np.ndim(value)]
+    return max(sizes, default=1)
+
+
+def as_matrix(values: Values, names: tuple[str, ...]) -> Array:
+    """One row a set, one column for each of `names`."""
+    matrix = np.empty((batch_size(values), len(names)))
+    for column, name in enumerate(names):
+        matrix[:, column] = values[name]
+    return matrix

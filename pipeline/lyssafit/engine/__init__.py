@@ -1,0 +1,1 @@
+"""Generated, compiled kernels that solve whole batches of parameter sets."""

@@ -1,0 +1,293 @@
+"""The compiled loop that takes a batch of parameter sets through a system, whatever the model.
+
+Each lane runs its own set at its own pace, and takes the next set when it finishes. So no set waits for another,
+and a result does not depend on the rest of the batch.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lyssafit.arrays import Array
+from lyssafit.engine import steppers
+from lyssafit.engine.cache import compiled, internal
+from lyssafit.engine.lanes import (
+    WIDTH,
+    absolute,
+    call,
+    call_score,
+    doubles,
+    maximum,
+    minimum,
+    rough_power,
+    rows_at,
+    spread,
+    where,
+)
+from lyssafit.engine.status import NEGATIVE, NOT_FINITE, SOLVED, STIFF, TOO_MANY_STEPS
+from lyssafit.engine.steppers import Work
+
+_CHECK_EVERY = 256
+_STIFF_STEPS = 4000  # With more steps than this ahead at the limit of stability, the implicit method is cheaper.
+_LOOSEST_FLOOR = 1e-12
+
+# Rows of the lanes' own bookkeeping.
+_T, _H, _STOP, _DUE, _FLOOR, _STEPS, _CHECK, _LOWEST, _MEMORY, _FASTEST, _ROWS = range(11)
+
+
+class Job(NamedTuple):
+    """Addresses of the generated functions, sizes and tolerances. `slope` and `score` are 0 where not wanted."""
+
+    start: int
+    prepare: int
+    rates: int
+    outputs: int
+    slope: int
+    score: int
+    table: int
+    states: int
+    controlled: int
+    non_negative: int
+    parameters: int
+    prepared: int
+    channels: int
+    constants: int
+    most_steps: int
+    origin: float
+    rtol: float
+    atol: float
+    longest_step: float
+
+
+@compiled
+def run_explicit(
+    job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array
+) -> None:
+    _run(job, sets, todo, times, changes, out, scores, status, None, np.zeros(_memory(job)), np.zeros((3, WIDTH), np.int64))
+
+
+@compiled
+def run_implicit(
+    job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array
+) -> None:
+    _run(job, sets, todo, times, changes, out, scores, status, 1, np.zeros(_memory(job)), np.zeros((3, WIDTH), np.int64))
+
+
+@internal
+def _memory(job: Job) -> int:
+    n = job.states
+    matrix = n * (n + 3) + 1 if job.slope else 0
+    return WIDTH * (2 + _ROWS + job.parameters + job.prepared + 16 * n + job.constants + job.channels + matrix)
+
+
+@internal
+def _lay_out(job: Job, memory: Array) -> Any:
+    n, size = job.states, 8 * WIDTH
+    own = rows_at((np.int64(memory.ctypes.data) + size - 1) // size * size, 0)
+    p = rows_at(own, _ROWS + 1)
+    y = rows_at(p, job.parameters + job.prepared)
+    scratch = rows_at(y, 15 * n)
+    matrix = rows_at(scratch, n + job.constants + job.channels)
+    work = Work(
+        n, rows_at(own, _ROWS), p, y, rows_at(y, n), rows_at(y, 2 * n), rows_at(y, 3 * n), rows_at(y, 4 * n),
+        rows_at(y, 5 * n), rows_at(y, 10 * n), rows_at(y, 14 * n), matrix,
+    )  # fmt: skip
+    return own, work, scratch
+
+
+@internal
+def _run(
+    job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array,
+    implicit: Any, memory: Array, cursors: Array,
+) -> None:  # fmt: skip
+    """`times` ends with infinity. `cursors` holds each lane's set, next output and next change."""
+    own, w, scratch = _lay_out(job, memory)
+    cells = doubles(own)
+    end = times[len(times) - 2]
+    taken, busy, fresh, restarted = 0, 0, 0, 0
+    while True:
+        for lane in range(WIDTH):
+            if not busy >> lane & 1 and taken < len(todo):
+                cursors[0, lane], cursors[1, lane], cursors[2, lane] = todo[taken], 0, 0
+                taken += 1
+                for j in range(job.parameters):
+                    doubles(w.p)[j * WIDTH + lane] = sets[cursors[0, lane], j]
+                cells[_T * WIDTH + lane] = job.origin
+                cells[_DUE * WIDTH + lane] = times[0]
+                _apply_changes(own, w, lane, sets, changes, cursors, end)
+                fresh |= 1 << lane
+        busy |= fresh
+        if not busy:
+            return
+        if fresh | restarted:
+            _restart(job, own, w, scratch, fresh, fresh | restarted, end, out, cursors)
+        arrived, troubled = _advance(job, own, w, scratch, busy, times, out, cursors, implicit)
+        fresh, restarted = 0, 0
+        for lane in range(WIDTH):
+            verdict = -1
+            if troubled >> lane & 1:
+                verdict = _diagnose(job, own, w, lane, end, len(changes))
+            if verdict < 0 and arrived >> lane & 1:
+                if cells[_T * WIDTH + lane] >= end:
+                    verdict = SOLVED
+                else:
+                    _apply_changes(own, w, lane, sets, changes, cursors, end)
+                    restarted |= 1 << lane
+            if verdict >= 0:
+                index = cursors[0, lane]
+                status[index] = verdict
+                busy &= ~(1 << lane)
+                if job.score and verdict == SOLVED:
+                    row = np.int64(out.ctypes.data) + 8 * lane * out.shape[1]
+                    scores[index] = call_score(job.score, doubles(row), doubles(job.table))
+
+
+@internal
+def _apply_changes(own: Any, w: Work, lane: int, sets: Array, changes: Array, cursors: Array, end: float) -> None:
+    """A change is a row (time, parameter, column, value): the new value is the set's column, if any, times `value`."""
+    cells, next_change = doubles(own), cursors[2, lane]
+    while next_change < len(changes) and changes[next_change, 0] <= cells[_T * WIDTH + lane]:
+        column = int(changes[next_change, 2])
+        value = changes[next_change, 3] * (sets[cursors[0, lane], column] if column >= 0 else 1.0)
+        doubles(w.p)[int(changes[next_change, 1]) * WIDTH + lane] = value
+        next_change += 1
+    cursors[2, lane] = next_change
+    cells[_STOP * WIDTH + lane] = min(changes[next_change, 0], end) if next_change < len(changes) else end
+
+
+@internal
+def _restart(
+    job: Job, own: Any, w: Work, scratch: Any, fresh: int, changed: int, end: float, out: Array, cursors: Array
+) -> None:
+    """Start the `fresh` lanes, and renew the rates of all whose parameters have `changed`."""
+    w.clock[0] = own[_T]
+    call(job.prepare, w.clock, w.y, w.p, rows_at(w.p, job.parameters))
+    if fresh:
+        call(job.start, w.clock, w.y, w.p, scratch)
+        for i in range(w.n):
+            w.y[i] = where(fresh, scratch[i], w.y[i])
+        for lane in range(WIDTH):
+            if fresh >> lane & 1:
+                row = lane if job.score else cursors[0, lane]
+                for j in range(job.constants):
+                    out[row, out.shape[1] - job.constants + j] = doubles(scratch)[(w.n + j) * WIDTH + lane]
+    call(job.rates, w.clock, w.y, w.p, w.last)
+    size, speed = spread(1e-300), spread(1e-300)
+    for i in range(w.n):
+        w.first[i] = where(changed, w.last[i], w.first[i])
+        if i < job.controlled:
+            size += absolute(w.y[i])
+            speed += absolute(w.last[i])
+    span = end - job.origin
+    guess = minimum(maximum(0.001 * size / speed, 1e-9 * span), 0.001 * span)
+    own[_H] = where(fresh, maximum(guess, 1e-30), own[_H])
+    own[_LOWEST] = where(fresh, -1e-9 * (size + 1e-3) - 100.0 * job.atol, own[_LOWEST])
+    own[_FLOOR] = where(fresh, job.atol, own[_FLOOR])
+    own[_STEPS] = where(fresh, 0.0, own[_STEPS])
+    own[_CHECK] = where(fresh, min(_CHECK_EVERY, job.most_steps), own[_CHECK])
+    own[_MEMORY] = where(fresh, 1.0, own[_MEMORY])
+
+
+@internal
+def _advance(
+    job: Job, own: Any, w: Work, scratch: Any, busy: int, times: Array, out: Array, cursors: Array, implicit: Any
+) -> tuple[int, int]:
+    """Step until some lane has arrived at its stop or needs a look, and return those two sets of lanes."""
+    while True:
+        t, wanted = own[_T], minimum(own[_H], job.longest_step)
+        closing = t + 1.01 * wanted >= own[_STOP]
+        h = where(busy, where(closing, own[_STOP] - t, wanted), 0.0)
+        if implicit is None:
+            steppers.explicit_step(job.rates, w, t, h)
+        else:
+            steppers.implicit_step(job.rates, job.slope, w, t, maximum(h, 1e-200))
+        error, lowest = _measure(job, own, w)
+        accepted = busy & (error <= 1.0)
+        reached = where(accepted, where(closing, own[_STOP], t + h), t)
+        if accepted & (own[_DUE] <= reached):
+            if implicit is None:
+                steppers.explicit_interpolant(w, h)
+            else:
+                steppers.implicit_interpolant(w)
+            _report(job, own, w, scratch, accepted, h, reached, times, out, cursors)
+
+        # A proportional-integral controller (Gustafsson, 1991), on the squared error.
+        error = maximum(minimum(error, 1e20), 1e-12)
+        order = 5.0 if implicit is None else 4.0
+        factor = 0.9 * rough_power(error, -0.42 / order) * where(accepted, own[_MEMORY], 1.0)
+        proposed = h * minimum(maximum(factor, 0.1), 8.0)
+        own[_H] = where(accepted & closing, maximum(proposed, wanted), proposed)
+        own[_MEMORY] = where(accepted, rough_power(maximum(error, 1e-8), 0.1 / order), own[_MEMORY])
+        # Relative accuracy is out of reach where a state leaves zero at a corner, so each refusal asks for less.
+        own[_FLOOR] = where(accepted, job.atol, minimum(own[_FLOOR] * 1e3, max(job.atol, _LOOSEST_FLOOR)))
+        own[_STEPS] = own[_STEPS] + 1.0
+        own[_T] = reached
+
+        troubled = busy & ((accepted & (lowest < own[_LOWEST])) | (own[_STEPS] >= own[_CHECK]))
+        if implicit is None and troubled:
+            own[_FASTEST] = steppers.explicit_stiffness(w)
+        for i in range(w.n):
+            w.y[i] = where(accepted, w.trial[i], w.y[i])
+            w.first[i] = where(accepted, w.last[i], w.first[i])
+        if (accepted & closing) | troubled:
+            return accepted & closing, troubled
+
+
+@internal
+def _measure(job: Job, own: Any, w: Work) -> Any:
+    """The mean square of the error over its tolerance, NaN if any state is; and the lowest compartment."""
+    error, lowest, floor = spread(0.0), spread(0.0), own[_FLOOR]
+    for i in range(job.controlled):
+        ratio = w.error[i] / (floor + job.rtol * maximum(absolute(w.y[i]), absolute(w.trial[i])))
+        error += ratio * ratio + 0.0 * w.trial[i]
+    for i in range(job.non_negative):
+        lowest = minimum(lowest, w.trial[i])
+    return error * (1.0 / job.controlled), lowest
+
+
+@internal
+def _report(
+    job: Job, own: Any, w: Work, scratch: Any, accepted: int, h: Any, reached: Any, times: Array, out: Array,
+    cursors: Array,
+) -> None:  # fmt: skip
+    """Write the outputs that fall within the step, from its interpolant."""
+    inverse, values = 1.0 / maximum(h, 1e-300), doubles(scratch)
+    results = doubles(np.int64(out.ctypes.data))
+    due = accepted & (own[_DUE] <= reached)
+    while due:
+        w.clock[0] = where(due, own[_DUE], own[_T])
+        s = (w.clock[0] - own[_T]) * inverse
+        r, d = 1.0 - s, w.dense
+        for i in range(w.n):
+            w.error[i] = w.y[i] + s * (d[4 * i] + r * (d[4 * i + 1] + s * (d[4 * i + 2] + r * d[4 * i + 3])))
+        call(job.outputs, w.clock, w.error, w.p, scratch)
+        for lane in range(WIDTH):
+            if due >> lane & 1:
+                first = (lane if job.score else cursors[0, lane]) * out.shape[1] + cursors[1, lane] * job.channels
+                for j in range(job.channels):
+                    results[first + j] = values[j * WIDTH + lane]
+                cursors[1, lane] += 1
+                doubles(own)[_DUE * WIDTH + lane] = times[cursors[1, lane]]
+        due = accepted & (own[_DUE] <= reached)
+
+
+@internal
+def _diagnose(job: Job, own: Any, w: Work, lane: int, end: float, changes: int) -> int:
+    """Why the lane cannot go on, or -1 if it can."""
+    cells = doubles(own)
+    t, h, steps = cells[_T * WIDTH + lane], cells[_H * WIDTH + lane], cells[_STEPS * WIDTH + lane]
+    for i in range(job.non_negative):
+        if doubles(w.y)[i * WIDTH + lane] < cells[_LOWEST * WIDTH + lane]:
+            return NEGATIVE
+    if not h > 1e-15 * abs(t) + 1e-100:
+        return NOT_FINITE
+    if steps >= job.most_steps:
+        return TOO_MANY_STEPS
+    at_limit = h * math.sqrt(cells[_FASTEST * WIDTH + lane]) > 0.5
+    if not job.slope and at_limit and (end - t) / h > _STIFF_STEPS + 20 * changes:
+        return STIFF
+    cells[_CHECK * WIDTH + lane] = min(steps + _CHECK_EVERY, job.most_steps)
+    return -1

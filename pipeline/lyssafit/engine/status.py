@@ -1,0 +1,22 @@
+"""How the solve of one parameter set ended."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lyssafit.arrays import Array
+
+SOLVED, STIFF, TOO_MANY_STEPS, NOT_FINITE, NEGATIVE = range(5)
+
+CAUSES = {
+    TOO_MANY_STEPS: "the solver ran out of steps",
+    NOT_FINITE: "a rate or a compartment became infinite or undefined",
+    NEGATIVE: "a compartment fell below zero",
+}
+
+
+def describe_failures(status: Array) -> str:
+    """A clause such as "3 of 100 solves failed: ...", or nothing if all succeeded."""
+    counts = {cause: int(np.sum(status == code)) for code, cause in CAUSES.items()}
+    causes = "; ".join(f"in {count:,}, {cause}" for cause, count in counts.items() if count)
+    return f"{sum(counts.values()):,} of {len(status):,} solves failed ({causes})" if causes else ""

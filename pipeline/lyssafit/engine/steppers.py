@@ -1,0 +1,218 @@
+"""One step of each method, for all lanes at once. Every lane has its own time and step size.
+
+A stepper fills `w.trial` with the new state, `w.error` with its error estimate and `w.last` with the rates there.
+Its interpolant is y + s (d0 + (1 - s) (d1 + s (d2 + (1 - s) d3))) at the fraction s of the step.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from lyssafit.engine.cache import internal
+from lyssafit.engine.lanes import call, rows_at, spread
+
+
+class Work(NamedTuple):
+    """Pointers to rows of lanes. `k` has room for five stages, and `dense` for four coefficients, of `n` rows each."""
+
+    n: int
+    clock: Any
+    p: Any
+    y: Any
+    first: Any
+    trial: Any
+    last: Any
+    error: Any
+    k: Any
+    dense: Any
+    stage: Any
+    matrix: Any
+
+
+@internal
+def _stages(w: Work) -> Any:
+    return w.k, rows_at(w.k, w.n), rows_at(w.k, 2 * w.n), rows_at(w.k, 3 * w.n), rows_at(w.k, 4 * w.n)
+
+
+@internal
+def _evaluate(rates: int, w: Work, time: Any, state: Any, out: Any) -> None:
+    w.clock[0] = time
+    call(rates, w.clock, state, w.p, out)
+
+
+@internal
+def explicit_step(rates: int, w: Work, t: Any, h: Any) -> None:
+    """The fifth-order Runge-Kutta pair of Tsitouras (2011)."""
+    y, g, k1, k7 = w.y, w.stage, w.first, w.last
+    k2, k3, k4, k5, k6 = _stages(w)
+    for i in range(w.n):
+        g[i] = y[i] + h * 0.161 * k1[i]
+    _evaluate(rates, w, t + 0.161 * h, g, k2)
+    for i in range(w.n):
+        g[i] = y[i] + h * (-0.008480655492356989 * k1[i] + 0.335480655492357 * k2[i])
+    _evaluate(rates, w, t + 0.327 * h, g, k3)
+    for i in range(w.n):
+        g[i] = y[i] + h * (2.8971530571054935 * k1[i] - 6.359448489975075 * k2[i] + 4.3622954328695815 * k3[i])
+    _evaluate(rates, w, t + 0.9 * h, g, k4)
+    for i in range(w.n):
+        g[i] = y[i] + h * (
+            5.325864828439257 * k1[i] - 11.748883564062828 * k2[i] + 7.4955393428898365 * k3[i]
+            - 0.09249506636175525 * k4[i]
+        )  # fmt: skip
+    _evaluate(rates, w, t + 0.9800255409045097 * h, g, k5)
+    for i in range(w.n):
+        g[i] = y[i] + h * (
+            5.86145544294642 * k1[i] - 12.92096931784711 * k2[i] + 8.159367898576159 * k3[i]
+            - 0.071584973281401 * k4[i] - 0.028269050394068383 * k5[i]
+        )  # fmt: skip
+    _evaluate(rates, w, t + h, g, k6)
+    for i in range(w.n):
+        w.trial[i] = y[i] + h * (
+            0.09646076681806523 * k1[i] + 0.01 * k2[i] + 0.4798896504144996 * k3[i] + 1.379008574103742 * k4[i]
+            - 3.290069515436081 * k5[i] + 2.324710524099774 * k6[i]
+        )  # fmt: skip
+    _evaluate(rates, w, t + h, w.trial, k7)
+    for i in range(w.n):
+        w.error[i] = h * (
+            -0.001780011052225777 * k1[i] - 0.0008164344596567469 * k2[i] + 0.007880878010261995 * k3[i]
+            - 0.1447110071732629 * k4[i] + 0.5823571654525552 * k5[i] - 0.45808210592918697 * k6[i]
+            + 0.015151515151515152 * k7[i]
+        )  # fmt: skip
+
+
+@internal
+def explicit_interpolant(w: Work, h: Any) -> None:
+    n, k1, k7 = w.n, w.first, w.last
+    k2, k3, k4, k5, k6 = _stages(w)
+    for i in range(n):
+        change = w.trial[i] - w.y[i]
+        bend = h * k1[i] - change
+        w.dense[4 * i] = change
+        w.dense[4 * i + 1] = bend
+        w.dense[4 * i + 2] = change - h * k7[i] - bend
+        w.dense[4 * i + 3] = h * (
+            -1.0530884977290216 * k1[i] + 0.1017 * k2[i] + 2.490627285651253 * k3[i] - 16.548102889244902 * k4[i]
+            + 47.37952196281928 * k5[i] - 34.87065786149661 * k6[i] + 2.5 * k7[i]
+        )  # fmt: skip
+
+
+@internal
+def explicit_stiffness(w: Work) -> Any:
+    """The square of the fastest rate in the system, from the two stages that share the end of the step."""
+    k6 = rows_at(w.k, 4 * w.n)
+    above, below = spread(0.0), spread(1e-300)
+    for i in range(w.n):
+        rate, state = w.last[i] - k6[i], w.trial[i] - w.stage[i]
+        above += rate * rate
+        below += state * state
+    return above / below
+
+
+@internal
+def _factorise(slope: int, w: Work, t: Any, h: Any) -> None:
+    """LU factors of I / (h / 4) - J by columns, and after them the rates' derivative in time.
+
+    Lanes cannot pivot differently. A poor pivot spoils the error estimate, and the shorter step that follows makes
+    the diagonal dominant.
+    """
+    n, a = w.n, w.matrix
+    point = rows_at(a, n * (n + 1))
+    for i in range(n):
+        point[i] = w.y[i]
+    for i in range(n + 1):
+        point[n + i] = spread(0.0)
+    for j in range(n + 1):
+        point[n + j] = spread(-1.0 if j < n else 1.0)
+        _evaluate(slope, w, t, point, rows_at(a, j * n))
+        point[n + j] = spread(0.0)
+    for j in range(n):
+        a[j * n + j] = a[j * n + j] + 4.0 / h
+    for j in range(n):
+        pivot = 1.0 / a[j * n + j]
+        a[j * n + j] = pivot
+        for i in range(j + 1, n):
+            a[j * n + i] = a[j * n + i] * pivot
+        for column in range(j + 1, n):
+            top = a[column * n + j]
+            if (top > 0.0) | (top < 0.0):
+                for i in range(j + 1, n):
+                    a[column * n + i] = a[column * n + i] - a[j * n + i] * top
+
+
+@internal
+def _substitute(w: Work, x: Any) -> None:
+    n, a = w.n, w.matrix
+    for j in range(n):
+        for i in range(j + 1, n):
+            x[i] = x[i] - a[j * n + i] * x[j]
+    for j in range(n - 1, -1, -1):
+        x[j] = x[j] * a[j * n + j]
+        for i in range(j):
+            x[i] = x[i] - a[j * n + i] * x[j]
+
+
+# Rodas4: the weights of earlier stages in each stage's state and right-hand side, its time, and its share of df/dt.
+_FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
+_STATE = (
+    (0.0, 0.0, 0.0, 0.0, 0.0),
+    (1.544, 0.0, 0.0, 0.0, 0.0),
+    (0.9466785280815826, 0.2557011698983284, 0.0, 0.0, 0.0),
+    (3.314825187068521, 2.896124015972201, 0.9986419139977817, 0.0, 0.0),
+    (*_FIFTH, 0.0),
+    (*_FIFTH, 1.0),
+)
+_SIDE = (
+    (0.0, 0.0, 0.0, 0.0, 0.0),
+    (-5.6688, 0.0, 0.0, 0.0, 0.0),
+    (-2.430093356833875, -0.2063599157091915, 0.0, 0.0, 0.0),
+    (-0.1073529058151375, -9.594562251023355, -20.47028614809616, 0.0, 0.0),
+    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616, 0.0),
+    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
+)
+_WHEN = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
+_DRIFT = (0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0)
+
+
+@internal
+def implicit_step(rates: int, slope: int, w: Work, t: Any, h: Any) -> None:
+    """The fourth-order, L-stable Rosenbrock method Rodas4 of Hairer and Wanner (1996)."""
+    n = w.n
+    _factorise(slope, w, t, h)
+    drift = rows_at(w.matrix, n * n)
+    inverse = 1.0 / h
+    for s in range(6):
+        k = rows_at(w.k, s * n) if s < 5 else w.error
+        for i in range(n):
+            w.stage[i] = w.y[i]
+        for j in range(s):
+            weight = _STATE[s][j]
+            for i in range(n):
+                w.stage[i] = w.stage[i] + weight * w.k[j * n + i]
+        _evaluate(rates, w, t + _WHEN[s] * h, w.stage, k)
+        for j in range(s):
+            side = _SIDE[s][j] * inverse
+            for i in range(n):
+                k[i] = k[i] + side * w.k[j * n + i]
+        share = _DRIFT[s] * h
+        for i in range(n):
+            k[i] = k[i] + share * drift[i]
+        _substitute(w, k)
+    for i in range(n):
+        w.trial[i] = w.stage[i] + w.error[i]
+    _evaluate(rates, w, t + h, w.trial, w.last)
+
+
+@internal
+def implicit_interpolant(w: Work) -> None:
+    k1, k2, k3, k4, k5 = _stages(w)
+    for i in range(w.n):
+        w.dense[4 * i] = w.trial[i] - w.y[i]
+        w.dense[4 * i + 1] = (
+            10.12623508344586 * k1[i] - 7.487995877610167 * k2[i] - 34.80091861555747 * k3[i]
+            - 7.992771707568823 * k4[i] + 1.025137723295662 * k5[i]
+        )  # fmt: skip
+        w.dense[4 * i + 2] = (
+            -0.6762803392801253 * k1[i] + 6.087714651680015 * k2[i] + 16.43084320892478 * k3[i]
+            + 24.76722511418386 * k4[i] - 6.594389125716872 * k5[i]
+        )  # fmt: skip
+        w.dense[4 * i + 3] = spread(0.0)

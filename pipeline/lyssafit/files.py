@@ -1,0 +1,88 @@
+"""Reading users' files within limits, and writing results so that no reader sees half of one."""
+
+from __future__ import annotations
+
+import codecs
+import hashlib
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lyssafit.errors import InputError, Place
+
+# The UTF-32 marks start with the UTF-16 ones, so they are tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most_megabytes: int) -> bytes:
+    place = Place(str(path))
+    limit = most_megabytes * 2**20
+    try:
+        with path.open("rb") as stream:
+            content = b"" if (large := os.fstat(stream.fileno()).st_size > limit) else stream.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file. Check the path.", place) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read ({cause}). Give the path of a readable file.", place) from None
+    if large or len(content) > limit:
+        raise InputError(f"is larger than the limit of {most_megabytes} MB. Keep only what the study needs.", place)
+    return content
+
+
+def detect_encoding(content: bytes) -> str:
+    """The encoding that the bytes show; Windows-1252 where they are not Unicode."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    if head.count(0) > len(head) // 8:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text with every line end as a newline."""
+    encoding = encoding or detect_encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        raise InputError(f"is not {encoding} text. Save it as UTF-8.", Place(str(path))) from None
+    if "\0" in text:
+        raise InputError("is not a text file. Save it as UTF-8 text.", Place(str(path)))
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def digest(content: bytes | str) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, and rename it into place if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield temporary
+        with temporary.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")

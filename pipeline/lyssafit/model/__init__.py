@@ -1,0 +1,1 @@
+"""Expressions, the model file and what follows from its flows in symbols."""

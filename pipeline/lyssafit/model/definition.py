@@ -1,0 +1,135 @@
+"""A model as data: compartments, parameters and a list of flows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy as sp
+
+from lyssafit.document import Node
+from lyssafit.errors import InputError, Place, quoted, suggestion
+from lyssafit.model.functions import TIME
+from lyssafit.model.numeric import Formula
+
+NON_NEGATIVE = (0.0, math.inf)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: float
+    bounds: tuple[float, float] = NON_NEGATIVE
+    unit: str = ""
+    description: str = ""
+
+    def check(self, name: str, value: float, place: Place | None) -> None:
+        lower, upper = self.bounds
+        if not (lower <= value <= upper and math.isfinite(value)):
+            rule = "cannot be negative" if self.bounds == NON_NEGATIVE else f"must lie from {lower:g} to {upper:g}"
+            rule = rule if math.isfinite(value) else "must be a finite number"
+            message = f"parameter {quoted(name)} is {value:g}, but it {rule}. Change the value, or its `bounds`."
+            raise InputError(message, place)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """`rate` is the whole flow per unit time. No source is a birth; no target is a death."""
+
+    source: str | None
+    target: str | None
+    rate: sp.Expr
+    role: str | None = None
+    route: str | None = None
+
+    def change(self, compartment: str) -> int:
+        return (self.target == compartment) - (self.source == compartment)
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """A checked model. Every expression has its `derived` names filled in."""
+
+    name: str
+    time_unit: str
+    compartments: Mapping[str, sp.Expr]
+    parameters: Mapping[str, Parameter]
+    flows: Mapping[str, Flow]
+    infected: tuple[str, ...] = ()
+    parameter_sets: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    derived: Mapping[str, sp.Expr] = field(default_factory=dict)
+    disease_free: Mapping[str, sp.Expr] | None = None
+    description: str = ""
+    citation: str = ""
+    document: Node = field(default=Node(None, "the file", Place("the model")), repr=False)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    @property
+    def states(self) -> list[sp.Expr]:
+        return [sp.Symbol(name) for name in self.compartments]
+
+    @property
+    def scope(self) -> dict[str, sp.Expr]:
+        return {name: sp.Symbol(name) for name in (*self.parameters, *self.compartments)} | dict(self.derived)
+
+    @property
+    def routes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(flow.route for flow in self.flows.values() if flow.route))
+
+    @cached_property
+    def initial_state(self) -> Formula:
+        return Formula(list(self.compartments.values()))
+
+    @cached_property
+    def used(self) -> frozenset[str]:
+        """The names on which the trajectory or R0 depends."""
+        rates = [flow.rate for flow in self.flows.values()]
+        return names_of([*rates, *self.compartments.values(), *(self.disease_free or {}).values()])
+
+    @property
+    def depends_on_time(self) -> bool:
+        return TIME.name in self.used
+
+    def derivatives(self, imports: bool = True) -> list[sp.Expr]:
+        """The right-hand side of the ODE, one expression for each compartment."""
+        terms: dict[str | None, list[sp.Expr]] = {name: [] for name in (None, *self.compartments)}
+        for flow in self.flows.values():
+            if imports or flow.role != "import":
+                terms[flow.source].append(-flow.rate)
+                terms[flow.target].append(flow.rate)
+        return [sp.Add(*terms[name]) for name in self.compartments]
+
+    def parameter(self, name: str, place: Place | None = None) -> Parameter:
+        if name not in self.parameters:
+            message = f"{quoted(name)} is not a parameter of {quoted(self.name)}. {suggestion(name, self.parameters)}"
+            raise InputError(message, place)
+        return self.parameters[name]
+
+    def parameter_set(self, name: str, place: Place | None = None) -> Mapping[str, float]:
+        if name not in self.parameter_sets:
+            message = f"{quoted(self.name)} has no parameter set {quoted(name)}. {suggestion(name, self.parameter_sets)}"
+            raise InputError(message, place)
+        return self.parameter_sets[name]
+
+    def with_values(self, values: Mapping[str, float], place: Place | None = None) -> Definition:
+        """The same model with other parameter values."""
+        for name, value in values.items():
+            self.parameter(name, place).check(name, value, place)
+        changed = {name: replace(self.parameters[name], value=float(value)) for name, value in values.items()}
+        model = replace(self, parameters={**self.parameters, **changed})
+        model.check_initial_state(place)
+        return model
+
+    def check_initial_state(self, place: Place | None = None) -> None:
+        for name, value in zip(self.compartments, self.initial_state(self.values)[0], strict=True):
+            if not 0 <= value < math.inf:
+                message = f"compartment {quoted(name)} would start at {value:g}. Make its initial value zero or more."
+                raise InputError(message, place or self.document["compartments"][name].place)
+
+
+def names_of(expressions: Iterable[sp.Expr]) -> frozenset[str]:
+    return frozenset(symbol.name for expression in expressions for symbol in expression.free_symbols)
