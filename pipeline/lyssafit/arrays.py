@@ -23,3 +23,17 @@ def as_matrix(values: Values, names: tuple[str, ...]) -> Array:
     for column, name in enumerate(names):
         matrix[:, column] = values[name]
     return matrix
+
+
+def subset(values: Values, rows: slice | Array) -> dict[str, float | Array]:
+    return {name: np.asarray(value)[rows] if np.ndim(value) else value for name, value in values.items()}
+
+
+def solve_each(matrices: Array, sides: Array) -> Array:
+    """`numpy.linalg.solve` for a stack, with NaN for a singular matrix in place of an error for all."""
+    with np.errstate(all="ignore"):
+        try:
+            return np.linalg.solve(matrices, sides)
+        except np.linalg.LinAlgError:
+            regular = np.isfinite(np.linalg.slogdet(matrices)[1])[:, None, None]
+            return np.where(regular, np.linalg.solve(np.where(regular, matrices, np.eye(matrices.shape[-1])), sides), np.nan)

@@ -56,7 +56,6 @@ class Job(NamedTuple):
     channels: int
     constants: int
     most_steps: int
-    origin: float
     rtol: float
     atol: float
     longest_step: float
@@ -115,7 +114,7 @@ def _run(
                 taken += 1
                 for j in range(job.parameters):
                     doubles(w.p)[j * WIDTH + lane] = sets[cursors[0, lane], j]
-                cells[_T * WIDTH + lane] = job.origin
+                cells[_T * WIDTH + lane] = 0.0
                 cells[_DUE * WIDTH + lane] = times[0]
                 _apply_changes(own, w, lane, sets, changes, cursors, end)
                 fresh |= 1 << lane
@@ -181,8 +180,7 @@ def _restart(
         if i < job.controlled:
             size += absolute(w.y[i])
             speed += absolute(w.last[i])
-    span = end - job.origin
-    guess = minimum(maximum(0.001 * size / speed, 1e-9 * span), 0.001 * span)
+    guess = minimum(maximum(0.001 * size / speed, 1e-9 * end), 0.001 * end)
     own[_H] = where(fresh, maximum(guess, 1e-30), own[_H])
     own[_LOWEST] = where(fresh, -1e-9 * (size + 1e-3) - 100.0 * job.atol, own[_LOWEST])
     own[_FLOOR] = where(fresh, job.atol, own[_FLOOR])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from lyssafit.arrays import Array
 from lyssafit.engine.cache import address_of, load_source
 from lyssafit.engine.driver import Job, run_explicit, run_implicit
 from lyssafit.engine.lanes import GENERATED, SCORE, WIDTH
+from lyssafit.engine.schedule import Timeline
 from lyssafit.engine.status import SOLVED, STIFF, TOO_MANY_STEPS
 from lyssafit.engine.system import System
 from lyssafit.threads import map_threads, thread_count
@@ -26,19 +27,6 @@ class Accuracy:
     rtol: float = 1e-7
     atol: float = 1e-30
     most_steps: int = 1_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """When the solve starts, when it reports (in increasing order), and when parameters change.
-
-    A row of `changes` is (time, parameter, column, factor), in order of time. From then on, that parameter is `factor`
-    times the set's entry in `column`, or just `factor` if the column is -1. Integration restarts at every change.
-    """
-
-    times: Array
-    origin: float = 0.0
-    changes: Array = field(default_factory=lambda: np.empty((0, 4)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +73,11 @@ class Solver:
         module = load_source(kernel.text)
         functions = (module.start, module.prepare, module.rates, module.outputs)
         # A rate that follows the clock may hold a pulse, which no step should be long enough to miss.
-        gaps = np.diff(times, prepend=self.timeline.origin) if kernel.depends_on_time else np.empty(0)
+        gaps = np.diff(times, prepend=0.0) if kernel.depends_on_time else np.empty(0)
         return Job(
             *(address_of(function, GENERATED) for function in functions), 0, 0, 0,
             len(system.states), system.controlled, system.non_negative, len(system.parameters), kernel.prepared,
-            len(system.outputs), len(system.constants), self.accuracy.most_steps, float(self.timeline.origin),
+            len(system.outputs), len(system.constants), self.accuracy.most_steps,
             float(self.accuracy.rtol), float(self.accuracy.atol),
             float(np.median(gaps[gaps > 1e-9])) / 2 if np.any(gaps > 1e-9) else np.inf,
         )  # fmt: skip

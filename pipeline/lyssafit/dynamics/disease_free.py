@@ -1,0 +1,157 @@
+"""The disease-free state, for a batch of parameter sets. Rates that follow the clock are held at time 0."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from lyssafit.arrays import Array, Values, as_matrix, batch_size, solve_each, subset
+from lyssafit.errors import InputError, quoted
+from lyssafit.model.definition import Definition, names_of
+from lyssafit.model.functions import TIME, jacobian
+from lyssafit.model.numeric import Formula
+
+if TYPE_CHECKING:
+    from lyssafit.engine.solver import Solver
+
+_BALANCE = 1e-6
+_ROUNDS = 16
+
+
+class DiseaseFree:
+    """The state that the model declares, or else where it settles once the infected are taken out."""
+
+    def __init__(self, model: Definition) -> None:
+        self.model = model
+        self.names = [name for name in model.compartments if name not in model.infected]
+        self.columns = [index for index, name in enumerate(model.compartments) if name not in model.infected]
+        self._symbols = [sp.Symbol(name) for name in self.names]
+        cleared = dict.fromkeys([TIME, *map(sp.Symbol, model.infected)], sp.S.Zero)
+        derivatives = model.derivatives(imports=False)
+        self.rates = [derivatives[column].xreplace(cleared) for column in self.columns]
+        if any(rate.has(sp.nan, sp.zoo, sp.oo) for rate in self.rates):
+            message = "a rate is undefined when nobody is infected or at time 0, so there is no R0. Check its divisions."
+            raise InputError(message, model.document["flows"].place)
+        slopes = jacobian(self.rates, self._symbols)
+        self._linear = names_of(entry for row in slopes for entry in row).isdisjoint(self.names)
+        self._rates, self.slopes = Formula(self.rates), Formula(slopes)
+        flows = [flow for flow in model.flows.values() if flow.role != "import"]
+        self._flows = Formula([flow.rate for flow in flows])
+        self._changes = np.array([[flow.change(name) for name in model.compartments] for flow in flows], dtype=float)
+        self._declared = None if model.disease_free is None else Formula(list(model.disease_free.values()))
+
+    def __call__(self, values: Values) -> Array:
+        """Shape (sets, compartments); NaN for a set that has no disease-free state."""
+        state = self._candidate(values)
+        state[self._imbalance(values, state).any(axis=1) | (state < 0).any(axis=1)] = np.nan
+        return state
+
+    def at(self, values: Values, state: Array) -> dict[str, float | Array]:
+        """The values that evaluate an expression at `state` and time 0."""
+        return {**values, TIME.name: 0.0, **dict(zip(self.model.compartments, state.T, strict=True))}
+
+    def require(self, values: Values) -> Array:
+        """The state for one set, or an error that says why there is none."""
+        state, document = self._candidate(values), self.model.document
+        if not (state >= 0).all():
+            if self._declared is not None:
+                document["disease_free"].fail("the disease-free state is negative or undefined here. Correct it.")
+            document.fail("without infection the model does not settle, so it has no R0. Give its `disease_free` state.")
+        for name, moving in zip(self.model.compartments, self._imbalance(values, state)[0], strict=True):
+            if moving and name in self.model.infected:
+                document["flows"].fail(
+                    f"{quoted(name)} changes even when nobody is infected, so there is no disease-free state. "
+                    "Give infections from outside `role: import`."
+                )
+            if moving:
+                document["disease_free"].fail(
+                    f"`disease_free` is not a steady state: the flows of {quoted(name)} do not balance there. "
+                    "Correct it, or remove it to have it found."
+                )
+        return state[0]
+
+    def _imbalance(self, values: Values, state: Array) -> Array:
+        flows = self._flows(self.at(values, state))
+        # A net flow is itself zero at balance, so the scale also counts what a small displacement would cause.
+        scale = np.abs(flows) @ np.abs(self._changes)
+        if self.names:
+            pull = np.abs(self.slopes(self.at(values, state))) @ np.abs(state[:, self.columns, None])
+            scale[:, self.columns] += np.nan_to_num(pull[:, :, 0], posinf=0.0)
+        return ~(np.abs(flows @ self._changes) <= _BALANCE * scale)
+
+    def _candidate(self, values: Values) -> Array:
+        if self._declared is not None:
+            return self._declared(values)
+        state = np.zeros((batch_size(values), len(self.model.compartments)))
+        found = self.model.initial_state(values)[:, self.columns]
+        if any(rate != 0 for rate in self.rates):
+            direct = self._solve_linear(values) if self._linear else np.full_like(found, np.nan)
+            open_sets = np.flatnonzero(np.isnan(direct).any(axis=1))
+            if len(open_sets):
+                direct[open_sets] = self._settle(subset(values, open_sets), found[open_sets])
+            found = np.where(np.abs(direct) <= 1e-13 * np.maximum(found, np.abs(direct)).max(axis=1, keepdims=True), 0.0, direct)
+        state[:, self.columns] = found
+        return state
+
+    def _solve_linear(self, values: Values) -> Array:
+        """x' = A x + b settles at -A^-1 b if -A is a non-singular M-matrix, which -A^-1 1 > 0 shows."""
+        origin = {**values, **dict.fromkeys(self.names, 0.0)}
+        slopes, births = self.slopes(origin), self._rates(origin)
+        solution = solve_each(-slopes, np.stack([births, np.ones_like(births)], axis=2))
+        waits = solution[:, :, 1] * np.abs(slopes).max(axis=(1, 2))[:, None]
+        cooperative = (slopes * (1 - np.eye(len(self.names))) >= 0).all(axis=(1, 2))
+        stable = cooperative & ((waits > 0) & (waits < 1e10)).all(axis=1)
+        return np.where(stable[:, None], solution[:, :, 0], np.nan)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        """Runs the system from a given state for a given time, both passed after the parameters."""
+        from lyssafit.engine.schedule import Timeline
+        from lyssafit.engine.solver import Accuracy, Solver
+        from lyssafit.engine.system import System
+
+        starts = tuple(sp.Symbol(f"@start_{name}") for name in self.names)
+        states, count = tuple(self._symbols), len(starts)
+        parameters = (*self.model.parameters, *(start.name for start in starts), "@duration")
+        rates = tuple(sp.Symbol("@duration") * rate for rate in self.rates)
+        system = System(states, parameters, starts, rates, states, (), count, count)
+        return Solver(system, Timeline(np.ones(1)), Accuracy(1e-6, most_steps=20_000))
+
+    def _settle(self, values: Values, start: Array) -> Array:
+        """Integrate for longer and longer, and finish with Newton's method once it has little left to do."""
+        parameters = np.broadcast_to(as_matrix(values, tuple(self.model.parameters)), (len(start), len(self.model.parameters)))
+        settled = np.full_like(start, np.nan)
+        todo, state = np.arange(len(start)), start
+        duration = 30.0 / self._pace(self.slopes(self._point(values, state)))
+        for _ in range(_ROUNDS):
+            state = self._solver.solve(np.column_stack([parameters[todo], state, duration])).results
+            polished = self._polish(subset(values, todo), state, start[todo].max(axis=1, keepdims=True))
+            settled[todo] = polished
+            going = np.isnan(polished).any(axis=1) & np.isfinite(state).all(axis=1)
+            todo, state, duration = todo[going], state[going], 5 * duration[going]
+            if not len(todo):
+                break
+        return settled
+
+    def _point(self, values: Values, state: Array) -> dict[str, float | Array]:
+        return {**values, **dict(zip(self.names, state.T, strict=True))}
+
+    @staticmethod
+    def _pace(slopes: Array) -> Array:
+        fastest = np.abs(slopes).max(axis=(1, 2))
+        return np.where((fastest > 0) & np.isfinite(fastest), fastest, 1.0)
+
+    def _polish(self, values: Values, state: Array, size: Array) -> Array:
+        """Very long implicit Euler steps: unlike plain Newton steps, they keep a closed population's total."""
+        floor = 1e-6 * np.maximum(size, state.max(axis=1, keepdims=True))
+        for limit in (1e-2, 1e-2, 1e-2, 1e-2, 1e-8):
+            point = self._point(values, state)
+            slopes = self.slopes(point)
+            damping = 1e-7 * self._pace(slopes)[:, None, None] * np.eye(len(self.names))
+            step = solve_each(damping - slopes, self._rates(point)[:, :, None])[:, :, 0]
+            near = (np.abs(step) <= limit * (np.abs(state) + floor)).all(axis=1, keepdims=True)
+            state = np.where(near, state + step, np.nan)
+        return state

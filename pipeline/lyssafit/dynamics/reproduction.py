@@ -1,0 +1,145 @@
+"""R0 in total and by route, the effective reproduction number, and exact elasticities."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.linalg
+import sympy as sp
+
+from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
+from lyssafit.dynamics.disease_free import DiseaseFree
+from lyssafit.model.definition import Definition
+from lyssafit.model.functions import directional
+from lyssafit.model.next_generation import next_generation
+from lyssafit.model.numeric import Formula
+
+_CHUNK_CELLS = 2_000_000
+
+
+class Reproduction:
+    """Reproduction numbers for batches. A set that has none gets NaN."""
+
+    def __init__(self, model: Definition) -> None:
+        self.model = model
+        self._symbolic = next_generation(model)
+        self._infections = {label: Formula(rows) for label, rows in self._symbolic.infections.items()}
+        self._transitions = Formula(self._symbolic.transitions)
+        self.disease_free = DiseaseFree(model)
+        self.labels = tuple(self._infections)
+
+    def __call__(self, values: Values, labels: tuple[str, ...] | None = None) -> dict[str, Array]:
+        """R0 and each R0_<route>, or just those in `labels`."""
+        return self._in_chunks(values, labels or self.labels, settle=True)
+
+    def effective(self, values: Values) -> Array:
+        """R at the time and the state that `values` also give: the spread of one more case there."""
+        return self._in_chunks(values, ("R0",), settle=False)["R0"]
+
+    def _in_chunks(self, values: Values, labels: tuple[str, ...], settle: bool) -> dict[str, Array]:
+        count = batch_size(values)
+        size = max(_CHUNK_CELLS // (len(self.model.compartments) ** 2 + 50), 1)
+        numbers = {label: np.empty(count) for label in labels}
+        for rows in (slice(first, first + size) for first in range(0, count, size)):
+            point = subset(values, rows)
+            missing = np.zeros(1, bool)
+            if settle:
+                state = self.disease_free(point)
+                point, missing = self.disease_free.at(point, state), np.isnan(state).any(axis=1)
+            stays = self._stays(point)
+            for label in labels:
+                with np.errstate(all="ignore"):
+                    numbers[label][rows] = np.where(missing, np.nan, spectral_radius(self._infections[label](point) @ stays))
+        return numbers
+
+    def _stays(self, point: Values) -> Array:
+        """The columns of V^-1 for newly infected individuals; NaN where infection would not end by itself."""
+        size = len(self.model.infected)
+        sides = np.column_stack([np.eye(size)[:, self._symbolic.entries], np.ones(size)])
+        transitions = self._transitions(point)
+        solution = solve_each(transitions, np.broadcast_to(sides, (len(transitions), *sides.shape)))
+        waits = solution[:, :, -1]
+        ends = (waits > 0).all(axis=1) & (waits.max(axis=1) * np.abs(transitions).max(axis=(1, 2)) < 1e14)
+        return np.where(ends[:, None, None], solution[:, :, :-1], np.nan)
+
+    def require(self, values: Values) -> dict[str, float]:
+        """The numbers for one set, or an error that says why there are none."""
+        self.disease_free.require(values)
+        numbers = {label: float(value[0]) for label, value in self(values).items()}
+        if not np.isfinite(numbers["R0"]):
+            self.model.document["infected"].fail(
+                "R0 is undefined at these values: an infected compartment is never left, grows by itself, or has a "
+                "rate with no finite slope at zero. Check `infected`, the roles of the flows, and rates that are 0."
+            )
+        return numbers
+
+    def notes(self) -> list[str]:
+        """The conventions that bear on this model's R0."""
+        notes = []
+        if self.model.depends_on_time:
+            notes.append("Some rates change with time. R0 holds them at time 0, so it is no threshold for a whole season.")
+        free = self.disease_free
+        if self.model.disease_free is None and free.names:
+            state = free(self.model.values)
+            slopes = free.slopes(free.at(self.model.values, state))[0]
+            if np.isfinite(slopes).all() and np.linalg.matrix_rank(slopes) < len(slopes):
+                notes.append(
+                    "The disease-free state depends on the initial state, and leaves out those infected at the start. "
+                    "To count them, give `disease_free` in the model file."
+                )
+        return notes
+
+    @cached_property
+    def _changes(self) -> tuple[Formula, Formula, Formula, Formula]:
+        """Directional derivatives of F, V, the uninfected rates and the declared or initial state."""
+        model = self.model
+        direction = {sp.Symbol(name): sp.Symbol(f"@d_{name}") for name in (*model.parameters, *model.compartments)}
+
+        def along(rows: list[list[sp.Expr]]) -> Formula:
+            return Formula([[directional(entry, direction) for entry in row] for row in rows])
+
+        state = list((model.disease_free or model.compartments).values())
+        matrices = self._symbolic.infections["R0"], self._symbolic.transitions
+        return along(matrices[0]), along(matrices[1]), along([self.disease_free.rates]), along([state])
+
+    def elasticities(self, values: Values) -> dict[str, float]:
+        """d log R0 / d log parameter for one set, through the eigenvectors and the moving disease-free state."""
+        model, free, entries = self.model, self.disease_free, self._symbolic.entries
+        names = tuple(model.parameters)
+        if not self.require(values)["R0"] > 0 or not names:
+            return dict.fromkeys(names, float("nan"))
+        infections, transitions, rates, start = self._changes
+        point = free.at(values, free.require(values)[None])
+        steps = np.diag([values[name] for name in names])
+        along = subset(point, np.zeros(len(names), int)) | {f"@d_{name}": row for name, row in zip(names, steps, strict=True)}
+        along |= {f"@d_{name}": 0.0 for name in model.compartments}
+        moves = start(along)[:, 0, free.columns]
+        if model.disease_free is None and free.names:
+            # The state stays steady, and each conserved total follows the initial state.
+            slopes = free.slopes(point)[0]
+            conserved = scipy.linalg.null_space(slopes.T, rcond=1e-12).T
+            sides = np.vstack([-rates(along)[:, 0].T, conserved @ moves.T])
+            moves = np.linalg.lstsq(np.vstack([slopes, conserved]), sides)[0].T
+        along |= {f"@d_{name}": column for name, column in zip(free.names, moves.T, strict=True)}
+
+        f, inverse = self._infections["R0"](point)[0], np.linalg.inv(self._transitions(point)[0])
+        roots, left, right = scipy.linalg.eig(f @ inverse[:, entries], left=True)
+        top = np.argmax(roots.real)
+        w, v = left[:, top].conj(), right[:, top]
+        change = (infections(along) - f @ inverse @ transitions(along)) @ inverse[:, entries]
+        result = (w @ change @ v / (w @ v * roots[top])).real
+        return {name: 0.0 if abs(value) < 1e-13 else float(value) for name, value in zip(names, result, strict=True)}
+
+
+@lru_cache(maxsize=16)
+def reproduction(model: Definition) -> Reproduction:
+    return Reproduction(model)
+
+
+def spectral_radius(matrices: Array) -> Array:
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    radius = np.full(len(matrices), np.nan)
+    roots = matrices[finite, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices[finite])
+    radius[finite] = np.abs(roots).max(axis=1)
+    return radius

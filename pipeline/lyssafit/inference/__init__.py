@@ -1,0 +1,1 @@
+"""From observations to estimates: likelihood, priors, fitting, identifiability and sampling."""

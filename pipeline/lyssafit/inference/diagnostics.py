@@ -1,0 +1,60 @@
+"""Convergence diagnostics and posterior files. Every difference between ArviZ 0.23 and 1.x is kept in here."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from lyssafit.arrays import Array
+
+MOST_R_HAT = 1.01
+LEAST_TIMES = 50  # The run must be this many autocorrelation times long before R-hat and ESS are believed.
+
+
+@cache
+def arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import.
+        import arviz
+    return arviz
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+
+
+def autocorrelation_steps(draws: Array) -> Array:
+    """The integrated autocorrelation time of each coordinate, from the spread of the walkers' own means.
+
+    `draws` has shape (ensembles, steps, walkers, coordinates). Unlike an autocorrelation function around each walker's
+    mean, this cannot look short in a short run: walkers that have not mixed give the length of the run.
+    """
+    with np.errstate(all="ignore"):
+        between = draws.mean(axis=1).var(axis=(0, 1), ddof=1)
+        return np.maximum(np.nan_to_num(draws.shape[1] * between / draws.var(axis=(0, 1, 2)), nan=np.inf), 1.0)
+
+
+def by_walker(draws: Array) -> Array:
+    """(ensembles, steps, walkers, ...) as (chains, draws, ...). Each walker's steps stay together, so ESS sees them."""
+    return np.swapaxes(draws, 1, 2).reshape(len(draws), -1, *draws.shape[3:])
+
+
+def diagnose(draws: Array) -> Diagnosis:
+    """For one quantity, with shape (ensembles, steps, walkers).
+
+    R-hat splits each chain in two. It is taken with the split between walkers and in time, and the worse is given.
+    """
+    if not np.isfinite(draws).all() or np.ptp(draws) <= 1e-12 * np.abs(draws).max():
+        return Diagnosis(np.nan, np.nan, np.nan)
+    az, chains = arviz(), by_walker(draws)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        r_hat = max(float(az.rhat(chains)), float(az.rhat(draws.reshape(len(draws), -1), method="split")))
+        return Diagnosis(r_hat, float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95))))

@@ -1,0 +1,69 @@
+"""One emcee ensemble, advanced for a stretch of steps. This is the unit of work that goes to a core or a worker."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import emcee
+import numpy as np
+
+from lyssafit.arrays import Array
+from lyssafit.inference.moves import STEPS, Proposal, TransportMove
+from lyssafit.inference.target import Target
+
+_DIFFERENTIAL_SHARE = 0.05  # These steps know nothing of the fitted map, so they work where it is wrong.
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """Without a `proposal`, the steps are emcee's own stretch move."""
+
+    points: Array
+    log_density: Array
+    proposal: Proposal | None
+    kept: int
+    thin: int
+    seed: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """`points` has shape (kept steps, walkers, coordinates). `tried` and `moved` are those of `TransportMove`."""
+
+    points: Array
+    log_density: Array
+    failed_solves: int
+    tried: Array
+    moved: Array
+
+
+def advance(target: Target, leg: Leg) -> Stretch:
+    failed = 0
+
+    def log_density(points: Array) -> Array:
+        nonlocal failed
+        density = target.log_density(points)
+        unknown = np.isnan(density)
+        failed += int(unknown.sum())
+        return np.where(unknown, -np.inf, density)
+
+    rng = np.random.default_rng(leg.seed)
+    move = None if leg.proposal is None else TransportMove(leg.proposal, rng)
+    moves = move and [(move, 1 - _DIFFERENTIAL_SHARE), (emcee.moves.DEMove(), _DIFFERENTIAL_SHARE)]
+    sampler = _BatchSampler(*leg.points.shape, log_density, moves=moves, vectorize=True)
+    # emcee takes its seed only as the state of a legacy generator.
+    random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+    state = emcee.State(leg.points.copy(), log_prob=leg.log_density.copy(), random_state=random_state)
+    points, densities = np.empty((leg.kept, *leg.points.shape)), np.empty((leg.kept, len(leg.points)))
+    with np.errstate(invalid="ignore"):
+        steps = sampler.sample(state, iterations=leg.kept, thin_by=leg.thin, store=False, skip_initial_state_check=True)
+        for index, current in enumerate(steps):
+            points[index], densities[index] = current.coords, current.log_prob
+    counts = (move.tried, move.moved) if move else (np.zeros(len(STEPS)),) * 2
+    return Stretch(points, densities, failed, *counts)
+
+
+class _BatchSampler(emcee.EnsembleSampler):
+    def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
+        """Even when vectorised, emcee searches each walker's result for extra data in a Python loop."""
+        return self.log_prob_fn(coords), None

@@ -1,0 +1,223 @@
+"""The maximum-likelihood fit, with an interval and a verdict for every parameter, combination and R0."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lyssafit.arrays import Array, Values
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.errors import listed
+from lyssafit.inference.confounding import Confounding, find_confounding
+from lyssafit.inference.optimise import Optimum, Precision, distinct, maximise, multistart, separated
+from lyssafit.inference.problem import Problem
+from lyssafit.inference.profile import Z95, Limit, Quantity, follow_profile
+from lyssafit.model.definition import Definition
+from lyssafit.model.numeric import Formula
+from lyssafit.tasks import Mapper, Progress, quiet
+
+WEAK_RATIO = 10.0
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    starts: int = 8
+    rtol: float = 1e-9
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An end of the interval that is open is given as the parameter's bound, which may be infinite."""
+
+    name: str
+    start: float
+    estimate: float
+    lower: float
+    upper: float
+    verdict: str
+    reason: str
+    open_below: bool
+    open_above: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`covariance` is on the sampler's scale, for the parameters in `varied`; the others are held at their estimates."""
+
+    parameters: list[Estimate]
+    derived: list[Estimate]
+    log_likelihood: float
+    converged: bool
+    confounding: Confounding
+    varied: list[str]
+    covariance: Array
+    starts: int
+    starts_at_best: int
+    failed_solves: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """`steadied` is the best point with the priors' pull; `optima` are the likelihood's own, best first."""
+
+    steadied: list[Optimum]
+    optima: list[Optimum]
+    replaced_starts: int
+
+
+def _climb(shared: tuple[Problem, float], start: Array) -> Optimum | None:
+    problem, rtol = shared
+    return maximise(problem, start, Precision(rtol))
+
+
+def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper) -> Search:
+    """Each start first climbs with the priors' help, which keeps it off plateaus, and then on the likelihood alone."""
+    steadied, replaced = multistart(problem, settings.starts, rng, mapper)
+    starts = [optimum.point for optimum in distinct(problem, steadied)]
+    optima = [optimum for optimum in mapper(_climb, (problem, settings.rtol), starts) if optimum is not None]
+    return Search(steadied, sorted(optima or steadied[:1], key=lambda optimum: -optimum.log_likelihood), replaced)
+
+
+def fit(problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper, progress: Progress = quiet) -> Fit:
+    progress(f"searching from {settings.starts} starts")
+    found = search(problem, settings, rng, mapper)
+    best = found.optima[0]
+    confounding = find_confounding(problem, found.steadied[0].point, rng)
+    quantities = [Quantity(name) for name in problem.names]
+    quantities += [Quantity(c.name, partial(_first, Formula([c.expression]))) for c in confounding.combinations]
+    if problem.model.infected:
+        quantities += [Quantity(label, partial(_r0, problem.model, label)) for label in reproduction(problem.model).labels]
+    scale = problem.searchable
+    at_best = problem.values(scale.to_values(best.point))
+    lacking = [q.name for q in quantities if q.function and not np.isfinite(q.function(at_best)[0])]
+    quantities = [quantity for quantity in quantities if quantity.name not in lacking]
+
+    # A profile is a search too. If it finds a better optimum, the intervals are measured again from there.
+    for attempt in range(4):
+        progress(f"profiling {len(quantities)} quantities")
+        limits = mapper(follow_profile, (problem, best), [(q, side) for q in quantities for side in (-1, 1)])
+        rival = max((limit.best for limit in limits), key=lambda optimum: optimum.log_likelihood)
+        settled = rival.log_likelihood < best.log_likelihood + 0.005
+        if settled or attempt == 3:
+            break
+        best = _climb((problem, settings.rtol), rival.point) or rival
+
+    estimates = [
+        _judge(problem, confounding, best, quantity, limits[2 * index], limits[2 * index + 1])
+        for index, quantity in enumerate(quantities)
+    ]
+    parameters = estimates[: len(problem.names)]
+    varied, covariance = _covariance(problem, parameters, confounding)
+    agreeing = sum(optimum.objective > found.steadied[0].objective - 0.1 for optimum in found.steadied)
+    failed = sum(optimum.failed_solves for optimum in (*found.steadied, *found.optima))
+    warnings = _search_warnings(problem, found, best, agreeing, failed, sum(limit.failed_points for limit in limits))
+    if not (best.converged and settled):
+        warnings.append("The search for the best fit did not converge, so the estimates may not be the best. Raise `fit.starts`, or fix a parameter.")
+    if lacking:
+        warnings.append(f"{listed(lacking)} cannot be computed at the best fit.")
+    return Fit(
+        parameters, estimates[len(parameters) :], best.log_likelihood, best.converged and settled, confounding,
+        varied, covariance, len(found.steadied), agreeing, failed, warnings,
+    )  # fmt: skip
+
+
+def _first(formula: Formula, values: Values) -> Array:
+    return formula(values)[:, 0]
+
+
+def _r0(model: Definition, label: str, values: Values) -> Array:
+    return reproduction(model)(values, (label,))[label]
+
+
+def _search_warnings(problem: Problem, found: Search, best: Optimum, agreeing: int, failed: int, failed_points: int) -> list[str]:
+    warnings = []
+    if found.replaced_starts:
+        warnings.append(f"The model could not be solved at {found.replaced_starts} starting points, which were replaced by other draws.")
+    if failed or failed_points:
+        warnings.append(
+            f"{failed:,} solves failed during the search, and {failed_points:,} points of the profiles. "
+            "Those parameter values were treated as impossible."
+        )
+    if agreeing == 1 and len(found.steadied) > 2:
+        warnings.append(f"Only one of {len(found.steadied)} starts reached the best fit, so a better one may exist. Raise `fit.starts`.")
+    close = [optimum for optimum in found.optima if optimum.log_likelihood > best.log_likelihood - Z95**2 / 2]
+    if (count := len(separated(problem, close))) > 1:
+        warnings.append(
+            f"{count} separate sets of parameter values fit about equally well. The estimates and their intervals "
+            "describe only the best; see the posterior."
+        )
+    return warnings
+
+
+def _judge(problem: Problem, confounding: Confounding, best: Optimum, quantity: Quantity, below: Limit, above: Limit) -> Estimate:
+    name, scale = quantity.name, problem.searchable
+    starts = np.array([unknown.start for unknown in problem.unknowns])
+    both = problem.values(np.array([starts, scale.to_values(best.point)]))
+    start, estimate = map(float, np.asarray(quantity.function(both) if quantity.function else both[name]))
+    bounds, pinned = (0.0 if estimate >= 0 else -math.inf, math.inf), False
+    if quantity.function is None:
+        index = problem.names.index(name)
+        bounds = problem.unknowns[index].prior.bounds
+        gaps = best.point[index] - scale.lower[index], scale.upper[index] - best.point[index]
+        pinned = any(gap < 1e-3 and math.isfinite(bound) for gap, bound in zip(gaps, bounds, strict=True))
+    lower, upper = (limit.value if limit.closed else bound for limit, bound in zip((below, above), bounds, strict=True))
+    group = next((group for group in confounding.groups if name in group.members), None)
+    if quantity.function and below.closed is above.closed is False and above.value - below.value <= 1e-9 * abs(estimate):
+        return Estimate(name, start, estimate, estimate, estimate, "fixed", "It depends on no estimated parameter.", False, False)
+    if group is not None:
+        verdict = "confounded"
+        reason = f"No data of this design can separate it from {listed(other for other in group.members if other != name)}."
+        if group.combinations:
+            reason += f" The data bear only on {listed(combination.name for combination in group.combinations)}."
+    elif name in confounding.silent:
+        verdict, reason = "weak", "It has no effect on anything that is observed."
+    elif not (below.closed or above.closed):
+        verdict, reason = "weak", f"The data set no limit on either side: all values from {below.value:.2g} to {above.value:.2g} fit."
+    elif pinned:
+        verdict, reason = "at_bound", "The best fit is at its bound, so the data limit it on one side only."
+    elif not (below.closed and above.closed):
+        loose = above if below.closed else below
+        verdict, reason = "weak", f"The data set no {'upper' if below.closed else 'lower'} limit: {loose.value:.2g} still fits."
+    elif lower > 0 and upper > WEAK_RATIO * lower:
+        verdict, reason = "weak", f"Its interval spans more than a factor of {WEAK_RATIO:g}."
+    elif upper - lower > (bounds[1] - bounds[0]) * 0.75:
+        verdict, reason = "weak", "Its interval covers most of its allowed range."
+    else:
+        verdict, reason = "determined", "The data limit it on both sides."
+    if below.unresolved or above.unresolved:
+        reason += " Its profile could not be followed to the end, so the interval may be too wide."
+    return Estimate(name, start, estimate, lower, upper, verdict, reason, not below.closed, not above.closed)
+
+
+def _covariance(problem: Problem, parameters: list[Estimate], confounding: Confounding) -> tuple[list[str], Array]:
+    """The inverse information for the parameters that have one: of a confounded group, only as many as its rank."""
+    values = np.array([parameter.estimate for parameter in parameters])
+    local = problem.linearise(values)
+    if local is None:
+        return [], np.empty((0, 0))
+    root = local.root * problem.unbounded.slopes(values)
+    spare = set(confounding.silent)
+    for group in confounding.groups:
+        pivots = [combination.pivot for combination in group.combinations]
+        spare |= set(sorted(group.members, key=lambda member: member not in pivots)[group.rank :])
+    kept = [
+        index
+        for index, one in enumerate(parameters)
+        if one.name not in spare and one.verdict != "at_bound" and (one.verdict == "confounded" or not (one.open_below and one.open_above))
+    ]
+    bounded = np.isfinite(problem.unbounded.lower) | np.isfinite(problem.unbounded.upper)
+    while kept:
+        sizes = np.maximum(np.linalg.norm(root[:, kept], axis=0), 1e-300)
+        _, singular, directions = np.linalg.svd(np.linalg.qr(root[:, kept] / sizes, mode="r"))
+        singular = np.pad(singular, (0, len(kept) - len(singular)))
+        half = directions.T / np.maximum(singular, 1e-15) / np.maximum(sizes, 1e-100)[:, None]
+        # On a log or logit scale, a standard error of more than 3 is far outside the normal approximation.
+        errors = np.linalg.norm(half, axis=1) * bounded[kept]
+        if errors.max() < 3:
+            return [problem.names[index] for index in kept], half @ half.T
+        kept.pop(int(np.argmax(errors)))
+    return [], np.empty((0, 0))

@@ -1,0 +1,134 @@
+"""Prior distributions, with Stan's argument order, truncated to a parameter's bounds."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.special import xlog1py, xlogy
+
+from lyssafit.arrays import Array
+from lyssafit.document import Node
+from lyssafit.errors import quoted, suggestion
+from lyssafit.model.expression import read_constant
+
+
+class Family(NamedTuple):
+    """`kernel` is the log density up to a constant: SciPy's own is too slow for a sampler's inner loop."""
+
+    arguments: tuple[str, ...]
+    rule: str
+    valid: Callable[..., bool]
+    distribution: Callable[..., Any]
+    kernel: Callable[..., Array]
+
+
+FAMILIES = {
+    "normal": Family(("mean", "sd"), "sd above 0", lambda m, s: s > 0, stats.norm, lambda x, m, s: -0.5 * ((x - m) / s) ** 2),
+    "lognormal": Family(
+        ("mean of the log", "sd of the log"),
+        "sd above 0, and the mean as a logarithm, such as log(12)",
+        lambda m, s: 0 < s < 50 and abs(m) < 200,
+        lambda m, s: stats.lognorm(s, scale=math.exp(m)),
+        lambda x, m, s: -0.5 * (((log := np.log(x)) - m) / s) ** 2 - log,
+    ),
+    "uniform": Family(
+        ("lower", "upper"), "lower below upper", lambda a, b: a < b, lambda a, b: stats.uniform(a, b - a), lambda x, a, b: 0 * x
+    ),
+    "loguniform": Family(
+        ("lower", "upper"), "0 < lower < upper", lambda a, b: 0 < a < b, stats.loguniform, lambda x, a, b: -np.log(x)
+    ),
+    "exponential": Family(("rate",), "a rate above 0", lambda r: r > 0, lambda r: stats.expon(scale=1 / r), lambda x, r: -r * x),
+    "gamma": Family(
+        ("shape", "rate"),
+        "both above 0",
+        lambda a, r: min(a, r) > 0,
+        lambda a, r: stats.gamma(a, scale=1 / r),
+        lambda x, a, r: xlogy(a - 1, x) - r * x,
+    ),
+    "beta": Family(
+        ("a", "b"), "both above 0", lambda a, b: min(a, b) > 0, stats.beta, lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x)
+    ),
+    "cauchy": Family(
+        ("location", "scale"), "a scale above 0", lambda m, s: s > 0, stats.cauchy, lambda x, m, s: -np.log1p(((x - m) / s) ** 2)
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: tuple[float, ...]
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+    def __str__(self) -> str:
+        shown = [f"{argument:.4g}" for argument in self.arguments]
+        if self.family == "lognormal":
+            shown[0] = f"log({math.exp(self.arguments[0]):.4g})"
+        return f"{self.family}({', '.join(shown)})"
+
+    @cached_property
+    def _whole(self) -> Any:
+        return FAMILIES[self.family].distribution(*self.arguments)
+
+    def within(self, bounds: tuple[float, float]) -> Prior:
+        lower, upper = self._whole.support()
+        return replace(self, bounds=(max(float(lower), bounds[0]), min(float(upper), bounds[1])))
+
+    @property
+    def mass(self) -> float:
+        """The share of the whole distribution that lies within the bounds."""
+        lower, upper = self.bounds
+        return float(max(self._whole.cdf(upper) - self._whole.cdf(lower), self._whole.sf(lower) - self._whole.sf(upper)))
+
+    def quantile(self, shares: Any) -> Array:
+        lower, upper = self.bounds
+        shares = np.asarray(shares)
+        if (below := self._whole.cdf(lower)) < 0.5:
+            values = self._whole.ppf(below + shares * self.mass)
+        else:  # Far in the upper tail, only the survival function keeps its digits.
+            values = self._whole.isf(self._whole.sf(lower) - shares * self.mass)
+        return np.clip(values, lower, upper)
+
+    def density(self, values: Array) -> Array:
+        inside = (values >= self.bounds[0]) & (values <= self.bounds[1])
+        return np.where(inside, self._whole.pdf(values) / self.mass, 0.0)
+
+
+def read_prior(node: Node, name: str, bounds: tuple[float, float]) -> Prior:
+    match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", node.text(), re.DOTALL)
+    if not match:
+        node.fail(f"{quoted(node.text())} is not a distribution for {quoted(name)}. Write one like lognormal(log(2), 0.5).")
+    if match[1] not in FAMILIES:
+        node.fail(f"{quoted(match[1])} is not a known distribution. {suggestion(match[1], FAMILIES)}")
+    family = FAMILIES[match[1]]
+    arguments = tuple(read_constant(replace(node, value=text)) for text in _split_arguments(match[2]))
+    if len(arguments) != len(family.arguments) or not family.valid(*arguments):
+        node.fail(f"the arguments do not suit {match[1]}. Write {match[1]}({', '.join(family.arguments)}), with {family.rule}.")
+    prior = Prior(match[1], arguments).within(bounds)
+    with np.errstate(all="ignore"):
+        usable = prior.bounds[0] < prior.bounds[1] and prior.mass > 1e-12
+        ends = prior.quantile([0.16, 0.5, 0.84]) if usable else np.zeros(3)
+    if not (np.isfinite(ends).all() and prior.bounds[0] < ends[1] < prior.bounds[1] and ends[0] < ends[2]):
+        node.fail(
+            f"{prior} leaves {quoted(name)} no room within its bounds, {bounds[0]:g} to {bounds[1]:g}. "
+            "Change the distribution or the bounds."
+        )
+    return prior
+
+
+def _split_arguments(text: str) -> list[str]:
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts

@@ -1,0 +1,156 @@
+"""Sampling in rounds: warm up until the proposal stops improving, freeze it, then run until the diagnostics pass.
+
+Each round's random numbers come from the seed, the round and the ensemble, so a `Run` is all that is needed to go on.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lyssafit.arrays import Array
+from lyssafit.inference import warm_up
+from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, autocorrelation_steps, diagnose
+from lyssafit.inference.ensemble import Leg, Stretch, advance
+from lyssafit.inference.moves import Proposal
+from lyssafit.inference.target import Mode, Target
+from lyssafit.tasks import Mapper
+
+METHODS = ("transport", "emcee")
+_MOST_WARM_UP_ROUNDS = 30
+_FIRST_ROUND = 100
+_LONGEST_ROUND = 1000
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    """`max_steps` is each walker's budget, warm-up included. `kept_steps` is the most that a walker keeps."""
+
+    method: str = "transport"
+    ensembles: int = 4
+    walkers: int | None = None
+    max_steps: int = 30_000
+    ess: int = 400
+    kept_steps: int = 200
+
+    def walker_count(self, size: int) -> int:
+        return self.walkers or max(64, 16 * math.ceil(3 * size / 16))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`draws` has shape (ensembles, kept steps, walkers, coordinates), and every `thin`-th step is kept."""
+
+    draws: Array
+    log_density: Array
+    proposal: Proposal | None
+    round: int = 0
+    steps: int = 0
+    thin: int = 1
+    warming: bool = True
+    sampling: bool = False
+    misfit: float = math.inf
+    failed_solves: int = 0
+    finished: bool = False
+    converged: bool = False
+    diagnoses: tuple[Diagnosis, ...] = ()
+
+    @property
+    def kept_span(self) -> int:
+        return self.draws.shape[1] * self.thin
+
+    @property
+    def autocorrelation(self) -> float:
+        """The longest autocorrelation time, in steps."""
+        return self.thin * float(autocorrelation_steps(self.draws).max())
+
+
+def begin(target: Target, modes: list[Mode], settings: SamplerSettings, seed: int) -> Run:
+    count = settings.walker_count(len(target.logged))
+    rngs = [np.random.default_rng((seed, 0, ensemble)) for ensemble in range(settings.ensembles)]
+    starts = [warm_up.rescue(*warm_up.first_walkers(target, modes, count, rng), rng) for rng in rngs]
+    points, density = (np.array(part)[:, None] for part in zip(*starts, strict=True))
+    return Run(points, density, warm_up.first_proposal(target, modes) if settings.method == "transport" else None)
+
+
+def sample(
+    target: Target, run: Run, settings: SamplerSettings, seed: int, mapper: Mapper, after_round: Callable[[Run], None]
+) -> Run:
+    while not run.finished:
+        run = (_warm_up_round if run.warming else _kept_round)(target, run, settings, seed, mapper)
+        after_round(run)
+    return run
+
+
+def _advance(target: Target, run: Run, kept: int, thin: int, seed: int, mapper: Mapper) -> tuple[Run, list[Stretch]]:
+    """The run with only the new draws."""
+    legs = []
+    for ensemble, (points, density) in enumerate(zip(run.draws[:, -1], run.log_density[:, -1], strict=True)):
+        key = (seed, run.round + 1, ensemble)
+        if run.warming:
+            points, density = warm_up.rescue(points, density, np.random.default_rng((*key, 1)))
+        legs.append(Leg(points, density, run.proposal, kept, thin, key))
+    stretches = mapper(advance, target, legs)
+    advanced = replace(
+        run,
+        draws=np.array([stretch.points for stretch in stretches]),
+        log_density=np.array([stretch.log_density for stretch in stretches]),
+        round=run.round + 1,
+        steps=run.steps + kept * thin,
+        thin=thin,
+        failed_solves=run.failed_solves + sum(stretch.failed_solves for stretch in stretches),
+    )
+    return advanced, stretches
+
+
+def _warm_up_round(target: Target, run: Run, settings: SamplerSettings, seed: int, mapper: Mapper) -> Run:
+    """A round is stretched while walkers mix slowly, so that each fit sees enough of the posterior."""
+    size = len(target.logged)
+    growth = 2**run.round if run.proposal is None else min(1 + run.round * size // 48, 8)
+    allowed = settings.max_steps // 2 - run.steps
+    thin = max(min(growth, allowed // 20, _LONGEST_ROUND), 1)
+    run, stretches = _advance(target, run, min(20, max(allowed, 1)), thin, seed, mapper)
+    spent = run.steps >= settings.max_steps // 2 or run.round >= _MOST_WARM_UP_ROUNDS
+    if run.proposal is None:
+        return replace(run, warming=not spent and run.kept_span < 5 * run.autocorrelation)
+
+    points, density = run.draws[:, -2:].reshape(-1, size), run.log_density[:, -2:].ravel()
+    misfit = warm_up.misfit(run.proposal, points, density)
+    times = float(np.median(autocorrelation_steps(run.draws)))
+    recent = run.draws[:, run.draws.shape[1] // 4 :].reshape(-1, size)
+    tried, moved = (np.sum([getattr(stretch, name) for stretch in stretches], axis=0) for name in ("tried", "moved"))
+    rng = np.random.default_rng((seed, run.round, settings.ensembles))
+    proposal = warm_up.refit(run.proposal, target, recent, len(recent) / times, tried, moved, rng)
+    steady = abs(misfit - run.misfit) < 0.1 and run.kept_span > 2 * run.autocorrelation
+    return replace(run, proposal=proposal, misfit=misfit, warming=not (spent or steady))
+
+
+def _kept_round(target: Target, run: Run, settings: SamplerSettings, seed: int, mapper: Mapper) -> Run:
+    """Aim for the length that the autocorrelation time calls for, but never more than double the run."""
+    span = run.kept_span if run.sampling else 0
+    wanted = min(max(1.1 * LEAST_TIMES * run.autocorrelation - span, span / 4), span) if span else _FIRST_ROUND
+    steps = max(min(int(wanted), _LONGEST_ROUND, settings.max_steps - run.steps), 1)
+    thin, draws, density = run.thin, run.draws, run.log_density
+    if not span:
+        thin, draws, density = 1, draws[:, :0], density[:, :0]
+    while draws.shape[1] + steps // thin > settings.kept_steps:
+        odd = (draws.shape[1] + 1) % 2  # The last step stays, since the walkers go on from it.
+        thin, draws, density = 2 * thin, draws[:, odd::2], density[:, odd::2]
+    run, _ = _advance(target, run, max(steps // thin, 1), thin, seed, mapper)
+    run = replace(
+        run,
+        draws=np.concatenate([draws, run.draws], axis=1),
+        log_density=np.concatenate([density, run.log_density], axis=1),
+        sampling=True,
+    )
+    spent = run.steps + thin > settings.max_steps
+    long_enough = run.kept_span >= LEAST_TIMES * run.autocorrelation
+    if not (spent or long_enough):
+        return run
+    values = target.values(run.draws.reshape(-1, len(target.logged))).reshape(run.draws.shape)
+    diagnoses = tuple(diagnose(values[..., index]) for index in range(values.shape[-1]))
+    passed = all(d.r_hat <= MOST_R_HAT and min(d.ess_bulk, d.ess_tail) >= settings.ess for d in diagnoses)
+    return replace(run, diagnoses=diagnoses, converged=long_enough and passed, finished=spent or (long_enough and passed))

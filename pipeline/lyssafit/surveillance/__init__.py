@@ -1,0 +1,1 @@
+"""From the tables that users keep to tidy observations in model time."""
