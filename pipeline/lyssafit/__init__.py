@@ -1,1 +1,30 @@
-"""lyssafit"""
+"""Parameter estimation and uncertainty for compartmental disease models. Start from `load_model` or `load_study`."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lyssafit.errors import InputError
+
+if TYPE_CHECKING:
+    from lyssafit.public.model import Model, SolveWarning, load_model
+    from lyssafit.public.study import Results, Study, load_results, load_study
+
+__all__ = ["InputError", "Model", "Results", "SolveWarning", "Study", "load_model", "load_results", "load_study"]
+
+# Each name is imported when first used, so that the command line starts without the numerical libraries.
+_HOMES = {"model": ("Model", "SolveWarning", "load_model"), "study": ("Results", "Study", "load_results", "load_study")}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("lyssafit")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"lyssafit.public.{home}"), name)
+    raise AttributeError(f"module 'lyssafit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

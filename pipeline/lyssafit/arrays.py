@@ -36,4 +36,11 @@ def solve_each(matrices: Array, sides: Array) -> Array:
             return np.linalg.solve(matrices, sides)
         except np.linalg.LinAlgError:
             regular = np.isfinite(np.linalg.slogdet(matrices)[1])[:, None, None]
-            return np.where(regular, np.linalg.solve(np.where(regular, matrices, np.eye(matrices.shape[-1])), sides), np.nan)
+            return np.where(
+                regular, np.linalg.solve(np.where(regular, matrices, np.eye(matrices.shape[-1])), sides), np.nan
+            )
+
+
+def triangular(matrix: Array) -> Array:
+    """The R of a QR factorisation: as many rows as columns at most, and the same `matrix.T @ matrix`."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -134,7 +134,9 @@ def parse_document(text: str, source: str) -> Node:
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = builder.place(mark.line if mark else 0)
-        remedy = "Indent with spaces, not tabs." if "\t" in (place.text or "") else "Check the indent, colons and brackets."
+        remedy = (
+            "Indent with spaces, not tabs." if "\t" in (place.text or "") else "Check the indent, colons and brackets."
+        )
         raise InputError(f"this is not valid YAML ({error.problem}). {remedy}", place) from None
     except InputError:
         raise

@@ -33,7 +33,9 @@ class DiseaseFree:
         derivatives = model.derivatives(imports=False)
         self.rates = [derivatives[column].xreplace(cleared) for column in self.columns]
         if any(rate.has(sp.nan, sp.zoo, sp.oo) for rate in self.rates):
-            message = "a rate is undefined when nobody is infected or at time 0, so there is no R0. Check its divisions."
+            message = (
+                "a rate is undefined when nobody is infected or at time 0, so there is no R0. Check its divisions."
+            )
             raise InputError(message, model.document["flows"].place)
         slopes = jacobian(self.rates, self._symbols)
         self._linear = names_of(entry for row in slopes for entry in row).isdisjoint(self.names)
@@ -59,7 +61,9 @@ class DiseaseFree:
         if not (state >= 0).all():
             if self._declared is not None:
                 document["disease_free"].fail("the disease-free state is negative or undefined here. Correct it.")
-            document.fail("without infection the model does not settle, so it has no R0. Give its `disease_free` state.")
+            document.fail(
+                "without infection the model does not settle, so it has no R0. Give its `disease_free` state."
+            )
         for name, moving in zip(self.model.compartments, self._imbalance(values, state)[0], strict=True):
             if moving and name in self.model.infected:
                 document["flows"].fail(
@@ -92,7 +96,9 @@ class DiseaseFree:
             open_sets = np.flatnonzero(np.isnan(direct).any(axis=1))
             if len(open_sets):
                 direct[open_sets] = self._settle(subset(values, open_sets), found[open_sets])
-            found = np.where(np.abs(direct) <= 1e-13 * np.maximum(found, np.abs(direct)).max(axis=1, keepdims=True), 0.0, direct)
+            found = np.where(
+                np.abs(direct) <= 1e-13 * np.maximum(found, np.abs(direct)).max(axis=1, keepdims=True), 0.0, direct
+            )
         state[:, self.columns] = found
         return state
 
@@ -122,7 +128,9 @@ class DiseaseFree:
 
     def _settle(self, values: Values, start: Array) -> Array:
         """Integrate for longer and longer, and finish with Newton's method once it has little left to do."""
-        parameters = np.broadcast_to(as_matrix(values, tuple(self.model.parameters)), (len(start), len(self.model.parameters)))
+        parameters = np.broadcast_to(
+            as_matrix(values, tuple(self.model.parameters)), (len(start), len(self.model.parameters))
+        )
         settled = np.full_like(start, np.nan)
         todo, state = np.arange(len(start)), start
         duration = 30.0 / self._pace(self.slopes(self._point(values, state)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -43,14 +44,16 @@ class Reproduction:
         numbers = {label: np.empty(count) for label in labels}
         for rows in (slice(first, first + size) for first in range(0, count, size)):
             point = subset(values, rows)
-            missing = np.zeros(1, bool)
+            missing: Any = False
             if settle:
                 state = self.disease_free(point)
                 point, missing = self.disease_free.at(point, state), np.isnan(state).any(axis=1)
             stays = self._stays(point)
             for label in labels:
                 with np.errstate(all="ignore"):
-                    numbers[label][rows] = np.where(missing, np.nan, spectral_radius(self._infections[label](point) @ stays))
+                    numbers[label][rows] = np.where(
+                        missing, np.nan, spectral_radius(self._infections[label](point) @ stays)
+                    )
         return numbers
 
     def _stays(self, point: Values) -> Array:
@@ -78,7 +81,9 @@ class Reproduction:
         """The conventions that bear on this model's R0."""
         notes = []
         if self.model.depends_on_time:
-            notes.append("Some rates change with time. R0 holds them at time 0, so it is no threshold for a whole season.")
+            notes.append(
+                "Some rates change with time. R0 holds them at time 0, so it is no threshold for a whole season."
+            )
         free = self.disease_free
         if self.model.disease_free is None and free.names:
             state = free(self.model.values)
@@ -112,7 +117,9 @@ class Reproduction:
         infections, transitions, rates, start = self._changes
         point = free.at(values, free.require(values)[None])
         steps = np.diag([values[name] for name in names])
-        along = subset(point, np.zeros(len(names), int)) | {f"@d_{name}": row for name, row in zip(names, steps, strict=True)}
+        along = subset(point, np.zeros(len(names), int)) | {
+            f"@d_{name}": row for name, row in zip(names, steps, strict=True)
+        }
         along |= {f"@d_{name}": 0.0 for name in model.compartments}
         moves = start(along)[:, 0, free.columns]
         if model.disease_free is None and free.names:

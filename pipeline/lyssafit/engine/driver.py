@@ -65,14 +65,28 @@ class Job(NamedTuple):
 def run_explicit(
     job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array
 ) -> None:
-    _run(job, sets, todo, times, changes, out, scores, status, None, np.zeros(_memory(job)), np.zeros((3, WIDTH), np.int64))
+    _run(
+        job,
+        sets,
+        todo,
+        times,
+        changes,
+        out,
+        scores,
+        status,
+        None,
+        np.zeros(_memory(job)),
+        np.zeros((3, WIDTH), np.int64),
+    )
 
 
 @compiled
 def run_implicit(
     job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array
 ) -> None:
-    _run(job, sets, todo, times, changes, out, scores, status, 1, np.zeros(_memory(job)), np.zeros((3, WIDTH), np.int64))
+    _run(
+        job, sets, todo, times, changes, out, scores, status, 1, np.zeros(_memory(job)), np.zeros((3, WIDTH), np.int64)
+    )
 
 
 @internal
@@ -196,15 +210,18 @@ def _advance(
     """Step until some lane has arrived at its stop or needs a look, and return those two sets of lanes."""
     while True:
         t, wanted = own[_T], minimum(own[_H], job.longest_step)
-        closing = t + 1.01 * wanted >= own[_STOP]
-        h = where(busy, where(closing, own[_STOP] - t, wanted), 0.0)
+        goal = own[_STOP]
+        if implicit is not None:
+            goal = where(own[_DUE] > t, minimum(own[_DUE], goal), goal)
+        closing = t + 1.01 * wanted >= goal
+        h = where(busy, where(closing, goal - t, wanted), 0.0)
         if implicit is None:
             steppers.explicit_step(job.rates, w, t, h)
         else:
             steppers.implicit_step(job.rates, job.slope, w, t, maximum(h, 1e-200))
         error, lowest = _measure(job, own, w)
         accepted = busy & (error <= 1.0)
-        reached = where(accepted, where(closing, own[_STOP], t + h), t)
+        reached = where(accepted, where(closing, goal, t + h), t)
         if accepted & (own[_DUE] <= reached):
             if implicit is None:
                 steppers.explicit_interpolant(w, h)
@@ -230,8 +247,9 @@ def _advance(
         for i in range(w.n):
             w.y[i] = where(accepted, w.trial[i], w.y[i])
             w.first[i] = where(accepted, w.last[i], w.first[i])
-        if (accepted & closing) | troubled:
-            return accepted & closing, troubled
+        arrived = accepted & (reached >= own[_STOP])
+        if arrived | troubled:
+            return arrived, troubled
 
 
 @internal

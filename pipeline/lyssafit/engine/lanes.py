@@ -123,7 +123,9 @@ power = _function("power", 2, _llvm("pow"))
 # These two return their second argument where either is NaN, as the processor does.
 maximum = _function("maximum", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = _function("minimum", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-positive = _function("positive", 1, lambda builder, a: builder.uitofp(builder.fcmp_ordered(">", a, _splat(0.0)), _VECTOR))
+positive = _function(
+    "positive", 1, lambda builder, a: builder.uitofp(builder.fcmp_ordered(">", a, _splat(0.0)), _VECTOR)
+)
 product = _function("product", 2, _product)
 
 
@@ -178,7 +180,9 @@ def doubles(typing: Any, address: Any) -> Any:
 
 def _caller(signature: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        returns = ir.VoidType() if signature.return_type == types.void else context.get_value_type(signature.return_type)
+        returns = (
+            ir.VoidType() if signature.return_type == types.void else context.get_value_type(signature.return_type)
+        )
         kind = ir.FunctionType(returns, [argument.type for argument in args[1:]])
         value = builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
         return context.get_dummy_value() if signature.return_type == types.void else value

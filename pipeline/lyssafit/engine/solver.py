@@ -72,12 +72,13 @@ class Solver:
         system, kernel, times = self.system, self.system.kernel, self.timeline.times
         module = load_source(kernel.text)
         functions = (module.start, module.prepare, module.rates, module.outputs)
+        start, prepare, rates, outputs = (address_of(function, GENERATED) for function in functions)
         # A rate that follows the clock may hold a pulse, which no step should be long enough to miss.
         gaps = np.diff(times, prepend=0.0) if kernel.depends_on_time else np.empty(0)
         return Job(
-            *(address_of(function, GENERATED) for function in functions), 0, 0, 0,
+            start, prepare, rates, outputs, 0, 0, 0,
             len(system.states), system.controlled, system.non_negative, len(system.parameters), kernel.prepared,
-            len(system.outputs), len(system.constants), self.accuracy.most_steps,
+            len(system.outputs), len(system.constants), self.accuracy.most_steps + len(times),
             float(self.accuracy.rtol), float(self.accuracy.atol),
             float(np.median(gaps[gaps > 1e-9])) / 2 if np.any(gaps > 1e-9) else np.inf,
         )  # fmt: skip

@@ -204,15 +204,6 @@ def implicit_step(rates: int, slope: int, w: Work, t: Any, h: Any) -> None:
 
 @internal
 def implicit_interpolant(w: Work) -> None:
-    k1, k2, k3, k4, k5 = _stages(w)
+    """A straight line will do, as these steps end on the output times. Within a stiff step, error is not controlled."""
     for i in range(w.n):
         w.dense[4 * i] = w.trial[i] - w.y[i]
-        w.dense[4 * i + 1] = (
-            10.12623508344586 * k1[i] - 7.487995877610167 * k2[i] - 34.80091861555747 * k3[i]
-            - 7.992771707568823 * k4[i] + 1.025137723295662 * k5[i]
-        )  # fmt: skip
-        w.dense[4 * i + 2] = (
-            -0.6762803392801253 * k1[i] + 6.087714651680015 * k2[i] + 16.43084320892478 * k3[i]
-            + 24.76722511418386 * k4[i] - 6.594389125716872 * k5[i]
-        )  # fmt: skip
-        w.dense[4 * i + 3] = spread(0.0)

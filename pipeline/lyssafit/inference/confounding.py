@@ -15,7 +15,7 @@ import scipy.linalg
 import sympy as sp
 from scipy.sparse.csgraph import connected_components
 
-from lyssafit.arrays import Array
+from lyssafit.arrays import Array, as_matrix, triangular
 from lyssafit.inference.problem import Problem
 from lyssafit.model.definition import names_of
 from lyssafit.model.functions import jacobian
@@ -49,6 +49,10 @@ class Confounding:
     groups: tuple[Group, ...] = ()
     silent: tuple[str, ...] = ()
 
+    def rank(self, size: int) -> int:
+        """How many of `size` parameters count as free, once those that add nothing to the likelihood are left out."""
+        return size - len(self.silent) - sum(len(group.members) - group.rank for group in self.groups)
+
     @property
     def combinations(self) -> list[Combination]:
         return [combination for group in self.groups for combination in group.combinations]
@@ -64,7 +68,9 @@ def find_confounding(problem: Problem, around: Array, rng: np.random.Generator) 
     if not solved:
         return Confounding()
     sizes = [np.linalg.norm(root, axis=0) for _, root in solved]
-    reach = np.max([size * scale.slopes(scale.from_values(point)) for size, (point, _) in zip(sizes, solved, strict=True)], axis=0)
+    reach = np.max(
+        [size * scale.slopes(scale.from_values(point)) for size, (point, _) in zip(sizes, solved, strict=True)], axis=0
+    )
     live = reach > 1e-14 * reach.max()
     names = [name for name, alive in zip(problem.names, live, strict=True) if alive]
     silent = tuple(name for name in problem.names if name not in names)
@@ -72,7 +78,7 @@ def find_confounding(problem: Problem, around: Array, rng: np.random.Generator) 
         return Confounding((), silent)
     sizes = [np.maximum(size[live], 1e-300) for size in sizes]
     nulls = [_null_space(root[:, live] / size) for (_, root), size in zip(solved, sizes, strict=True)]
-    typical = [index for index, null in enumerate(nulls) if null.shape[1] == min(n.shape[1] for n in nulls)]
+    typical: list[int] = [index for index, null in enumerate(nulls) if null.shape[1] == min(n.shape[1] for n in nulls)]
     projector = np.min([np.abs(nulls[index] @ nulls[index].T) for index in typical], axis=0)
     count, labels = connected_components(projector > 1e-7, directed=False)
     groups = []
@@ -88,10 +94,12 @@ def find_confounding(problem: Problem, around: Array, rng: np.random.Generator) 
 
 
 def _null_space(matrix: Array) -> Array:
-    return scipy.linalg.null_space(np.linalg.qr(matrix, mode="r"), rcond=_NULL)
+    return scipy.linalg.null_space(triangular(matrix), rcond=_NULL)
 
 
-def _combinations(problem: Problem, group: tuple[str, ...], rank: int, points: Array, directions: Array) -> tuple[Combination, ...]:
+def _combinations(
+    problem: Problem, group: tuple[str, ...], rank: int, points: Array, directions: Array
+) -> tuple[Combination, ...]:
     symbols = [sp.Symbol(name) for name in group]
     atoms = [*symbols, *sorted(set(_sums(problem, set(group))), key=sp.default_sort_key)]
     values = problem.values(points)
@@ -103,7 +111,7 @@ def _combinations(problem: Problem, group: tuple[str, ...], rank: int, points: A
     found: list[Array] = []
     for powers in sorted(_echelon(scipy.linalg.null_space(drift, rcond=1e-6).T), key=np.count_nonzero):
         powers = np.array([float(Fraction(power).limit_denominator(4)) for power in powers])
-        gradients = np.array([*found, powers]) @ log_slopes[0] * points[0, [problem.names.index(name) for name in group]]
+        gradients = np.array([*found, powers]) @ log_slopes[0] * as_matrix(values, group)[0]
         exact = np.abs(drift @ powers).max() < 1e-5
         if exact and len(found) < rank and np.linalg.matrix_rank(gradients, tol=1e-6) > len(found):
             found.append(powers)
@@ -141,7 +149,7 @@ def _echelon(rows: Array) -> Array:
     rows, done = rows.copy(), 0
     for column in range(rows.shape[1]):
         if done < len(rows) and np.abs(rows[done:, column]).max() > 1e-5:
-            best = done + np.argmax(np.abs(rows[done:, column]))
+            best = done + int(np.argmax(np.abs(rows[done:, column])))
             rows[[done, best]] = rows[[best, done]]
             pivot = rows[done] / rows[done, column]
             rows -= np.outer(rows[:, column], pivot)

@@ -1,4 +1,4 @@
-"""Convergence diagnostics and posterior files. Every difference between ArviZ 0.23 and 1.x is kept in here."""
+"""Convergence diagnostics. Every call to ArviZ is in here, and works with both 0.23 and 1.x."""
 
 from __future__ import annotations
 
@@ -57,4 +57,6 @@ def diagnose(draws: Array) -> Diagnosis:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         r_hat = max(float(az.rhat(chains)), float(az.rhat(draws.reshape(len(draws), -1), method="split")))
-        return Diagnosis(r_hat, float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95))))
+        return Diagnosis(
+            r_hat, float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95)))
+        )

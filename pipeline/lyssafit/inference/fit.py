@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values
+from lyssafit.arrays import Array, Values, triangular
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import listed
 from lyssafit.inference.confounding import Confounding, find_confounding
 from lyssafit.inference.optimise import Optimum, Precision, distinct, maximise, multistart, separated
 from lyssafit.inference.problem import Problem
-from lyssafit.inference.profile import Z95, Limit, Quantity, follow_profile
+from lyssafit.inference.profile import Z95, Limit, Quantity, profile_limits
 from lyssafit.model.definition import Definition
 from lyssafit.model.numeric import Formula
 from lyssafit.tasks import Mapper, Progress, quiet
@@ -24,7 +24,7 @@ WEAK_RATIO = 10.0
 
 @dataclass(frozen=True)
 class FitSettings:
-    starts: int = 8
+    starts: int = 16
     rtol: float = 1e-9
 
 
@@ -45,7 +45,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`covariance` is on the sampler's scale, for the parameters in `varied`; the others are held at their estimates."""
+    """`covariance` is on the sampler's scale, for the parameters in `varied`; the others are held fixed."""
 
     parameters: list[Estimate]
     derived: list[Estimate]
@@ -58,6 +58,7 @@ class Fit:
     starts_at_best: int
     failed_solves: int
     warnings: list[str]
+    other_optima: list[dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,9 @@ def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, ma
     return Search(steadied, sorted(optima or steadied[:1], key=lambda optimum: -optimum.log_likelihood), replaced)
 
 
-def fit(problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper, progress: Progress = quiet) -> Fit:
+def fit(
+    problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper, progress: Progress = quiet
+) -> Fit:
     progress(f"searching from {settings.starts} starts")
     found = search(problem, settings, rng, mapper)
     best = found.optima[0]
@@ -90,18 +93,20 @@ def fit(problem: Problem, settings: FitSettings, rng: np.random.Generator, mappe
     quantities = [Quantity(name) for name in problem.names]
     quantities += [Quantity(c.name, partial(_first, Formula([c.expression]))) for c in confounding.combinations]
     if problem.model.infected:
-        quantities += [Quantity(label, partial(_r0, problem.model, label)) for label in reproduction(problem.model).labels]
+        quantities += [
+            Quantity(label, partial(_r0, problem.model, label)) for label in reproduction(problem.model).labels
+        ]
     scale = problem.searchable
     at_best = problem.values(scale.to_values(best.point))
-    lacking = [q.name for q in quantities if q.function and not np.isfinite(q.function(at_best)[0])]
+    lacking = [q.name for q in quantities if not np.isfinite(q.at(at_best)[0])]
     quantities = [quantity for quantity in quantities if quantity.name not in lacking]
 
     # A profile is a search too. If it finds a better optimum, the intervals are measured again from there.
     for attempt in range(4):
         progress(f"profiling {len(quantities)} quantities")
-        limits = mapper(follow_profile, (problem, best), [(q, side) for q in quantities for side in (-1, 1)])
+        limits = profile_limits(problem, best, quantities, [*found.optima, *found.steadied], mapper)
         rival = max((limit.best for limit in limits), key=lambda optimum: optimum.log_likelihood)
-        settled = rival.log_likelihood < best.log_likelihood + 0.005
+        settled = rival.log_likelihood < best.log_likelihood + 0.02
         if settled or attempt == 3:
             break
         best = _climb((problem, settings.rtol), rival.point) or rival
@@ -116,13 +121,30 @@ def fit(problem: Problem, settings: FitSettings, rng: np.random.Generator, mappe
     failed = sum(optimum.failed_solves for optimum in (*found.steadied, *found.optima))
     warnings = _search_warnings(problem, found, best, agreeing, failed, sum(limit.failed_points for limit in limits))
     if not (best.converged and settled):
-        warnings.append("The search for the best fit did not converge, so the estimates may not be the best. Raise `fit.starts`, or fix a parameter.")
+        warnings.append(
+            "The search for the best fit did not converge, so the estimates may not be the best. Raise `fit.starts`, "
+            "or fix a parameter."
+        )
     if lacking:
         warnings.append(f"{listed(lacking)} cannot be computed at the best fit.")
     return Fit(
         parameters, estimates[len(parameters) :], best.log_likelihood, best.converged and settled, confounding,
-        varied, covariance, len(found.steadied), agreeing, failed, warnings,
+        varied, covariance, len(found.steadied), agreeing, failed, warnings, _others(problem, quantities, found, best),
     )  # fmt: skip
+
+
+def _others(problem: Problem, quantities: list[Quantity], found: Search, best: Optimum) -> list[dict[str, float]]:
+    """The next few local optima, where a search from a single start might have stopped."""
+    lesser = [
+        o
+        for o in found.optima
+        if o.converged and best.log_likelihood - 100 < o.log_likelihood < best.log_likelihood - 0.05
+    ]
+    others = []
+    for optimum in separated(problem, [best, *lesser[:4]])[1:]:
+        values = problem.values(problem.searchable.to_values(optimum.point))
+        others.append({"log-likelihood": optimum.log_likelihood} | {q.name: float(q.at(values)[0]) for q in quantities})
+    return others
 
 
 def _first(formula: Formula, values: Values) -> Array:
@@ -133,17 +155,25 @@ def _r0(model: Definition, label: str, values: Values) -> Array:
     return reproduction(model)(values, (label,))[label]
 
 
-def _search_warnings(problem: Problem, found: Search, best: Optimum, agreeing: int, failed: int, failed_points: int) -> list[str]:
+def _search_warnings(
+    problem: Problem, found: Search, best: Optimum, agreeing: int, failed: int, failed_points: int
+) -> list[str]:
     warnings = []
     if found.replaced_starts:
-        warnings.append(f"The model could not be solved at {found.replaced_starts} starting points, which were replaced by other draws.")
+        warnings.append(
+            f"The model could not be solved at {found.replaced_starts} starting points, which were replaced by "
+            "other draws."
+        )
     if failed or failed_points:
         warnings.append(
-            f"{failed:,} solves failed during the search, and {failed_points:,} points of the profiles. "
+            f"Failed solves: {failed:,} in the search for the best fit, and {failed_points:,} in the profiles. "
             "Those parameter values were treated as impossible."
         )
     if agreeing == 1 and len(found.steadied) > 2:
-        warnings.append(f"Only one of {len(found.steadied)} starts reached the best fit, so a better one may exist. Raise `fit.starts`.")
+        warnings.append(
+            f"Only one of {len(found.steadied)} starts reached the best fit, so a better one may exist. Raise "
+            "`fit.starts`."
+        )
     close = [optimum for optimum in found.optima if optimum.log_likelihood > best.log_likelihood - Z95**2 / 2]
     if (count := len(separated(problem, close))) > 1:
         warnings.append(
@@ -153,11 +183,13 @@ def _search_warnings(problem: Problem, found: Search, best: Optimum, agreeing: i
     return warnings
 
 
-def _judge(problem: Problem, confounding: Confounding, best: Optimum, quantity: Quantity, below: Limit, above: Limit) -> Estimate:
+def _judge(
+    problem: Problem, confounding: Confounding, best: Optimum, quantity: Quantity, below: Limit, above: Limit
+) -> Estimate:
     name, scale = quantity.name, problem.searchable
     starts = np.array([unknown.start for unknown in problem.unknowns])
     both = problem.values(np.array([starts, scale.to_values(best.point)]))
-    start, estimate = map(float, np.asarray(quantity.function(both) if quantity.function else both[name]))
+    start, estimate = map(float, quantity.at(both))
     bounds, pinned = (0.0 if estimate >= 0 else -math.inf, math.inf), False
     if quantity.function is None:
         index = problem.names.index(name)
@@ -166,22 +198,36 @@ def _judge(problem: Problem, confounding: Confounding, best: Optimum, quantity: 
         pinned = any(gap < 1e-3 and math.isfinite(bound) for gap, bound in zip(gaps, bounds, strict=True))
     lower, upper = (limit.value if limit.closed else bound for limit, bound in zip((below, above), bounds, strict=True))
     group = next((group for group in confounding.groups if name in group.members), None)
-    if quantity.function and below.closed is above.closed is False and above.value - below.value <= 1e-9 * abs(estimate):
-        return Estimate(name, start, estimate, estimate, estimate, "fixed", "It depends on no estimated parameter.", False, False)
+    if (
+        quantity.function
+        and below.closed is above.closed is False
+        and above.value - below.value <= 1e-9 * abs(estimate)
+    ):
+        return Estimate(
+            name, start, estimate, estimate, estimate, "fixed", "It depends on no estimated parameter.", False, False
+        )
     if group is not None:
         verdict = "confounded"
-        reason = f"No data of this design can separate it from {listed(other for other in group.members if other != name)}."
+        reason = (
+            f"No data of this design can separate it from {listed(other for other in group.members if other != name)}."
+        )
         if group.combinations:
             reason += f" The data bear only on {listed(combination.name for combination in group.combinations)}."
     elif name in confounding.silent:
         verdict, reason = "weak", "It has no effect on anything that is observed."
     elif not (below.closed or above.closed):
-        verdict, reason = "weak", f"The data set no limit on either side: all values from {below.value:.2g} to {above.value:.2g} fit."
+        verdict, reason = (
+            "weak",
+            f"The data set no limit on either side: all values from {below.value:.2g} to {above.value:.2g} fit.",
+        )
     elif pinned:
         verdict, reason = "at_bound", "The best fit is at its bound, so the data limit it on one side only."
     elif not (below.closed and above.closed):
         loose = above if below.closed else below
-        verdict, reason = "weak", f"The data set no {'upper' if below.closed else 'lower'} limit: {loose.value:.2g} still fits."
+        verdict, reason = (
+            "weak",
+            f"The data set no {'upper' if below.closed else 'lower'} limit: {loose.value:.2g} still fits.",
+        )
     elif lower > 0 and upper > WEAK_RATIO * lower:
         verdict, reason = "weak", f"Its interval spans more than a factor of {WEAK_RATIO:g}."
     elif upper - lower > (bounds[1] - bounds[0]) * 0.75:
@@ -207,12 +253,14 @@ def _covariance(problem: Problem, parameters: list[Estimate], confounding: Confo
     kept = [
         index
         for index, one in enumerate(parameters)
-        if one.name not in spare and one.verdict != "at_bound" and (one.verdict == "confounded" or not (one.open_below and one.open_above))
+        if one.name not in spare
+        and one.verdict != "at_bound"
+        and (one.verdict == "confounded" or not (one.open_below and one.open_above))
     ]
     bounded = np.isfinite(problem.unbounded.lower) | np.isfinite(problem.unbounded.upper)
     while kept:
         sizes = np.maximum(np.linalg.norm(root[:, kept], axis=0), 1e-300)
-        _, singular, directions = np.linalg.svd(np.linalg.qr(root[:, kept] / sizes, mode="r"))
+        _, singular, directions = np.linalg.svd(triangular(root[:, kept] / sizes))
         singular = np.pad(singular, (0, len(kept) - len(singular)))
         half = directions.T / np.maximum(singular, 1e-15) / np.maximum(sizes, 1e-100)[:, None]
         # On a log or logit scale, a standard error of more than 3 is far outside the normal approximation.

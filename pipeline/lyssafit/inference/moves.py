@@ -43,7 +43,9 @@ class Proposal:
     def locate(self, points: Array) -> tuple[Array, Array]:
         """For each map, the points' images and that map's part of log q."""
         located = [to_normal(transport, np.ascontiguousarray(points)) for transport in self.maps]
-        return np.array([images for images, _ in located]), np.array([self.log_density(k, *pair) for k, pair in enumerate(located)])
+        return np.array([images for images, _ in located]), np.array(
+            [self.log_density(k, *pair) for k, pair in enumerate(located)]
+        )
 
 
 class TransportMove(emcee.moves.Move):
@@ -59,7 +61,7 @@ class TransportMove(emcee.moves.Move):
         proposal, rng = self.proposal, self.rng
         if not np.array_equal(self._points, state.coords):
             self._images, self._parts = proposal.locate(state.coords)
-        count, size = state.coords.shape
+        count = len(state.coords)
         kinds = np.searchsorted(self._thresholds, rng.random(count))
         with np.errstate(all="ignore"):
             points, images, parts = self._step(kinds) if len(proposal.maps) == 1 else self._step_among_modes(kinds)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import lmfit
 import numpy as np
 from scipy.stats import qmc
 
-from lyssafit.arrays import Array
+from lyssafit.arrays import Array, triangular
 from lyssafit.errors import InputError
 from lyssafit.inference.problem import Linearised, Problem
 from lyssafit.tasks import Mapper
@@ -79,10 +80,10 @@ class _Residuals:
     def _squares(self, local: Linearised) -> tuple[Array, Array]:
         # A QR factor keeps all that the optimiser needs in as many rows as there are parameters.
         if local.residuals is not None:
-            factor = np.linalg.qr(np.column_stack([-local.root, local.residuals]), mode="r")
+            factor = triangular(np.column_stack([-local.root, local.residuals]))
             return factor[:, -1], factor[:, :-1]
         size = np.sqrt(2 * max(self.offset - local.log_likelihood, 1.0))
-        root = np.linalg.qr(local.root, mode="r")
+        root = triangular(local.root)
         return np.append(size, np.zeros(len(root))), np.vstack([-local.gradient / size, root])
 
     def _point(self, parameters: Any) -> Array:
@@ -133,7 +134,9 @@ def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> t
     """The stated start and then a Latin hypercube over the priors, less the points that fail; and how many did."""
     hypercube = qmc.LatinHypercube(len(problem.names), rng=rng)
     shares = 0.025 + 0.95 * np.vstack([hypercube.random(max(count - 1, 1)) for _ in range(_DRAWS_FOR_A_START)])
-    drawn = np.column_stack([unknown.prior.quantile(column) for unknown, column in zip(problem.unknowns, shares.T, strict=True)])
+    drawn = np.column_stack(
+        [unknown.prior.quantile(column) for unknown, column in zip(problem.unknowns, shares.T, strict=True)]
+    )
     candidates = np.vstack([[unknown.start for unknown in problem.unknowns], drawn])
     found, failed = np.empty((0, candidates.shape[1])), 0
     while len(found) < count and len(candidates):
@@ -186,15 +189,19 @@ def separated(problem: Problem, optima: list[Optimum], penalty: Penalty | None =
 
 
 def _valley(problem: Problem, better: Optimum, worse: Optimum, penalty: Penalty | None) -> bool:
-    """Whether the best point on the plane halfway between the two is clearly below both."""
+    """Whether the best point on some plane between the two is clearly below both."""
     gap = (worse.point - better.point) / problem.searchable.spread
     if gap @ gap < 1e-6:
         return False
-    middle, normal = (better.point + worse.point) / 2, 100 * gap / (gap @ gap) / problem.searchable.spread
+    normal = 100 * gap / (gap @ gap) / problem.searchable.spread
 
-    def on_plane(point: Array) -> tuple[Array, Array]:
+    def on_plane(through: Array, point: Array) -> tuple[Array, Array]:
         residuals, slopes = penalty(point) if penalty else (np.empty(0), np.empty((0, len(point))))
-        return np.append(residuals, normal @ (point - middle)), np.vstack([slopes, normal])
+        return np.append(residuals, normal @ (point - through)), np.vstack([slopes, normal])
 
-    highest = maximise(problem, middle, Precision(1e-7, 1e-3, 100), on_plane)
-    return highest is None or highest.objective < worse.objective - 1
+    for share in (0.5, 0.75, 0.25):
+        through = better.point + share * (worse.point - better.point)
+        highest = maximise(problem, through, Precision(1e-7, 1e-3, 100), partial(on_plane, through))
+        if highest is None or highest.objective < worse.objective - 1:
+            return True
+    return False

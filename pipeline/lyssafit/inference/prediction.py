@@ -58,11 +58,13 @@ class Predictor:
         picked = [np.arange(len(periods.closes)) if rows is None else rows[one.name] for one in series]
         self.rows = np.concatenate(picked)
         self.owners = np.repeat(np.arange(len(series)), [len(chosen) for chosen in picked])
+        self.labels = np.array([one.name for one in series], dtype=object)[self.owners]
         self.kinds = np.array([NOISES.index(one.noise) for one in series])[self.owners]
         counted = np.array([bool(one.flows) for one in series])[self.owners]
         # A dated row's value belongs to the period that it opens, so it is read just after any change of input.
         instants = np.nextafter(periods.opens, np.inf) if periods.dated and changes else periods.times
         ends = np.where(counted, periods.closes[self.rows], instants[self.rows])
+        self.times = np.where(counted, periods.closes[self.rows], periods.times[self.rows])
         begins = periods.opens[self.rows][counted]
         times, slots = np.unique(np.concatenate([ends, begins]), return_inverse=True)
         self.timeline = timeline(times, changes, tuple(model.parameters))
@@ -92,7 +94,9 @@ class Predictor:
         return model_system(self.model, self._outputs, self._constants)
 
     def __call__(self, values: Values, accuracy: Accuracy, threads: int | None = 1) -> Prediction:
-        solution = Solver(self.system, self.timeline, accuracy).solve(as_matrix(values, self.system.parameters), threads)
+        solution = Solver(self.system, self.timeline, accuracy).solve(
+            as_matrix(values, self.system.parameters), threads
+        )
         amount, scale, argument = self.gather(solution.results, 1.0)
         return Prediction(amount * scale, argument, solution.status)
 
@@ -119,7 +123,7 @@ class Derivatives:
         # An input that takes an estimated value takes that value's direction with it; any other input stands still.
         followers = [
             Change(c.time, direction[c.parameter], c.value, direction[c.source])
-            if c.source in names
+            if c.source is not None and c.source in names
             else Change(c.time, direction[c.parameter], 0.0)
             for c in predictor.changes
             if c.parameter in moving

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.special import xlog1py, xlogy
+from scipy.special import ndtri, xlog1py, xlogy
 
 from lyssafit.arrays import Array
 from lyssafit.document import Node
@@ -30,7 +30,9 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "normal": Family(("mean", "sd"), "sd above 0", lambda m, s: s > 0, stats.norm, lambda x, m, s: -0.5 * ((x - m) / s) ** 2),
+    "normal": Family(
+        ("mean", "sd"), "sd above 0", lambda m, s: s > 0, stats.norm, lambda x, m, s: -0.5 * ((x - m) / s) ** 2
+    ),
     "lognormal": Family(
         ("mean of the log", "sd of the log"),
         "sd above 0, and the mean as a logarithm, such as log(12)",
@@ -39,12 +41,18 @@ FAMILIES = {
         lambda x, m, s: -0.5 * (((log := np.log(x)) - m) / s) ** 2 - log,
     ),
     "uniform": Family(
-        ("lower", "upper"), "lower below upper", lambda a, b: a < b, lambda a, b: stats.uniform(a, b - a), lambda x, a, b: 0 * x
+        ("lower", "upper"),
+        "lower below upper",
+        lambda a, b: a < b,
+        lambda a, b: stats.uniform(a, b - a),
+        lambda x, a, b: 0 * x,
     ),
     "loguniform": Family(
         ("lower", "upper"), "0 < lower < upper", lambda a, b: 0 < a < b, stats.loguniform, lambda x, a, b: -np.log(x)
     ),
-    "exponential": Family(("rate",), "a rate above 0", lambda r: r > 0, lambda r: stats.expon(scale=1 / r), lambda x, r: -r * x),
+    "exponential": Family(
+        ("rate",), "a rate above 0", lambda r: r > 0, lambda r: stats.expon(scale=1 / r), lambda x, r: -r * x
+    ),
     "gamma": Family(
         ("shape", "rate"),
         "both above 0",
@@ -53,10 +61,18 @@ FAMILIES = {
         lambda x, a, r: xlogy(a - 1, x) - r * x,
     ),
     "beta": Family(
-        ("a", "b"), "both above 0", lambda a, b: min(a, b) > 0, stats.beta, lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x)
+        ("a", "b"),
+        "both above 0",
+        lambda a, b: min(a, b) > 0,
+        stats.beta,
+        lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x),
     ),
     "cauchy": Family(
-        ("location", "scale"), "a scale above 0", lambda m, s: s > 0, stats.cauchy, lambda x, m, s: -np.log1p(((x - m) / s) ** 2)
+        ("location", "scale"),
+        "a scale above 0",
+        lambda m, s: s > 0,
+        stats.cauchy,
+        lambda x, m, s: -np.log1p(((x - m) / s) ** 2),
     ),
 }
 
@@ -85,7 +101,9 @@ class Prior:
     def mass(self) -> float:
         """The share of the whole distribution that lies within the bounds."""
         lower, upper = self.bounds
-        return float(max(self._whole.cdf(upper) - self._whole.cdf(lower), self._whole.sf(lower) - self._whole.sf(upper)))
+        return float(
+            max(self._whole.cdf(upper) - self._whole.cdf(lower), self._whole.sf(lower) - self._whole.sf(upper))
+        )
 
     def quantile(self, shares: Any) -> Array:
         lower, upper = self.bounds
@@ -96,6 +114,21 @@ class Prior:
             values = self._whole.isf(self._whole.sf(lower) - shares * self.mass)
         return np.clip(values, lower, upper)
 
+    def normal_scores(self, values: Array) -> Array:
+        """The values on a scale where this prior is a standard normal."""
+        lower, upper = self.bounds
+        below = np.where(
+            self._whole.cdf(lower) < 0.5,
+            self._whole.cdf(values) - self._whole.cdf(lower),
+            self._whole.sf(lower) - self._whole.sf(values),
+        )
+        above = np.where(
+            self._whole.sf(upper) < 0.5,
+            self._whole.sf(values) - self._whole.sf(upper),
+            self._whole.cdf(upper) - self._whole.cdf(values),
+        )
+        return np.sign(below - above) * -ndtri(np.clip(np.minimum(below, above) / self.mass, 1e-300, 0.5))
+
     def density(self, values: Array) -> Array:
         inside = (values >= self.bounds[0]) & (values <= self.bounds[1])
         return np.where(inside, self._whole.pdf(values) / self.mass, 0.0)
@@ -104,13 +137,18 @@ class Prior:
 def read_prior(node: Node, name: str, bounds: tuple[float, float]) -> Prior:
     match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", node.text(), re.DOTALL)
     if not match:
-        node.fail(f"{quoted(node.text())} is not a distribution for {quoted(name)}. Write one like lognormal(log(2), 0.5).")
+        node.fail(
+            f"{quoted(node.text())} is not a distribution for {quoted(name)}. Write one like lognormal(log(2), 0.5)."
+        )
     if match[1] not in FAMILIES:
         node.fail(f"{quoted(match[1])} is not a known distribution. {suggestion(match[1], FAMILIES)}")
     family = FAMILIES[match[1]]
     arguments = tuple(read_constant(replace(node, value=text)) for text in _split_arguments(match[2]))
     if len(arguments) != len(family.arguments) or not family.valid(*arguments):
-        node.fail(f"the arguments do not suit {match[1]}. Write {match[1]}({', '.join(family.arguments)}), with {family.rule}.")
+        node.fail(
+            f"the arguments do not suit {match[1]}. Write {match[1]}({', '.join(family.arguments)}), with "
+            f"{family.rule}."
+        )
     prior = Prior(match[1], arguments).within(bounds)
     with np.errstate(all="ignore"):
         usable = prior.bounds[0] < prior.bounds[1] and prior.mass > 1e-12

@@ -37,7 +37,9 @@ class Problem:
         self.names = tuple(unknown.name for unknown in unknowns)
         self.unbounded, self.searchable = Unbounded(unknowns), Searchable(unknowns)
         self._constants = np.array([noise.data_constant(*pair) for pair in zip(predictor.kinds, observed, strict=True)])
-        self._table = np.append(len(observed), np.column_stack([*predictor.positions, predictor.kinds, observed, self._constants]))
+        self._table = np.append(
+            len(observed), np.column_stack([*predictor.positions, predictor.kinds, observed, self._constants])
+        )
         self._fixed = as_matrix(self.model.values, tuple(self.model.parameters))
         self._columns = [list(self.model.parameters).index(name) for name in self.names]
         known = set(self.model.parameters) - {*self.names, *(c.parameter for c in predictor.changes if c.source)}

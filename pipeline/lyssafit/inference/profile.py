@@ -7,14 +7,16 @@ is an exact point of its profile, so one method serves parameters, their combina
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lyssafit.arrays import Array, Values
 from lyssafit.inference.optimise import Optimum, Precision, curvature, maximise
 from lyssafit.inference.problem import Problem
+from lyssafit.tasks import Mapper
 
 Z95 = 1.959964
 OPEN_FACTOR = 1000.0
@@ -29,6 +31,9 @@ class Quantity:
     name: str
     function: Callable[[Values], Array] | None = None
 
+    def at(self, values: Values) -> Array:
+        return np.asarray(values[self.name]) if self.function is None else self.function(values)
+
 
 @dataclass(frozen=True, eq=False)
 class Limit:
@@ -39,6 +44,16 @@ class Limit:
     unresolved: bool
     failed_points: int
     best: Optimum
+    furthest: Optimum
+
+
+class _Point(NamedTuple):
+    """A point of a profile: how far the quantity was pulled, how far it came, and the root of the deviance there."""
+
+    pull: float
+    reached: float
+    root: float
+    fit: Optimum
 
 
 class _Coordinate:
@@ -60,7 +75,10 @@ class _Coordinate:
             anchors = tuple(np.arcsinh(values / self.unit))
             floor, ceiling = (0.0 if values.min() >= 0 else -math.inf), math.inf
         reach = math.log(OPEN_FACTOR)
-        self.ends = {-1: floor if floor >= 0 else max(floor, min(anchors) - reach), 1: min(ceiling, max(anchors) + reach)}
+        self.ends = {
+            -1: floor if floor >= 0 else max(floor, min(anchors) - reach),
+            1: min(ceiling, max(anchors) + reach),
+        }
 
     def _values(self, points: Array) -> Array:
         assert self.function is not None
@@ -83,54 +101,87 @@ class _Coordinate:
         return self.unit * math.sinh(position)
 
 
-def follow_profile(shared: tuple[Problem, Optimum], task: tuple[Quantity, int]) -> Limit:
-    """The 95 % limit below (-1) or above (+1) the optimum."""
-    (problem, optimum), (quantity, side) = shared, task
-    coordinate = _Coordinate(problem, quantity, optimum.point)
-    origin, gradient = coordinate(optimum.point)
+def follow_profile(shared: tuple[Problem, Optimum], task: tuple[Quantity, int, Optimum]) -> Limit:
+    """The 95 % limit below (-1) or above (+1) the optimum, going out from a point that is known to fit."""
+    (problem, optimum), (quantity, side, start) = shared, task
+    coordinate = _Coordinate(problem, quantity, start.point)
+    origin, gradient = coordinate(start.point)
     room = side * (coordinate.ends[side] - origin)
-    response = np.linalg.solve(curvature(problem, optimum.point), np.nan_to_num(gradient))
-    error = float(np.clip(np.sqrt(max(gradient @ response, 0.0)), 1e-12, 0.5))
-    stiffness = 10 / error
+    response = np.linalg.solve(curvature(problem, start.point), np.nan_to_num(gradient))
+    error = float(np.clip(math.sqrt(abs(gradient @ response)), 1e-12, 0.5))
+    if error < 1e-9 and quantity.function is not None:
+        return Limit(coordinate.value(origin), False, False, 0, optimum, start)
 
-    # Points of the profile, as (distance pulled, distance reached, signed root of the deviance, point).
-    inside, outside = (0.0, 0.0, 0.0, optimum.point), None
+    inside, outside = _Point(0.0, 0.0, _root(optimum, start), start), None
     best, failed, pull = optimum, 0, min(Z95 * error, room)
-    for _ in range(_MOST_POINTS if room > 1e-6 else 0):
 
-        def spring(point: Array, target: float = origin + side * pull) -> tuple[Array, Array]:
-            position, slope = coordinate(point)
-            return np.array([stiffness * (position - target)]), stiffness * slope[None]
+    def limit(distance: float, closed: bool, unresolved: bool = False) -> Limit:
+        return Limit(coordinate.value(origin + side * distance), closed, unresolved, failed, best, inside.fit)
 
-        found = maximise(problem, inside[3], _PRECISION, spring)
-        if found is None or (not found.converged and _root(optimum, found) > Z95):
-            # Out of evaluations, the fit is only a lower bound on the profile. Carry on from it once, then back off.
-            found = found and maximise(problem, found.point, Precision(1e-7, 1e-3, 400), spring)
+    for _ in range(_MOST_POINTS):
+        if inside.pull >= room - 1e-6:
+            return limit(inside.reached, False, failed > 0)
+        found = _pull(problem, coordinate, inside.fit.point, origin + side * pull, 10 / error, optimum)
         if found is None:
-            failed, pull = failed + 1, (inside[0] + pull) / 2
+            failed, pull = failed + 1, (inside.pull + pull) / 2
             continue
         best = max(best, found, key=lambda candidate: candidate.log_likelihood)
-        point = (pull, side * (coordinate(found.point)[0] - origin), _root(optimum, found), found.point)
-        failed += bool(found.failed_solves) and abs(point[1] - pull) > error
-        inside, outside = (point, outside) if point[2] < Z95 else (inside, point)
-        if outside is not None:
-            share = (Z95 - inside[2]) / (outside[2] - inside[2])
-            if abs(point[2] - Z95) < 0.02 or outside[0] - inside[0] < 1e-3 * outside[0]:
-                distance = inside[1] + share * (outside[1] - inside[1])
-                return Limit(coordinate.value(origin + side * distance), True, False, failed, best)
-            pull = inside[0] + min(max(share, 0.02), 0.98) * (outside[0] - inside[0])
-        elif abs(point[2] - Z95) < 0.02 and point[1] * Z95 / point[2] < room:
-            return Limit(coordinate.value(origin + side * point[1] * Z95 / point[2]), True, False, failed, best)
-        elif pull >= room:
-            break
+        point = _Point(pull, side * (coordinate(found.point)[0] - origin), _root(optimum, found), found)
+        failed += bool(found.failed_solves) and abs(point.reached - pull) > error
+        previous = inside
+        inside, outside = (point, outside) if point.root < Z95 else (inside, point)
+        near, far = (inside, outside) if outside else (previous, inside)
+        share = (Z95 - near.root) / (far.root - near.root) if far.root > near.root else math.inf
+        estimate = near.reached + share * (far.reached - near.reached)
+        if outside is None:
+            if abs(point.root - Z95) < 0.02 and share < 1.05 and estimate < room:
+                return limit(estimate, True)
+            pull = min(near.pull + 1.003 * share * (far.pull - near.pull), 2.5 * pull, pull + 2.0, room)
+        elif abs(point.root - Z95) < 0.02 or far.pull - near.pull < 1e-3 * far.pull:
+            return limit(estimate, True)
         else:
-            pull = min(pull * min(1.003 * Z95 / max(point[2], 1e-9), 2.5), pull + 2.0, room)
-    else:
-        if outside is not None:  # The wider of the two points that bracket the limit.
-            return Limit(coordinate.value(origin + side * outside[1]), True, True, failed, best)
-        return Limit(coordinate.value(origin + side * inside[1]), False, room > 1e-6, failed, best)
-    return Limit(coordinate.value(origin + side * inside[1]), False, failed > 0, failed, best)
+            pull = near.pull + min(max(share, 0.02), 0.98) * (far.pull - near.pull)
+    return limit((outside or inside).reached, outside is not None, unresolved=True)
+
+
+def _pull(
+    problem: Problem, coordinate: _Coordinate, start: Array, target: float, stiffness: float, optimum: Optimum
+) -> Optimum | None:
+    def spring(point: Array) -> tuple[Array, Array]:
+        position, slope = coordinate(point)
+        return np.array([stiffness * (position - target)]), stiffness * slope[None]
+
+    found = maximise(problem, start, _PRECISION, spring)
+    if found is not None and not found.converged and _root(optimum, found) > Z95:
+        # An unfinished fit would close the interval too soon, so it gets more time.
+        return maximise(problem, found.point, replace(_PRECISION, evaluations=400), spring)
+    return found
 
 
 def _root(optimum: Optimum, found: Optimum) -> float:
     return math.sqrt(2 * max(optimum.log_likelihood - found.log_likelihood, 0.0))
+
+
+def profile_limits(
+    problem: Problem, optimum: Optimum, quantities: Sequence[Quantity], known: Sequence[Optimum], mapper: Mapper
+) -> list[Limit]:
+    """The lower and the upper limit of each quantity in turn.
+
+    A profile can stall in a side valley. So every point that any search found to fit is held against every limit,
+    and a limit that leaves one out is followed again from that point.
+    """
+    ends = [(quantity, side) for quantity in quantities for side in (-1, 1)]
+    limits = mapper(follow_profile, (problem, optimum), [(*end, optimum) for end in ends])
+    for _ in range(3):
+        fitting = [
+            fit for fit in (optimum, *known, *(limit.furthest for limit in limits)) if _root(optimum, fit) < Z95 - 0.05
+        ]
+        values = problem.values(problem.searchable.to_values(np.array([fit.point for fit in fitting])))
+        again = {}
+        for index, ((quantity, side), limit) in enumerate(zip(ends, limits, strict=True)):
+            beyond = np.nan_to_num(side * (quantity.at(values) - limit.value), nan=-np.inf)
+            if limit.closed and beyond.max() > 0:
+                again[index] = quantity, side, fitting[int(np.argmax(beyond))]
+        for index, limit in zip(again, mapper(follow_profile, (problem, optimum), list(again.values())), strict=True):
+            limits[index] = limit
+    return limits

@@ -35,6 +35,7 @@ class SamplerSettings:
     max_steps: int = 30_000
     ess: int = 400
     kept_steps: int = 200
+    starts: int = 16
 
     def walker_count(self, size: int) -> int:
         return self.walkers or max(64, 16 * math.ceil(3 * size / 16))
@@ -42,7 +43,10 @@ class SamplerSettings:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`draws` has shape (ensembles, kept steps, walkers, coordinates), and every `thin`-th step is kept."""
+    """`draws` has shape (ensembles, kept steps, walkers, coordinates), and every `thin`-th step is kept.
+
+    `misfit` and `settled_time`, the autocorrelation time, are those of the last round of warm-up.
+    """
 
     draws: Array
     log_density: Array
@@ -53,6 +57,7 @@ class Run:
     warming: bool = True
     sampling: bool = False
     misfit: float = math.inf
+    settled_time: float = 1.0
     failed_solves: int = 0
     finished: bool = False
     converged: bool = False
@@ -109,11 +114,11 @@ def _advance(target: Target, run: Run, kept: int, thin: int, seed: int, mapper: 
 def _warm_up_round(target: Target, run: Run, settings: SamplerSettings, seed: int, mapper: Mapper) -> Run:
     """A round is stretched while walkers mix slowly, so that each fit sees enough of the posterior."""
     size = len(target.logged)
-    growth = 2**run.round if run.proposal is None else min(1 + run.round * size // 48, 8)
+    growth = 2**run.round if run.proposal is None else min(math.ceil(0.6 * run.settled_time), 1 + run.round // 2)
     allowed = settings.max_steps // 2 - run.steps
     thin = max(min(growth, allowed // 20, _LONGEST_ROUND), 1)
     run, stretches = _advance(target, run, min(20, max(allowed, 1)), thin, seed, mapper)
-    spent = run.steps >= settings.max_steps // 2 or run.round >= _MOST_WARM_UP_ROUNDS
+    spent = run.steps >= settings.max_steps // 2 or (run.round >= _MOST_WARM_UP_ROUNDS and run.round % 5 == 0)
     if run.proposal is None:
         return replace(run, warming=not spent and run.kept_span < 5 * run.autocorrelation)
 
@@ -124,8 +129,10 @@ def _warm_up_round(target: Target, run: Run, settings: SamplerSettings, seed: in
     tried, moved = (np.sum([getattr(stretch, name) for stretch in stretches], axis=0) for name in ("tried", "moved"))
     rng = np.random.default_rng((seed, run.round, settings.ensembles))
     proposal = warm_up.refit(run.proposal, target, recent, len(recent) / times, tried, moved, rng)
-    steady = abs(misfit - run.misfit) < 0.1 and run.kept_span > 2 * run.autocorrelation
-    return replace(run, proposal=proposal, misfit=misfit, warming=not (spent or steady))
+    # The misfit first rises, as walkers find the tails, and then falls, as the map learns them.
+    longest = run.autocorrelation
+    steady = abs(misfit - run.misfit) < 0.15 and run.kept_span > (8 if run.round < 15 else 3) * longest
+    return replace(run, proposal=proposal, misfit=misfit, settled_time=longest, warming=not (spent or steady))
 
 
 def _kept_round(target: Target, run: Run, settings: SamplerSettings, seed: int, mapper: Mapper) -> Run:
@@ -149,8 +156,14 @@ def _kept_round(target: Target, run: Run, settings: SamplerSettings, seed: int, 
     spent = run.steps + thin > settings.max_steps
     long_enough = run.kept_span >= LEAST_TIMES * run.autocorrelation
     if not (spent or long_enough):
+        # Walkers that stick have found a part of the posterior that warm-up missed. Learn it, and start the draws anew.
+        stuck = run.proposal is not None and run.autocorrelation > 6 * max(run.settled_time, 5)
+        if stuck and run.steps < settings.max_steps // 4:
+            return replace(run, warming=True, sampling=False, settled_time=run.autocorrelation, misfit=math.inf)
         return run
     values = target.values(run.draws.reshape(-1, len(target.logged))).reshape(run.draws.shape)
-    diagnoses = tuple(diagnose(values[..., index]) for index in range(values.shape[-1]))
+    diagnoses = tuple(diagnose(values[..., index]) for index in range(len(target.logged)))
     passed = all(d.r_hat <= MOST_R_HAT and min(d.ess_bulk, d.ess_tail) >= settings.ess for d in diagnoses)
-    return replace(run, diagnoses=diagnoses, converged=long_enough and passed, finished=spent or (long_enough and passed))
+    return replace(
+        run, diagnoses=diagnoses, converged=long_enough and passed, finished=spent or (long_enough and passed)
+    )

@@ -37,7 +37,9 @@ class Unbounded:
         for name, family in FAMILIES.items():
             if members := [index for index, unknown in enumerate(unknowns) if unknown.prior.family == name]:
                 arguments = np.array([unknowns[index].prior.arguments for index in members]).T
-                self._priors.append((slice(None) if len(members) == len(unknowns) else members, family.kernel, arguments))
+                self._priors.append(
+                    (slice(None) if len(members) == len(unknowns) else members, family.kernel, arguments)
+                )
 
     def to_values(self, points: Array) -> Array:
         with np.errstate(over="ignore"):

@@ -20,9 +20,10 @@ _LOG_LIKELIHOOD_ERROR = 0.01
 
 
 class Target(Protocol):
-    """All that the sampler knows of a posterior."""
+    """All that the sampler knows of a posterior. Masks mark the logarithms, and what the likelihood does not see."""
 
     logged: Array
+    ignored: Array
 
     def log_density(self, points: Array) -> Array:
         """Up to a constant; NaN for a failed solve."""
@@ -51,6 +52,7 @@ class Posterior:
         self._powers = np.array([combination.power for combination in usable])
         self._rest = Formula([c.expression.xreplace({sp.Symbol(str(c.pivot)): sp.S.One}) for c in usable])
         self._inputs = {name: problem.names.index(name) for name in self._rest.names if name in problem.names}
+        self.ignored = np.isin(problem.names, list(self._inputs))
         self._fixed = {name: problem.model.values[name] for name in self._rest.names}
 
     def _sheared(self, points: Array, sign: float) -> Array:

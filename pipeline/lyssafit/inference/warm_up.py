@@ -7,14 +7,17 @@ import numpy as np
 from lyssafit.arrays import Array
 from lyssafit.inference.moves import STEPS, Proposal, log_student
 from lyssafit.inference.target import Mode, Target
-from lyssafit.inference.transport import fit_transport
+from lyssafit.inference.transport import Transport, to_normal
+from lyssafit.inference.transport_fit import fit_transport, orders
 
 _FREEDOMS = (4.0, 6.0, 10.0, 15.0, 25.0, 40.0, 70.0)
 _MOST_DRAWS = 16_000
 
 
 def first_proposal(target: Target, modes: list[Mode]) -> Proposal:
-    maps = tuple(fit_transport(mode.draws, target.logged, 10.0) for mode in modes)
+    maps = tuple(
+        fit_transport(mode.draws, target.logged, orders(mode.draws, target.ignored)[0], 10.0) for mode in modes
+    )
     return Proposal(maps, np.full(len(maps), 1 / len(maps)), 10.0, np.full(len(STEPS), 1 / len(STEPS)))
 
 
@@ -42,7 +45,9 @@ def rescue(points: Array, density: Array, rng: np.random.Generator) -> tuple[Arr
     return points[hosts], density[hosts]
 
 
-def refit(proposal: Proposal, target: Target, draws: Array, worth: float, tried: Array, moved: Array, rng: np.random.Generator) -> Proposal:
+def refit(
+    proposal: Proposal, target: Target, draws: Array, worth: float, tried: Array, moved: Array, rng: np.random.Generator
+) -> Proposal:
     """New maps from `draws`, each shared to the map that explains it best; and step weights by distance moved."""
     if len(draws) > _MOST_DRAWS:
         draws = draws[rng.choice(len(draws), _MOST_DRAWS, replace=False)]
@@ -50,7 +55,7 @@ def refit(proposal: Proposal, target: Target, draws: Array, worth: float, tried:
     owners = np.argmax(proposal.locate(draws)[1], axis=0) if len(proposal.maps) > 1 else np.zeros(len(draws), int)
     shares = np.bincount(owners, minlength=len(proposal.maps)) / len(draws)
     maps = tuple(
-        fit_transport(draws[owners == index], target.logged, max(share * worth, 10.0))
+        _best_map(target, draws[owners == index], max(share * worth, 10.0))
         if len(np.unique(draws[owners == index, 0])) > 20 * size
         else old
         for index, (old, share) in enumerate(zip(proposal.maps, shares, strict=True))
@@ -64,6 +69,18 @@ def refit(proposal: Proposal, target: Target, draws: Array, worth: float, tried:
     freedom = max(allowed, key=lambda freedom: float(log_student(squares, size, freedom).mean()))
     merit = ((moved + 1e-3) / (tried + 1)) ** 2
     return Proposal(maps, weights, freedom, 0.03 + (1 - 0.03 * len(STEPS)) * merit / merit.sum())
+
+
+def _best_map(target: Target, draws: Array, worth: float) -> Transport:
+    """In many dimensions a fit is dear, and the usual order is the only one tried."""
+    tried = orders(draws, target.ignored)[: 3 if draws.shape[1] <= 16 else 1]
+    maps = [fit_transport(draws, target.logged, np.array(order), worth) for order in dict.fromkeys(map(tuple, tried))]
+    if len(maps) == 1:
+        return maps[0]
+    sample = np.ascontiguousarray(draws[:: max(len(draws) // 4000, 1)])
+    located = [to_normal(transport, sample) for transport in maps]
+    merits = [np.mean(log_student(np.sum(z**2, axis=1), z.shape[1], 15.0) + log_slopes) for z, log_slopes in located]
+    return maps[int(np.argmax(merits))]
 
 
 def misfit(proposal: Proposal, points: Array, density: Array) -> float:

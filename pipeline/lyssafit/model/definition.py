@@ -111,7 +111,9 @@ class Definition:
 
     def parameter_set(self, name: str, place: Place | None = None) -> Mapping[str, float]:
         if name not in self.parameter_sets:
-            message = f"{quoted(self.name)} has no parameter set {quoted(name)}. {suggestion(name, self.parameter_sets)}"
+            message = (
+                f"{quoted(self.name)} has no parameter set {quoted(name)}. {suggestion(name, self.parameter_sets)}"
+            )
             raise InputError(message, place)
         return self.parameter_sets[name]
 

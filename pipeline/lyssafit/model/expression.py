@@ -27,7 +27,9 @@ MOST_TERMS = 20_000
 
 Scope = Mapping[str, sp.Expr]
 
-_TOKEN = re.compile(r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>\w+)|(?P<mark>\*\*|\S))")
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>\w+)|(?P<mark>\*\*|\S))"
+)
 _UNARY: dict[str, tuple[Callable[[float], float], Callable[[sp.Expr], sp.Expr]]] = {
     "exp": (math.exp, sp.exp),
     "log": (math.log, sp.log),
@@ -78,7 +80,11 @@ def read_constant(node: Node) -> float:
 def names_in(text: str) -> set[str]:
     """The names that `text` mentions, other than the functions that it calls."""
     tokens = [(match.lastgroup, match[0].strip()) for match in _TOKEN.finditer(text[:LONGEST].rstrip())]
-    return {name for (kind, name), after in zip(tokens, [*tokens[1:], None], strict=False) if kind == "name" and after != ("mark", "(")}
+    return {
+        name
+        for (kind, name), after in zip(tokens, [*tokens[1:], None], strict=False)
+        if kind == "name" and after != ("mark", "(")
+    }
 
 
 def number(value: float) -> sp.Expr:
@@ -105,7 +111,8 @@ def _checked(node: sp.Expr) -> sp.Expr:
     size, depth = _extent(node)
     if size > MOST_TERMS or depth > 2 * DEEPEST:
         raise ExpressionError(
-            f"has more than {MOST_TERMS:,} terms or {2 * DEEPEST} levels once `derived` names are filled in. Simplify it."
+            f"has more than {MOST_TERMS:,} terms or {2 * DEEPEST} levels once `derived` names are filled in. "
+            "Simplify it."
         )
     return number(float(node)) if node.is_number and not node.is_Rational else node
 
@@ -204,7 +211,9 @@ class _Parser:
         while self.take(","):
             arguments.append(self.sum())
         if (len(arguments) == 1) != (name in _UNARY):
-            raise ExpressionError(f"gives {name} the wrong number of arguments. Give {'one' if name in _UNARY else 'two or more'}.")
+            raise ExpressionError(
+                f"gives {name} the wrong number of arguments. Give {'one' if name in _UNARY else 'two or more'}."
+            )
         if all(argument.is_Number for argument in arguments):
             return self.closed(self.fold(name, (_UNARY.get(name) or _EXTREMES[name])[0], *arguments))
         if name in _UNARY:

@@ -32,7 +32,11 @@ def next_generation(model: Definition) -> NextGeneration:
         return sp.Add(*(flow.rate for flow in new if flow.target == name and route in (None, flow.route)))
 
     def losses(name: str) -> sp.Expr:
-        others = [flow for flow in model.flows.values() if flow.role != "import" and (flow.role is None or flow.source == name)]
+        others = [
+            flow
+            for flow in model.flows.values()
+            if flow.role != "import" and (flow.role is None or flow.source == name)
+        ]
         return sp.Add(*(-flow.change(name) * flow.rate for flow in others))
 
     routes = {"R0": None} | {f"R0_{route}": route for route in model.routes}

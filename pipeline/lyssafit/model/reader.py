@@ -165,7 +165,9 @@ def _compartment(node: Node, compartments: list[str]) -> str:
 def _state(section: Node, scope: Scope, compartments: list[str]) -> dict[str, sp.Expr]:
     state = {}
     for name, node in section.mapping(compartments).items():
-        state[name] = read_expression(node, scope, f"the value of {quoted(name)}", "a parameter").xreplace({TIME: sp.S.Zero})
+        state[name] = read_expression(node, scope, f"the value of {quoted(name)}", "a parameter").xreplace(
+            {TIME: sp.S.Zero}
+        )
         if moving := sorted(names_of([state[name]]) & set(compartments)):
             node.fail(f"the value of {quoted(name)} uses the compartment {quoted(moving[0])}. Use only parameters.")
     return state
@@ -191,7 +193,9 @@ def _flow(name: str, node: Node, scope: Scope, compartments: list[str], infected
         node.fail(f"{subject} moves nobody. Give it a `from`, a `to`, or two different compartments.")
     role = node["role"].choice(ROLES) if node["role"].given else None
     if role == "infection" and infected and target not in infected:
-        node.fail(f"{subject} is an infection, but does not lead to an infected compartment. Check `to` and `infected`.")
+        node.fail(
+            f"{subject} is an infection, but does not lead to an infected compartment. Check `to` and `infected`."
+        )
     route = node["route"].optional_text()
     if route is not None:
         check_name(route, node["route"])

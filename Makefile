@@ -1,0 +1,23 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+export PATH := $(abspath $(BIN))$(if $(filter Windows_NT,$(OS)),;,:)$(PATH)
+
+.PHONY: install repro test
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'lyssafit needs Python 3.11 or later: try make PYTHON=python3.11')"
+	$(PYTHON) -c "import os, venv; os.path.exists('$(BIN)') or venv.create('$(VENV)', with_pip=True, symlinks=os.name != 'nt')"
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[test]"
+	"$(BIN)/python" -c "open('$@', 'w').close()"
+
+repro: install
+	"$(BIN)/dvc" repro
+
+test: install
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/pytest" -q -n 2 --dist loadfile

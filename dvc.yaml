@@ -1,0 +1,264 @@
+# Each stage depends on the files, the study keys and the code that it uses. Outputs persist, because DVC would
+# otherwise delete them before a stage that then refuses its input.
+stages:
+  synthesize:
+    foreach: ${synthetic}
+    do:
+      cmd: lyssafit synthesize fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/noise.py
+        - pipeline/lyssafit/inference/prediction.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/inference/scales.py
+        - pipeline/lyssafit/inference/problem.py
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/stages/synthesize.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate]
+      outs:
+        - ${item.data}: &kept {persist: true}
+
+  fit:
+    foreach: ${fitted}
+    do:
+      cmd: lyssafit fit fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/noise.py
+        - pipeline/lyssafit/inference/prediction.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/inference/scales.py
+        - pipeline/lyssafit/inference/problem.py
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/inference/optimise.py
+        - pipeline/lyssafit/inference/confounding.py
+        - pipeline/lyssafit/inference/fit.py
+        - pipeline/lyssafit/inference/profile.py
+        - pipeline/lyssafit/stages/fit.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit]
+      outs:
+        - fits/${key}/estimates.csv: *kept
+        - fits/${key}/derived.csv: *kept
+        - fits/${key}/fit.json: *kept
+      plots:
+        - fits/${key}/fitted.csv: {persist: true, x: fitted, y: observed, template: scatter}
+
+  sample:
+    foreach: ${fitted}
+    do:
+      cmd: lyssafit sample fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/noise.py
+        - pipeline/lyssafit/inference/prediction.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/inference/scales.py
+        - pipeline/lyssafit/inference/problem.py
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/inference/optimise.py
+        - pipeline/lyssafit/inference/confounding.py
+        - pipeline/lyssafit/inference/posterior.py
+        - pipeline/lyssafit/inference/target.py
+        - pipeline/lyssafit/inference/sampler.py
+        - pipeline/lyssafit/inference/ensemble.py
+        - pipeline/lyssafit/inference/moves.py
+        - pipeline/lyssafit/inference/warm_up.py
+        - pipeline/lyssafit/inference/transport.py
+        - pipeline/lyssafit/inference/transport_fit.py
+        - pipeline/lyssafit/inference/diagnostics.py
+        - pipeline/lyssafit/inference/influence.py
+        - pipeline/lyssafit/inference/storage.py
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/stages/sample.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, sampler]
+      outs:
+        - fits/${key}/posterior.nc: *kept
+        - fits/${key}/posterior.csv: *kept
+        - fits/${key}/sample.json: *kept
+
+  sensitivity:
+    foreach: ${all}
+    do:
+      cmd: lyssafit sensitivity fits/${key}/study.yaml --tracked ${item.model}
+      deps:
+        - ${item.model}
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit/uncertainty/outputs.py
+        - pipeline/lyssafit/uncertainty/prcc.py
+        - pipeline/lyssafit/uncertainty/sensitivity.py
+        - pipeline/lyssafit/report/figures.py
+        - pipeline/lyssafit/report/plots_sensitivity.py
+        - pipeline/lyssafit/stages/sensitivity.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, sensitivity]
+      outs:
+        - fits/${key}/prcc.csv: *kept
+        - fits/${key}/sensitivity.json: *kept
+      plots:
+        - fits/${key}/prcc.png: *kept
+
+  propagate:
+    foreach: ${fitted}
+    do:
+      cmd: lyssafit propagate fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - fits/${key}/fit.json
+        - fits/${key}/sample.json
+        - fits/${key}/posterior.nc
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/inference/scales.py
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit/stages/propagate.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit, sampler, sensitivity]
+      outs:
+        - fits/${key}/propagate.json: *kept
+      metrics:
+        - fits/${key}/r0.json: *kept
+
+  propagate_ranges:
+    foreach: ${unfitted}
+    do:
+      cmd: lyssafit propagate fits/${key}/study.yaml --tracked ${item.model}
+      deps:
+        - ${item.model}
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/inference/scales.py
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit/stages/propagate.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, sensitivity]
+      outs:
+        - fits/${key}/propagate.json: *kept
+      metrics:
+        - fits/${key}/r0.json: *kept
+
+  report:
+    foreach: ${fitted}
+    do:
+      cmd: lyssafit report fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - fits/${key}/fit.json
+        - fits/${key}/sample.json
+        - fits/${key}/posterior.nc
+        - fits/${key}/sensitivity.json
+        - fits/${key}/propagate.json
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report
+        - pipeline/lyssafit/stages/report.py
+      params:
+        - fits/${key}/study.yaml:
+      outs:
+        - fits/${key}/report.html: *kept
+        - fits/${key}/figures: *kept
+        - fits/${key}/tables: *kept
+      metrics:
+        - fits/${key}/metrics.json: *kept
+
+  report_ranges:
+    foreach: ${unfitted}
+    do:
+      cmd: lyssafit report fits/${key}/study.yaml --tracked ${item.model}
+      deps:
+        - ${item.model}
+        - fits/${key}/sensitivity.json
+        - fits/${key}/propagate.json
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report
+        - pipeline/lyssafit/stages/report.py
+      params:
+        - fits/${key}/study.yaml:
+      outs:
+        - fits/${key}/report.html: *kept
+        - fits/${key}/figures: *kept
+        - fits/${key}/tables: *kept
+      metrics:
+        - fits/${key}/metrics.json: *kept

@@ -1,0 +1,67 @@
+title: Humans, dogs and the environment (Charles et al., 2025)
+description: All 33 parameters, fitted to data made from the Estimated column of the paper's Table 2 and started at its Baseline column.
+model: charles
+parameter_set: baseline
+set: {}
+seed: 1
+
+synthetic:
+  file: ../../data/synthetic/charles.csv
+  truth: estimated
+  times: {start: 1, stop: 100, step: 1}
+  noise: 0.05  # Each series' sd, as a share of its mean.
+data: {}
+inputs: {}
+
+observe:
+  S_H: {value: S_H, noise: normal, unit: people}
+  E_H: {value: E_H, noise: normal, unit: people}
+  I_H: {value: I_H, noise: normal, unit: people}
+  R_H: {value: R_H, noise: normal, unit: people}
+  S_F: {value: S_F, noise: normal, unit: dogs}
+  E_F: {value: E_F, noise: normal, unit: dogs}
+  I_F: {value: I_F, noise: normal, unit: dogs}
+  S_D: {value: S_D, noise: normal, unit: dogs}
+  E_D: {value: E_D, noise: normal, unit: dogs}
+  I_D: {value: I_D, noise: normal, unit: dogs}
+  R_D: {value: R_D, noise: normal, unit: dogs}
+  M: {value: M, noise: normal, unit: PFU/mL}
+
+estimate:
+  theta1: lognormal(log(2000), 1)
+  tau1: lognormal(log(0.0004), 1)
+  tau2: lognormal(log(0.0004), 1)
+  tau3: lognormal(log(0.0003), 1)
+  beta1: lognormal(log(1/6), 1)
+  beta2: lognormal(log(0.54), 1)
+  beta3: lognormal(log(1), 1)
+  mu1: lognormal(log(0.0142), 1)
+  sigma1: lognormal(log(1), 1)
+  theta2: lognormal(log(1000), 1)
+  kappa1: lognormal(log(0.00006), 1)
+  kappa2: lognormal(log(0.00005), 1)
+  kappa3: lognormal(log(0.00001), 1)
+  gamma: lognormal(log(1/6), 1)
+  sigma2: lognormal(log(0.09), 1)
+  mu2: lognormal(log(0.067), 1)
+  theta3: lognormal(log(1200), 1)
+  psi1: lognormal(log(0.0004), 1)
+  psi2: lognormal(log(0.0004), 1)
+  psi3: lognormal(log(0.0003), 1)
+  mu3: lognormal(log(0.067), 1)
+  sigma3: lognormal(log(0.08), 1)
+  gamma1: lognormal(log(1/6), 1)
+  gamma2: lognormal(log(0.09), 1)
+  gamma3: lognormal(log(0.05), 1)
+  nu1: lognormal(log(0.001), 1)
+  nu2: lognormal(log(0.006), 1)
+  nu3: lognormal(log(0.001), 1)
+  mu4: lognormal(log(0.08), 1)
+  rho1: lognormal(log(10), 1)
+  rho2: lognormal(log(8), 1)
+  rho3: lognormal(log(15), 1)
+  C: lognormal(log(0.003), 1)
+
+fit: {starts: 8}
+sampler: {max_steps: 30000}
+sensitivity: {ranges: 0.25, samples: 10000}

@@ -1,0 +1,17 @@
+# The studies that `dvc repro` runs. To add one, write fits/NAME/study.yaml and add a line to one of these groups.
+# The line names the model file and the data (a file, or a folder of files), so that DVC can watch them.
+
+observed: &observed  # Fitted to a file of data.
+  ghana: {model: models/endemic_dogs.yaml, data: data/ghana.csv}
+
+synthetic: &synthetic  # Fitted to data that the pipeline makes.
+  charles: {model: models/charles.yaml, data: data/synthetic/charles.csv}
+  wild_dogs: {model: models/wild_dogs.yaml, data: data/synthetic/wild_dogs.csv}
+  addo: {model: models/addo_seir.yaml, data: data/synthetic/addo.csv}
+
+unfitted: &unfitted  # No data: sensitivity and R0 only.
+  bornaa: {model: models/bornaa.yaml}
+
+# What dvc.yaml loops over. These follow from the groups above.
+fitted: {<<: [*observed, *synthetic]}
+all: {<<: [*observed, *synthetic, *unfitted]}

@@ -1,0 +1,99 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+STAGES = {
+    "synthesize": "make noisy data from the study's stated truth",
+    "fit": "find the maximum-likelihood estimates and their profile intervals",
+    "sample": "draw from the posterior",
+    "sensitivity": "compute PRCC over a Latin hypercube, and elasticities",
+    "propagate": "turn each source of uncertainty into a distribution of R0",
+    "report": "write report.html and metrics.json",
+}
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"lyssafit {version('lyssafit')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lyssafit",
+        description="Parameter estimation and uncertainty for compartmental disease models.",
+        epilog="Exit status: 0 done, 2 bad input, 3 finished but not converged.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        added.set_defaults(handler=handler)
+        return added
+
+    _study_commands(command)
+    _model_commands(command)
+    return parser
+
+
+def _study_commands(command: Any) -> None:
+    for name, summary in {"run": "run every stage of a study, without DVC", **STAGES}.items():
+        stage = command(name, "studies:run", summary)
+        _study_arguments(stage)
+        stage.add_argument(
+            "--threads", type=_count, metavar="N", help="cores to use (default: all); results do not depend on it"
+        )
+        stage.add_argument("--quiet", action="store_true", help="show no progress")
+        stage.add_argument("--tracked", type=Path, nargs="+", help="for dvc.yaml: the model and data that DVC watches")
+    _study_arguments(command("data", "studies:data", "print the observations as they were read"))
+
+
+def _study_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY", help="a study file")
+    parser.add_argument("--data", type=Path, metavar="FILE", help="use this table in place of the study's")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: the study's)")
+
+
+def _model_commands(command: Any) -> None:
+    def model_command(name: str, summary: str, json: bool = False) -> argparse.ArgumentParser:
+        parser = command(name, f"models:{name}", summary)
+        parser.add_argument("model", metavar="MODEL", help="a model file, or the name of a built-in model")
+        parser.add_argument("--parameter-set", metavar="NAME", help="a named set of values in the model file")
+        parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="other values")
+        if json:
+            parser.add_argument("--json", action="store_true", help="print JSON")
+        return parser
+
+    model_command("r0", "print R0, its routes, the disease-free state and elasticities", json=True)
+    simulate = model_command("simulate", "print a trajectory as CSV")
+    simulate.add_argument("--until", type=_positive, required=True, metavar="T", help="the last time")
+    simulate.add_argument(
+        "--every", type=_positive, default=1.0, metavar="DT", help="the time between rows (default: 1)"
+    )
+    model_command("kernel", "print the source generated for the model's solver")
+    command("models", "models:models", "list the built-in models")

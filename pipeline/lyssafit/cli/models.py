@@ -1,0 +1,95 @@
+"""Commands that take a model."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from lyssafit.cli.console import tell
+from lyssafit.document import Node, read_document
+from lyssafit.errors import InputError, Place, listed, quoted
+from lyssafit.model.expression import read_constant
+from lyssafit.model.reader import builtin_models
+from lyssafit.public.model import Model, load_model
+
+MOST_ROWS = 10_000_000
+
+
+def _model(arguments: Namespace) -> Model:
+    values, place = {}, Place("--set")
+    for setting in arguments.set:
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"{quoted(setting)} gives no value. Write NAME=VALUE.", place)
+        values[name.strip()] = read_constant(Node(text, quoted(name), place))
+    model = load_model(arguments.model, arguments.parameter_set)
+    model = Model(model.definition.with_values(values, place))
+    if idle := [name for name in model.definition.parameters if name not in model.definition.used]:
+        tell([f"Nothing in the model uses {listed(idle)}."], "note: ")
+    return model
+
+
+def _print_json(content: Any) -> None:
+    def finite(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: finite(entry) for key, entry in value.items()}
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(finite(content), indent=2))
+
+
+def _print_block(title: str, values: dict[str, float]) -> None:
+    print(f"\n{title}")
+    for name, value in values.items():
+        print(f"  {name:<{max(map(len, values))}}  {value:.7g}")
+
+
+def r0(arguments: Namespace) -> None:
+    model = _model(arguments)
+    numbers = model.r0().to_dict()
+    routes = {label.removeprefix("R0_"): value for label, value in numbers.items() if label != "R0"}
+    state, elasticities = model.disease_free().to_dict(), model.elasticities().to_dict()
+    tell(model.r0_notes(), "note: ")
+    if arguments.json:
+        _print_json({"r0": numbers["R0"], "routes": routes, "disease_free": state, "elasticities": elasticities})
+        return
+    print(f"R0  {numbers['R0']:.7g}")
+    for title, values in (
+        ("By each route alone", routes),
+        ("Disease-free state", state),
+        ("Elasticities", elasticities),
+    ):
+        if values:
+            _print_block(title, values)
+
+
+def _times(arguments: Namespace) -> Any:
+    if arguments.until / arguments.every > MOST_ROWS:
+        raise InputError(f"gives more than {MOST_ROWS:,} rows. Take longer steps.", Place("--every"))
+    times = arguments.every * np.arange(int(arguments.until / arguments.every + 1e-9) + 1)
+    return times if math.isclose(times[-1], arguments.until) else np.append(times, arguments.until)
+
+
+def _print_table(table: Any) -> None:
+    from lyssafit.report.tables import as_csv
+
+    sys.stdout.write(as_csv(table))
+
+
+def simulate(arguments: Namespace) -> None:
+    trajectory = _model(arguments).simulate(_times(arguments), rtol=1e-10)
+    _print_table(trajectory[0].to_pandas().reset_index(allow_duplicates=True))
+
+
+def kernel(arguments: Namespace) -> None:
+    print(_model(arguments).kernel_source(), end="")
+
+
+def models(arguments: Namespace) -> None:
+    for name, path in builtin_models().items():
+        print(f"{name:<18}{read_document(path)['description'].text('')}")

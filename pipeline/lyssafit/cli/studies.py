@@ -1,0 +1,43 @@
+"""Commands that take a study."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+
+from lyssafit.cli.console import ProgressLine, tell
+from lyssafit.report.tables import as_csv
+from lyssafit.stages.runner import check_tracked, run_stages, stages_of
+from lyssafit.stages.workspace import Workspace
+from lyssafit.study.reader import read_study
+from lyssafit.tasks import quiet
+
+
+def run(arguments: Namespace) -> bool:
+    progress = ProgressLine()
+    work = Workspace(
+        read_study(arguments.study),
+        arguments.data,
+        arguments.out,
+        arguments.threads,
+        quiet if arguments.quiet else progress,
+    )
+    if arguments.tracked:
+        check_tracked(work, arguments.tracked)
+    converged = True
+    try:
+        for stage, outcome in run_stages(work, stages_of(work) if arguments.command == "run" else [arguments.command]):
+            progress.clear()
+            tell(outcome.lines, f"{stage}: ")
+            tell(outcome.warnings, f"{stage}: warning: ")
+            converged &= outcome.converged
+    finally:
+        progress.clear()
+    return converged
+
+
+def data(arguments: Namespace) -> None:
+    work = Workspace(read_study(arguments.study), arguments.data, arguments.out)
+    table = work.tidy()
+    tell(work.notes)
+    sys.stdout.write(as_csv(table))

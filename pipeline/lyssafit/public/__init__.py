@@ -1,0 +1,1 @@
+"""The objects that `import lyssafit` offers: checked arguments in, labelled results out."""

@@ -1,0 +1,158 @@
+"""A model, for use from Python."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lyssafit.arrays import Array
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.engine.status import CAUSES, SOLVED, describe_failures
+from lyssafit.errors import InputError, Place, quoted
+from lyssafit.model.definition import Definition
+from lyssafit.model.reader import find_model, read_model
+
+Parameters: TypeAlias = pd.DataFrame | Mapping[str, Any] | None
+
+
+class SolveWarning(RuntimeWarning):
+    """Some parameter sets of a batch gave no result. They are NaN, and the others are unharmed."""
+
+
+def load_model(name_or_path: str | Path, parameter_set: str | None = None) -> Model:
+    """Load a built-in model by name, or a model file; with the values of `parameter_set`, if one is named."""
+    definition = read_model(find_model(name_or_path))
+    if parameter_set is not None:
+        definition = definition.with_values(definition.parameter_set(parameter_set))
+    return Model(definition)
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """Wherever `parameters` is taken, it is a table with one set a row. Absent columns keep the model's values."""
+
+    definition: Definition
+
+    def __repr__(self) -> str:
+        model = self.definition
+        return (
+            f"<Model {model.name}: {len(model.compartments)} compartments, {len(model.parameters)} parameters, "
+            f"{len(model.flows)} flows>"
+        )
+
+    @property
+    def name(self) -> str:
+        return self.definition.name
+
+    @property
+    def compartments(self) -> list[str]:
+        return list(self.definition.compartments)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Each parameter's value."""
+        return self.definition.values
+
+    def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> Model:
+        """A copy with other parameter values."""
+        return Model(self.definition.with_values({**(values or {}), **more}))
+
+    def simulate(
+        self, times: Any, parameters: Parameters = None, threads: int | None = 1, rtol: float = 1e-7
+    ) -> xr.DataArray:
+        """Solve the ODE from time 0. The result has dimensions (sample, time, compartment).
+
+        A set that fails is NaN, and is marked in the `failed` coordinate. `threads=None` uses every core.
+        """
+        from lyssafit.dynamics.trajectories import solve
+        from lyssafit.engine.solver import Accuracy
+
+        if not 1e-14 <= rtol < 1:
+            raise InputError("must lie from 1e-14 to below 1. Leave it out for the default.", Place("rtol"))
+        times = checked_times(times)
+        values, index = self._batch(parameters)
+        ordered, back = np.unique(times, return_inverse=True)
+        solution = solve(self.definition, values, ordered, accuracy=Accuracy(rtol), threads=threads)
+        failed = solution.status != SOLVED
+        if parameters is None and failed[0]:
+            self.definition.document["flows"].fail(
+                f"the model cannot be solved: {CAUSES[solution.status[0]]}. Check its rates and values."
+            )
+        if failed.any():
+            warnings.warn(describe_failures(solution.status), SolveWarning, stacklevel=2)
+        states = solution.outputs if np.array_equal(ordered, times) else solution.outputs[:, back]
+        coordinates = {"sample": index, "time": times, "compartment": self.compartments, "failed": ("sample", failed)}
+        return xr.DataArray(
+            states, coordinates, ("sample", "time", "compartment"), self.name, {"time_unit": self.definition.time_unit}
+        )
+
+    def r0(self, parameters: Parameters = None) -> pd.Series | pd.DataFrame:
+        """`R0` and each `R0_<route>`: a series at the model's values, or a row for each set of `parameters`."""
+        if parameters is None:
+            return pd.Series(reproduction(self.definition).require(self.parameters))
+        values, index = self._batch(parameters)
+        table = pd.DataFrame(reproduction(self.definition)(values), index)
+        if failed := int(table["R0"].isna().sum()):
+            warnings.warn(f"R0 cannot be computed for {failed:,} of {len(table):,} sets", SolveWarning, stacklevel=2)
+        return table
+
+    def r0_notes(self) -> list[str]:
+        """The conventions that bear on this model's R0, if any do."""
+        return reproduction(self.definition).notes()
+
+    def disease_free(self) -> pd.Series:
+        """The state at which R0 is taken."""
+        return pd.Series(reproduction(self.definition).disease_free.require(self.parameters), self.compartments)
+
+    def elasticities(self) -> pd.Series:
+        """d log R0 / d log parameter."""
+        return pd.Series(reproduction(self.definition).elasticities(self.parameters), dtype=float)
+
+    def kernel_source(self) -> str:
+        """The Python source that is compiled to solve this model."""
+        from lyssafit.dynamics.trajectories import system_for
+
+        return system_for(self.definition).kernel.text
+
+    def _batch(self, parameters: Parameters) -> tuple[dict[str, float | Array], Any]:
+        """A value that is NaN fails its own set alone; one outside its bounds is an error."""
+        if parameters is None:
+            return dict(self.parameters), [0]
+        place = Place("parameters")
+        try:
+            single = not isinstance(parameters, pd.DataFrame) and not any(map(np.ndim, dict(parameters).values()))
+            table = pd.DataFrame([dict(parameters)] if single else parameters)
+            columns = table.to_numpy(float).T
+        except (TypeError, ValueError):
+            raise InputError("is not a table of numbers. Give a DataFrame with one set a row.", place) from None
+        if not len(table) or table.columns.has_duplicates:
+            raise InputError(
+                "has no rows, or has a column twice. Give one row a set and one column a parameter.", place
+            )
+        values: dict[str, float | Array] = {
+            name: np.full(len(table), value) for name, value in self.parameters.items() if name not in table
+        }
+        for name, column in zip(map(str, table.columns), columns, strict=True):
+            parameter = self.definition.parameter(name, place)
+            if (outside := (column < parameter.bounds[0]) | (column > parameter.bounds[1])).any():
+                row = int(np.argmax(outside))
+                parameter.check(name, column[row], Place(f"parameters, row {quoted(table.index[row])}"))
+            values[name] = column
+        return values, table.index.to_flat_index().to_numpy()
+
+
+def checked_times(times: Any) -> Array:
+    try:
+        checked = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        checked = np.empty(0)
+    if checked.ndim != 1 or not len(checked) or not (np.isfinite(checked) & (checked >= 0)).all():
+        raise InputError("must be one or more numbers, none below 0, since the model starts at time 0.", Place("times"))
+    return checked

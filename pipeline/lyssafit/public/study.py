@@ -1,0 +1,116 @@
+"""A study and its results, for use from Python."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lyssafit.errors import InputError, Place, quoted, suggestion
+from lyssafit.inference.diagnostics import arviz
+from lyssafit.public.model import Model
+from lyssafit.stages.records import read_record
+from lyssafit.stages.runner import run_stages, stages_of
+from lyssafit.stages.workspace import STAGE_KEYS, Workspace
+from lyssafit.study.reader import read_study
+
+
+def load_study(path: str | Path, data: str | Path | None = None) -> Study:
+    """Load a study file. `data` replaces the table that it names."""
+    return Study(Workspace(read_study(Path(path)), None if data is None else Path(data)))
+
+
+def load_results(folder: str | Path) -> Results:
+    """Open the results that an earlier run left in `folder`."""
+    if not Path(folder).is_dir():
+        raise InputError("is not a folder. Give the folder that holds a study's results.", Place(str(folder)))
+    return Results(Path(folder))
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    _work: Workspace
+
+    def __repr__(self) -> str:
+        study = self._work.study
+        return (
+            f"<Study {study.name}: model {study.model.name}, {len(study.series)} series, {len(study.unknowns)} "
+            "estimated>"
+        )
+
+    @property
+    def model(self) -> Model:
+        """The model, at the study's values."""
+        return Model(self._work.study.model)
+
+    def data(self) -> pd.DataFrame:
+        """The observations as they were read: `time`, `series` and `value`."""
+        return self._work.tidy()
+
+    def run(self, *stages: str, out: str | Path | None = None, threads: int | None = None) -> Results:
+        """Run the named stages, or all of them, and write the results to `out` or beside the study file."""
+        work = Workspace(self._work.study, self._work.data, None if out is None else Path(out), threads)
+        for stage in stages:
+            if stage not in stages_of(work):
+                raise InputError(f"this study has no stage {quoted(stage)}. {suggestion(stage, stages_of(work))}")
+        list(run_stages(work, stages or stages_of(work)))
+        return Results(work.folder)
+
+
+@dataclass(frozen=True)
+class Results:
+    """The files in a folder of results, each read when it is asked for."""
+
+    folder: Path
+
+    def _path(self, name: str) -> Path:
+        if not (self.folder / name).is_file():
+            raise InputError("has not been written. Run the study first.", Place(str(self.folder / name)))
+        return self.folder / name
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any CSV file of the results, such as "prcc" or "fitted". A parameter called NA stays a name."""
+        return pd.read_csv(self._path(f"{name}.csv"), keep_default_na=False, na_values=[""])
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Maximum-likelihood estimates, profile intervals and verdicts."""
+        return self.table("estimates").set_index("parameter")
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The posterior's means, quantiles and diagnostics."""
+        return self.table("posterior").set_index("name")
+
+    @property
+    def posterior(self) -> Any:
+        """The draws, as ArviZ's InferenceData (0.23) or DataTree (1.x)."""
+        return arviz().from_netcdf(str(self._path("posterior.nc")))
+
+    @property
+    def prcc(self) -> pd.DataFrame:
+        return self.table("prcc")
+
+    @property
+    def r0(self) -> pd.DataFrame:
+        """R0 under each source of uncertainty."""
+        record = read_record(self._path("r0.json"))
+        sources = {name: summary for name, summary in record.items() if isinstance(summary, dict)}
+        return pd.DataFrame.from_dict(sources, orient="index").drop(columns=["routes", "held"], errors="ignore")
+
+    @property
+    def report(self) -> Path:
+        return self._path("report.html")
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [read_record(path) for stage in STAGE_KEYS if (path := self.folder / f"{stage}.json").is_file()]
+
+    @property
+    def converged(self) -> bool:
+        return all(record.get("converged", True) for record in self._records())
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for record in self._records() for warning in record.get("warnings", [])]

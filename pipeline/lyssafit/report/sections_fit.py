@@ -1,0 +1,187 @@
+"""The report's sections on the data, the estimates and the posterior."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import stats
+
+from lyssafit.errors import listed
+from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT
+from lyssafit.inference.influence import MOSTLY
+from lyssafit.report import plots_fit
+from lyssafit.report.numbers import MISSING, figure, plural, span, within
+from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
+from lyssafit.report.results import Record, Results
+
+UNCONVERGED = Text("The sampler did not converge, so what follows cannot be relied on.", "warning")
+
+
+def data_and_fit(results: Results) -> Section:
+    blocks: list[Block] = []
+    if results.observed is not None:
+        text = f"{plural(len(results.observed), 'observation')} of {listed(series.name for series in results.series)}."
+        if fit := results.records.get("fit"):
+            text += (
+                f" The fit by {fit['method']} has log-likelihood {fit['log_likelihood']:,.3f}. "
+                f"{fit['starts_at_best']} of {plural(fit['starts'], 'start')} reached it."
+            )
+        caption = "The data and the best fit."
+        if "q2.5" in results.observed:
+            caption += " Bands show where the posterior expects an observation to fall, noise included."
+        blocks = [
+            Text(text),
+            Chart("fit", caption, plots_fit.data_and_fit(results.observed, results.time_label, results.units)),
+        ]
+    return Section("Data and fit", [*blocks, Bullets(results.notes, "note")] if results.notes and blocks else blocks)
+
+
+def interval(estimate: Record) -> str:
+    lower, upper = estimate["lower"], estimate["upper"]
+    if estimate["open_below"] and estimate["open_above"]:
+        return "open at both ends"
+    if estimate["open_below"]:
+        return f"open below, up to {figure(upper, 2)}"
+    return f"from {figure(lower, 2)}, open above" if estimate["open_above"] else span(lower, upper)
+
+
+def best_value(estimate: Record) -> str:
+    """A best fit that the data do not pin down is an accident of the search, and is bracketed."""
+    if estimate["open_below"] and estimate["upper"] and 0 < estimate["estimate"] < 1e-5 * estimate["upper"]:
+        return "0"
+    shown = within(estimate["estimate"], estimate["lower"], estimate["upper"])
+    return f"({shown})" if estimate["open_below"] or estimate["open_above"] else shown
+
+
+def estimates(results: Results) -> Section:
+    fit = results.records.get("fit")
+    if fit is None:
+        return Section("Estimates", [])
+    rows, reasons = [], []
+    for one in (*fit["parameters"], *fit["derived"]):
+        parameter = results.model.parameters.get(one["name"])
+        truth = [figure(results.truth.get(one["name"])).replace(MISSING, "")] if results.truth else []
+        if one["reason"] != "The data limit it on both sides.":
+            reasons.append(f"{one['name']}: {one['reason']}")
+        rows.append(
+            [
+                one["name"],
+                best_value(one),
+                interval(one),
+                *truth,
+                parameter.unit if parameter else "",
+                one["verdict"].replace("_", " "),
+            ]
+        )
+    header = ["Quantity", "Best fit", "95 % interval", *(["Truth"] if results.truth else []), "Unit", "Verdict"]
+    text = (
+        "These come from the data alone, without the priors. Intervals are profile-likelihood intervals. "
+        '"Determined" means that the data limit a quantity on both sides, to within a factor of ten. An open end means '
+        "that they set no limit there; a value in brackets is then only one of many that fit."
+    )
+    blocks: list[Block] = [
+        Text(text),
+        Table("estimates", "Maximum-likelihood estimates.", header, rows),
+        Bullets(reasons, "note"),
+    ]
+    for other in fit["other_optima"]:
+        shown = [
+            f"{name} {figure(other[name], 4)}" for name in dict.fromkeys(("R0", *list(other)[1:7])) if name in other
+        ]
+        blocks.append(
+            Text(
+                f"Some starts stopped at a lesser peak, with log-likelihood {other['log-likelihood']:,.3f} and "
+                f"{listed(shown)}. A search from a single start can return that answer in place of the best.",
+                "note",
+            )
+        )
+    return Section("Estimates", blocks)
+
+
+def posterior(results: Results) -> Section:
+    sample = results.records.get("sample")
+    if sample is None:
+        return Section("Priors and posteriors", [])
+    priors = {unknown.name: str(unknown.prior) for unknown in results.unknowns}
+    rows = []
+    for row in sample["summary"]:
+        name, lower, upper = row["name"], row["q2.5"], row["q97.5"]
+        influence, shrunk = sample["prior_influence"][name], sample["contraction"].get(name)
+        follows = listed(influence["sources"], 3) if influence["share"] > MOSTLY else ""
+        shown = "" if shrunk is None else f"{max(shrunk, 0):.2f}"
+        rows.append([name, within(row["q50"], lower, upper), span(lower, upper), priors.get(name, ""), shown, follows])
+    header = ["Quantity", "Median", "95 % interval", "Prior", "Contraction", "Mostly follows the prior on"]
+    caption = (
+        "The posterior, with equal-tailed intervals. Contraction is 0 if the data left the prior as it was, and "
+        "nears 1 as they overrule it."
+    )
+    chart = plots_fit.priors_and_posteriors(results.unknowns, results.draws, results.truth)
+    blocks: list[Block] = [
+        Chart(
+            "priors_and_posteriors",
+            "What was assumed, and what is believed given the data. Each curve is scaled to its peak.",
+            chart,
+        ),
+        Table("posterior", caption, header, rows),
+    ]
+    return Section("Priors and posteriors", blocks if sample["converged"] else [UNCONVERGED, *blocks])
+
+
+def correlations(results: Results) -> Section:
+    names = [unknown.name for unknown in results.unknowns]
+    if not results.draws or len(names) < 2:
+        return Section("Strongest correlations", [])
+    every = max(len(results.draws[names[0]]) // 5000, 1)
+    with np.errstate(all="ignore"):
+        matrix = np.nan_to_num(np.corrcoef([stats.rankdata(results.draws[name][::every]) for name in names]))
+    found = [(names[i], names[j], float(matrix[i, j])) for i, j in zip(*np.triu_indices(len(names), 1), strict=True)]
+    chosen = [pair for pair in sorted(found, key=lambda pair: -abs(pair[2]))[:6] if abs(pair[2]) > 0.3]
+    if not chosen:
+        return Section(
+            "Strongest correlations", [Text("No two parameters have a rank correlation beyond 0.3 in the posterior.")]
+        )
+    caption = (
+        "Posterior draws of the most strongly linked pairs, with their rank correlation. The data fix a blend of "
+        "such a pair better than either alone."
+    )
+    return Section("Strongest correlations", [Chart("correlations", caption, plots_fit.pairs(results.draws, chosen))])
+
+
+def convergence(results: Results) -> Section:
+    sample = results.records.get("sample")
+    if sample is None:
+        return Section("Convergence", [])
+    worst, times = sample["worst"], sample["autocorrelation_steps"]
+    text = (
+        f"The sampler {'converged' if sample['converged'] else 'did NOT converge'}. {sample['ensembles']} independent "
+        f"ensembles of {sample['walkers']} walkers ran {sample['kept_span']:,} steps after warm-up, which is "
+        f"{sample['kept_span'] / (times or np.inf):.0f} autocorrelation times ({LEAST_TIMES} are required). R-hat is "
+        "at most "
+        f"{figure(worst['r_hat'], 4)} ({MOST_R_HAT} is allowed). The effective sample size is at least "
+        f"{figure(worst['ess_bulk'], 2)} in the bulk and {figure(worst['ess_tail'], 2)} in the tails. "
+        f"{plural(sample['failed_solves'], 'solve')} failed."
+    )
+    rows = [
+        [row["name"], figure(row["r_hat"], 4), figure(row["ess_bulk"], 2), figure(row["ess_tail"], 2)]
+        for row in sample["summary"]
+    ]
+    slowest = sorted(sample["summary"][: len(results.unknowns)], key=lambda row: row["ess_bulk"] or 0)[:3]
+    draws = {
+        row["name"]: results.draws[row["name"]].reshape(sample["ensembles"], sample["walkers"], -1) for row in slowest
+    }
+    caption = (
+        "The slowest parameters: each ensemble's 5 %, 50 % and 95 % points. The colours should overlap, with no trend."
+    )
+    return Section(
+        "Convergence",
+        [
+            Text(text, "plain" if sample["converged"] else "warning"),
+            Chart("convergence", caption, plots_fit.ensembles_through_time(draws, sample["thin"])),
+            Table(
+                "diagnostics",
+                "Diagnostics of every quantity.",
+                ["Quantity", "R-hat", "Bulk ESS", "Tail ESS"],
+                rows,
+                folded=True,
+            ),
+        ],
+    )

@@ -1,0 +1,133 @@
+"""The report's sections on sensitivity and on R0."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from lyssafit.report import plots_sensitivity
+from lyssafit.report.numbers import figure, percent, span, within
+from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
+from lyssafit.report.plots_sensitivity import SOURCES
+from lyssafit.report.results import Record, Results
+from lyssafit.uncertainty.distributions import PERCENTILES
+
+_MEANINGS = {
+    "prior": "the priors, before any data",
+    "least_squares": "a normal approximation around the best fit",
+    "posterior": "the priors and the data together",
+    "ranges": "the ranges of the sensitivity analysis",
+    "published": "the normal distributions that the paper prints, cut off at zero",
+}
+
+
+def sensitivity(results: Results) -> Section:
+    record = results.records.get("sensitivity")
+    if record is None:
+        return Section("Sensitivity", [])
+    table = pd.DataFrame(record["prcc"])
+    blocks: list[Block] = []
+    if not table.empty:
+        stability = record["stability"]
+        blocks.append(
+            Text(
+                f"A Latin hypercube of {record['samples']:,} parameter sets, over the ranges in the table. A "
+                "partial rank "
+                "correlation (PRCC) near +1 or -1 marks a parameter that reliably raises or lowers the output. "
+                "The dummy "
+                f"has no effect, and shows what chance alone gives. Each PRCC is good to {stability['margin']:.3f} "
+                "or better."
+                + (" The ranges are set by the study file, and do not move with the fit." if results.unknowns else "")
+            )
+        )
+    for index, output in enumerate(record["outputs"], 1):
+        rows = table[table["output"].isin(output["labels"])]
+        if rows["output"].nunique() > 1:
+            wide = rows.pivot_table("prcc", "output", "parameter").reindex(output["labels"])
+            chart = plots_sensitivity.prcc_through_time(
+                wide, output["times"], output["subject"], results.model.time_unit
+            )
+            blocks.append(
+                Chart(f"prcc_{index}", f"PRCC of {output['subject']} through time. Weaker parameters are grey.", chart)
+            )
+        elif not rows.empty:
+            blocks.append(
+                Chart(
+                    f"prcc_{index}",
+                    f"PRCC of {rows['output'].iloc[0]}, with 95 % intervals.",
+                    plots_sensitivity.prcc_bars(rows),
+                )
+            )
+    if not table.empty:
+        blocks.append(_prcc_table(record, table))
+    return Section("Sensitivity", [*blocks, Bullets(record["notes"], "note")] if record["notes"] else blocks)
+
+
+def _prcc_table(record: Record, table: pd.DataFrame) -> Table:
+    output = table["output"].iloc[0]
+    rows = []
+    for row in table[table["output"] == output].sort_values("prcc", key=abs, ascending=False).itertuples():
+        elasticity = record["elasticities"].get(row.parameter)
+        rows.append(
+            [
+                row.parameter,
+                record["ranges"].get(row.parameter, {}).get("distribution", ""),
+                f"{row.prcc:+.3f}",
+                f"{row.lower:+.3f} to {row.upper:+.3f}",
+                "below 0.001" if row.p_value < 0.001 else figure(row.p_value, 2),
+                "" if elasticity is None else f"{elasticity:+.3f}",
+            ]
+        )
+    caption = (
+        f"PRCC of {output}. An elasticity is the percentage change in R0 for a 1 % rise in the parameter, at the "
+        "study's values."
+    )
+    return Table(
+        "prcc",
+        caption,
+        ["Parameter", "Range", "PRCC", "95 % interval", "p-value", "Elasticity of R0"],
+        rows,
+        len(rows) > 15,
+    )
+
+
+def reproduction_number(results: Results) -> Section:
+    record = results.records.get("propagate")
+    if record is None or not record["percentiles"]:
+        return Section("R0 by source and route", [])
+    extra = results.records.get("published", {})
+    sources = record["sources"] | extra.get("sources", {})
+    percentiles = record["percentiles"] | extra.get("percentiles", {})
+    loose = {
+        one["name"]
+        for one in results.records.get("fit", {}).get("derived", [])
+        if one["verdict"] not in ("determined", "fixed")
+    }
+    if "least_squares" in percentiles:
+        percentiles["least_squares"] = {
+            name: one for name, one in percentiles["least_squares"].items() if name not in loose
+        }
+    rows = []
+    for source, summary in sources.items():
+        for route, one in {"": summary, **summary["routes"]}.items():
+            if source == "least_squares" and (f"R0_{route}" if route else "R0") in loose:
+                cells = ["not determined", "", ""]
+            else:
+                lower, upper = one["q2.5"], one["q97.5"]
+                cells = [within(one["q50"], lower, upper), span(lower, upper), percent(one["p_above_1"])]
+            mark = "" if summary.get("converged", True) else " (not converged)"
+            rows.append([SOURCES[source] + mark, f"{route} only" if route else "all", *cells])
+    text = "R0 is shown under each source of uncertainty. " + " ".join(
+        f"{SOURCES[source]}: {_MEANINGS[source]}." for source in sources
+    )
+    if results.model.routes:
+        text += " A route's R0 is what R0 would be if that route were the only one; the routes need not add up."
+    caption = "Medians with 50 % and 95 % intervals. Left of the dashed line, infection cannot sustain itself."
+    blocks: list[Block] = [Text(text)]
+    if any(percentiles.values()):
+        blocks.append(Chart("r0", caption, plots_sensitivity.r0_distributions(percentiles, list(PERCENTILES))))
+    blocks.append(
+        Table(
+            "r0", "R0 by source and route.", ["Source", "Route", "Median", "95 % interval", "Probability above 1"], rows
+        )
+    )
+    return Section("R0 by source and route", [*blocks, Bullets(record["notes"], "note")] if record["notes"] else blocks)

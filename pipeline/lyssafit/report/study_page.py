@@ -1,0 +1,28 @@
+"""A study's report: its sections, in order."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from lyssafit.report import sections_fit, sections_uncertainty
+from lyssafit.report.page import Section, Table, write_page
+from lyssafit.report.results import Results
+from lyssafit.report.summary import summary
+
+
+def write_report(path: Path, results: Results) -> None:
+    provenance = Table(
+        "provenance", "What made this report. Hashes are SHA-256.", ["Item", "Value"], list(results.provenance.items())
+    )
+    sections = [
+        summary(results, []),
+        sections_fit.data_and_fit(results),
+        sections_fit.estimates(results),
+        sections_fit.posterior(results),
+        sections_fit.correlations(results),
+        sections_fit.convergence(results),
+        sections_uncertainty.sensitivity(results),
+        sections_uncertainty.reproduction_number(results),
+        Section("Provenance", [provenance]),
+    ]
+    write_page(path, results.title, results.description or results.model.description, sections)

@@ -1,0 +1,141 @@
+"""The plain sentences that open a report."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from lyssafit.errors import listed
+from lyssafit.inference.influence import HARDLY, MOSTLY
+from lyssafit.report.numbers import percent, plural, span, within
+from lyssafit.report.page import Block, Bullets, Section, Text
+from lyssafit.report.results import Record, Results
+
+_BASIS = {
+    "posterior": "",
+    "least_squares": " This comes from the best fit alone.",
+    "prior": " This comes from the priors alone; no data have been fitted.",
+    "ranges": " This comes from assumed parameter ranges, not from data.",
+}
+
+
+def headline(results: Results) -> tuple[str, Record] | None:
+    """The best-informed source of R0, and its summary."""
+    sources = results.records.get("propagate", {}).get("sources", {})
+    usable = [
+        name
+        for name in _BASIS
+        if name in sources and sources[name]["q50"] is not None and "caveat" not in sources[name]
+    ]
+    return (usable[0], sources[usable[0]]) if usable else None
+
+
+def with_interval(summary: Record) -> str:
+    lower, upper = summary["q2.5"], summary["q97.5"]
+    return f"{within(summary['q50'], lower, upper)} (95 % interval {span(lower, upper)})"
+
+
+def summary(results: Results, answers: list[str]) -> Section:
+    """`answers` are sentences from the sections that not every study has."""
+    blocks: list[Block] = []
+    if not results.converged:
+        blocks.append(
+            Text("NOT CONVERGED. Do not act on the numbers in this report; the warnings below say why.", "warning")
+        )
+    if results.truth:
+        blocks.append(
+            Text(
+                "The data are synthetic: the model made them, so this study tests the method and describes no "
+                "real place.",
+                "note",
+            )
+        )
+    sentences = [_r0(results), *prior_sentences(results), _determined(results), _levers(results), *answers]
+    blocks += [Text(sentence, "lead") for sentence in sentences if sentence]
+    if results.warnings:
+        blocks += [Text(f"{plural(len(results.warnings), 'warning')}:"), Bullets(results.warnings, "warning")]
+    return Section("Summary", blocks)
+
+
+def _r0(results: Results) -> str:
+    if (found := headline(results)) is None:
+        return ""
+    source, numbers = found
+    return (
+        "R0, the number of new cases that one case causes where there is no other infection, is "
+        f"{with_interval(numbers)}. "
+        "The probability that it is above 1, so that the infection can sustain itself, is "
+        f"{percent(numbers['p_above_1'])}.{_BASIS[source]}"
+    )
+
+
+def prior_sentences(results: Results) -> list[str]:
+    """For R0 and each route: whether it comes from the data or follows a prior, and which."""
+    sample = results.records.get("sample")
+    if sample is None:
+        return []
+    sentences = []
+    for row in sample["summary"]:
+        name, influence = row["name"], sample["prior_influence"][row["name"]]
+        if name.split("_")[0] != "R0" or not influence["sources"]:
+            continue
+        subject = (
+            f"The {name[3:]} R0, {with_interval(row)},"
+            if name != "R0"
+            else "The full R0"
+            if results.model.routes
+            else "R0"
+        )
+        priors = f"the prior{'s' * (len(influence['sources']) > 1)} on {listed(influence['sources'])}"
+        if influence["share"] > MOSTLY:
+            sentences.append(
+                f"{subject} mostly follows {priors}, not the data: priors account for {percent(influence['share'])} "
+                "of its variance."
+            )
+        elif influence["share"] > HARDLY:
+            sentences.append(
+                f"{subject} depends partly on {priors}: priors account for {percent(influence['share'])} of its "
+                "variance."
+            )
+        else:
+            sentences.append(f"{subject} comes from the data, and hardly depends on the priors.")
+    return [" ".join(sentences)]
+
+
+def _determined(results: Results) -> str:
+    fit = results.records.get("fit")
+    if fit is None:
+        return ""
+    loose = [one["name"] for one in fit["parameters"] if one["verdict"] != "determined"]
+    total = len(fit["parameters"])
+    if not loose:
+        sentence = f"The data determine every estimated parameter: {listed(one['name'] for one in fit['parameters'])}."
+    else:
+        sentence = (
+            f"The data determine {total - len(loose)} of the {plural(total, 'estimated parameter')}. They do not "
+            f"determine {listed(loose, 20, 'or')}."
+        )
+    estimated = {unknown.name for unknown in results.unknowns}
+    elasticities = results.records.get("sensitivity", {}).get("elasticities", {})
+    if assumed := [name for name, value in elasticities.items() if value and name not in estimated]:
+        sentence += (
+            f" R0 also depends on {listed(assumed)}, which {'was' if len(assumed) == 1 else 'were'} assumed and not "
+            "estimated."
+        )
+    return sentence
+
+
+def _levers(results: Results) -> str:
+    record = results.records.get("sensitivity")
+    if record is None or not record["prcc"]["output"]:
+        return ""
+    table = pd.DataFrame(record["prcc"])
+    output = table["output"].iloc[0]
+    rows = table[(table["output"] == output) & (table["parameter"] != record["dummy"]) & (table["p_value"] < 0.001)]
+    strongest = rows.sort_values("prcc", key=abs, ascending=False).head(4)
+    if strongest.empty:
+        return ""
+    raising, lowering = (
+        [results.describe(name) for name in strongest["parameter"][sign * strongest["prcc"] > 0]] for sign in (1, -1)
+    )
+    clauses = [f"{verb} with {listed(names)}" for verb, names in (("rises", raising), ("falls", lowering)) if names]
+    return f"The strongest levers, over the ranges tried: {output} {'; it '.join(clauses)}."

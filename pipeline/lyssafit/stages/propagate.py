@@ -1,0 +1,91 @@
+"""R0 under each source of uncertainty: r0.json."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lyssafit.arrays import Array
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.errors import listed
+from lyssafit.stages.records import Record, write_record
+from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.uncertainty.distributions import PERCENTILES, normal_draws, summarise_r0
+from lyssafit.uncertainty.ranges import latin_hypercube
+
+DRAWS = 20_000
+
+
+def run(work: Workspace) -> Outcome:
+    study, model = work.study, work.study.model
+    sources: dict[str, dict[str, Array]] = {}
+    extras: dict[str, Record] = {}
+    notes, warnings = [], []
+    if model.infected:
+        notes = reproduction(model).notes()
+        sources, extras = _sources(work, notes)
+    else:
+        notes.append("The model lists no `infected` compartments, so it has no R0.")
+    summaries, percentiles = {}, {}
+    for source, draws in sources.items():
+        numbers = reproduction(model)({**model.values, **draws})
+        routes = {label.removeprefix("R0_"): summarise_r0(values) for label, values in numbers.items() if label != "R0"}
+        summaries[source] = {**summarise_r0(numbers["R0"]), **extras.get(source, {}), "routes": routes}
+        percentiles[source] = {
+            label: np.quantile(r[np.isfinite(r)], PERCENTILES) for label, r in numbers.items() if np.isfinite(r).any()
+        }
+        if failed := summaries[source]["failed"]:
+            warnings.append(
+                f"R0 cannot be computed for {failed:,} of {len(numbers['R0']):,} draws from the "
+                f"{source.replace('_', ' ')}, which are left out."
+            )
+    if study.inputs and model.infected:
+        notes.append(
+            "R0 is taken at "
+            + listed(f"{s.parameter} = {model.values[s.parameter]:g}" for s in study.inputs)
+            + ", whatever the inputs later do."
+        )
+    converged = all(extra.get("converged", True) for extra in extras.values())
+    work.begin_writing("propagate")
+    write_record(work.folder / "r0.json", summaries)
+    work.write("propagate", {"sources": summaries, "percentiles": percentiles, "notes": notes, "warnings": warnings})
+    lines = [
+        f"R0 from the {source.replace('_', ' ')}: {one['q50']:.4g} (95 %: {one['q2.5']:.4g} to {one['q97.5']:.4g}), "
+        f"P(R0 > 1) = {one['p_above_1']:.3f}"
+        for source, one in summaries.items()
+        if "caveat" not in one
+    ]
+    return Outcome(
+        [*notes, *lines],
+        warnings if converged else [*warnings, "These come from a fit or a sampler that did not converge."],
+        converged,
+    )
+
+
+def _sources(work: Workspace, notes: list[str]) -> tuple[dict[str, dict[str, Array]], dict[str, Record]]:
+    """Parameter draws from every source that the study has, and what r0.json should add about each."""
+    study = work.study
+    sources: dict[str, dict[str, Array]] = {}
+    extras: dict[str, Record] = {}
+    if study.unknowns:
+        sources["prior"] = latin_hypercube({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
+        fit, sample = work.read("fit"), work.read("sample")
+        if fit:
+            estimates = {one["name"]: one["estimate"] for one in fit["parameters"]}
+            covariance = np.array(fit["covariance"], dtype=float)
+            sources["least_squares"] = normal_draws(
+                study.unknowns, estimates, fit["varied"], covariance, DRAWS, work.rng("normal")
+            )
+            held = [name for name in estimates if name not in fit["varied"]]
+            extras["least_squares"] = {"converged": fit["converged"], "held": held}
+            if any(one["name"] == "R0" and one["verdict"] not in ("determined", "fixed") for one in fit["derived"]):
+                extras["least_squares"]["caveat"] = (
+                    "The data do not determine R0, so this normal approximation means little."
+                )
+                notes.append("The data alone do not determine R0, so its least-squares distribution means little.")
+        if sample:
+            sources["posterior"], extras["posterior"] = work.draws(), {"converged": sample["converged"]}
+        if missing := [stage for stage, record in (("fit", fit), ("sample", sample)) if not record]:
+            notes.append(f"Left out, because it has not run: {listed(missing)}.")
+    if study.sensitivity.ranges:
+        sources["ranges"] = latin_hypercube(study.sensitivity.ranges, study.sensitivity.samples, work.rng("ranges"))
+    return sources, extras

@@ -1,0 +1,53 @@
+"""Running one stage of a study, or all of them in order."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.errors import InputError, Place, quoted
+from lyssafit.stages.workspace import Outcome, Workspace
+
+
+def stages_of(work: Workspace) -> list[str]:
+    study = work.study
+    made = ["synthesize"] if study.synthetic and work.data is None else []
+    return [*made, *(["fit", "sample"] if study.unknowns else []), "sensitivity", "propagate", "report"]
+
+
+def run_stages(work: Workspace, stages: Sequence[str]) -> Iterator[tuple[str, Outcome]]:
+    if work.data is not None and not work.study.series:
+        work.study.document.fail("the study observes nothing, so it cannot use --data. Add `observe` and `estimate`.")
+    if work.folder.exists() and not work.folder.is_dir():
+        raise InputError("is a file, and results need a folder. Give another --out.", Place(str(work.folder)))
+    _check_before_writing(work, stages)
+    for stage in stages:
+        module = importlib.import_module(f"lyssafit.stages.{stage}")
+        # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
+        with threadpool_limits(1):
+            outcome = module.run(work)
+        yield stage, outcome
+
+
+def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
+    """Bad input must stop a run before its first stage replaces anything."""
+    model = work.study.model
+    if model.infected and "sensitivity" in stages:
+        reproduction(model).require(model.values)
+
+
+def check_tracked(work: Workspace, tracked: Sequence[Path]) -> None:
+    """DVC reruns a stage only for the files that params.yaml names, so they must be the ones that the study reads."""
+    study = work.study
+    needed = [
+        study.model_path,
+        *([work.data or (work.synthetic_path if study.synthetic else study.data_path)] if len(tracked) > 1 else []),
+    ]
+    for path in filter(None, needed):
+        if not any(path.resolve().is_relative_to(known.resolve()) for known in tracked):
+            message = f"the study uses {quoted(path.resolve())}, which its line here does not name. Correct that line."
+            raise InputError(message, Place("params.yaml"))

@@ -1,0 +1,138 @@
+"""The posterior: posterior.nc and posterior.csv."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lyssafit.arrays import Array
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.inference import sampler
+from lyssafit.inference.confounding import Combination
+from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, diagnose
+from lyssafit.inference.influence import contraction, influence, prior_scores
+from lyssafit.inference.posterior import survey
+from lyssafit.inference.storage import write_posterior
+from lyssafit.inference.target import Posterior
+from lyssafit.model.numeric import Formula
+from lyssafit.stages.records import write_table
+from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.threads import map_threads
+from lyssafit.uncertainty.distributions import summarise
+
+
+def run(work: Workspace) -> Outcome:
+    problem, settings, seed = work.problem, work.study.sampler, work.study.seed
+    work.progress("finding the posterior's peaks")
+    target, modes, combinations = survey(
+        problem, settings.starts, settings.method == "transport", work.rng("sample"), work.mapper
+    )
+
+    def after_round(state: sampler.Run) -> None:
+        phase = "drawing" if state.sampling else "warming up"
+        work.progress(f"{phase}: {state.steps:,} steps, autocorrelation time {state.autocorrelation:.1f}")
+
+    state = sampler.sample(
+        target, sampler.begin(target, modes, settings, seed), settings, seed, work.mapper, after_round
+    )
+    return _write(work, target, state, combinations, len(modes))
+
+
+def _quantities(
+    work: Workspace, target: Posterior, state: sampler.Run, combinations: list[Combination]
+) -> dict[str, Array]:
+    """Every draw of the parameters, their determined combinations and the reproduction numbers."""
+    problem = work.problem
+    values = problem.values(target.values(state.draws.reshape(-1, len(problem.names))))
+    draws = {name: np.asarray(values[name]) for name in problem.names}
+    draws |= {one.name: Formula([one.expression])(values)[:, 0] for one in combinations}
+    if problem.model.infected:
+        # A parameter that is itself called R0 keeps its name and its draws.
+        draws |= {label: r for label, r in reproduction(problem.model)(values).items() if label not in draws}
+    return draws
+
+
+def _write(
+    work: Workspace, target: Posterior, state: sampler.Run, combinations: list[Combination], modes: int
+) -> Outcome:
+    problem, shape = work.problem, state.log_density.shape
+    draws = _quantities(work, target, state, combinations)
+    derived = list(draws)[len(problem.names) :]
+    diagnoses = [
+        *state.diagnoses,
+        *map_threads(lambda name: diagnose(draws[name].reshape(shape)), derived, work.threads),
+    ]
+    rows = [{"name": name, **summarise(draws[name]), **vars(one)} for name, one in zip(draws, diagnoses, strict=True)]
+    scores = prior_scores(problem.unknowns, draws)
+    warnings = [] if state.converged else [_shortfall(state, work.study.sampler)]
+    if state.failed_solves:
+        warnings.append(
+            f"The solver failed for {state.failed_solves:,} of {state.steps * shape[0] * shape[2]:,} proposals, "
+            "which were treated as impossible."
+        )
+    if modes > 1:
+        warnings.append(
+            f"The posterior has {modes} separate peaks, so a mean may fall between them. "
+            + (
+                "All were sampled."
+                if state.proposal
+                else "Plain emcee seldom crosses between peaks: use `sampler.method: transport`."
+            )
+        )
+    if lacking := int(np.isnan(draws.get("R0", np.zeros(1))).sum()):
+        warnings.append(
+            f"R0 cannot be computed for {lacking:,} of {np.prod(shape):,} draws, which its summary leaves out."
+        )
+    table = pd.DataFrame(rows) if state.converged else pd.DataFrame(rows).assign(converged=False)
+    work.begin_writing("sample")
+    attributes = {"converged": int(state.converged), "seed": work.study.seed, "thin": state.thin}
+    write_posterior(
+        work.folder / "posterior.nc",
+        {name: d.reshape(shape) for name, d in draws.items()},
+        state.log_density,
+        attributes,
+    )
+    write_table(work.folder / "posterior.csv", table)
+    worst = _worst(state)
+    work.write(
+        "sample",
+        {
+            "converged": state.converged,
+            "method": work.study.sampler.method,
+            "ensembles": shape[0],
+            "walkers": shape[2],
+            "steps": state.steps,
+            "kept_span": state.kept_span,
+            "thin": state.thin,
+            "autocorrelation_steps": state.autocorrelation,
+            "worst": worst,
+            "rtol": target.rtol,
+            "modes": modes,
+            "failed_solves": state.failed_solves,
+            "warnings": warnings,
+            "summary": rows,
+            "contraction": {name: contraction(score) for name, score in scores.items()},
+            "prior_influence": {name: influence(values, scores) for name, values in draws.items()},
+        },
+    )
+    line = (
+        f"{np.prod(shape):,} draws; R-hat at most {worst.r_hat:.4f}, ESS at least "
+        f"{min(worst.ess_bulk, worst.ess_tail):,.0f}"
+    )
+    return Outcome([line], warnings, state.converged)
+
+
+def _worst(state: sampler.Run) -> Diagnosis:
+    r_hat, bulk, tail = np.array([(one.r_hat, one.ess_bulk, one.ess_tail) for one in state.diagnoses]).T
+    return Diagnosis(float(r_hat.max()), float(bulk.min()), float(tail.min()))
+
+
+def _shortfall(state: sampler.Run, settings: sampler.SamplerSettings) -> str:
+    worst = _worst(state)
+    return (
+        f"The sampler did not converge in its budget of {settings.max_steps:,} steps, so nothing made from the "
+        f"posterior can be relied on. R-hat is up to {worst.r_hat:.3f} (at most {MOST_R_HAT} is needed), ESS down to "
+        f"{min(worst.ess_bulk, worst.ess_tail):.0f} (at least {settings.ess}), and the draws span "
+        f"{state.kept_span / state.autocorrelation:.0f} autocorrelation times (at least {LEAST_TIMES}). "
+        "Raise `sampler.max_steps`, or narrow the priors."
+    )

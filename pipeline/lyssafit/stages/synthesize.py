@@ -1,0 +1,35 @@
+"""Seeded, noisy data from a stated truth."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+import pandas as pd
+
+from lyssafit.files import write_text
+from lyssafit.inference import noise
+from lyssafit.stages.workspace import Outcome, Workspace
+
+
+def run(work: Workspace) -> Outcome:
+    predictor, exact, series = work.truth
+    assert work.study.synthetic is not None
+    if work.study.synthetic.noise == 0:
+        values = exact.means[0]
+    elif (exact.arguments > 0).all():
+        values = noise.draw(predictor.kinds, exact.means[0], exact.arguments[0], work.rng("synthesize"))
+    else:
+        work.study.document["observe"].fail("an sd or a dispersion is not above zero at the truth. Correct it.")
+    if "time" in work.study.document["observe"].mapping():
+        work.study.document["observe"]["time"].fail(
+            "`time` names the time column of synthetic data. Rename the series."
+        )
+    table = pd.DataFrame({"time": predictor.periods.closes})
+    for one, column in zip(series, np.split(values, len(series)), strict=True):
+        table[one.name] = column
+    write_text(
+        work.synthetic_path,
+        table.map(lambda value: repr(value).removesuffix(".0")).to_csv(index=False, lineterminator="\n"),
+    )
+    return Outcome([f"{len(table)} rows of {len(series)} series in {os.path.normpath(work.synthetic_path)}"])

@@ -1,0 +1,1 @@
+"""The study file: which model, which data, and what to estimate and ask."""

@@ -1,0 +1,80 @@
+"""The `observe` and `estimate` keys: how the data arise from the model, and which parameters are unknown."""
+
+from __future__ import annotations
+
+import math
+
+import sympy as sp
+
+from lyssafit.document import Node
+from lyssafit.errors import quoted
+from lyssafit.inference.noise import ARGUMENTS, NOISES
+from lyssafit.inference.prediction import Series
+from lyssafit.inference.priors import Prior, read_prior
+from lyssafit.inference.scales import Unknown
+from lyssafit.model.definition import Definition
+from lyssafit.model.expression import read_constant, read_expression
+from lyssafit.model.reader import read_bounds
+
+SERIES_KEYS = ("value", "flow", "scale", "noise", "sd", "dispersion", "unit")
+ESTIMATE_KEYS = ("prior", "start", "bounds")
+
+# Stands for an sd that the synthetic data's noise level will supply.
+SD_FROM_NOISE_LEVEL = sp.Symbol("@sd")
+
+
+def read_series(name: str, node: Node, model: Definition, sd_supplied: bool) -> Series:
+    node.mapping(SERIES_KEYS, required=("noise",))
+    subject, scope = f"series {quoted(name)}", model.scope
+    if node["value"].given == bool(node["flow"].items()):
+        node.fail(f"{subject} needs either `value` (an expression) or `flow` (a flow's total). Give one of them.")
+    noise = node["noise"].choice(NOISES)
+    key = ARGUMENTS[noise]
+    for other in ("sd", "dispersion"):
+        if other != key and node[other].given:
+            node[other].fail(f"{noise} noise takes no `{other}`. {f'Give `{key}`.' if key else 'Remove it.'}")
+    if key is None:
+        argument = sp.S.One
+    elif node[key].given:
+        argument = read_expression(node[key], scope, f"the {key} of {subject}")
+        if argument.is_Number and argument <= 0:
+            node[key].fail(f"the {key} of {subject} is {float(argument):g}. Make it greater than zero.")
+    elif noise == "normal" and sd_supplied:
+        argument = SD_FROM_NOISE_LEVEL
+    else:
+        node.fail(
+            f"{subject} has {noise} noise but no `{key}`. Give a number, or the name of a parameter under `estimate`."
+        )
+    return Series(
+        name,
+        read_expression(node["value"], scope, subject) if node["value"].given else None,
+        tuple(flow.choice(model.flows) for flow in node["flow"].items()),
+        read_expression(node["scale"], scope, f"the scale of {subject}") if node["scale"].given else sp.S.One,
+        noise,
+        argument,
+    )
+
+
+def read_unknown_prior(name: str, node: Node, bounds: tuple[float, float]) -> Prior:
+    if node.is_mapping:
+        node.mapping(ESTIMATE_KEYS, required=("prior",))
+    return read_prior(node["prior"] if node.is_mapping else node, name, read_bounds(node["bounds"], bounds))
+
+
+def read_unknown(name: str, node: Node, prior: Prior, value: float | None) -> Unknown:
+    """The search starts at `start`; or at the parameter's value, if the prior allows it; or at the median."""
+    lower, upper = prior.bounds
+    if node["start"].given:
+        start = read_constant(node["start"])
+        if not lower <= start <= upper:
+            node["start"].fail(
+                f"the start of {quoted(name)} is {start:g}, outside {lower:g} to {upper:g}. Move it inside."
+            )
+        if start in (lower, upper):
+            start = float(prior.quantile(0.001 if start == lower else 0.999))
+    else:
+        low, middle, high = prior.quantile([1e-6, 0.5, 1 - 1e-6])
+        start = value if value is not None and low < value < high else float(middle)
+    if not lower < start < upper or not math.isfinite(start):
+        start = float(prior.quantile(0.5))
+    return Unknown(name, prior, start)

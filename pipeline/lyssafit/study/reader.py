@@ -1,0 +1,168 @@
+"""Checking a study file into a `Study`."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from lyssafit.document import Node, read_document
+from lyssafit.errors import listed, quoted, suggestion
+from lyssafit.files import digest
+from lyssafit.inference.fit import FitSettings
+from lyssafit.inference.prediction import Series
+from lyssafit.inference.sampler import METHODS, SamplerSettings
+from lyssafit.inference.scales import Unknown
+from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter
+from lyssafit.model.expression import read_constant
+from lyssafit.model.reader import check_format, check_name, find_model, read_model
+from lyssafit.study.inputs import Input, read_inputs
+from lyssafit.study.observe import read_series, read_unknown, read_unknown_prior
+from lyssafit.study.sensitivity import Sensitivity, read_sensitivity
+from lyssafit.study.synthetic import Synthetic, read_synthetic
+from lyssafit.surveillance.reader import KEYS as DATA_KEYS
+
+FORMAT = 1
+KEYS = (
+    "format", "title", "description", "model", "parameter_set", "set", "seed", "data", "synthetic", "observe",
+    "inputs", "estimate", "fit", "sampler", "sensitivity",
+)  # fmt: skip
+FIT_KEYS = ("starts",)
+SAMPLER_KEYS = ("method", "ensembles", "walkers", "max_steps", "ess", "kept_steps", "starts")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`model` has the study's values, and the parameters that the study introduces."""
+
+    path: Path
+    document: Node
+    model_path: Path
+    model: Definition
+    seed: int
+    series: tuple[Series, ...]
+    unknowns: tuple[Unknown, ...]
+    inputs: tuple[Input, ...]
+    synthetic: Synthetic | None
+    fit: FitSettings
+    sampler: SamplerSettings
+    sensitivity: Sensitivity
+
+    @cached_property
+    def name(self) -> str:
+        return self.path.resolve().parent.name if self.path.stem == "study" else self.path.stem
+
+    @property
+    def title(self) -> str:
+        return self.document["title"].text(self.name)
+
+    @property
+    def data_path(self) -> Path | None:
+        file = self.document["data"]["file"]
+        return self.path.parent / file.text().replace("\\", "/") if file.given else None
+
+    @property
+    def notes(self) -> list[str]:
+        used = self.model.used.union(*(series.names for series in self.series))
+        idle = [name for name in self.model.document["parameters"].mapping() if name not in used]
+        return [f"The model has parameters that nothing uses: {listed(idle)}."] if idle else []
+
+    def fingerprint(self, keys: tuple[str, ...], data: str = "") -> str:
+        """Changes whenever the model, the data or one of `keys` does."""
+        parts = [self.model.document.plain(), *(self.document[key].plain() or None for key in keys), data]
+        return digest(json.dumps(parts))
+
+
+def read_study(path: Path) -> Study:
+    if path.is_dir():
+        path = path / "study.yaml"
+    return build_study(read_document(path), path)
+
+
+def build_study(root: Node, path: Path) -> Study:
+    check_format(root, FORMAT)
+    if root["flows"].given:
+        root.fail("this is a model file, and a study file is needed. Write one that names it under `model`.")
+    root.mapping(KEYS, required=("model",))
+    for key in ("title", "description"):
+        root[key].text("")
+    model_path = find_model(root["model"].text(), path.parent, root["model"].place)
+    model = read_model(model_path)
+    if root["parameter_set"].given:
+        place = root["parameter_set"].place
+        model = model.with_values(model.parameter_set(root["parameter_set"].text(), place), place)
+
+    fixed = {name: read_constant(node) for name, node in root["set"].mapping().items()}
+    model, unknowns = _with_study_parameters(root, model, fixed)
+    root["data"].mapping(DATA_KEYS)
+    synthetic = read_synthetic(root["synthetic"], model, fixed, path.parent) if root["synthetic"].value else None
+    if synthetic and root["data"].mapping():
+        root["data"].fail("a study has either `data` or `synthetic`. Remove one of them.")
+    sd_supplied = bool(synthetic and synthetic.noise)
+    series = tuple(read_series(name, node, model, sd_supplied) for name, node in root["observe"].mapping().items())
+    if not series and (synthetic or unknowns or root["data"].mapping()):
+        root.fail(
+            "the study has data or estimates, but nothing under `observe`. Say how the data follow from the model."
+        )
+    inputs = read_inputs(root["inputs"], model)
+    _check_use(root, model, series, inputs)
+    root["fit"].mapping(FIT_KEYS)
+    return Study(
+        path, root, model_path, model, root["seed"].integer(1), series, unknowns, inputs, synthetic,
+        FitSettings(root["fit"]["starts"].integer(FitSettings.starts, least=1, most=10_000)),
+        _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
+    )  # fmt: skip
+
+
+def _with_study_parameters(
+    root: Node, model: Definition, fixed: dict[str, float]
+) -> tuple[Definition, tuple[Unknown, ...]]:
+    parameters, unknowns = dict(model.parameters), []
+    for section in ("set", "estimate"):
+        for name, node in root[section].mapping().items():
+            check_name(name, node)
+            if name in model.compartments or name in model.derived:
+                node.fail(
+                    f"{quoted(name)} is not a parameter. To set or estimate it, define it by one in the model file."
+                )
+    for name, value in fixed.items():
+        if not root["estimate"][name].given or name in parameters:
+            parameters.setdefault(name, Parameter(value)).check(name, value, root["set"][name].place)
+            parameters[name] = replace(parameters[name], value=value)
+    for name, node in root["estimate"].mapping().items():
+        known = parameters.get(name)
+        prior = read_unknown_prior(name, node, known.bounds if known else NON_NEGATIVE)
+        unknowns.append(read_unknown(name, node, prior, known.value if known else fixed.get(name)))
+        lower, upper = known.bounds if known else NON_NEGATIVE
+        bounds = min(lower, prior.bounds[0]), max(upper, prior.bounds[1])
+        parameters[name] = replace(known or Parameter(fixed.get(name, unknowns[-1].start)), bounds=bounds)
+    model = replace(model, parameters=parameters)
+    model.check_initial_state(root["set"].place)
+    return model, tuple(unknowns)
+
+
+def _check_use(root: Node, model: Definition, series: tuple[Series, ...], inputs: tuple[Input, ...]) -> None:
+    used = model.used.union(*(one.names for one in series))
+    for section in ("set", "estimate", "inputs"):
+        for name, node in root[section].mapping().items():
+            if name not in used:
+                valid = [parameter for parameter in model.parameters if parameter in used]
+                node.fail(f"nothing uses the parameter {quoted(name)}. {suggestion(name, valid)}")
+    for source in inputs:
+        if root["estimate"][source.parameter].given:
+            source.node.fail(f"{quoted(source.parameter)} is both an input and estimated. Remove one of the two.")
+
+
+def _sampler(node: Node, size: int) -> SamplerSettings:
+    node.mapping(SAMPLER_KEYS)
+    usual = SamplerSettings()
+    return SamplerSettings(
+        node["method"].choice(METHODS, usual.method),
+        node["ensembles"].integer(usual.ensembles, least=4, most=256),
+        node["walkers"].integer(least=max(2 * size, 8), most=100_000) if node["walkers"].given else None,
+        node["max_steps"].integer(usual.max_steps, least=10),
+        node["ess"].integer(usual.ess, least=400),
+        node["kept_steps"].integer(usual.kept_steps, least=100, most=1_000_000),
+        node["starts"].integer(usual.starts, least=1, most=10_000),
+    )

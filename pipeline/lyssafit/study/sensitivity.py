@@ -1,0 +1,83 @@
+"""The `sensitivity` key: which parameters vary, how far, and which outputs are watched."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from lyssafit.document import Node
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.errors import listed, quoted
+from lyssafit.inference.priors import Prior, read_prior
+from lyssafit.model.definition import Definition, names_of
+from lyssafit.model.expression import read_expression
+from lyssafit.study.synthetic import read_times
+from lyssafit.uncertainty.outputs import KINDS, Output
+from lyssafit.uncertainty.ranges import around
+
+KEYS = ("ranges", "parameters", "samples", "outputs", "sobol")
+OUTPUT_KEYS = (*KINDS[1:], "times")
+MOST_SAMPLES = 10_000_000
+MOST_RESULTS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """`sobol` is the base size of the Sobol design, or 0 for none. `chosen` says that the user named the parameters."""
+
+    ranges: dict[str, Prior]
+    samples: int
+    outputs: tuple[Output, ...]
+    sobol: int
+    chosen: bool
+    notes: list[str]
+
+
+def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
+    node.mapping(KEYS)
+    outputs = [_output(item, model) for item in node["outputs"].items()]
+    if not outputs and model.infected:
+        outputs = [Output("R0", "R0")]
+    given = node["ranges"].mapping(model.parameters) if node["ranges"].is_mapping else {}
+    names = [item.choice(model.parameters) for item in node["parameters"].items()] or list(given)
+    share = 0.25 if node["ranges"].is_mapping else node["ranges"].number(0.25, above=0)
+    used = model.used | names_of(output.expression for output in outputs)
+    ranges, still = {}, []
+    for name in dict.fromkeys([*names, *given]) or [name for name in model.parameters if name in used]:
+        parameter, entry = model.parameters[name], given.get(name)
+        if entry is not None and "(" in entry.text():
+            ranges[name] = read_prior(entry, name, parameter.bounds)
+        elif distribution := around(parameter, share if entry is None else entry.number(above=0)):
+            ranges[name] = distribution
+        elif names:
+            (entry or node["parameters"]).fail(
+                f"{quoted(name)} is 0, so no share of it is a range. Give it a distribution under `ranges`."
+            )
+        else:
+            still.append(name)
+    notes = [f"Not varied, because a share of zero is no range: {listed(still)}."] if still and outputs else []
+    samples = node["samples"].integer(10_000, least=len(ranges) + 10, most=MOST_SAMPLES)
+    sobol = node["sobol"].integer(0, most=2**20)
+    if sobol & (sobol - 1):
+        node["sobol"].fail(f"a Sobol design needs a power of 2. Use {2 ** sobol.bit_length()}.")
+    if max(samples, sobol * (len(ranges) + 2)) * sum(len(output.labels) for output in outputs) > MOST_RESULTS:
+        node.fail(f"samples times outputs exceed {MOST_RESULTS:,}. Ask for fewer samples or times.")
+    return Sensitivity(ranges, samples, tuple(outputs), sobol, bool(names), notes)
+
+
+def _output(node: Node, model: Definition) -> Output:
+    if not node.is_mapping:
+        return Output("R0", node.choice(reproduction(model).labels))
+    kinds = [key for key in node.mapping(OUTPUT_KEYS) if key != "times"]
+    if len(kinds) != 1:
+        node.fail(f"an output is one of {listed(KINDS[1:], last='or')}. Give just one.")
+    kind, subject = kinds[0], node[kinds[0]]
+    if (kind == "equilibrium") == node["times"].given:
+        node.fail(
+            "an equilibrium takes no `times`. Remove them."
+            if kind == "equilibrium"
+            else f"a {kind} needs `times`. Add them."
+        )
+    times = tuple(read_times(node["times"])) if node["times"].given else ()
+    if kind == "flow":
+        return Output(kind, subject.choice(model.flows), model.flows[subject.text()].rate, times)
+    return Output(kind, subject.text(), read_expression(subject, model.scope), times)

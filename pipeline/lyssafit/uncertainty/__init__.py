@@ -1,0 +1,1 @@
+"""What uncertain parameters mean for the answers: sensitivity and distributions of R0."""

@@ -1,0 +1,89 @@
+"""Small models and studies that many tests share."""
+
+import textwrap
+from functools import cache
+from pathlib import Path
+
+from lyssafit import load_model
+from lyssafit.document import parse_document
+from lyssafit.model.reader import build_model
+from lyssafit.public.model import Model
+from lyssafit.stages.workspace import Workspace
+from lyssafit.study.reader import read_study
+
+ROOT = Path(__file__).parents[1]
+
+SEIR = """\
+name: seir
+time_unit: week
+compartments: {S: N - 4, E: 4, I: 0, R: 0}
+infected: [E, I]
+parameters:
+  N: 5000
+  beta: {value: 1.7, unit: 1/week, description: Transmission rate}
+  sigma: 0.31
+  gamma: 0.9
+parameter_sets:
+  mild: {beta: 1.1}
+derived:
+  force: beta * I / N
+flows:
+  infection: {from: S, to: E, rate: force * S, role: infection}
+  onset: {from: E, to: I, rate: sigma * E}
+  removal: {from: I, to: R, rate: gamma * I}
+disease_free: {S: N}
+"""
+
+SEIR_STUDY = """\
+model: model.yaml
+set: {k: 6}
+seed: 1
+synthetic: {truth: {beta: 1.7, reporting: 0.4}, times: {start: 1, stop: 60, step: 1}}
+observe:
+  cases: {flow: onset, scale: reporting, noise: negative_binomial, dispersion: k}
+estimate:
+  beta: lognormal(log(1.5), 0.5)
+  reporting: beta(2, 4)
+fit: {starts: 4}
+sampler: {starts: 4}
+sensitivity: {ranges: 0.25, samples: 2000}
+"""
+
+DECAY = """\
+time_unit: day
+compartments: {X: x0}
+parameters: {x0: 100, rate: 0.3}
+flows:
+  loss: {from: X, rate: rate * X}
+"""
+
+builtin = cache(load_model)
+
+
+@cache
+def model_from(text):
+    return Model(build_model(parse_document(textwrap.dedent(text), "model.yaml"), "model"))
+
+
+def write_study(folder, study=SEIR_STUDY, model=SEIR, data=None):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "model.yaml").write_text(textwrap.dedent(model), encoding="utf-8")
+    (folder / "study.yaml").write_text(textwrap.dedent(study), encoding="utf-8")
+    if data is not None:
+        (folder / "data.csv").write_text(data, encoding="utf-8")
+    return folder / "study.yaml"
+
+
+def workspace(folder, study=SEIR_STUDY, model=SEIR, data=None):
+    """With its synthetic data made, if it has any."""
+    from lyssafit.stages import synthesize
+
+    work = Workspace(read_study(write_study(folder, study, model, data)), threads=1)
+    if work.study.synthetic:
+        synthesize.run(work)
+    return work
+
+
+def to_digits(value, printed):
+    """Whether `value` rounds to the number as it is printed."""
+    return abs(value - float(printed)) <= 0.5000001 * 10.0 ** -len(printed.partition(".")[2])

@@ -1,0 +1,173 @@
+import emcee
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal, stats
+
+from lyssafit.inference import sampler
+from lyssafit.inference.diagnostics import autocorrelation_steps, diagnose
+from lyssafit.inference.ensemble import Leg, advance
+from lyssafit.inference.moves import STEPS, Proposal
+from lyssafit.inference.target import Mode
+from lyssafit.inference.transport import from_normal, to_normal
+from lyssafit.inference.transport_fit import fit_transport
+from lyssafit.tasks import on_threads
+
+SIZE = 6
+
+
+class Known:
+    """A target whose `scores` are standard normal under the exact distribution."""
+
+    logged = np.ones(SIZE, bool)
+    ignored = np.zeros(SIZE, bool)
+    centres = (np.zeros(SIZE),)
+
+    def values(self, points):
+        return points
+
+    def modes(self):
+        return [
+            Mode(centre + 0.3 * np.random.default_rng(0).standard_normal((500, SIZE)), 0.0) for centre in self.centres
+        ]
+
+
+class Banana(Known):
+    def scores(self, points):
+        scores = points.copy()
+        scores[:, 1] = (points[:, 1] - points[:, 0] ** 2) / 0.1
+        scores[:, 2] = (points[:, 2] - np.sin(points[:, 3])) / 0.5
+        return scores
+
+    def log_density(self, points):
+        return -0.5 * np.sum(self.scores(points) ** 2, axis=1)
+
+
+class HeavyTails(Known):
+    def scores(self, points):
+        return stats.norm.ppf(stats.t.cdf(points, 3))
+
+    def log_density(self, points):
+        return -2 * np.log1p(points**2 / 3).sum(axis=1)
+
+
+class TwoPeaks(Known):
+    """30 % of the mass lies 20 standard deviations from the rest."""
+
+    centres = (np.zeros(SIZE), np.eye(SIZE)[0] * 20)
+
+    def scores(self, points):
+        scores = points.copy()
+        scores[:, 0] = stats.norm.ppf(0.7 * stats.norm.cdf(points[:, 0]) + 0.3 * stats.norm.cdf(points[:, 0], 20))
+        return scores
+
+    def log_density(self, points):
+        near, far = (-0.5 * np.sum((points - centre) ** 2, axis=1) for centre in self.centres)
+        return np.logaddexp(near + np.log(0.7), far + np.log(0.3))
+
+
+class Round(Known):
+    def scores(self, points):
+        return points
+
+    def log_density(self, points):
+        return -0.5 * np.sum(points**2, axis=1)
+
+
+def run(target, threads=1, **settings):
+    settings = sampler.SamplerSettings(**settings)
+    return sampler.sample(
+        target, sampler.begin(target, target.modes(), settings, 1), settings, 1, on_threads(threads), lambda _: None
+    )
+
+
+def assert_standard_normal(scores, tolerance):
+    shares = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+    found = (scores[:, :, None] < stats.norm.ppf(shares)).mean(axis=0)
+    assert (np.abs(found - shares) < tolerance * np.sqrt(shares * (1 - shares))).all()
+
+
+@pytest.mark.parametrize(
+    ("target", "method"),
+    [(Banana(), "transport"), (HeavyTails(), "transport"), (TwoPeaks(), "transport"), (Round(), "emcee")],
+)
+def test_known_targets_are_recovered(target, method):
+    state = run(target, method=method)
+    assert state.converged
+    # Four standard errors of a share, at the effective sample size that the sampler itself claims.
+    ess = min(min(one.ess_bulk, one.ess_tail) for one in state.diagnoses)
+    assert ess > 3000
+    assert_standard_normal(target.scores(state.draws.reshape(-1, SIZE)), 4 / np.sqrt(ess))
+
+
+def poor_map(seed):
+    draws = 0.4 + 1.2 * np.random.default_rng(seed).standard_normal((3000, SIZE))
+    draws[:, 1] = np.log(np.exp(0.5 * draws[:, 0]) + np.exp(draws[:, 1]))
+    draws[:, 2] *= np.exp(0.2 * draws[:, 3])
+    return fit_transport(draws, Known.logged, np.arange(SIZE)[::-1].copy() if seed else np.arange(SIZE), 3000)
+
+
+@pytest.mark.parametrize("maps", [1, 2])
+@pytest.mark.parametrize("kind", range(len(STEPS)))
+def test_each_kind_of_step_keeps_the_target_under_a_poor_map(kind, maps):
+    target, count = Round(), 6000
+    proposal = Proposal(
+        tuple(map(poor_map, range(maps))), np.array([[1.0], [0.8, 0.2]][maps - 1]), 6.0, np.eye(len(STEPS))[kind]
+    )
+    start = np.random.default_rng(5).standard_normal((count, SIZE))
+    legs = [
+        Leg(part, target.log_density(part), proposal, 1, 120, (kind, i)) for i, part in enumerate(np.split(start, 6))
+    ]
+    end = np.vstack([advance(target, leg).points[0] for leg in legs])
+    assert (end != start).any(axis=1).mean() > 0.8
+    # The cases make 360 comparisons in all, so an exact sampler exceeds 4.5 standard errors once in 400 runs.
+    assert_standard_normal(end, 4.5 / np.sqrt(count))
+
+
+@given(st.lists(st.floats(-7, 7), min_size=SIZE, max_size=SIZE))
+def test_the_map_inverts_and_reports_its_own_jacobian(image):
+    transport, image = poor_map(0), np.array([image]) + 0.0123
+    point, log_slope = from_normal(transport, image)
+    back, forward_slope = to_normal(transport, point)
+    columns = (
+        to_normal(transport, point + 1e-7 * np.eye(SIZE))[0] - to_normal(transport, point - 1e-7 * np.eye(SIZE))[0]
+    ) / 2e-7
+    np.testing.assert_allclose(back, image, atol=1e-7)
+    assert log_slope[0] == pytest.approx(forward_slope[0], abs=1e-8)
+    assert log_slope[0] == pytest.approx(np.linalg.slogdet(columns)[1], abs=1e-3)
+
+
+def test_draws_do_not_depend_on_the_number_of_threads():
+    assert np.array_equal(run(Round(), threads=1).draws, run(Round(), threads=3).draws)
+
+
+def test_a_spent_budget_keeps_the_draws_and_says_so():
+    state = run(Banana(), method="emcee", max_steps=200)
+    assert (state.finished, state.converged) == (True, False)
+    assert state.steps <= 200
+    assert state.draws.shape[1] > 50
+
+
+def test_failed_solves_are_counted_and_never_kept():
+    class Failing(Round):
+        def log_density(self, points):
+            return np.where(points[:, 0] > 1, np.nan, super().log_density(points))
+
+    state = run(Failing())
+    assert state.failed_solves > 0
+    assert state.draws[..., 0].max() <= 1
+
+
+def test_autocorrelation_time_and_ess_match_an_autoregressive_process():
+    draws = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).standard_normal((4, 1100, 100)), axis=1)[:, 100:]
+    assert autocorrelation_steps(draws[..., None])[0] == pytest.approx(9, rel=0.2)
+    assert emcee.autocorr.integrated_time(draws[0])[0] == pytest.approx(9, rel=0.2)
+    assert diagnose(draws).ess_bulk == pytest.approx(draws.size / 9, rel=0.1)
+
+
+def test_r_hat_sees_an_ensemble_apart_and_a_shared_drift():
+    draws = np.random.default_rng(0).standard_normal((4, 100, 32))
+    assert diagnose(draws).r_hat < 1.01
+    assert diagnose(draws + np.array([0, 0, 0, 0.6])[:, None, None]).r_hat > 1.01
+    assert diagnose(draws + np.linspace(0, 1, 100)[:, None]).r_hat > 1.01
