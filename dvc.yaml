@@ -2,7 +2,7 @@
 # otherwise delete them before a stage that then refuses its input.
 stages:
   synthesize:
-    foreach: ${synthetic}
+    foreach: ${made}
     do:
       cmd: lyssafit synthesize fits/${key}/study.yaml --tracked ${item.model} ${item.data}
       deps:
@@ -65,6 +65,42 @@ stages:
         - fits/${key}/fit.json: *kept
       plots:
         - fits/${key}/fitted.csv: {persist: true, x: fitted, y: observed, template: scatter}
+
+  published:
+    foreach: ${published}
+    do:
+      cmd: lyssafit published fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - ${item.table}
+        - fits/${key}/fit.json
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/noise.py
+        - pipeline/lyssafit/inference/prediction.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/inference/scales.py
+        - pipeline/lyssafit/inference/problem.py
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/inference/optimise.py
+        - pipeline/lyssafit/inference/confounding.py
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit/stages/published.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit, published]
+      outs:
+        - fits/${key}/table2.csv: *kept
+        - fits/${key}/published.json: *kept
 
   sample:
     foreach: ${fitted}
@@ -132,6 +168,7 @@ stages:
         - pipeline/lyssafit/uncertainty/outputs.py
         - pipeline/lyssafit/uncertainty/prcc.py
         - pipeline/lyssafit/uncertainty/sensitivity.py
+        - pipeline/lyssafit/uncertainty/sobol.py
         - pipeline/lyssafit/report/figures.py
         - pipeline/lyssafit/report/plots_sensitivity.py
         - pipeline/lyssafit/stages/sensitivity.py
@@ -139,6 +176,7 @@ stages:
         - fits/${key}/study.yaml: [model, parameter_set, set, seed, sensitivity]
       outs:
         - fits/${key}/prcc.csv: *kept
+        - fits/${key}/sobol.csv: *kept
         - fits/${key}/sensitivity.json: *kept
       plots:
         - fits/${key}/prcc.png: *kept
@@ -204,7 +242,7 @@ stages:
         - fits/${key}/r0.json: *kept
 
   report:
-    foreach: ${fitted}
+    foreach: ${reported}
     do:
       cmd: lyssafit report fits/${key}/study.yaml --tracked ${item.model} ${item.data}
       deps:
@@ -215,6 +253,39 @@ stages:
         - fits/${key}/posterior.nc
         - fits/${key}/sensitivity.json
         - fits/${key}/propagate.json
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report
+        - pipeline/lyssafit/stages/report.py
+      params:
+        - fits/${key}/study.yaml:
+      outs:
+        - fits/${key}/report.html: *kept
+        - fits/${key}/figures: *kept
+        - fits/${key}/tables: *kept
+      metrics:
+        - fits/${key}/metrics.json: *kept
+
+  report_published:
+    foreach: ${published}
+    do:
+      cmd: lyssafit report fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - fits/${key}/fit.json
+        - fits/${key}/sample.json
+        - fits/${key}/posterior.nc
+        - fits/${key}/sensitivity.json
+        - fits/${key}/propagate.json
+        - fits/${key}/published.json
         - pipeline/lyssafit/arrays.py
         - pipeline/lyssafit/document.py
         - pipeline/lyssafit/files.py
@@ -262,3 +333,28 @@ stages:
         - fits/${key}/tables: *kept
       metrics:
         - fits/${key}/metrics.json: *kept
+
+  papers:
+    cmd: lyssafit papers fits/papers/papers.yaml
+    deps:
+      - fits/papers/papers.yaml
+      - data/papers
+      - models
+      - fits/charles/table2.csv
+      - fits/bornaa/prcc.csv
+      - pipeline/lyssafit/arrays.py
+      - pipeline/lyssafit/document.py
+      - pipeline/lyssafit/files.py
+      - pipeline/lyssafit/model
+      - pipeline/lyssafit/engine
+      - pipeline/lyssafit/dynamics
+      - pipeline/lyssafit/stages/workspace.py
+      - pipeline/lyssafit/stages/records.py
+      - pipeline/lyssafit/papers
+      - pipeline/lyssafit/report
+      - pipeline/lyssafit/stages/papers.py
+    outs:
+      - fits/papers/ledger.csv: *kept
+      - fits/papers/report.html: *kept
+      - fits/papers/figures: *kept
+      - fits/papers/tables: *kept

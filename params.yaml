@@ -5,13 +5,17 @@ observed: &observed  # Fitted to a file of data.
   ghana: {model: models/endemic_dogs.yaml, data: data/ghana.csv}
 
 synthetic: &synthetic  # Fitted to data that the pipeline makes.
-  charles: {model: models/charles.yaml, data: data/synthetic/charles.csv}
   wild_dogs: {model: models/wild_dogs.yaml, data: data/synthetic/wild_dogs.csv}
   addo: {model: models/addo_seir.yaml, data: data/synthetic/addo.csv}
+
+published: &published  # The same, and set beside a paper's table.
+  charles: {model: models/charles.yaml, data: data/synthetic/charles.csv, table: data/papers/charles_table2.csv}
 
 unfitted: &unfitted  # No data: sensitivity and R0 only.
   bornaa: {model: models/bornaa.yaml}
 
 # What dvc.yaml loops over. These follow from the groups above.
-fitted: {<<: [*observed, *synthetic]}
-all: {<<: [*observed, *synthetic, *unfitted]}
+made: {<<: [*synthetic, *published]}
+reported: {<<: [*observed, *synthetic]}
+fitted: {<<: [*observed, *synthetic, *published]}
+all: {<<: [*observed, *synthetic, *published, *unfitted]}

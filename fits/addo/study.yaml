@@ -23,4 +23,10 @@ estimate:
 
 fit: {starts: 16}
 sampler: {max_steps: 30000}
-sensitivity: {ranges: 0.25, samples: 10000}
+sensitivity:
+  ranges: 0.25
+  samples: 10000
+  outputs:
+    - R0
+    - {peak: I, times: [12]}
+    - {value: I, times: {start: 0.25, stop: 6, step: 0.25}}

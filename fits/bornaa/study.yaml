@@ -9,3 +9,4 @@ sensitivity:
   parameters: [C_d, P_d, P_h, beta_DD, beta_d, delta_d, mu_d, mu_h, sigma_d, gamma, gamma1]
   ranges: 0.25
   samples: 20000
+  sobol: 4096

@@ -8,13 +8,23 @@ from typing import TYPE_CHECKING, Any
 from lyssafit.errors import InputError
 
 if TYPE_CHECKING:
+    from lyssafit.public.dynamics import Sweep
     from lyssafit.public.model import Model, SolveWarning, load_model
+    from lyssafit.public.runs import prcc
     from lyssafit.public.study import Results, Study, load_results, load_study
 
-__all__ = ["InputError", "Model", "Results", "SolveWarning", "Study", "load_model", "load_results", "load_study"]
+__all__ = [
+    "InputError", "Model", "Results", "SolveWarning", "Study", "Sweep", "load_model", "load_results", "load_study",
+    "prcc",
+]  # fmt: skip
 
 # Each name is imported when first used, so that the command line starts without the numerical libraries.
-_HOMES = {"model": ("Model", "SolveWarning", "load_model"), "study": ("Results", "Study", "load_results", "load_study")}
+_HOMES = {
+    "dynamics": ("Sweep",),
+    "model": ("Model", "SolveWarning", "load_model"),
+    "runs": ("prcc",),
+    "study": ("Results", "Study", "load_results", "load_study"),
+}
 
 
 def __getattr__(name: str) -> Any:

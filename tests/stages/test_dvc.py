@@ -62,7 +62,7 @@ def test_only_what_a_change_touches_is_rerun(project):
     edit(project / "fits/ghana/study.yaml", "max_steps: 30000", "max_steps: 20000")
     assert rerun(project) == {"sample@ghana", "propagate@ghana", "report@ghana"}
     edit(project / "models/addo_seir.yaml", "2.293e-3", "2.3e-3")
-    assert rerun(project) == {stage for stage in everything if stage.endswith("@addo")}
+    assert rerun(project) == {stage for stage in everything if stage.endswith("@addo") or stage == "papers"}
 
 
 @pytest.mark.parametrize("stage", STAGE_KEYS)

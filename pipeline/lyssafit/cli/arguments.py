@@ -10,6 +10,7 @@ from typing import Any
 STAGES = {
     "synthesize": "make noisy data from the study's stated truth",
     "fit": "find the maximum-likelihood estimates and their profile intervals",
+    "published": "refit a paper's table of estimates, with and without noise",
     "sample": "draw from the posterior",
     "sensitivity": "compute PRCC over a Latin hypercube, and elasticities",
     "propagate": "turn each source of uncertainty into a distribution of R0",
@@ -58,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     _study_commands(command)
     _model_commands(command)
+    _other_commands(command)
     return parser
 
 
@@ -80,8 +82,8 @@ def _study_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _model_commands(command: Any) -> None:
-    def model_command(name: str, summary: str, json: bool = False) -> argparse.ArgumentParser:
-        parser = command(name, f"models:{name}", summary)
+    def model_command(name: str, summary: str, json: bool = False, module: str = "models") -> argparse.ArgumentParser:
+        parser = command(name, f"{module}:{name}", summary)
         parser.add_argument("model", metavar="MODEL", help="a model file, or the name of a built-in model")
         parser.add_argument("--parameter-set", metavar="NAME", help="a named set of values in the model file")
         parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="other values")
@@ -95,5 +97,37 @@ def _model_commands(command: Any) -> None:
     simulate.add_argument(
         "--every", type=_positive, default=1.0, metavar="DT", help="the time between rows (default: 1)"
     )
+    model_command("equilibria", "print the equilibria and their stability", json=True, module="dynamics")
+    sweep = model_command(
+        "sweep",
+        "follow the equilibria along one parameter; find thresholds and Hopf points",
+        json=True,
+        module="dynamics",
+    )
+    sweep.add_argument("--parameter", required=True, metavar="NAME", help="the parameter to sweep")
+    sweep.add_argument(
+        "--range", type=float, nargs=2, required=True, metavar=("FROM", "TO"), help="its first and last value"
+    )
+    sweep.add_argument("--points", type=_count, default=80, metavar="N", help="how many values (default: 80)")
+    sweep.add_argument("--log", action="store_true", help="space the values by equal factors")
+    sweep.add_argument("--out", type=Path, metavar="DIR", help="also save the table, the diagram and trajectories here")
+    sweep.add_argument("--show", metavar="COMPARTMENT", help="what the diagram shows (default: the last infected)")
+    sweep.add_argument(
+        "--until", type=_positive, default=100.0, metavar="T", help="the trajectories' end (default: 100)"
+    )
     model_command("kernel", "print the source generated for the model's solver")
     command("models", "models:models", "list the built-in models")
+
+
+def _other_commands(command: Any) -> None:
+    prcc = command("prcc", "tables:prcc", "print the PRCC of any table of runs")
+    prcc.add_argument("table", type=Path, metavar="TABLE", help="a table with a row for each run")
+    prcc.add_argument("--output", nargs="+", action="extend", required=True, metavar="COLUMN", help="the outputs")
+    prcc.add_argument(
+        "--inputs", nargs="+", metavar="COLUMN", help="the inputs (default: every other column of numbers)"
+    )
+    prcc.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    prcc.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where it is unclear")
+    papers = command("papers", "studies:papers", "check printed values against their models, and redraw figures")
+    papers.add_argument("file", type=Path, metavar="FILE", help="a papers file, such as fits/papers/papers.yaml")
+    papers.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: the file's)")

@@ -20,7 +20,7 @@ from lyssafit.public.model import Model, load_model
 MOST_ROWS = 10_000_000
 
 
-def _model(arguments: Namespace) -> Model:
+def chosen_model(arguments: Namespace) -> Model:
     values, place = {}, Place("--set")
     for setting in arguments.set:
         name, equals, text = setting.partition("=")
@@ -34,38 +34,48 @@ def _model(arguments: Namespace) -> Model:
     return model
 
 
-def _print_json(content: Any) -> None:
+def print_json(content: Any) -> None:
     def finite(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: finite(entry) for key, entry in value.items()}
+        if isinstance(value, list):
+            return [finite(entry) for entry in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     print(json.dumps(finite(content), indent=2))
 
 
-def _print_block(title: str, values: dict[str, float]) -> None:
+def print_block(title: str, values: dict[str, float]) -> None:
     print(f"\n{title}")
     for name, value in values.items():
         print(f"  {name:<{max(map(len, values))}}  {value:.7g}")
 
 
 def r0(arguments: Namespace) -> None:
-    model = _model(arguments)
+    model = chosen_model(arguments)
     numbers = model.r0().to_dict()
     routes = {label.removeprefix("R0_"): value for label, value in numbers.items() if label != "R0"}
     state, elasticities = model.disease_free().to_dict(), model.elasticities().to_dict()
     tell(model.r0_notes(), "note: ")
     if arguments.json:
-        _print_json({"r0": numbers["R0"], "routes": routes, "disease_free": state, "elasticities": elasticities})
+        print_json(
+            {
+                "r0": numbers["R0"],
+                "routes": routes,
+                "disease_free": state,
+                "elasticities": elasticities,
+                "herd_immunity": model.herd_immunity(),
+            }
+        )
         return
-    print(f"R0  {numbers['R0']:.7g}")
+    print(f"R0  {numbers['R0']:.7g}\nHerd-immunity threshold  {model.herd_immunity():.7g}")
     for title, values in (
         ("By each route alone", routes),
         ("Disease-free state", state),
         ("Elasticities", elasticities),
     ):
         if values:
-            _print_block(title, values)
+            print_block(title, values)
 
 
 def _times(arguments: Namespace) -> Any:
@@ -75,19 +85,19 @@ def _times(arguments: Namespace) -> Any:
     return times if math.isclose(times[-1], arguments.until) else np.append(times, arguments.until)
 
 
-def _print_table(table: Any) -> None:
+def print_table(table: Any) -> None:
     from lyssafit.report.tables import as_csv
 
     sys.stdout.write(as_csv(table))
 
 
 def simulate(arguments: Namespace) -> None:
-    trajectory = _model(arguments).simulate(_times(arguments), rtol=1e-10)
-    _print_table(trajectory[0].to_pandas().reset_index(allow_duplicates=True))
+    trajectory = chosen_model(arguments).simulate(_times(arguments), rtol=1e-10)
+    print_table(trajectory[0].to_pandas().reset_index(allow_duplicates=True))
 
 
 def kernel(arguments: Namespace) -> None:
-    print(_model(arguments).kernel_source(), end="")
+    print(chosen_model(arguments).kernel_source(), end="")
 
 
 def models(arguments: Namespace) -> None:

@@ -41,3 +41,15 @@ def data(arguments: Namespace) -> None:
     table = work.tidy()
     tell(work.notes)
     sys.stdout.write(as_csv(table))
+
+
+def papers(arguments: Namespace) -> None:
+    from lyssafit.stages import papers
+
+    progress = ProgressLine()
+    try:
+        outcome = papers.run(arguments.file, arguments.out, progress)
+    finally:
+        progress.clear()
+    tell(outcome.lines, "papers: ")
+    tell(outcome.warnings, "papers: warning: ")

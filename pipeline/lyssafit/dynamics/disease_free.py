@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import TYPE_CHECKING
-
 import numpy as np
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, as_matrix, batch_size, solve_each, subset
+from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
+from lyssafit.dynamics.settling import Settler
 from lyssafit.errors import InputError, quoted
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.functions import TIME, jacobian
 from lyssafit.model.numeric import Formula
 
-if TYPE_CHECKING:
-    from lyssafit.engine.solver import Solver
-
 _BALANCE = 1e-6
-_ROUNDS = 16
 
 
 class DiseaseFree:
@@ -39,7 +33,8 @@ class DiseaseFree:
             raise InputError(message, model.document["flows"].place)
         slopes = jacobian(self.rates, self._symbols)
         self._linear = names_of(entry for row in slopes for entry in row).isdisjoint(self.names)
-        self._rates, self.slopes = Formula(self.rates), Formula(slopes)
+        self._settler = Settler(self._symbols, self.rates, slopes)
+        self._rates, self.slopes = self._settler.rates, self._settler.slopes
         flows = [flow for flow in model.flows.values() if flow.role != "import"]
         self._flows = Formula([flow.rate for flow in flows])
         self._changes = np.array([[flow.change(name) for name in model.compartments] for flow in flows], dtype=float)
@@ -95,10 +90,8 @@ class DiseaseFree:
             direct = self._solve_linear(values) if self._linear else np.full_like(found, np.nan)
             open_sets = np.flatnonzero(np.isnan(direct).any(axis=1))
             if len(open_sets):
-                direct[open_sets] = self._settle(subset(values, open_sets), found[open_sets])
-            found = np.where(
-                np.abs(direct) <= 1e-13 * np.maximum(found, np.abs(direct)).max(axis=1, keepdims=True), 0.0, direct
-            )
+                direct[open_sets] = self._settler.settle(subset(values, open_sets), found[open_sets])
+            found = np.where(np.abs(direct) <= 1e-13 * np.abs(direct).max(axis=1, keepdims=True), 0.0, direct)
         state[:, self.columns] = found
         return state
 
@@ -111,55 +104,3 @@ class DiseaseFree:
         cooperative = (slopes * (1 - np.eye(len(self.names))) >= 0).all(axis=(1, 2))
         stable = cooperative & ((waits > 0) & (waits < 1e10)).all(axis=1)
         return np.where(stable[:, None], solution[:, :, 0], np.nan)
-
-    @cached_property
-    def _solver(self) -> Solver:
-        """Runs the system from a given state for a given time, both passed after the parameters."""
-        from lyssafit.engine.schedule import Timeline
-        from lyssafit.engine.solver import Accuracy, Solver
-        from lyssafit.engine.system import System
-
-        starts = tuple(sp.Symbol(f"@start_{name}") for name in self.names)
-        states, count = tuple(self._symbols), len(starts)
-        parameters = (*self.model.parameters, *(start.name for start in starts), "@duration")
-        rates = tuple(sp.Symbol("@duration") * rate for rate in self.rates)
-        system = System(states, parameters, starts, rates, states, (), count, count)
-        return Solver(system, Timeline(np.ones(1)), Accuracy(1e-6, most_steps=20_000))
-
-    def _settle(self, values: Values, start: Array) -> Array:
-        """Integrate for longer and longer, and finish with Newton's method once it has little left to do."""
-        parameters = np.broadcast_to(
-            as_matrix(values, tuple(self.model.parameters)), (len(start), len(self.model.parameters))
-        )
-        settled = np.full_like(start, np.nan)
-        todo, state = np.arange(len(start)), start
-        duration = 30.0 / self._pace(self.slopes(self._point(values, state)))
-        for _ in range(_ROUNDS):
-            state = self._solver.solve(np.column_stack([parameters[todo], state, duration])).results
-            polished = self._polish(subset(values, todo), state, start[todo].max(axis=1, keepdims=True))
-            settled[todo] = polished
-            going = np.isnan(polished).any(axis=1) & np.isfinite(state).all(axis=1)
-            todo, state, duration = todo[going], state[going], 5 * duration[going]
-            if not len(todo):
-                break
-        return settled
-
-    def _point(self, values: Values, state: Array) -> dict[str, float | Array]:
-        return {**values, **dict(zip(self.names, state.T, strict=True))}
-
-    @staticmethod
-    def _pace(slopes: Array) -> Array:
-        fastest = np.abs(slopes).max(axis=(1, 2))
-        return np.where((fastest > 0) & np.isfinite(fastest), fastest, 1.0)
-
-    def _polish(self, values: Values, state: Array, size: Array) -> Array:
-        """Very long implicit Euler steps: unlike plain Newton steps, they keep a closed population's total."""
-        floor = 1e-6 * np.maximum(size, state.max(axis=1, keepdims=True))
-        for limit in (1e-2, 1e-2, 1e-2, 1e-2, 1e-8):
-            point = self._point(values, state)
-            slopes = self.slopes(point)
-            damping = 1e-7 * self._pace(slopes)[:, None, None] * np.eye(len(self.names))
-            step = solve_each(damping - slopes, self._rates(point)[:, :, None])[:, :, 0]
-            near = (np.abs(step) <= limit * (np.abs(state) + floor)).all(axis=1, keepdims=True)
-            state = np.where(near, state + step, np.nan)
-        return state

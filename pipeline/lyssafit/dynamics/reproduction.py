@@ -150,3 +150,8 @@ def spectral_radius(matrices: Array) -> Array:
     roots = matrices[finite, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices[finite])
     radius[finite] = np.abs(roots).max(axis=1)
     return radius
+
+
+def herd_immunity(r0: Array | float) -> Array:
+    """The share that must be immune to every route, if the immune are mixed evenly among the rest."""
+    return 1 - 1 / np.maximum(r0, 1.0)

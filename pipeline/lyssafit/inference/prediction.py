@@ -87,11 +87,17 @@ class Predictor:
         minus = np.full(len(ends), -1)
         minus[counted] = locate(quantities, slots[len(ends) :], self.owners[counted])
         scale[np.array([one.scale == 1 for one in series])[self.owners]] = -1
+        self._derivatives: dict[tuple[str, ...], Derivatives] = {}
         self.positions = np.array([plus, minus, scale, argument])
 
     @cached_property
     def system(self) -> System:
         return model_system(self.model, self._outputs, self._constants)
+
+    def derivatives(self, names: tuple[str, ...]) -> Derivatives:
+        if names not in self._derivatives:
+            self._derivatives[names] = Derivatives(self, names)
+        return self._derivatives[names]
 
     def __call__(self, values: Values, accuracy: Accuracy, threads: int | None = 1) -> Prediction:
         solution = Solver(self.system, self.timeline, accuracy).solve(

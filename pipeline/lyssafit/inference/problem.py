@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lyssafit.arrays import Array, as_matrix
 from lyssafit.engine.solver import Accuracy, Solver
 from lyssafit.inference import noise
-from lyssafit.inference.prediction import Derivatives, Prediction, Predictor
+from lyssafit.inference.prediction import Prediction, Predictor
 from lyssafit.inference.scales import Searchable, Unbounded, Unknown
 
 
@@ -48,9 +47,9 @@ class Problem:
             for series in predictor.series
         )
 
-    @cached_property
-    def derivatives(self) -> Derivatives:
-        return Derivatives(self.predictor, self.names)
+    def with_data(self, observed: Array) -> Problem:
+        """The same design with other observed values."""
+        return Problem(self.predictor, observed, self.unknowns)
 
     def accuracy(self, rtol: float) -> Accuracy:
         """A point that needs far more steps than the data have times is not worth waiting for."""
@@ -77,7 +76,9 @@ class Problem:
 
     def linearise(self, point: Array, rtol: float = 1e-8) -> Linearised | None:
         """None where the solve fails or the data are impossible."""
-        prediction, d_means, d_arguments = self.derivatives(self.values(point), self.accuracy(rtol))
+        prediction, d_means, d_arguments = self.predictor.derivatives(self.names)(
+            self.values(point), self.accuracy(rtol)
+        )
         value = float(self.pointwise(prediction).sum())
         if not np.isfinite(value):
             return None

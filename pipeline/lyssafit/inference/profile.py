@@ -104,7 +104,7 @@ class _Coordinate:
 def follow_profile(shared: tuple[Problem, Optimum], task: tuple[Quantity, int, Optimum]) -> Limit:
     """The 95 % limit below (-1) or above (+1) the optimum, going out from a point that is known to fit."""
     (problem, optimum), (quantity, side, start) = shared, task
-    coordinate = _Coordinate(problem, quantity, start.point)
+    coordinate = _Coordinate(problem, quantity, optimum.point)
     origin, gradient = coordinate(start.point)
     room = side * (coordinate.ends[side] - origin)
     response = np.linalg.solve(curvature(problem, start.point), np.nan_to_num(gradient))

@@ -6,18 +6,22 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from lyssafit.arrays import Array
-from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.dynamics.equilibria import list_equilibria
+from lyssafit.dynamics.reproduction import herd_immunity, reproduction
 from lyssafit.engine.status import CAUSES, SOLVED, describe_failures
 from lyssafit.errors import InputError, Place, quoted
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import find_model, read_model
+
+if TYPE_CHECKING:
+    from lyssafit.public.dynamics import Sweep
 
 Parameters: TypeAlias = pd.DataFrame | Mapping[str, Any] | None
 
@@ -114,6 +118,29 @@ class Model:
     def elasticities(self) -> pd.Series:
         """d log R0 / d log parameter."""
         return pd.Series(reproduction(self.definition).elasticities(self.parameters), dtype=float)
+
+    def herd_immunity(self) -> float:
+        """1 - 1 / R0: the share that must be immune to every route, if the immune are mixed evenly among the rest."""
+        return float(herd_immunity(self.r0()["R0"]))
+
+    def equilibria(self) -> pd.DataFrame:
+        """A row for each equilibrium: its `kind`, `stability`, compartments and `eigenvalues`."""
+        from lyssafit.public.dynamics import equilibrium_table
+
+        found, notes = list_equilibria(self.definition)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return equilibrium_table(found)
+
+    def sweep(self, parameter: str, values: Any) -> Sweep:
+        """Equilibria, cycles, thresholds and Hopf points as `parameter` takes each of `values`."""
+        from lyssafit.dynamics.bifurcation import sweep
+        from lyssafit.public.dynamics import Sweep
+
+        ordered = np.unique(self._batch({parameter: values})[0][parameter])
+        if len(ordered) < 2 or not np.isfinite(ordered).all():
+            raise InputError("a sweep needs two or more different, finite values. Give a range.")
+        return Sweep(self.definition, sweep(self.definition, parameter, ordered))
 
     def kernel_source(self) -> str:
         """The Python source that is compiled to solve this model."""

@@ -59,6 +59,8 @@ def sensitivity(results: Results) -> Section:
             )
     if not table.empty:
         blocks.append(_prcc_table(record, table))
+    if record["sobol"]["output"]:
+        blocks.append(_sobol_table(pd.DataFrame(record["sobol"])))
     return Section("Sensitivity", [*blocks, Bullets(record["notes"], "note")] if record["notes"] else blocks)
 
 
@@ -88,6 +90,22 @@ def _prcc_table(record: Record, table: pd.DataFrame) -> Table:
         rows,
         len(rows) > 15,
     )
+
+
+def _sobol_table(table: pd.DataFrame) -> Table:
+    def index(row: pd.Series, kind: str) -> str:
+        return f"{row[kind]:z.3f} ({row[f'{kind}_lower']:z.3f} to {row[f'{kind}_upper']:z.3f})"
+
+    strongest = [own.nlargest(12, "total") for _, own in table.groupby("output", sort=False)]
+    rows = [
+        [row["output"], row["parameter"], index(row, "first"), index(row, "total")]
+        for _, row in pd.concat(strongest[:20]).iterrows()
+    ]
+    caption = (
+        "The largest Sobol indices, with 95 % intervals: the share of the output's variance that a parameter causes "
+        "alone (first order), and together with the others (total). They hold whether or not an effect is monotone."
+    )
+    return Table("sobol", caption, ["Output", "Parameter", "First order", "Total"], rows, len(rows) > 15)
 
 
 def reproduction_number(results: Results) -> Section:

@@ -7,6 +7,7 @@ from pathlib import Path
 from lyssafit.report import sections_fit, sections_uncertainty
 from lyssafit.report.page import Section, Table, write_page
 from lyssafit.report.results import Results
+from lyssafit.report.sections_published import published
 from lyssafit.report.summary import summary
 
 
@@ -18,6 +19,7 @@ def write_report(path: Path, results: Results) -> None:
         summary(results, []),
         sections_fit.data_and_fit(results),
         sections_fit.estimates(results),
+        published(results),
         sections_fit.posterior(results),
         sections_fit.correlations(results),
         sections_fit.convergence(results),

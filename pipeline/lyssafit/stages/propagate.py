@@ -9,7 +9,7 @@ from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import listed
 from lyssafit.stages.records import Record, write_record
 from lyssafit.stages.workspace import Outcome, Workspace
-from lyssafit.uncertainty.distributions import PERCENTILES, normal_draws, summarise_r0
+from lyssafit.uncertainty.distributions import describe_r0, normal_draws
 from lyssafit.uncertainty.ranges import latin_hypercube
 
 DRAWS = 20_000
@@ -28,11 +28,8 @@ def run(work: Workspace) -> Outcome:
     summaries, percentiles = {}, {}
     for source, draws in sources.items():
         numbers = reproduction(model)({**model.values, **draws})
-        routes = {label.removeprefix("R0_"): summarise_r0(values) for label, values in numbers.items() if label != "R0"}
-        summaries[source] = {**summarise_r0(numbers["R0"]), **extras.get(source, {}), "routes": routes}
-        percentiles[source] = {
-            label: np.quantile(r[np.isfinite(r)], PERCENTILES) for label, r in numbers.items() if np.isfinite(r).any()
-        }
+        summary, percentiles[source] = describe_r0(numbers)
+        summaries[source] = summary | extras.get(source, {})
         if failed := summaries[source]["failed"]:
             warnings.append(
                 f"R0 cannot be computed for {failed:,} of {len(numbers['R0']):,} draws from the "

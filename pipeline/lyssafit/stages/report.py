@@ -15,6 +15,7 @@ from lyssafit.report.results import Results
 from lyssafit.report.study_page import write_report
 from lyssafit.report.summary import headline
 from lyssafit.stages.records import Record, write_record
+from lyssafit.stages.runner import stages_of
 from lyssafit.stages.workspace import Outcome, Workspace
 
 _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", "arviz", "SALib", "pandas")
@@ -22,7 +23,7 @@ _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", 
 
 def run(work: Workspace) -> Outcome:
     study = work.study
-    stages = [*(("fit", "sample") if study.unknowns else ()), "sensitivity", "propagate"]
+    stages = [stage for stage in stages_of(work) if stage not in ("synthesize", "report")]
     records = {stage: record for stage in stages if (record := work.read(stage)) is not None}
     if not records:
         study.document.fail("there are no results to report yet. Run `lyssafit run` on the study.")

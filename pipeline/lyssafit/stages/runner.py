@@ -16,7 +16,8 @@ from lyssafit.stages.workspace import Outcome, Workspace
 def stages_of(work: Workspace) -> list[str]:
     study = work.study
     made = ["synthesize"] if study.synthetic and work.data is None else []
-    return [*made, *(["fit", "sample"] if study.unknowns else []), "sensitivity", "propagate", "report"]
+    published = ["published"] if made and study.document["published"].mapping() else []
+    return [*made, *(["fit", *published, "sample"] if study.unknowns else []), "sensitivity", "propagate", "report"]
 
 
 def run_stages(work: Workspace, stages: Sequence[str]) -> Iterator[tuple[str, Outcome]]:

@@ -10,7 +10,9 @@ from lyssafit.report.figures import save_figure
 from lyssafit.report.plots_sensitivity import prcc_bars
 from lyssafit.stages.records import write_table
 from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.uncertainty.outputs import evaluate_all
 from lyssafit.uncertainty.sensitivity import analyse, bearing_on
+from lyssafit.uncertainty.sobol import COLUMNS, sobol_indices
 
 
 def run(work: Workspace) -> Outcome:
@@ -27,7 +29,18 @@ def run(work: Workspace) -> Outcome:
         )
     work.progress(f"{plan.samples:,} samples of {len(ranges)} parameters")
     result = analyse(model, plan.outputs, ranges, plan.samples, work.rng("sensitivity"), work.threads)
+    sobol, warnings = pd.DataFrame(columns=COLUMNS), list[str]()
+    if plan.sobol and ranges and plan.outputs:
+        work.progress(f"{plan.sobol * (len(ranges) + 2):,} runs for Sobol indices")
+        sobol, warnings = sobol_indices(
+            ranges,
+            lambda values: evaluate_all(model, plan.outputs, values, work.threads),
+            plan.sobol,
+            work.rng("sobol"),
+        )
+    warnings = [*result.warnings, *warnings]
     work.begin_writing("sensitivity")
+    write_table(work.folder / "sobol.csv", sobol)
     write_table(work.folder / "prcc.csv", result.table)
     save_figure(prcc_bars(result.table), work.folder / "prcc.png")
     work.write(
@@ -48,10 +61,11 @@ def run(work: Workspace) -> Outcome:
             "stability": result.stability,
             "elasticities": {name: value for name, value in elasticities.items() if name in model.used},
             "notes": notes,
-            "warnings": result.warnings,
+            "sobol": sobol.to_dict("list"),
+            "warnings": warnings,
         },
     )
-    return Outcome([*notes, *_strongest(result.table[result.table["parameter"] != result.dummy])], result.warnings)
+    return Outcome([*notes, *_strongest(result.table[result.table["parameter"] != result.dummy])], warnings)
 
 
 def _strongest(table: pd.DataFrame) -> list[str]:

@@ -34,6 +34,7 @@ _PROBLEM = (*_MODEL, "synthetic", "observe", "inputs", "estimate")
 STAGE_KEYS = {
     "synthesize": _PROBLEM,
     "fit": (*_PROBLEM, "fit"),
+    "published": (*_PROBLEM, "fit", "published"),
     "sample": (*_PROBLEM, "sampler"),
     "sensitivity": (*_MODEL, "sensitivity"),
     "propagate": (*_PROBLEM, "fit", "sampler", "sensitivity"),

@@ -19,6 +19,7 @@ from lyssafit.model.expression import read_constant
 from lyssafit.model.reader import check_format, check_name, find_model, read_model
 from lyssafit.study.inputs import Input, read_inputs
 from lyssafit.study.observe import read_series, read_unknown, read_unknown_prior
+from lyssafit.study.published import read_published
 from lyssafit.study.sensitivity import Sensitivity, read_sensitivity
 from lyssafit.study.synthetic import Synthetic, read_synthetic
 from lyssafit.surveillance.reader import KEYS as DATA_KEYS
@@ -26,7 +27,7 @@ from lyssafit.surveillance.reader import KEYS as DATA_KEYS
 FORMAT = 1
 KEYS = (
     "format", "title", "description", "model", "parameter_set", "set", "seed", "data", "synthetic", "observe",
-    "inputs", "estimate", "fit", "sampler", "sensitivity",
+    "inputs", "estimate", "fit", "sampler", "sensitivity", "published",
 )  # fmt: skip
 FIT_KEYS = ("starts",)
 SAMPLER_KEYS = ("method", "ensembles", "walkers", "max_steps", "ess", "kept_steps", "starts")
@@ -108,6 +109,8 @@ def build_study(root: Node, path: Path) -> Study:
     inputs = read_inputs(root["inputs"], model)
     _check_use(root, model, series, inputs)
     root["fit"].mapping(FIT_KEYS)
+    if root["published"].mapping():
+        read_published(root["published"], path.parent, [unknown.name for unknown in unknowns])
     return Study(
         path, root, model_path, model, root["seed"].integer(1), series, unknowns, inputs, synthetic,
         FitSettings(root["fit"]["starts"].integer(FitSettings.starts, least=1, most=10_000)),

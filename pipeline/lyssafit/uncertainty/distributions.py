@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,15 @@ def summarise_r0(draws: Array) -> dict[str, float]:
     finite = draws[np.isfinite(draws)]
     above = float(np.mean(finite > 1)) if len(finite) else np.nan
     return summarise(draws) | {"p_above_1": above, "draws": len(draws), "failed": len(draws) - len(finite)}
+
+
+def describe_r0(numbers: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The summary of R0 with those of its routes inside it, and the `PERCENTILES` of each for plotting."""
+    routes = {label.removeprefix("R0_"): summarise_r0(draws) for label, draws in numbers.items() if label != "R0"}
+    percentiles = {
+        label: np.quantile(r[np.isfinite(r)], PERCENTILES) for label, r in numbers.items() if np.isfinite(r).any()
+    }
+    return {**summarise_r0(numbers["R0"]), "routes": routes}, percentiles
 
 
 def normal_draws(

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
 from lyssafit.arrays import Array, Values, batch_size, subset
+from lyssafit.dynamics.equilibria import equilibria
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
 from lyssafit.engine.system import total
 from lyssafit.model.definition import Definition
+from lyssafit.model.functions import TIME
+from lyssafit.model.numeric import Formula
 
 KINDS = ("R0", "value", "flow", "peak", "equilibrium")
 _PEAK_POINTS = 400
@@ -44,10 +48,20 @@ def evaluate(model: Definition, output: Output, values: Values, threads: int | N
     return np.hstack([_evaluate(model, output, chunk, threads).T for chunk in chunks])
 
 
+def evaluate_all(model: Definition, outputs: Sequence[Output], values: Values, threads: int | None) -> dict[str, Array]:
+    """Each label's results, with the model's own values for the parameters that `values` leaves out."""
+    rows = (zip(one.labels, evaluate(model, one, {**model.values, **values}, threads), strict=True) for one in outputs)
+    return {label: row for pairs in rows for label, row in pairs}
+
+
 def _evaluate(model: Definition, output: Output, values: Values, threads: int | None) -> Array:
     times = np.array(output.times)
     if output.kind == "equilibrium":
-        raise NotImplementedError
+        finder = equilibria(model)
+        state = dict.fromkeys(model.compartments, np.nan) | dict(
+            zip(finder.names, finder.settled(values).T, strict=True)
+        )
+        return Formula([output.expression])({**values, TIME.name: 0.0, **state})
     if output.kind == "flow":
         totals = solve(model, values, times, [total(output.subject)], threads=threads).outputs[:, :, 0]
         return np.diff(totals, axis=1, prepend=0.0)

@@ -12,12 +12,11 @@ from lyssafit.arrays import Array
 from lyssafit.errors import listed
 from lyssafit.inference.priors import Prior
 from lyssafit.model.definition import Definition
-from lyssafit.uncertainty.outputs import Output, evaluate
+from lyssafit.uncertainty.outputs import Output, evaluate_all
 from lyssafit.uncertainty.prcc import COLUMNS, Ranks, concordance, varies
 from lyssafit.uncertainty.ranges import Ranges, latin_hypercube
 
 WIDEST_MARGIN = 0.05
-LEAST_CONCORDANCE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ def bearing_on(
         name: np.concatenate([(others if name == moved else bases)[name] for moved in (None, *ranges)])
         for name in ranges
     }
-    results = np.vstack([evaluate(model, output, {**model.values, **values}, threads) for output in outputs])
+    results = np.array(list(evaluate_all(model, outputs, values, threads).values()))
     results = results.reshape(len(results), len(ranges) + 1, -1)
     same = np.abs(results[:, 1:] - results[:, :1]) <= 1e-9 * np.abs(results[:, :1])
     return {name: ranges[name] for name, idle in zip(ranges, same.all(axis=(0, 2)), strict=True) if not idle}
@@ -63,10 +62,7 @@ def analyse(
     while dummy in ranges:
         dummy += "_"
     inputs = latin_hypercube({**ranges, dummy: Prior("uniform", (0.0, 1.0), (0.0, 1.0))}, samples, rng)
-    results: dict[str, Array] = {}
-    for output in outputs:
-        results |= dict(zip(output.labels, evaluate(model, output, {**model.values, **inputs}, threads), strict=True))
-    found = analyse_runs(inputs, results, "Raise `sensitivity.samples`.")
+    found = analyse_runs(inputs, evaluate_all(model, outputs, inputs, threads), "Raise `sensitivity.samples`.")
     return Analysis(found.table, found.warnings, found.stability, dummy)
 
 
@@ -103,8 +99,8 @@ def analyse_runs(inputs: Mapping[str, Array], outputs: Mapping[str, Array], reme
     table = pd.concat(tables, ignore_index=True)
     margin = float((table["upper"] - table["lower"]).max() / 2)
     warnings = problems.sentences()
-    # Inputs of equal strength swap places in any sample, so disagreement counts only while the intervals are wide.
-    if margin > WIDEST_MARGIN or (agreement < LEAST_CONCORDANCE and margin > WIDEST_MARGIN / 2):
+    # Inputs of equal strength swap places in any sample, so it is the intervals that decide.
+    if margin > WIDEST_MARGIN:
         warnings.append(
             f"The sample is too small: a PRCC is uncertain by up to {margin:.2f}, and the sample's two halves agree "
             f"on the ranking to {agreement:.2f} (1 is full agreement). {remedy}"

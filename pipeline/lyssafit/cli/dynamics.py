@@ -1,0 +1,71 @@
+"""Commands on a model's long-run behaviour."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+import numpy as np
+
+from lyssafit.cli.console import tell
+from lyssafit.cli.models import chosen_model, print_block, print_json, print_table
+from lyssafit.dynamics.equilibria import list_equilibria
+from lyssafit.errors import InputError, Place
+from lyssafit.files import write_text
+from lyssafit.report.figures import save_figure
+from lyssafit.report.plots_dynamics import trajectories
+from lyssafit.report.tables import as_csv
+
+
+def equilibria(arguments: Namespace) -> None:
+    found, notes = list_equilibria(chosen_model(arguments).definition)
+    tell(notes, "note: ")
+    if arguments.json:
+        described = [
+            vars(one)
+            | {
+                "stable": one.stability == "stable",
+                "eigenvalues": [{"real": z.real, "imag": z.imag} for z in one.eigenvalues.tolist()],
+            }
+            for one in found
+        ]
+        print_json({"equilibria": described})
+        return
+    for one in found:
+        print_block(f"{one.kind.replace('_', '-').capitalize()}, {one.stability}", one.state)
+        print(
+            "  eigenvalues: "
+            + ", ".join(f"{z.real:.5g}" + (f"{z.imag:+.5g}i" if z.imag else "") for z in one.eigenvalues)
+        )
+
+
+def sweep(arguments: Namespace) -> None:
+    model, name = chosen_model(arguments), arguments.parameter
+    lower, upper = arguments.range
+    if arguments.log and not lower > 0:
+        raise InputError("needs a range above zero. Change --range.", Place("--log"))
+    if arguments.points > 10_000:
+        raise InputError("is over the limit of 10,000. Take fewer.", Place("--points"))
+    spaced = np.geomspace if arguments.log else np.linspace
+    found = model.sweep(name, spaced(lower, upper, arguments.points))
+    if arguments.out:
+        diagram = found.plot(arguments.show)
+        write_text(arguments.out / "sweep.csv", as_csv(found.table))
+        save_figure(diagram, arguments.out / "bifurcation.png")
+        values, times = spaced(lower, upper, 5), np.linspace(0, arguments.until, 1001)
+        runs = {f"{name} = {value:.4g}": model.with_values({name: value}).simulate(times).values[0] for value in values}
+        save_figure(
+            trajectories(times, runs, model.compartments, model.definition.time_unit),
+            arguments.out / "trajectories.png",
+        )
+    if arguments.json:
+        print_json({"thresholds": found.thresholds.to_dict("records"), "hopf": found.hopf_points.to_dict("records")})
+        return
+    lines = [
+        f"R0 is 1 at {name} = {row.value:.7g}; bifurcation: {row.direction}" for row in found.thresholds.itertuples()
+    ]
+    lines += [
+        f"Hopf point at {name} = {row.value:.7g}, with oscillations of period {row.period:.4g} {row.side} it"
+        for row in found.hopf_points.itertuples()
+    ]
+    tell(lines or ["R0 does not cross 1, and there is no Hopf point, in this range."])
+    print_table(found.table)
