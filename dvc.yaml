@@ -147,6 +147,76 @@ stages:
         - fits/${key}/posterior.csv: *kept
         - fits/${key}/sample.json: *kept
 
+  check:
+    foreach: ${fitted}
+    do:
+      cmd: lyssafit check fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - fits/${key}/sample.json
+        - fits/${key}/posterior.nc
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/noise.py
+        - pipeline/lyssafit/inference/prediction.py
+        - pipeline/lyssafit/inference/priors.py
+        - pipeline/lyssafit/inference/scales.py
+        - pipeline/lyssafit/inference/problem.py
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty/scenarios.py
+        - pipeline/lyssafit/inference/checks.py
+        - pipeline/lyssafit/inference/diagnostics.py
+        - pipeline/lyssafit/stages/check.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, sampler]
+      outs:
+        - fits/${key}/predictive.csv: *kept
+        - fits/${key}/effective_r.csv: *kept
+        - fits/${key}/check.json: *kept
+
+  plan:
+    foreach: ${fitted}
+    do:
+      cmd: lyssafit plan fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - fits/${key}/sample.json
+        - fits/${key}/posterior.nc
+        - fits/${key}/fit.json
+        - fits/${key}/check.json
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit/report/answers.py
+        - pipeline/lyssafit/stages/plan.py
+        - pipeline/lyssafit/stages/backtest.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit, sampler, planning]
+      outs:
+        - fits/${key}/forecast.csv: *kept
+        - fits/${key}/scenarios.csv: *kept
+        - fits/${key}/plan.json: *kept
+
   sensitivity:
     foreach: ${all}
     do:
@@ -248,6 +318,10 @@ stages:
       deps:
         - ${item.model}
         - ${item.data}
+        - fits/${key}/check.json
+        - fits/${key}/predictive.csv
+        - fits/${key}/effective_r.csv
+        - fits/${key}/plan.json
         - fits/${key}/fit.json
         - fits/${key}/sample.json
         - fits/${key}/posterior.nc
@@ -280,6 +354,10 @@ stages:
       deps:
         - ${item.model}
         - ${item.data}
+        - fits/${key}/check.json
+        - fits/${key}/predictive.csv
+        - fits/${key}/effective_r.csv
+        - fits/${key}/plan.json
         - fits/${key}/fit.json
         - fits/${key}/sample.json
         - fits/${key}/posterior.nc

@@ -18,3 +18,15 @@ flows:
   import: {to: E, rate: iota, role: import}
   onset: {from: E, to: I, rate: sigma * E}
   death: {from: I, rate: gamma * I}
+
+# What `lyssafit run --model endemic_dogs` observes, estimates and asks.
+defaults:
+  observe: {flow: onset, noise: negative_binomial, dispersion: k}
+  estimate:
+    beta: lognormal(log(12), 0.5)
+    iota: lognormal(0, 1.5)
+    E0: lognormal(log(3), 1.5)
+    k: lognormal(log(2), 1)
+  planning:
+    forecast: 12
+    levers: {immune: [0, 1]}

@@ -30,3 +30,4 @@ sensitivity:
     - R0
     - {peak: I, times: [12]}
     - {value: I, times: {start: 0.25, stop: 6, step: 0.25}}
+planning: {}

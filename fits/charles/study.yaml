@@ -66,3 +66,4 @@ fit: {starts: 8}
 sampler: {max_steps: 30000}
 sensitivity: {ranges: 0.25, samples: 10000}
 published: {file: ../../data/papers/charles_table2.csv, name: table2}
+planning: {}

@@ -20,3 +20,6 @@ estimate:
 fit: {starts: 16}
 sampler: {max_steps: 30000}
 sensitivity: {ranges: 0.25, samples: 10000}
+planning:
+  forecast: 3
+  levers: {immune: [0, 1]}

@@ -23,3 +23,10 @@ estimate:
 fit: {starts: 16}
 sampler: {max_steps: 30000}
 sensitivity: {ranges: 0.25, samples: 10000}
+planning:
+  forecast: 36
+  backtest: 12
+  scenarios:
+    Sustain 40 % immune: {set: {immune: 0.4}}
+    Stop vaccinating: {set: {immune: 0}}
+  levers: {immune: [0, 1]}

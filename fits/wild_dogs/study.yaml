@@ -24,3 +24,8 @@ estimate:
 fit: {starts: 16}
 sampler: {max_steps: 30000}
 sensitivity: {ranges: 0.25, samples: 10000}
+planning:
+  forecast: 20
+  scenarios:
+    Cull five times as fast: {set: {delta: 5 * delta}}
+  levers: {delta: [0, 200]}

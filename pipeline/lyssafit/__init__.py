@@ -11,10 +11,19 @@ if TYPE_CHECKING:
     from lyssafit.public.dynamics import Sweep
     from lyssafit.public.model import Model, SolveWarning, load_model
     from lyssafit.public.runs import prcc
-    from lyssafit.public.study import Results, Study, load_results, load_study
+    from lyssafit.public.study import Results, Study, compare, load_results, load_study
 
 __all__ = [
-    "InputError", "Model", "Results", "SolveWarning", "Study", "Sweep", "load_model", "load_results", "load_study",
+    "InputError",
+    "Model",
+    "Results",
+    "SolveWarning",
+    "Study",
+    "Sweep",
+    "compare",
+    "load_model",
+    "load_results",
+    "load_study",
     "prcc",
 ]  # fmt: skip
 
@@ -23,7 +32,7 @@ _HOMES = {
     "dynamics": ("Sweep",),
     "model": ("Model", "SolveWarning", "load_model"),
     "runs": ("prcc",),
-    "study": ("Results", "Study", "load_results", "load_study"),
+    "study": ("Results", "Study", "compare", "load_results", "load_study"),
 }
 
 

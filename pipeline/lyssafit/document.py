@@ -125,6 +125,9 @@ def read_document(path: Path) -> Node:
 
 
 def parse_document(text: str, source: str) -> Node:
+    text = text.replace(
+        "\N{NO-BREAK SPACE}", " "
+    )  # Pasting from a web page brings these, and YAML takes them for letters.
     builder = _Builder(source, text.split("\n"))
     try:
         with warnings.catch_warnings():
@@ -148,6 +151,8 @@ def parse_document(text: str, source: str) -> Node:
 
 
 def _child_label(parent: str, key: str) -> str:
+    if parent == "--":  # The keys of a command that has no file are its flags.
+        return f"--{key}"
     return f"`{key}`" if parent == "the file" else f"`{parent.strip('`')}.{key}`"
 
 

@@ -22,6 +22,14 @@ _MARKS = (
 )
 
 
+def is_file(path: Path) -> bool:
+    """False, too, for a name that the system cannot even look up."""
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
 def read_bytes(path: Path, most_megabytes: int) -> bytes:
     place = Place(str(path))
     limit = most_megabytes * 2**20
@@ -47,9 +55,9 @@ def detect_encoding(content: bytes) -> str:
     if head.count(0) > len(head) // 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        content.decode("utf-8")
+        content.isascii() or content.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
+        return "latin-1" if any(unused in content for unused in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
     return "utf-8"
 
 

@@ -33,7 +33,12 @@ def project(tmp_path):
     """The real pipeline, with each command replaced by one that only writes its outputs. This tests the wiring."""
     for name in ("models", "pipeline"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for path in (*ROOT.glob("fits/*/*.yaml"), *ROOT.glob("data/*.*"), ROOT / "params.yaml"):
+    for path in (
+        *ROOT.glob("fits/*/*.yaml"),
+        *ROOT.glob("data/*.*"),
+        *ROOT.glob("data/papers/*"),
+        ROOT / "params.yaml",
+    ):
         (tmp_path / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, tmp_path / path.relative_to(ROOT))
     (tmp_path / "touch.py").write_text(
@@ -60,7 +65,7 @@ def test_only_what_a_change_touches_is_rerun(project):
     everything = rerun(project)
     assert rerun(project) == set()
     edit(project / "fits/ghana/study.yaml", "max_steps: 30000", "max_steps: 20000")
-    assert rerun(project) == {"sample@ghana", "propagate@ghana", "report@ghana"}
+    assert rerun(project) == {"sample@ghana", "check@ghana", "plan@ghana", "propagate@ghana", "report@ghana"}
     edit(project / "models/addo_seir.yaml", "2.293e-3", "2.3e-3")
     assert rerun(project) == {stage for stage in everything if stage.endswith("@addo") or stage == "papers"}
 

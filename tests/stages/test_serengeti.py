@@ -3,7 +3,9 @@
 Its likelihood has two peaks. The reference fit is the lower one, at R0 1.098; the higher is at R0 1.228.
 """
 
+import io
 import json
+import math
 
 import numpy as np
 import pandas as pd
@@ -67,3 +69,20 @@ def test_confined_to_the_reference_peak_the_posterior_is_the_reference(data, tmp
     }.items():
         assert summary.loc[name, "mean"] == pytest.approx(mean, abs=0.15 * sd)
         assert summary.loc[name, "sd"] == pytest.approx(sd, rel=0.1)
+
+
+def test_the_report_warns_of_autocorrelation_and_gives_the_immune_share(results):
+    page = results.report.read_text(encoding="utf-8").replace("\N{NO-BREAK SPACE}", " ")
+    needed = json.loads((results.folder / "metrics.json").read_text())["immune_needed"]
+    assert needed == pytest.approx(1 - 1 / results.summary.loc["R0", "q95"], abs=2e-4)
+    assert f"must be at least {math.ceil(1000 * needed) / 10} %" in page
+    assert "residuals of cases are autocorrelated" in page
+    assert "level to sustain everywhere, not a campaign target" in page
+
+
+def test_piecewise_transmission_converges_and_ranks_first(results, data, tmp_path, lyssafit):
+    pieces = load_study(ROOT / "fits/serengeti_piecewise/study.yaml", data).run("fit", "sample", "check", out=tmp_path)
+    ranking = pd.read_csv(io.StringIO(lyssafit("compare", results.folder, tmp_path).out))
+    assert pieces.converged
+    assert ranking["fit"].tolist() == [str(tmp_path), str(results.folder)]
+    assert ranking["elpd_difference"][1] < -2 * ranking["difference_se"][1]

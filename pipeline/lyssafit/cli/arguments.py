@@ -7,11 +7,15 @@ import math
 from pathlib import Path
 from typing import Any
 
+from lyssafit.errors import InputError, Place, quoted
+
 STAGES = {
     "synthesize": "make noisy data from the study's stated truth",
     "fit": "find the maximum-likelihood estimates and their profile intervals",
     "published": "refit a paper's table of estimates, with and without noise",
     "sample": "draw from the posterior",
+    "check": "check the fitted model against the data, and follow R through time",
+    "plan": "forecast, back-test, compare scenarios and solve for levers",
     "sensitivity": "compute PRCC over a Latin hypercube, and elasticities",
     "propagate": "turn each source of uncertainty into a distribution of R0",
     "report": "write report.html and metrics.json",
@@ -66,7 +70,9 @@ def build_parser() -> argparse.ArgumentParser:
 def _study_commands(command: Any) -> None:
     for name, summary in {"run": "run every stage of a study, without DVC", **STAGES}.items():
         stage = command(name, "studies:run", summary)
-        _study_arguments(stage)
+        _study_arguments(stage, optional=name == "run")
+        if name == "run":
+            _first_fit_arguments(stage)
         stage.add_argument(
             "--threads", type=_count, metavar="N", help="cores to use (default: all); results do not depend on it"
         )
@@ -75,8 +81,35 @@ def _study_commands(command: Any) -> None:
     _study_arguments(command("data", "studies:data", "print the observations as they were read"))
 
 
-def _study_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", type=Path, metavar="STUDY", help="a study file")
+def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "a first fit with no study file", "Give --model, --data and --out. The study is saved as DIR/study.yaml."
+    )
+    group.add_argument("--model", metavar="MODEL", help="a model file with `defaults`, or the name of a built-in model")
+    _value_arguments(group)
+    group.add_argument("--time", nargs="+", metavar="COLUMN", help="the column of times, or the year and month columns")
+    group.add_argument("--count", metavar="COLUMN", help="the column of counts")
+    group.add_argument("--count-by", choices=("day", "week", "month", "quarter", "year"), help="each row is one case")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--where", nargs="+", action="extend", default=[], metavar="COLUMN=VALUE", help="use only these rows"
+    )
+
+
+def _value_arguments(parser: Any) -> None:
+    parser.add_argument("--parameter-set", metavar="NAME", help="a named set of values in the model file")
+    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="other values")
+
+
+def pairs(settings: list[str], flag: str) -> dict[str, str]:
+    for setting in settings:
+        if "=" not in setting:
+            raise InputError(f"{quoted(setting)} gives no value. Write NAME=VALUE.", Place(flag))
+    return {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings)}
+
+
+def _study_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument("study", type=Path, nargs="?" if optional else None, metavar="STUDY", help="a study file")
     parser.add_argument("--data", type=Path, metavar="FILE", help="use this table in place of the study's")
     parser.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: the study's)")
 
@@ -85,8 +118,7 @@ def _model_commands(command: Any) -> None:
     def model_command(name: str, summary: str, json: bool = False, module: str = "models") -> argparse.ArgumentParser:
         parser = command(name, f"{module}:{name}", summary)
         parser.add_argument("model", metavar="MODEL", help="a model file, or the name of a built-in model")
-        parser.add_argument("--parameter-set", metavar="NAME", help="a named set of values in the model file")
-        parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="other values")
+        _value_arguments(parser)
         if json:
             parser.add_argument("--json", action="store_true", help="print JSON")
         return parser
@@ -128,6 +160,8 @@ def _other_commands(command: Any) -> None:
     )
     prcc.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     prcc.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where it is unclear")
+    compare = command("compare", "studies:compare", "rank fits of the same data by PSIS-LOO and AIC")
+    compare.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="folders of results")
     papers = command("papers", "studies:papers", "check printed values against their models, and redraw figures")
     papers.add_argument("file", type=Path, metavar="FILE", help="a papers file, such as fits/papers/papers.yaml")
     papers.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: the file's)")

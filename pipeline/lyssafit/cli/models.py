@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import tell
 from lyssafit.document import Node, read_document
 from lyssafit.errors import InputError, Place, listed, quoted
@@ -21,12 +22,10 @@ MOST_ROWS = 10_000_000
 
 
 def chosen_model(arguments: Namespace) -> Model:
-    values, place = {}, Place("--set")
-    for setting in arguments.set:
-        name, equals, text = setting.partition("=")
-        if not equals:
-            raise InputError(f"{quoted(setting)} gives no value. Write NAME=VALUE.", place)
-        values[name.strip()] = read_constant(Node(text, quoted(name), place))
+    place = Place("--set")
+    values = {
+        name: read_constant(Node(text, quoted(name), place)) for name, text in pairs(arguments.set, "--set").items()
+    }
     model = load_model(arguments.model, arguments.parameter_set)
     model = Model(model.definition.with_values(values, place))
     if idle := [name for name in model.definition.parameters if name not in model.definition.used]:

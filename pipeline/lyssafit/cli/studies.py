@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 
 from lyssafit.cli.console import ProgressLine, tell
+from lyssafit.cli.first_fit import with_study
 from lyssafit.report.tables import as_csv
 from lyssafit.stages.runner import check_tracked, run_stages, stages_of
 from lyssafit.stages.workspace import Workspace
@@ -14,6 +15,8 @@ from lyssafit.tasks import quiet
 
 
 def run(arguments: Namespace) -> bool:
+    if arguments.command == "run":
+        arguments = with_study(arguments)
     progress = ProgressLine()
     work = Workspace(
         read_study(arguments.study),
@@ -40,6 +43,7 @@ def data(arguments: Namespace) -> None:
     work = Workspace(read_study(arguments.study), arguments.data, arguments.out)
     table = work.tidy()
     tell(work.notes)
+    tell(work.observations.warnings, "warning: ")
     sys.stdout.write(as_csv(table))
 
 
@@ -53,3 +57,11 @@ def papers(arguments: Namespace) -> None:
         progress.clear()
     tell(outcome.lines, "papers: ")
     tell(outcome.warnings, "papers: warning: ")
+
+
+def compare(arguments: Namespace) -> None:
+    from lyssafit.stages.compare import compare
+
+    table, cautions = compare(arguments.folders)
+    sys.stdout.write(as_csv(table.round(2)))
+    tell(cautions, "note: ")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -13,7 +12,7 @@ from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
 from lyssafit.dynamics.disease_free import DiseaseFree
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import directional
-from lyssafit.model.next_generation import next_generation
+from lyssafit.model.next_generation import next_generation, per_head
 from lyssafit.model.numeric import Formula
 
 _CHUNK_CELLS = 2_000_000
@@ -32,35 +31,36 @@ class Reproduction:
 
     def __call__(self, values: Values, labels: tuple[str, ...] | None = None) -> dict[str, Array]:
         """R0 and each R0_<route>, or just those in `labels`."""
-        return self._in_chunks(values, labels or self.labels, settle=True)
-
-    def effective(self, values: Values) -> Array:
-        """R at the time and the state that `values` also give: the spread of one more case there."""
-        return self._in_chunks(values, ("R0",), settle=False)["R0"]
-
-    def _in_chunks(self, values: Values, labels: tuple[str, ...], settle: bool) -> dict[str, Array]:
         count = batch_size(values)
         size = max(_CHUNK_CELLS // (len(self.model.compartments) ** 2 + 50), 1)
-        numbers = {label: np.empty(count) for label in labels}
+        numbers = {label: np.empty(count) for label in labels or self.labels}
         for rows in (slice(first, first + size) for first in range(0, count, size)):
-            point = subset(values, rows)
-            missing: Any = False
-            if settle:
-                state = self.disease_free(point)
-                point, missing = self.disease_free.at(point, state), np.isnan(state).any(axis=1)
-            stays = self._stays(point)
-            for label in labels:
-                with np.errstate(all="ignore"):
-                    numbers[label][rows] = np.where(
-                        missing, np.nan, spectral_radius(self._infections[label](point) @ stays)
-                    )
+            chunk = subset(values, rows)
+            state = self.disease_free(chunk)
+            point = self.disease_free.at(chunk, state)
+            stays = self._stays(self._transitions(point))
+            for label, found in numbers.items():
+                found[rows] = np.where(
+                    np.isnan(state).any(axis=1), np.nan, _radius(self._infections[label](point), stays)
+                )
         return numbers
 
-    def _stays(self, point: Values) -> Array:
+    @cached_property
+    def _per_head(self) -> tuple[Formula, Formula, dict[str, str]]:
+        model, held = per_head(self.model)
+        matrices = next_generation(model)
+        return Formula(matrices.infections["R0"]), Formula(matrices.transitions), held
+
+    def effective(self, values: Values) -> Array:
+        """R at the time and the state that `values` also give. It is 1 at an endemic equilibrium with no imports."""
+        infections, transitions, held = self._per_head
+        point = {**values, **{new: values[name] for name, new in held.items()}}
+        return _radius(infections(point), self._stays(transitions(point)))
+
+    def _stays(self, transitions: Array) -> Array:
         """The columns of V^-1 for newly infected individuals; NaN where infection would not end by itself."""
         size = len(self.model.infected)
         sides = np.column_stack([np.eye(size)[:, self._symbolic.entries], np.ones(size)])
-        transitions = self._transitions(point)
         solution = solve_each(transitions, np.broadcast_to(sides, (len(transitions), *sides.shape)))
         waits = solution[:, :, -1]
         ends = (waits > 0).all(axis=1) & (waits.max(axis=1) * np.abs(transitions).max(axis=(1, 2)) < 1e14)
@@ -142,6 +142,11 @@ class Reproduction:
 @lru_cache(maxsize=16)
 def reproduction(model: Definition) -> Reproduction:
     return Reproduction(model)
+
+
+def _radius(infections: Array, stays: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return spectral_radius(infections @ stays)
 
 
 def spectral_radius(matrices: Array) -> Array:

@@ -60,3 +60,23 @@ def diagnose(draws: Array) -> Diagnosis:
         return Diagnosis(
             r_hat, float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95)))
         )
+
+
+def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
+    """PSIS-LOO (Vehtari, Gelman and Gabry, 2017) from (draws, observations): each one's elpd and Pareto k.
+
+    The draws are a thin selection from many walkers, so they count as independent.
+    """
+    az = arviz()
+    groups = {"posterior": {"index": np.zeros((1, len(log_likelihood)))}, "log_likelihood": {"y": log_likelihood[None]}}
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if az.__version__.startswith("0."):
+            result = az.loo(az.from_dict(**groups), pointwise=True, reff=1.0)
+            elpd = result.loo_i
+        else:
+            result = az.loo(az.from_dict(groups), pointwise=True, reff=1.0)
+            elpd = result.elpd_i
+    # ArviZ gives no k where the draws do not move an observation's likelihood, and none is needed.
+    still = np.ptp(log_likelihood, axis=0) < 1e-6
+    return np.where(still, log_likelihood[0], np.asarray(elpd)), np.where(still, 0.0, np.asarray(result.pareto_k))

@@ -1,9 +1,11 @@
-"""From a problem to the sampler's starting point: find the modes, choose coordinates and a solver tolerance."""
+"""From a problem to its posterior: find the modes, choose coordinates and a solver tolerance, and sample."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from lyssafit.arrays import Array
+from lyssafit.inference import sampler
 from lyssafit.inference.confounding import Combination, find_confounding
 from lyssafit.inference.optimise import distinct, multistart, separated, toward_prior
 from lyssafit.inference.problem import Problem
@@ -27,3 +29,13 @@ def survey(
     near = [mode.draws.mean(axis=0) + 0.3 * (mode.draws[:16] - mode.draws.mean(axis=0)) for mode in modes]
     target.rtol = target.choose_tolerance(np.vstack(near))
     return target, modes, combinations
+
+
+def draw_posterior(
+    problem: Problem, settings: sampler.SamplerSettings, seed: int, mapper: Mapper, count: int
+) -> tuple[Array, bool]:
+    """A random selection of `count` draws, a row each, and whether the sampler converged."""
+    rng = np.random.default_rng(seed)
+    target, modes, _ = survey(problem, settings.starts, settings.method == "transport", rng, mapper)
+    run = sampler.sample(target, sampler.begin(target, modes, settings, seed), settings, seed, mapper, lambda _: None)
+    return target.values(rng.permutation(run.draws.reshape(-1, len(problem.names)))[:count]), run.converged

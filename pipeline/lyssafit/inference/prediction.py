@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,10 @@ class Series:
     @property
     def names(self) -> frozenset[str]:
         return names_of([self.scale, self.argument, *([] if self.value is None else [self.value])])
+
+    def replacing(self, symbols: Mapping[sp.Expr, sp.Expr]) -> Series:
+        value = None if self.value is None else self.value.xreplace(symbols)
+        return replace(self, value=value, scale=self.scale.xreplace(symbols), argument=self.argument.xreplace(symbols))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -18,6 +18,20 @@ class NextGeneration:
     entries: list[int]
     infections: dict[str, list[list[sp.Expr]]]
     transitions: list[list[sp.Expr]]
+
+
+def per_head(model: Definition) -> tuple[Definition, dict[str, str]]:
+    """The model with the infected in its denominators held still, under the new names returned.
+
+    Away from the disease-free state, slopes then give infections per case: beta S / N, and not less as I raises N.
+    """
+    held = {name: f"@held_{name}" for name in model.infected}
+    symbols = {sp.Symbol(name): sp.Symbol(new) for name, new in held.items()}
+
+    def hold(rate: sp.Expr) -> sp.Expr:
+        return rate.replace(lambda node: node.is_Pow and node.exp.is_negative, lambda node: node.xreplace(symbols))
+
+    return replace(model, flows={name: replace(flow, rate=hold(flow.rate)) for name, flow in model.flows.items()}), held
 
 
 def next_generation(model: Definition) -> NextGeneration:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from lyssafit.document import Node, read_document
 from lyssafit.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.files import is_file
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Flow, Parameter, names_of
 from lyssafit.model.expression import Scope, names_in, read_constant, read_expression
 from lyssafit.model.functions import TIME
@@ -20,8 +21,9 @@ TIME_UNITS = ("day", "week", "month", "year")
 ROLES = ("infection", "import")
 KEYS = (
     "format", "name", "description", "citation", "time_unit", "compartments", "infected", "parameters",
-    "parameter_sets", "derived", "flows", "disease_free",
+    "parameter_sets", "derived", "flows", "disease_free", "defaults",
 )  # fmt: skip
+DEFAULT_KEYS = ("observe", "estimate", "planning")
 PARAMETER_KEYS = ("value", "unit", "description", "bounds")
 FLOW_KEYS = ("from", "to", "rate", "role", "route", "description")
 
@@ -38,11 +40,8 @@ def find_model(name_or_path: str | Path, folder: Path = Path(), place: Place | N
     if isinstance(name_or_path, str) and name_or_path in builtins:
         return builtins[name_or_path]
     path = folder / str(name_or_path).replace("\\", "/")
-    try:
-        if path.is_file():
-            return path
-    except OSError:
-        pass
+    if is_file(path):
+        return path
     nearby = [*builtins, *(file.name for file in sorted(folder.glob("*.y*ml")))]
     remedy = suggestion(str(name_or_path), nearby)
     raise InputError(f"{quoted(name_or_path)} is neither a model file nor a built-in model. {remedy}", place)
@@ -55,6 +54,7 @@ def read_model(path: Path) -> Definition:
 def build_model(root: Node, default_name: str) -> Definition:
     check_format(root, FORMAT)
     root.mapping(KEYS, required=("time_unit", "compartments", "flows"))
+    root["defaults"].mapping(DEFAULT_KEYS)
     _check_names(root)
     parameters = {name: _parameter(name, node) for name, node in root["parameters"].mapping().items()}
     compartments = list(root["compartments"].mapping())

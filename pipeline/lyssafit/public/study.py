@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from lyssafit.errors import InputError, Place, quoted, suggestion
 from lyssafit.inference.diagnostics import arviz
 from lyssafit.public.model import Model
+from lyssafit.stages import compare as comparison
 from lyssafit.stages.records import read_record
 from lyssafit.stages.runner import run_stages, stages_of
 from lyssafit.stages.workspace import STAGE_KEYS, Workspace
@@ -27,6 +29,14 @@ def load_results(folder: str | Path) -> Results:
     if not Path(folder).is_dir():
         raise InputError("is not a folder. Give the folder that holds a study's results.", Place(str(folder)))
     return Results(Path(folder))
+
+
+def compare(*fits: Results | str | Path) -> pd.DataFrame:
+    """Rank fits of the same data by PSIS-LOO, with AIC beside it. Each is `Results`, or a folder of them."""
+    table, cautions = comparison.compare([fit.folder if isinstance(fit, Results) else Path(fit) for fit in fits])
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
+    return table
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
@@ -30,6 +31,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000")
 DASHES = ("-", "--", "-.", ":")
 WIDTH = 7.5
+MOST_PANELS = 48
 
 _STYLE = {
     "text.parse_math": False,  # A dollar sign in a user's name is only a dollar sign.
@@ -66,6 +68,27 @@ def panels(count: int, columns: int = 3, height: float = 2.1) -> tuple[Figure, l
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(WIDTH, max(rows * height, 3.2 if count == 1 else 2.6)), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def series_panels(
+    table: pd.DataFrame, time_label: str, units: Mapping[str, str], height: float = 1.0
+) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
+    """A titled panel for each `series` of the table, with that series' rows."""
+    groups = list(table.groupby("series", sort=False))[:MOST_PANELS]
+    columns = 3 if len(groups) > 4 else 1 if len(groups) < 3 else 2
+    figure, grid = panels(len(groups), columns, height * (2.0 if len(groups) > 2 else 2.8))
+    for axes, (name, _) in zip(grid, groups, strict=True):
+        axes.set_title(label(name), loc="left")
+        axes.set_ylabel(label(units.get(name, "")))
+    figure.supxlabel(time_label, fontsize="medium")
+    return figure, [(axes, rows) for axes, (_, rows) in zip(grid, groups, strict=True)]
+
+
+def band(axes: Any, rows: pd.DataFrame, colour: str, what: str) -> None:
+    """The 95 % and 50 % intervals of a table with `when` and quantile columns."""
+    for share, lower, upper, alpha in ((95, "q2.5", "q97.5", 0.15), (50, "q25", "q75", 0.3)):
+        style = {"color": colour, "alpha": alpha, "lw": 0, "rasterized": len(rows) > 2000}
+        axes.fill_between(rows["when"].to_numpy(), rows[lower], rows[upper], label=f"{share} %{what}", **style)
 
 
 def label(text: object, longest: int = 40) -> str:

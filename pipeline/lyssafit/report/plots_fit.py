@@ -10,45 +10,38 @@ from matplotlib.figure import Figure
 
 from lyssafit.arrays import Array
 from lyssafit.inference.scales import Unknown
-from lyssafit.report.figures import BLUE, COLOURS, GREY, VERMILION, label, legend_above, log_axis, panels, styled
-
-MOST_PANELS = 48
+from lyssafit.report.figures import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MOST_PANELS,
+    VERMILION,
+    band,
+    label,
+    legend_above,
+    log_axis,
+    panels,
+    series_panels,
+    styled,
+)
 
 
 @styled
 def data_and_fit(table: pd.DataFrame, time_label: str, units: Mapping[str, str]) -> Figure:
     """`table` has `when`, `series` and `observed`, and may have `fitted` and the predictive quantiles."""
-    groups = list(table.groupby("series", sort=False))[:MOST_PANELS]
-    figure, grid = panels(
-        len(groups), 3 if len(groups) > 4 else 1 if len(groups) < 3 else 2, 2.0 if len(groups) > 2 else 2.8
-    )
-    for axes, (name, rows) in zip(grid, groups, strict=True):
-        when, many = rows["when"].to_numpy(), len(rows) > 2000
+    figure, drawn = series_panels(table, time_label, units)
+    for axes, rows in drawn:
+        when, size = rows["when"].to_numpy(), 4 if len(rows) < 40 else 2.2
         if "q2.5" in rows:
-            axes.fill_between(
-                when, rows["q2.5"], rows["q97.5"], color=BLUE, alpha=0.15, lw=0, label="95 % predicted", rasterized=many
-            )
-            axes.fill_between(
-                when, rows["q25"], rows["q75"], color=BLUE, alpha=0.3, lw=0, label="50 % predicted", rasterized=many
-            )
+            band(axes, rows, BLUE, " predicted")
         axes.plot(
-            when,
-            rows["observed"],
-            "o",
-            color="black",
-            ms=4 if len(rows) < 40 else 1.8,
-            mew=0,
-            label="Observed",
-            rasterized=many,
+            when, rows["observed"], "o", color="black", ms=size, mew=0, label="Observed", rasterized=len(rows) > 2000
         )
         if "fitted" in rows:
             axes.plot(when, rows["fitted"], color=VERMILION, lw=1.3, label="Best fit")
-        axes.set_title(label(name), loc="left")
-        axes.set_ylabel(label(units.get(name, "")))
-        if rows["observed"].min() >= 0 and rows["observed"].min() < 0.8 * rows["observed"].max():
+        if 0 <= rows["observed"].min() < 0.8 * rows["observed"].max():
             axes.set_ylim(bottom=0)
-    figure.supxlabel(time_label, fontsize="medium")
-    legend_above(figure, grid[0])
+    legend_above(figure, drawn[0][0])
     return figure
 
 

@@ -11,7 +11,7 @@ from lyssafit.arrays import Array
 from lyssafit.inference.prediction import Series
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
-from lyssafit.surveillance.calendar import Calendar
+from lyssafit.surveillance.observations import Clock
 
 Record = dict[str, Any]
 
@@ -30,7 +30,8 @@ class Results:
     notes: list[str] = field(default_factory=list)
     observed: pd.DataFrame | None = None
     units: dict[str, str] = field(default_factory=dict)
-    calendar: Calendar | None = None
+    clock: Clock = field(default_factory=Clock)
+    effective: pd.DataFrame | None = None
     draws: dict[str, Array] = field(default_factory=dict)
     truth: dict[str, float] = field(default_factory=dict)
     inputs: tuple[str, ...] = ()
@@ -47,11 +48,7 @@ class Results:
 
     @property
     def time_label(self) -> str:
-        return "Date" if self.calendar else f"Time ({self.model.time_unit}s)"
-
-    def when(self, times: Any) -> Any:
-        """Model times as the data gave them: dates, or numbers."""
-        return self.calendar.to_dates(times) if self.calendar else times
+        return "Date" if self.clock.calendar else f"Time ({self.model.time_unit}s)"
 
     def describe(self, name: str) -> str:
         """A parameter's name, with what it means if the model file says."""

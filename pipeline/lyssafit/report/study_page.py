@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from lyssafit.report import sections_fit, sections_uncertainty
+from lyssafit.report import sections_fit, sections_planning, sections_uncertainty
 from lyssafit.report.page import Section, Table, write_page
 from lyssafit.report.results import Results
 from lyssafit.report.sections_published import published
@@ -16,8 +16,9 @@ def write_report(path: Path, results: Results) -> None:
         "provenance", "What made this report. Hashes are SHA-256.", ["Item", "Value"], list(results.provenance.items())
     )
     sections = [
-        summary(results, []),
+        summary(results, results.records.get("plan", {}).get("answers", [])),
         sections_fit.data_and_fit(results),
+        sections_planning.model_checks(results),
         sections_fit.estimates(results),
         published(results),
         sections_fit.posterior(results),
@@ -25,6 +26,8 @@ def write_report(path: Path, results: Results) -> None:
         sections_fit.convergence(results),
         sections_uncertainty.sensitivity(results),
         sections_uncertainty.reproduction_number(results),
+        sections_planning.effective_r(results),
+        sections_planning.planning(results),
         Section("Provenance", [provenance]),
     ]
     write_page(path, results.title, results.description or results.model.description, sections)

@@ -52,7 +52,10 @@ def summary(results: Results, answers: list[str]) -> Section:
     sentences = [_r0(results), *prior_sentences(results), _determined(results), _levers(results), *answers]
     blocks += [Text(sentence, "lead") for sentence in sentences if sentence]
     if results.warnings:
-        blocks += [Text(f"{plural(len(results.warnings), 'warning')}:"), Bullets(results.warnings, "warning")]
+        blocks += [
+            Text(f"Everything above carries {plural(len(results.warnings), 'warning')}:"),
+            Bullets(results.warnings, "warning"),
+        ]
     return Section("Summary", blocks)
 
 
@@ -65,6 +68,7 @@ def _r0(results: Results) -> str:
         f"{with_interval(numbers)}. "
         "The probability that it is above 1, so that the infection can sustain itself, is "
         f"{percent(numbers['p_above_1'])}.{_BASIS[source]}"
+        + "".join(f" {note}" for note in results.records["propagate"]["notes"] if note.startswith("R0 is taken"))
     )
 
 

@@ -31,7 +31,7 @@ def run(work: Workspace) -> Outcome:
             "fitted": prediction.means[0],
         }
     )
-    warnings = [*result.warnings, *_undetermined(result)]
+    warnings = [*work.observations.warnings, *result.warnings, *_undetermined(result)]
     aic = 2 * (result.confounding.rank(len(problem.names)) - result.log_likelihood)
     work.begin_writing("fit")
     write_table(work.folder / "estimates.csv", _table(result.parameters))

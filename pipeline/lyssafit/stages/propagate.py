@@ -8,11 +8,17 @@ from lyssafit.arrays import Array
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import listed
 from lyssafit.stages.records import Record, write_record
-from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.stages.workspace import UNCONVERGED, Outcome, Workspace
 from lyssafit.uncertainty.distributions import describe_r0, normal_draws
 from lyssafit.uncertainty.ranges import latin_hypercube
 
 DRAWS = 20_000
+_INPUT_NOTES = {
+    "column": "R0 is taken at {} = {:g}, whatever that input later does.",
+    "steps": "R0 is taken at the value of {} before its steps.",
+    "seasonal": "R0 is taken at the mean of {} over its seasons.",
+    "piecewise": "R0 is taken at the latest piece of {}.",
+}
 
 
 def run(work: Workspace) -> Outcome:
@@ -35,12 +41,8 @@ def run(work: Workspace) -> Outcome:
                 f"R0 cannot be computed for {failed:,} of {len(numbers['R0']):,} draws from the "
                 f"{source.replace('_', ' ')}, which are left out."
             )
-    if study.inputs and model.infected:
-        notes.append(
-            "R0 is taken at "
-            + listed(f"{s.parameter} = {model.values[s.parameter]:g}" for s in study.inputs)
-            + ", whatever the inputs later do."
-        )
+    if model.infected:
+        notes += [_INPUT_NOTES[one.kind].format(one.parameter, model.values[one.parameter]) for one in study.inputs]
     converged = all(extra.get("converged", True) for extra in extras.values())
     work.begin_writing("propagate")
     write_record(work.folder / "r0.json", summaries)
@@ -53,7 +55,7 @@ def run(work: Workspace) -> Outcome:
     ]
     return Outcome(
         [*notes, *lines],
-        warnings if converged else [*warnings, "These come from a fit or a sampler that did not converge."],
+        warnings if converged else [*warnings, UNCONVERGED],
         converged,
     )
 

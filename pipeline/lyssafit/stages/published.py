@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -31,15 +29,12 @@ def run(work: Workspace) -> Outcome:
     names = [unknown.name for unknown in study.unknowns]
     printed, stem = read_published(node, study.path.parent, names), node["name"].text("published")
     check_name(stem, node["name"])
-    if (fit := work.read("fit")) is None:
-        node.fail("the study has not been fitted. Run `lyssafit fit` first.")
+    fit = work.require("fit")
 
     work.progress("fitting noise-free data")
     predictor, exact, _ = work.truth
-    problem = work.problem_for(
-        predictor.periods,
-        dict(zip((s.name for s in study.series), np.split(exact.means[0], len(study.series)), strict=True)),
-    )
+    columns = dict(zip((one.name for one in study.series), np.split(exact.means[0], len(study.series)), strict=True))
+    problem = work.problem_for(predictor.periods, columns, predictor.changes)
     starts = np.array([unknown.start for unknown in study.unknowns])
     optimum = exact_fit(problem, starts)
     if optimum is None:
@@ -47,12 +42,12 @@ def run(work: Workspace) -> Outcome:
     cases = problem.values(
         np.array([starts, [study.synthetic.truth[name] for name in names], problem.searchable.to_values(optimum.point)])
     )
-    columns = {name: cases[name] for name in names}
-    columns |= {
+    found = {name: cases[name] for name in names}
+    found |= {
         c.name: Formula([c.expression])(cases)[:, 0]
         for c in find_confounding(problem, optimum.point, work.rng("exact")).combinations
     }
-    table = pd.DataFrame(columns, ["baseline", "published", "exact"]).T
+    table = pd.DataFrame(found, ["baseline", "published", "exact"]).T
     noisy = pd.DataFrame([*fit["parameters"], *fit["derived"]]).set_index("name").rename(columns={"estimate": "noisy"})
     table = table.join(noisy[["noisy", "lower", "upper", "verdict"]].fillna({"lower": -np.inf, "upper": np.inf})).join(
         printed.add_prefix("paper_")
@@ -88,4 +83,4 @@ def exact_fit(problem: Problem, start: Array) -> Optimum | None:
         if found is None:
             return None
         point = found.point
-    return maximise(problem, point, replace(Precision(), rtol=1e-12, gain=1e-10))
+    return maximise(problem, point, Precision(1e-12, 1e-10))

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from lyssafit.errors import listed
+from lyssafit.inference.checks import BANDS
 from lyssafit.report.results import Results
 from lyssafit.report.study_page import write_report
 from lyssafit.report.summary import headline
 from lyssafit.stages.records import Record, write_record
 from lyssafit.stages.runner import stages_of
 from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.surveillance.observations import Clock
 
 _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", "arviz", "SALib", "pandas")
 
@@ -44,7 +46,8 @@ def run(work: Workspace) -> Outcome:
             s.name: study.document["observe"][s.name]["unit"].text("per period" if s.flows else "")
             for s in study.series
         },
-        calendar=work.observations.calendar if study.unknowns else None,
+        clock=work.observations.clock if study.unknowns else Clock(),
+        effective=pd.read_csv(work.folder / "effective_r.csv") if "check" in records else None,
         draws=work.draws() if "sample" in records else {},
         truth=synthetic.truth if synthetic and study.unknowns else {},
         inputs=tuple(source.parameter for source in study.inputs),
@@ -55,18 +58,20 @@ def run(work: Workspace) -> Outcome:
 
 
 def _observed(work: Workspace, records: dict[str, Record]) -> pd.DataFrame:
-    problem, calendar = work.problem, work.observations.calendar
+    problem, clock = work.problem, work.observations.clock
     predictor = problem.predictor
     times = predictor.periods.times[predictor.rows]
     table = pd.DataFrame(
         {
-            "when": calendar.to_dates(times) if calendar else times,
+            "when": clock.when(times),
             "series": predictor.labels,
             "observed": problem.observed,
         }
     )
     if "fit" in records:
         table["fitted"] = problem.predict(np.array([one["estimate"] for one in records["fit"]["parameters"]])).means[0]
+    if "check" in records:
+        table = table.join(pd.read_csv(work.folder / "predictive.csv")[[*BANDS, "residual"]])
     return table
 
 
@@ -79,6 +84,7 @@ def _provenance(work: Workspace) -> dict[str, str]:
     files = {"Study file": study.path, "Model file": study.model_path} | (
         {"Data file": work.data_path} if study.unknowns else {}
     )
+    files |= {f"Input {source.parameter}": source.file for source in study.inputs if source.file and study.unknowns}
     software = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
     return {
         "Seed": str(study.seed),
@@ -103,4 +109,10 @@ def _metrics(results: Results) -> Record:
         metrics |= {"log_likelihood": fit["log_likelihood"], "aic": fit["aic"], "undetermined": undetermined}
     if sample := results.records.get("sample"):
         metrics |= sample["worst"] | {"failed_solves": sample["failed_solves"]}
+    if check := results.records.get("check"):
+        metrics["elpd_loo"] = check["loo"]["elpd"]
+    for lever in results.records.get("plan", {}).get("levers", []):
+        metrics[f"{lever['name']}_needed"] = (
+            lever["value"] if lever["outcome"] in ("at_least", "at_most") else lever["outcome"]
+        )
     return metrics

@@ -15,9 +15,15 @@ from lyssafit.stages.workspace import Outcome, Workspace
 
 def stages_of(work: Workspace) -> list[str]:
     study = work.study
-    made = ["synthesize"] if study.synthetic and work.data is None else []
+    made = ["synthesize"] if work.is_synthetic else []
     published = ["published"] if made and study.document["published"].mapping() else []
-    return [*made, *(["fit", *published, "sample"] if study.unknowns else []), "sensitivity", "propagate", "report"]
+    return [
+        *made,
+        *(["fit", *published, "sample", "check", "plan"] if study.unknowns else []),
+        "sensitivity",
+        "propagate",
+        "report",
+    ]
 
 
 def run_stages(work: Workspace, stages: Sequence[str]) -> Iterator[tuple[str, Outcome]]:
@@ -39,6 +45,8 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
     model = work.study.model
     if model.infected and "sensitivity" in stages:
         reproduction(model).require(model.values)
+    if "plan" in stages and "synthesize" not in stages:
+        importlib.import_module("lyssafit.stages.plan").schedule(work)
 
 
 def check_tracked(work: Workspace, tracked: Sequence[Path]) -> None:
@@ -48,6 +56,7 @@ def check_tracked(work: Workspace, tracked: Sequence[Path]) -> None:
         study.model_path,
         *([work.data or (work.synthetic_path if study.synthetic else study.data_path)] if len(tracked) > 1 else []),
     ]
+    needed += [source.file for source in study.inputs if len(tracked) > 1]
     for path in filter(None, needed):
         if not any(path.resolve().is_relative_to(known.resolve()) for known in tracked):
             message = f"the study uses {quoted(path.resolve())}, which its line here does not name. Correct that line."

@@ -1,35 +1,153 @@
-"""The `inputs` key: parameters that change through time."""
+"""The `inputs` key: parameters that follow a column, step at given times, vary with the season or are estimated in
+pieces.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+import sympy as sp
 
 from lyssafit.document import Node
 from lyssafit.engine.schedule import Change
-from lyssafit.errors import quoted
+from lyssafit.errors import listed, quoted
+from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
-from lyssafit.surveillance.observations import Observations
+from lyssafit.model.expression import number, read_expression
+from lyssafit.model.functions import TIME
+from lyssafit.study.synthetic import read_times
+from lyssafit.surveillance.calendar import SPANS, Span
+from lyssafit.surveillance.observations import Clock, Observations
+from lyssafit.surveillance.options import Options, read_options, read_period
+
+KINDS = ("column", "steps", "seasonal", "piecewise")
+SEASONAL_KEYS = ("amplitude", "peak", "period")
+MOST_PIECES = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Input:
+    """`steps` pair a time, or None for the start, with a change. `factor` multiplies the parameter at all times."""
+
     parameter: str
-    column: str
+    kind: str
     node: Node
+    column: str | None = None
+    file: Path | None = None
+    options: Options | None = None
+    steps: tuple[tuple[Node | None, Change], ...] = ()
+    factor: sp.Expr = sp.S.One
 
 
-def read_inputs(section: Node, model: Definition) -> tuple[Input, ...]:
-    return tuple(Input(name, node.text(), node) for name, node in section.mapping(model.parameters).items())
+def read_inputs(section: Node, model: Definition, folder: Path) -> tuple[Input, ...]:
+    return tuple(_input(name, node, model, folder) for name, node in section.mapping(model.parameters).items())
 
 
-def changes_of(source: Input, model: Definition, observations: Observations) -> list[Change]:
-    values, opens = observations.columns[source.column], observations.periods.opens
+def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
+    if not node.is_mapping:
+        return Input(name, "column", node, node.text())
+    if node["file"].given:
+        file = folder / node["file"].text().replace("\\", "/")
+        return Input(name, "column", node, node["column"].text(name), file, read_options(node, ("column",)))
+    if len(kinds := list(node.mapping(KINDS))) != 1:
+        node.fail(f"an input is one of {listed(KINDS, last='or')}. Give just one.")
+    kind, entry = kinds[0], node[kinds[0]]
+    if kind == "column":
+        return Input(name, kind, node, entry.text())
+    if kind == "seasonal":
+        return Input(name, kind, node, factor=_season(entry, model))
+    if kind == "steps":
+        steps = tuple(
+            (replace(value, value=when), read_change(name, value, model)) for when, value in entry.mapping().items()
+        )
+        return Input(name, kind, node, steps=steps)
+    times = [replace(entry, value=f"{time:.12g}") for time in read_times(entry)] if entry.is_mapping else entry.items()
+    if not 0 < len(times) < MOST_PIECES:
+        entry.fail(f"give from 1 to {MOST_PIECES - 1} times at which the parameter changes.")
+    sources = [*(f"{name}_{index}" for index in range(1, len(times) + 1)), name]
+    return Input(
+        name,
+        kind,
+        node,
+        steps=tuple(
+            (when, Change(0.0, name, 1.0, source)) for when, source in zip([None, *times], sources, strict=True)
+        ),
+    )
+
+
+def read_change(name: str, node: Node, model: Definition) -> Change:
+    """A new value: a number, a parameter, or a number times a parameter. Its time is filled in later."""
+    factor, rest = read_expression(
+        node, {one: sp.Symbol(one) for one in model.parameters}, kinds="a parameter"
+    ).as_coeff_Mul()
+    if rest == 1:
+        model.parameters[name].check(name, float(factor), node.place)
+    elif not rest.is_Symbol or rest == TIME or factor < 0:
+        node.fail(
+            f"the new value of {quoted(name)} must be a number, a parameter, or a multiple such as 0.5 * {name}. "
+            "Simplify it."
+        )
+    return Change(0.0, name, float(factor), None if rest == 1 else rest.name)
+
+
+def _season(node: Node, model: Definition) -> sp.Expr:
+    node.mapping(SEASONAL_KEYS, required=("amplitude",))
+    scope = {name: sp.Symbol(name) for name in model.parameters}
+    amplitude = read_expression(node["amplitude"], scope, kinds="a parameter")
+    if amplitude.is_Number and not 0 <= amplitude <= 1:
+        node["amplitude"].fail("an amplitude is a share of the mean. Give one from 0 to 1.")
+    peak = read_expression(node["peak"], scope, kinds="a parameter") if node["peak"].given else sp.S.Zero
+    period = read_period(node["period"]) if node["period"].given else SPANS["year"]
+    length = period.in_units(model.time_unit) if isinstance(period, Span) else period
+    return 1 + amplitude * sp.cos(number(2 * math.pi / length) * (TIME - peak))
+
+
+def with_pieces(
+    model: Definition, unknowns: tuple[Unknown, ...], inputs: tuple[Input, ...]
+) -> tuple[Definition, tuple[Unknown, ...]]:
+    """A piecewise parameter keeps its name for the last piece.
+
+    Each earlier piece is a new unknown with the same prior.
+    """
+    parameters, extended = dict(model.parameters), list(unknowns)
+    for source in (source for source in inputs if source.kind == "piecewise"):
+        unknown = next((one for one in unknowns if one.name == source.parameter), None)
+        if unknown is None:
+            source.node.fail(f"the pieces of {quoted(source.parameter)} need a prior. Give it one under `estimate`.")
+        for index, (_, change) in enumerate(source.steps[:-1], 1):
+            name = str(change.source)
+            if name in model.scope:
+                source.node.fail(
+                    f"piece {index} would be called {quoted(name)}, which the model already uses. Rename that."
+                )
+            parameters[name] = replace(parameters[source.parameter], description=f"Piece {index} of {source.parameter}")
+            extended.append(replace(unknown, name=name))
+    return replace(model, parameters=parameters), tuple(extended)
+
+
+def seasons(inputs: tuple[Input, ...]) -> dict[sp.Expr, sp.Expr]:
+    """What to put in place of each seasonal parameter."""
+    return {sp.Symbol(one.parameter): sp.Symbol(one.parameter) * one.factor for one in inputs if one.kind == "seasonal"}
+
+
+def stepped_changes(source: Input, clock: Clock) -> list[Change]:
+    changes = [replace(change, time=0.0 if when is None else clock.time_of(when)) for when, change in source.steps]
+    if source.kind == "piecewise" and (np.diff([change.time for change in changes]) <= 0).any():
+        source.node.fail("the times at which pieces change must rise, and come after the start. Correct them.")
+    return changes
+
+
+def column_changes(source: Input, model: Definition, table: Observations) -> list[Change]:
+    """Each value holds until the next. The first also stands for any time before it."""
+    values, opens = table.columns[str(source.column)], table.periods.opens
     known = np.isfinite(values)
-    if not known.any():
-        source.node.fail(f"column {quoted(source.column)} has no values. Fill it in, or remove the input.")
     for value in (values[known].min(), values[known].max()):
         model.parameters[source.parameter].check(source.parameter, value, source.node.place)
-    times = np.append(0.0, opens[known][1:])
-    return [Change(time, source.parameter, value) for time, value in zip(times, values[known], strict=True)]
+    times, values = np.append(min(opens[known][0], 0.0), opens[known][1:]), values[known]
+    new = np.append(True, np.diff(values) != 0)
+    return [
+        Change(float(time), source.parameter, float(value)) for time, value in zip(times[new], values[new], strict=True)
+    ]

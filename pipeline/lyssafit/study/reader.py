@@ -14,20 +14,21 @@ from lyssafit.inference.fit import FitSettings
 from lyssafit.inference.prediction import Series
 from lyssafit.inference.sampler import METHODS, SamplerSettings
 from lyssafit.inference.scales import Unknown
-from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter
+from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
 from lyssafit.model.expression import read_constant
 from lyssafit.model.reader import check_format, check_name, find_model, read_model
-from lyssafit.study.inputs import Input, read_inputs
+from lyssafit.study.inputs import Input, read_inputs, seasons, with_pieces
 from lyssafit.study.observe import read_series, read_unknown, read_unknown_prior
+from lyssafit.study.planning import Planning, read_planning
 from lyssafit.study.published import read_published
 from lyssafit.study.sensitivity import Sensitivity, read_sensitivity
 from lyssafit.study.synthetic import Synthetic, read_synthetic
-from lyssafit.surveillance.reader import KEYS as DATA_KEYS
+from lyssafit.surveillance.options import Options, read_options
 
 FORMAT = 1
 KEYS = (
     "format", "title", "description", "model", "parameter_set", "set", "seed", "data", "synthetic", "observe",
-    "inputs", "estimate", "fit", "sampler", "sensitivity", "published",
+    "inputs", "estimate", "fit", "sampler", "sensitivity", "published", "planning",
 )  # fmt: skip
 FIT_KEYS = ("starts",)
 SAMPLER_KEYS = ("method", "ensembles", "walkers", "max_steps", "ess", "kept_steps", "starts")
@@ -49,10 +50,22 @@ class Study:
     fit: FitSettings
     sampler: SamplerSettings
     sensitivity: Sensitivity
+    options: Options
+    planning: Planning
 
     @cached_property
     def name(self) -> str:
         return self.path.resolve().parent.name if self.path.stem == "study" else self.path.stem
+
+    @cached_property
+    def forced(self) -> Definition:
+        """The model with its seasons, which is the one to solve. R0 is taken without them, at the yearly mean."""
+        if not (seasonal := seasons(self.inputs)):
+            return self.model
+        return replace(
+            self.model,
+            flows={name: replace(flow, rate=flow.rate.xreplace(seasonal)) for name, flow in self.model.flows.items()},
+        )
 
     @property
     def title(self) -> str:
@@ -65,7 +78,10 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        used = self.model.used.union(*(series.names for series in self.series))
+        used = self.forced.used.union(
+            *(series.names for series in self.series),
+            (str(change.source) for one in self.inputs for _, change in one.steps),
+        )
         idle = [name for name in self.model.document["parameters"].mapping() if name not in used]
         return [f"The model has parameters that nothing uses: {listed(idle)}."] if idle else []
 
@@ -96,7 +112,8 @@ def build_study(root: Node, path: Path) -> Study:
 
     fixed = {name: read_constant(node) for name, node in root["set"].mapping().items()}
     model, unknowns = _with_study_parameters(root, model, fixed)
-    root["data"].mapping(DATA_KEYS)
+    inputs = read_inputs(root["inputs"], model, path.parent)
+    model, unknowns = with_pieces(model, unknowns, inputs)
     synthetic = read_synthetic(root["synthetic"], model, fixed, path.parent) if root["synthetic"].value else None
     if synthetic and root["data"].mapping():
         root["data"].fail("a study has either `data` or `synthetic`. Remove one of them.")
@@ -106,8 +123,13 @@ def build_study(root: Node, path: Path) -> Study:
         root.fail(
             "the study has data or estimates, but nothing under `observe`. Say how the data follow from the model."
         )
-    inputs = read_inputs(root["inputs"], model)
-    _check_use(root, model, series, inputs)
+    series = tuple(one.replacing(seasons(inputs)) for one in series)
+    planning = read_planning(root["planning"], model)
+    if root["planning"].mapping() and not unknowns:
+        root["planning"].fail(
+            "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`."
+        )
+    _check_use(root, model, series, inputs, planning)
     root["fit"].mapping(FIT_KEYS)
     if root["published"].mapping():
         read_published(root["published"], path.parent, [unknown.name for unknown in unknowns])
@@ -115,6 +137,7 @@ def build_study(root: Node, path: Path) -> Study:
         path, root, model_path, model, root["seed"].integer(1), series, unknowns, inputs, synthetic,
         FitSettings(root["fit"]["starts"].integer(FitSettings.starts, least=1, most=10_000)),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
+        read_options(root["data"]), planning,
     )  # fmt: skip
 
 
@@ -145,15 +168,25 @@ def _with_study_parameters(
     return model, tuple(unknowns)
 
 
-def _check_use(root: Node, model: Definition, series: tuple[Series, ...], inputs: tuple[Input, ...]) -> None:
-    used = model.used.union(*(one.names for one in series))
+def _check_use(
+    root: Node, model: Definition, series: tuple[Series, ...], inputs: tuple[Input, ...], planning: Planning
+) -> None:
+    changes = [
+        *(change for one in inputs for _, change in one.steps),
+        *(change for one in planning.scenarios.values() for change in one.changes),
+    ]
+    used = model.used.union(
+        *(one.names for one in series),
+        names_of(one.factor for one in inputs),
+        filter(None, (change.source for change in changes)),
+    )
     for section in ("set", "estimate", "inputs"):
         for name, node in root[section].mapping().items():
             if name not in used:
                 valid = [parameter for parameter in model.parameters if parameter in used]
                 node.fail(f"nothing uses the parameter {quoted(name)}. {suggestion(name, valid)}")
     for source in inputs:
-        if root["estimate"][source.parameter].given:
+        if source.column is not None and root["estimate"][source.parameter].given:
             source.node.fail(f"{quoted(source.parameter)} is both an input and estimated. Remove one of the two.")
 
 

@@ -13,6 +13,37 @@ MONTHS_IN = {"month": 1, "year": 12}
 
 
 @dataclass(frozen=True)
+class Span:
+    """A whole number of days (`D`) or of calendar months (`M`)."""
+
+    length: int
+    unit: str
+
+    def after(self, dates: Array, times: int | Array = 1) -> Array:
+        if self.unit == "D":
+            return dates + self.length * times
+        months = dates.astype("datetime64[M]")
+        later = months + self.length * times
+        return later.astype("datetime64[D]") + np.minimum((dates - months).astype(int), _length(later).astype(int) - 1)
+
+    def in_units(self, unit: str) -> float:
+        return self.length * DAYS_IN["day" if self.unit == "D" else "month"] / DAYS_IN[unit]
+
+    def __str__(self) -> str:
+        named = next((name for name, span in SPANS.items() if span == self), None)
+        return named or f"{self.length} {'days' if self.unit == 'D' else 'months'}"
+
+
+SPANS = {
+    "day": Span(1, "D"),
+    "week": Span(7, "D"),
+    "month": Span(1, "M"),
+    "quarter": Span(3, "M"),
+    "year": Span(12, "M"),
+}
+
+
+@dataclass(frozen=True)
 class Calendar:
     """Time 0 is `origin`. If `by_months`, every calendar month is equally long, as monthly data assume."""
 

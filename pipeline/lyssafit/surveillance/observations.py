@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lyssafit.arrays import Array
-from lyssafit.surveillance.calendar import Calendar
+from lyssafit.document import Node
+from lyssafit.surveillance.calendar import Calendar, Span
+from lyssafit.surveillance.dates import read_date
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +25,64 @@ class Periods:
         """The rows' own times."""
         return self.opens if self.dated else self.closes
 
+    def __getitem__(self, rows: slice | Array) -> Periods:
+        return Periods(self.opens[rows], self.closes[rows], self.dated)
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a column must hold: `count`, `positive` or `number`; and whether it is a total over its row's period."""
+
+    kind: str = "number"
+    total: bool = False
+    observed: bool = True
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a table's times map to the model's: through a `calendar`, or by subtracting an `offset`."""
+
+    calendar: Calendar | None = None
+    offset: float = 0.0
+    period: float | Span = 1.0
+
+    def time_of(self, node: Node) -> float:
+        """The model time of a date or a number in the study file. A date is the instant that it opens."""
+        if self.calendar is None:
+            return node.number() - self.offset
+        return float(self.calendar.to_time(np.array([read_date(node)]))[0])
+
+    def when(self, times: Array) -> Array:
+        """Model times as the table would give them."""
+        return self.calendar.to_dates(times) if self.calendar else np.asarray(times) + self.offset
+
+    def label(self, time: float) -> str:
+        when = self.when(np.array([time]))
+        return str((when + 1).astype("datetime64[D]")[0]) if self.calendar else f"{when[0]:g}"
+
+    def following(self, close: float, count: int) -> Periods:
+        """The periods that come after the one that closes at `close`."""
+        if not isinstance(self.period, Span):
+            edges = close + self.period * np.arange(count + 1)
+        else:
+            assert self.calendar is not None
+            first = np.array([self.label(close)], "datetime64[D]")
+            edges = np.append(close, self.calendar.to_time(self.period.after(first, np.arange(1, count + 1))))
+        return Periods(edges[:-1], edges[1:], self.calendar is not None)
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """`columns` holds NaN where a value is missing. `notes` tell the user what was left out or assumed."""
+    """`columns` holds NaN where a value is missing.
+
+    `notes` say what was left out or assumed; `warnings` what may be wrong.
+    """
 
     periods: Periods
     columns: dict[str, Array]
-    calendar: Calendar | None = None
+    clock: Clock
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def usual_spacing(times: Array) -> float:

@@ -1,87 +1,289 @@
-"""Reading a CSV table of observations."""
+"""Reading a table of counts, or a line list, into observations."""
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from lyssafit.arrays import Array
-from lyssafit.document import Node
-from lyssafit.errors import InputError, Place, quoted, suggestion
-from lyssafit.files import decode, read_bytes
-from lyssafit.surveillance.calendar import MONTHS_IN, Calendar
-from lyssafit.surveillance.observations import Observations, Periods
-
-KEYS = ("file", "time", "period", "start", "dates")
-
-
-@dataclass(frozen=True)
-class Column:
-    """What a column must hold: `count`, `positive` or `number`; and whether it is a total over its row's period."""
-
-    kind: str = "number"
-    total: bool = False
+from lyssafit.errors import InputError, listed, quoted
+from lyssafit.surveillance import periods as timing
+from lyssafit.surveillance.calendar import SPANS, Span
+from lyssafit.surveillance.cells import Cells, fold
+from lyssafit.surveillance.dates import is_date, read_date
+from lyssafit.surveillance.layout import is_crossed, lay_out, uncrossed
+from lyssafit.surveillance.numbers import read_numbers
+from lyssafit.surveillance.observations import Clock, Column, Observations, Periods
+from lyssafit.surveillance.options import Options
+from lyssafit.surveillance.rows import Rows
+from lyssafit.surveillance.table import Table, open_table
+from lyssafit.surveillance.times import joined, read_dates
+from lyssafit.surveillance.values import checked, from_cumulative
 
 
-def read_observations(path: Path, options: Node, wanted: Mapping[str, Column], time_unit: str) -> Observations:
-    options.mapping(KEYS)
-    lines = decode(read_bytes(path, 500), path).split("\n")
-    reader = csv.reader(io.StringIO("\n".join(lines)))
-    numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(row)]
-    if len(numbered) < 2:
-        raise InputError("has no rows of data. Give a header and at least one row.", Place(str(path)))
-    (top, header), rows = numbered[0], numbered[1:]
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The rows that hold data. `times` are dates or numbers; `owners` marks the rows that belong to each series."""
 
-    def fail(row: int, message: str) -> InputError:
-        line = rows[row][0] if row >= 0 else top
-        return InputError(message, Place(str(path), line, lines[line - 1]))
+    time: Cells
+    times: Array
+    span: Span | None
+    cells: dict[str, Cells]
+    values: dict[str, Array]
+    owners: dict[str, Array]
+    notes: list[str]
 
-    def cells(name: str) -> pd.Series:
-        if name not in header:
-            raise fail(-1, f"there is no column {quoted(name)}. {suggestion(name, header)}")
-        for index, (_, row) in enumerate(rows):
-            if len(row) != len(header):
-                raise fail(index, f"this row has {len(row)} cells, and the header {len(header)}. Make them agree.")
-        return pd.Series([row[header.index(name)] for _, row in rows])
 
-    def check(bad: Array, name: str, rule: str) -> None:
-        if bad.any():
-            row = int(np.argmax(bad))
-            raise fail(row, f"column {quoted(name)} holds {quoted(cells(name)[row])}, {rule}. Correct the cell.")
-
-    name = options["time"].text("time")
-    times = pd.to_numeric(cells(name), errors="coerce").to_numpy(float)
-    years = bool(np.all((times % 1 == 0) & (times >= 1800) & (times <= 2200)))
-    calendar = None
-    if options["dates"].flag(years or bool(np.isnan(times).all())):
-        dates = pd.to_datetime(cells(name), format="ISO8601", errors="coerce").to_numpy("datetime64[D]")
-        check(np.isnat(dates), name, "which is not a date like 2020-01-31")
-        origin = np.datetime64(options["start"].text(str(dates.min())), "D")
-        calendar = Calendar(
-            origin, time_unit, time_unit in MONTHS_IN and bool((dates == dates.astype("datetime64[M]")).all())
-        )
-        times = calendar.to_time(dates)
-    else:
-        check(~np.isfinite(times), name, "which is not a time")
-        times = times - options["start"].number(0.0)
-    check(pd.Series(times).duplicated().to_numpy(), name, "as an earlier row does")
-    order = np.argsort(times)
-    period = options["period"].number(float(pd.Series(np.diff(times[order])).mode().get(0, 1.0)), above=0)
-    opens = times if calendar else times - period
-    check(
-        (opens if any(column.total for column in wanted.values()) else times) < -1e-9, name, "which is before the start"
+def read_observations(
+    path: Path, options: Options, wanted: Mapping[str, Column], unit: str, clock: Clock | None = None
+) -> Observations:
+    """`clock` is that of the study's main table, when this is a second one."""
+    series = list(wanted)
+    table = open_table(
+        path, options, [*series, *options.time, *options.where, *filter(None, [options.series, options.value])]
     )
-    columns = {}
+    if is_crossed(table) and not options.count_by:
+        table = uncrossed(table, series)
+    options, rows = table.options, _read_rows(table, wanted, unit)
+    if clock is not None and (clock.calendar is None) != (rows.span is None):
+        raise InputError(
+            "one table has dates, and the other has numbers for times. Give both the same kind.", table.place
+        )
+    notes, warnings = [*table.source.notes, *rows.notes], list[str]()
+    times, columns = (
+        _count_cases(rows, options, unit, notes) if options.count_by else _gather(rows, wanted, options, notes)
+    )
+    if rows.span is None:
+        periods, own_clock = timing.counted_periods(times, options, unit, clock)
+    else:
+        periods, own_clock = timing.dated_periods(times, rows.span, options, unit, clock)
+    if not options.count_by:
+        _check_periods(rows, times, periods, own_clock, wanted, options, notes)
     for name, column in wanted.items():
-        values = pd.to_numeric(cells(name), errors="coerce").to_numpy(float)
-        check(~np.isfinite(values) & ~cells(name).isin(["", "NA"]).to_numpy(), name, "which is not a number")
-        check((column.kind == "count") & ((values < 0) | (values % 1 > 0)), name, "which is not a count")
-        check((column.kind == "positive") & (values <= 0), name, "which is not above zero")
-        columns[name] = values[order]
-    return Observations(Periods(opens[order], opens[order] + period, calendar is not None), columns, calendar)
+        if column.total and not options.count_by:
+            columns[name] = from_cumulative(
+                name, columns[name], periods, options, notes, warnings, _rows_of(rows, name, times)
+            )
+    inside = _within(periods, own_clock, wanted, options, notes) if clock is None else np.ones(len(times), bool)
+    for name in wanted:
+        columns[name] = columns[name][inside]
+        if np.isnan(columns[name]).all():
+            raise InputError(
+                f"there are no values of {quoted(name)}. Fill them in, or check the study's keys.", table.place
+            )
+        if missing := int(np.isnan(columns[name]).sum()):
+            notes.append(f"Missing, and not taken as zero: {missing:,} of the values of {name}.")
+    return Observations(periods[inside], columns, own_clock, notes, warnings)
+
+
+def _read_rows(table: Table, wanted: Mapping[str, Column], unit: str) -> _Rows:
+    options = table.options
+    if options.count_by and (others := [name for name, column in wanted.items() if not column.total]):
+        options.node["count_by"].fail(
+            f"a line list gives only counts of a flow, and not {listed(others)}. Put inputs in a second file."
+        )
+    if options.count_by and len(wanted) > 1 and not options.series:
+        options.node["count_by"].fail(
+            f"to count several series, a column must say which each case is. Give {options.key('series')}."
+        )
+    layout = lay_out(table, list(wanted))
+    filters = {name: table.require(name) for name in options.where}
+    body = table.read(
+        [*layout.time, *layout.values.values(), *filters.values(), *([] if layout.labels is None else [layout.labels])]
+    )
+    rows, value_cells = Rows(table, body), [body.columns[index] for index in dict.fromkeys(layout.values.values())]
+    if layout.time or filters:  # Otherwise a row's place is its time, and a blank row is a missing value.
+        rows.drop(body.blank, "with nothing in them")
+    for name, index in filters.items():
+        rows.filter(body.columns[index], options.where[name], options.key("where"))
+    if layout.time:
+        time = joined([body.columns[index] for index in layout.time])
+        rows.keep_timed(time, value_cells)
+    else:
+        rows.keep_untimed(value_cells)
+    if layout.labels is not None:
+        rows.filter(body.columns[layout.labels], tuple(wanted), "the series under `observe`")
+    rows.finish()
+
+    notes, value_cells = [*layout.notes, *rows.notes], [cells[rows.kept] for cells in value_cells]
+    time = time[rows.kept] if layout.time else value_cells[0]
+    dates = read_dates(time, options) if layout.time else None
+    numbers = read_numbers(
+        [*value_cells, *[time] * (bool(layout.time) and dates is None)], options, table.source.usual_decimal
+    )
+    span: Span | None
+    if dates is not None:
+        times, span = dates.days, dates.span
+        notes += dates.notes
+    else:
+        times, span = (numbers[-1], None) if layout.time else _implied_times(time, numbers[0], options, unit, notes)
+    labels = None if layout.labels is None else body.columns[layout.labels][rows.kept]
+    owners = {
+        name: np.ones(len(times), bool)
+        if labels is None
+        else labels.test(partial(_same, name, exact=name in labels.texts))
+        for name in wanted
+    }
+    at = {name: list(dict.fromkeys(layout.values.values())).index(index) for name, index in layout.values.items()}
+    return _Rows(
+        time,
+        times,
+        span,
+        {n: value_cells[i] for n, i in at.items()},
+        {n: numbers[i] for n, i in at.items()},
+        owners,
+        notes,
+    )
+
+
+def _same(name: str, text: str, exact: bool) -> bool:
+    return text == name if exact else fold(text) == fold(name)
+
+
+def _implied_times(
+    cells: Cells, values: Array, options: Options, unit: str, notes: list[str]
+) -> tuple[Array, Span | None]:
+    """With no time column, the rows are consecutive periods."""
+    if (
+        len(values) > 4
+        and values[-1] == np.nansum(values[:-1]) > np.nanmax(values[:-1], initial=0)
+        and not options.last_row
+    ):
+        cells.fail(
+            np.arange(len(values)) == len(values) - 1,
+            f"the sum of the rows above. Give {options.key('last_row')}, the last line of data.",
+        )
+    period, start = options.period or SPANS[unit], options.node["start"]
+    notes.append(f"The table has no times, so its rows were taken as consecutive periods ({period}).")
+    if isinstance(period, Span) and start.given and is_date(start.text()) and options.dates != "false":
+        return period.after(np.array([read_date(start)]), np.arange(len(values))), period
+    length = period.in_units(unit) if isinstance(period, Span) else period
+    return start.number(0.0) + length * np.arange(1, len(values) + 1), None
+
+
+def _count_cases(rows: _Rows, options: Options, unit: str, notes: list[str]) -> tuple[Array, dict[str, Array]]:
+    span = options.count_by
+    assert span is not None
+    if rows.span and rows.span != SPANS["day"] and (rows.span.unit != span.unit or rows.span.length > span.length):
+        rows.time.fail(
+            np.arange(len(rows.times)) == 0,
+            f"which cannot be placed in one {span}. Give {options.key('count_by')}: {rows.span}.",
+        )
+    if rows.span == SPANS["week"] and (rows.times[0].astype(int) + 4) % 7 == 0:
+        options = replace(options, weeks="mmwr")
+    times, places = timing.every_period(rows.times, options, unit)
+    if outside := int(np.sum(places < 0)):
+        notes.append(f"Left out: {outside:,} cases before the start or after the end.")
+    notes.append(
+        f"{np.sum(places >= 0):,} cases were counted by {span}, from {times[0]} to {times[-1]}. A period with no case "
+        "is zero. "
+        f"If the watch was longer, or the first or last period was only partly watched, give {options.key('start')} "
+        f"and {options.key('end')}."
+    )
+    return times, {
+        name: np.bincount(places[own & (places >= 0)], minlength=len(times)).astype(float)
+        for name, own in rows.owners.items()
+    }
+
+
+def _gather(
+    rows: _Rows, wanted: Mapping[str, Column], options: Options, notes: list[str]
+) -> tuple[Array, dict[str, Array]]:
+    """Each series' value at each distinct time, in order."""
+    if (
+        rows.span == SPANS["day"]
+        and any(column.total for column in wanted.values())
+        and timing.at_month_ends(rows.times)
+    ):
+        gap = int(np.diff(np.unique(rows.times.astype("datetime64[M]")).astype(int)).min())
+        rows.times[:] = rows.times.astype("datetime64[M]") - (gap - 1 if gap in (3, 12) else 0)
+        notes.append("Every date ends a month, so each was taken to name the period that it closes.")
+    times, places = np.unique(rows.times, return_inverse=True)
+    columns = {}
+    for name, own in rows.owners.items():
+        values = checked(rows.cells[name], np.where(own, rows.values[name], np.nan), wanted[name], options)[own]
+        repeated = np.zeros(len(own), bool)
+        repeated[own] = pd.Series(places[own]).duplicated().to_numpy()
+        if repeated.any() and options.repeats is None:
+            earlier = rows.time.lines[own & (places == places[np.argmax(repeated)])][0]
+            rows.time.fail(
+                repeated,
+                f"a time that line {earlier} has too. Choose rows with {options.key('where')}; combine them with "
+                f"{options.key('repeats')}: sum, mean, first or last; or, if each row is one case, give "
+                f"{options.key('count_by')}.",
+            )
+        if repeated.any():
+            notes.append(
+                f"Combined with an earlier row of the same time, by {options.repeats}: {repeated.sum():,} rows "
+                f"of {name}."
+            )
+        groups = pd.Series(values).groupby(places[own])
+        # A total with a missing part is unknown, and not the sum of the rest.
+        combined = (
+            groups.sum().where(groups.count() == groups.size())
+            if options.repeats == "sum"
+            else groups.agg(options.repeats or "first")
+        )
+        if wanted[name].kind == "count" and options.repeats == "mean":
+            combined = combined.round()
+        columns[name] = combined.reindex(range(len(times))).to_numpy(float)
+    return times, columns
+
+
+def _rows_of(rows: _Rows, name: str, times: Array) -> tuple[Cells, Array]:
+    """The series' cells, and the period of each row; -1 for a row of another series."""
+    return rows.cells[name], np.where(rows.owners[name], np.searchsorted(times, rows.times), -1)
+
+
+def _check_periods(
+    rows: _Rows,
+    times: Array,
+    periods: Periods,
+    clock: Clock,
+    wanted: Mapping[str, Column],
+    options: Options,
+    notes: list[str],
+) -> None:
+    totals, lengths = any(column.total for column in wanted.values()), periods.closes - periods.opens
+    early = (periods.opens if totals else periods.times) < -1e-9
+    if early.any() and not options.node["start"].given and any(column.observed for column in wanted.values()):
+        begins = "whose period begins" if totals else "which is"
+        rows.time.fail(
+            np.isin(rows.times, times[early]),
+            f"{begins} before the model starts at 0. Give {options.key('start')}: "
+            f"{periods.opens[0] if totals else times[0]:g}.",
+        )
+    if not totals:
+        return
+    gaps = (periods.opens[1:] - periods.closes[:-1]) / lengths[:-1]
+    shown = clock.period if isinstance(clock.period, Span) else f"{clock.period:g}"
+    rows.time.require(
+        np.isin(rows.times, times[1:][gaps < -0.02]),
+        f"less than one period ({shown}) after the time before. Correct it, or give {options.key('period')}.",
+    )
+    if (gaps > 0.02).any():
+        first = periods.closes[:-1][gaps > 0.02][0]
+        notes.append(
+            f"Gaps, not taken as zero: {max(round(gaps[gaps > 0.02].sum()), 1):,} periods have no row, the first "
+            f"opening at {clock.label(first)}."
+        )
+    if periods.opens[0] > 100 * lengths[0] and not options.node["start"].given:
+        notes.append(
+            f"The model starts at time 0, long before the first row. To start later, give {options.key('start')}."
+        )
+
+
+def _within(periods: Periods, clock: Clock, wanted: Mapping[str, Column], options: Options, notes: list[str]) -> Array:
+    inside = (periods.opens if any(column.total for column in wanted.values()) else periods.times) > -1e-9
+    if options.node["end"].given and not options.count_by:
+        inside &= periods.times < clock.time_of(options.node["end"]) + 1e-9
+    if not inside.all():
+        notes.append(
+            f"Left out: {np.sum(~inside):,} periods before {options.key('start')} or after {options.key('end')}."
+        )
+    return inside

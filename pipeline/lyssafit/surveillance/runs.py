@@ -7,14 +7,37 @@ from pathlib import Path
 
 import pandas as pd
 
-from lyssafit.errors import InputError, Place
+from lyssafit.document import Node
+from lyssafit.errors import Place, listed
+from lyssafit.surveillance.numbers import is_number, read_numbers
+from lyssafit.surveillance.options import Options
+from lyssafit.surveillance.rows import Rows, is_total
+from lyssafit.surveillance.table import open_table
 
 
 def read_runs(
     path: Path, outputs: Sequence[str], inputs: Sequence[str] | None, sheet: str | None, decimal: str | None
 ) -> tuple[pd.DataFrame, list[str]]:
-    try:
-        table = pd.read_csv(path)
-    except (OSError, ValueError):
-        raise InputError("cannot be read as CSV. Check the file.", Place(str(path))) from None
-    return table[[name for name in table if name in (*outputs, *(inputs or table))]], []
+    """Without `inputs`, every named column that starts with numbers is one."""
+    options = Options(Node(None, "--", Place(str(path))), sheet=sheet, decimal=decimal)
+    table = open_table(path, options, [*outputs, *(inputs or ())])
+    columns = {name: table.require(name) for name in (*outputs, *(inputs or ()))}
+    others = {name: index for index, name in enumerate(table.names) if index not in columns.values() and inputs is None}
+    numeric = {
+        name: table.require(name)
+        for name, index in others.items()
+        if name and any(map(is_number, table.examples(index)[:5]))
+    }
+    columns |= numeric
+    body = table.read(columns.values())
+    rows = Rows(table, body)
+    rows.drop(body.blank, "with nothing in them")
+    rows.drop(body.leads.test(is_total) | body.columns[min(columns.values())].test(is_total), "of totals")
+    rows.keep_untimed(list(body.columns.values()))
+    rows.finish()
+    values = read_numbers(
+        [body.columns[index][rows.kept] for index in columns.values()], options, table.source.usual_decimal
+    )
+    skipped = [name or "(unnamed)" for name in others if name not in numeric]
+    notes = [f"Columns left out, as they are unnamed or hold no numbers: {listed(skipped)}."] if skipped else []
+    return pd.DataFrame(dict(zip(columns, values, strict=True))), [*table.source.notes, *rows.notes, *notes]

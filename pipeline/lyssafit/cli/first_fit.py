@@ -1,0 +1,42 @@
+"""`lyssafit run --model`: drafting the study that the run then uses."""
+
+from __future__ import annotations
+
+import itertools
+from argparse import Namespace
+
+from lyssafit.cli.arguments import pairs
+from lyssafit.cli.console import tell
+from lyssafit.errors import InputError
+from lyssafit.files import write_text
+from lyssafit.study.first_fit import draft_study
+
+_DATA_FLAGS = ("time", "count_by", "sheet", "where")
+
+
+def with_study(arguments: Namespace) -> Namespace:
+    """The arguments of an ordinary run. The draft is saved first, so that a message can point to a key in it."""
+    drafting = [flag for flag in ("model", "parameter_set", "set", "count", *_DATA_FLAGS) if getattr(arguments, flag)]
+    if arguments.study is not None:
+        if drafting:
+            raise InputError(
+                f"--{drafting[0].replace('_', '-')} is for a run with no study file. Put it in the study file instead."
+            )
+        return arguments
+    if not (arguments.model and arguments.data and arguments.out):
+        raise InputError("there is nothing to run. Give a study file, or all of --model, --data and --out.")
+    given = {flag: getattr(arguments, flag) for flag in _DATA_FLAGS if getattr(arguments, flag)}
+    if arguments.where:
+        given["where"] = pairs(arguments.where, "--where")
+    settings = {"parameter_set": arguments.parameter_set, "set": pairs(arguments.set, "--set")}
+    text = draft_study(arguments.model, arguments.data, arguments.out, given, arguments.count, settings)
+    path = arguments.out / "study.yaml"
+    if path.is_file() and path.read_bytes() != text.encode():
+        spare = next(
+            spare for index in itertools.count(1) if not (spare := path.with_name(f"study.{index}.yaml")).exists()
+        )
+        path.rename(spare)
+        tell([f"The earlier {path} is kept as {spare}."])
+    write_text(path, text)
+    tell([f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
+    return Namespace(**vars(arguments) | {"study": path, "data": None})

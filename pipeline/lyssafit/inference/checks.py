@@ -1,0 +1,114 @@
+"""Posterior predictive checks: does the fitted model make data like those observed?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from lyssafit.arrays import Array
+from lyssafit.inference import noise
+from lyssafit.inference.prediction import Prediction
+from lyssafit.inference.problem import Problem
+
+BANDS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
+_SURPRISE = 0.01  # The chance of a false warning of each kind, over all series.
+
+_MORE_NOISE = {
+    "poisson": "Use negative_binomial noise.",
+    "negative_binomial": "Estimate the dispersion, or widen its prior; or look for outliers.",
+    "normal": "Estimate the sd, or use a noise that grows with the mean.",
+    "lognormal": "Estimate the sd, or look for outliers.",
+}
+
+
+@dataclass(frozen=True)
+class SeriesCheck:
+    """`dispersion` is the mean squared Pearson residual, near 1 for a good fit.
+
+    The p-values are posterior predictive.
+    """
+
+    series: str
+    observations: int
+    coverage_50: float
+    coverage_95: float
+    autocorrelation: float
+    autocorrelation_p: float
+    dispersion: float
+    dispersion_p: float
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    bands: dict[str, Array]
+    residuals: Array
+    series: list[SeriesCheck]
+    warnings: list[str]
+
+
+def bands_of(draws: Array) -> dict[str, Array]:
+    """Quantiles that are themselves draws, so that those of counts are whole."""
+    return dict(zip(BANDS, np.quantile(draws, list(BANDS.values()), axis=0, method="inverted_cdf"), strict=True))
+
+
+def coverage(observed: Array, bands: dict[str, Array], lower: str, upper: str) -> float:
+    return float(np.mean((observed >= bands[lower]) & (observed <= bands[upper])))
+
+
+def check(problem: Problem, prediction: Prediction, rng: np.random.Generator) -> Checks:
+    predictor, means, arguments = problem.predictor, prediction.means, prediction.arguments
+    replicated = noise.draw(predictor.kinds, means, arguments, rng)
+    bands = bands_of(replicated)
+    actual, imagined = (
+        noise.standardised(predictor.kinds, data, means, arguments) for data in (problem.observed, replicated)
+    )
+    residuals = np.median(actual, axis=0)
+    found, warnings, level = [], [], _SURPRISE / len(predictor.series)
+    for index, series in enumerate(predictor.series):
+        own = predictor.owners == index
+        own_bands, observed = {name: band[own] for name, band in bands.items()}, problem.observed[own]
+        one = SeriesCheck(
+            series.name,
+            int(own.sum()),
+            coverage(observed, own_bands, "q25", "q75"),
+            coverage(observed, own_bands, "q2.5", "q97.5"),
+            float(_lag_one(residuals[None, own])[0]),
+            float(np.mean(_lag_one(imagined[:, own]) >= _lag_one(actual[:, own]))),
+            float(np.mean(residuals[own] ** 2)),
+            float(np.mean(np.mean(imagined[:, own] ** 2, axis=1) >= np.mean(actual[:, own] ** 2, axis=1))),
+        )
+        found.append(one)
+        warnings += _warnings(one, series.noise, level)
+    return Checks(bands, residuals, found, warnings)
+
+
+def _lag_one(residuals: Array) -> Array:
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    return np.sum(centred[:, 1:] * centred[:, :-1], axis=1) / np.maximum(np.sum(centred**2, axis=1), 1e-300)
+
+
+def _warnings(one: SeriesCheck, kind: str, level: float) -> list[str]:
+    warnings = []
+    if one.autocorrelation_p < level and one.autocorrelation > 0.2:
+        warnings.append(
+            f"The residuals of {one.series} are autocorrelated ({one.autocorrelation:.2f} from one to the next): "
+            "the model "
+            "misses runs of high or low values. Every interval is therefore too narrow, and the estimates may be off. "
+            "Try transmission that changes through time (`inputs`: piecewise or seasonal), or longer periods."
+        )
+    if one.dispersion_p < level and one.dispersion > 1.3:
+        warnings.append(
+            f"The values of {one.series} are overdispersed: they scatter with {one.dispersion:.1f} times the variance "
+            f"that the noise allows, so every interval is too narrow. {_MORE_NOISE[kind]}"
+        )
+    elif (
+        stats.binom.cdf(round(one.coverage_95 * one.observations), one.observations, 0.95) < level
+        and one.coverage_95 < 0.9
+    ):
+        warnings.append(
+            f"The fit to {one.series} is poor: only {one.coverage_95:.0%} of its values lie in their 95 % bands. Try "
+            "another model or noise."
+        )
+    return warnings

@@ -1,0 +1,63 @@
+"""The planning answers in words."""
+
+from __future__ import annotations
+
+import math
+
+from lyssafit.report.numbers import figure, percent, span, within
+from lyssafit.report.results import Record
+
+SUSTAINED = "An immune share is a level to sustain everywhere, not a campaign target: immunity falls between campaigns."
+
+
+def _level(value: float, lever: Record) -> str:
+    return f"{100 * value:.1f} %" if lever["share"] else figure(value)
+
+
+def lever_sentence(lever: Record) -> str:
+    name = lever["name"] + (
+        f" ({lever['description'][0].lower()}{lever['description'][1:]})" if lever["description"] else ""
+    )
+    goal = f"a {100 * lever['confidence']:g} % probability that R is below 1"
+    reach = f"from {_level(lever['range'][0], lever)} to {_level(lever['range'][1], lever)}"
+    if lever["outcome"] == "nowhere":
+        return f"No value of {name} {reach} gives {goal}; the best is {percent(lever['probability'])}."
+    if lever["outcome"] == "everywhere":
+        sentence = f"Every value of {name} {reach} already gives {goal}."
+    else:
+        # Rounded toward the safe side.
+        rounding, step = math.ceil if lever["outcome"] == "at_least" else math.floor, 0.001
+        if not lever["share"]:
+            step = 10.0 ** (math.floor(math.log10(abs(lever["value"]) or 1.0)) - 2)
+        needed = f"{lever['outcome'].replace('_', ' ')} {_level(step * rounding(lever['value'] / step), lever)}"
+        sentence = (
+            f"For {goal}, {name} must be {needed}. At the end of the data it is taken as "
+            f"{_level(lever['present'], lever)}."
+        )
+    clauses = [
+        (lever["pieces"], "This holds at the rate of every estimated piece, the worst included."),
+        (lever["share"], SUSTAINED),
+        (lever["imports"], "Even with R below 1, infections from outside go on causing cases."),
+    ]
+    return " ".join([sentence, *(clause for applies, clause in clauses if applies)])
+
+
+def scenario_sentence(scenario: Record) -> str:
+    sentence = (
+        f'Scenario "{scenario["name"]}" ({scenario["description"]}), from {scenario["from"]} to {scenario["until"]}'
+    )
+    for name, effect in list(scenario["series"].items())[:2]:
+        middle, lower, upper = (effect["averted"][key] for key in ("q50", "q2.5", "q97.5"))
+        verb, (middle, lower, upper) = (
+            ("adds", (-middle, -upper, -lower)) if middle < 0 else ("averts", (middle, lower, upper))
+        )
+        sentence += (
+            f", {verb} {within(middle, lower, upper)} {name} (95 % interval {span(lower, upper)}) against "
+            f"{figure(effect['without'], 2)} with no change"
+        )
+    if scenario["p_below_1"] is None:
+        return sentence + "."
+    return (
+        f"{sentence}. The probability that R is below 1 is then {percent(scenario['p_below_1'])}, against "
+        f"{percent(scenario['p_below_1_without'])}."
+    )

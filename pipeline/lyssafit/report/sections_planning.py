@@ -1,0 +1,180 @@
+"""The report's sections on model checks, R through time, forecasts, scenarios and levers."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from lyssafit.report import plots_planning
+from lyssafit.report.numbers import figure, percent, plural, span, within
+from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
+from lyssafit.report.results import Record, Results
+from lyssafit.report.sections_fit import UNCONVERGED
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.0f} %"
+
+
+def _marked(title: str, record: Record, blocks: list[Block]) -> Section:
+    return Section(title, blocks if record["converged"] or not blocks else [UNCONVERGED, *blocks])
+
+
+def model_checks(results: Results) -> Section:
+    record = results.records.get("check")
+    if record is None or results.observed is None:
+        return Section("Model checks", [])
+    rows = [
+        [
+            one["series"],
+            f"{one['observations']:,}",
+            _share(one["coverage_50"]),
+            _share(one["coverage_95"]),
+            f"{one['autocorrelation']:z.2f}",
+            figure(one["dispersion"], 2),
+        ]
+        for one in record["series"]
+    ]
+    caption = (
+        "A good fit has about half of its observations in the 50 % band and nearly all in the 95 % band (more, "
+        "for small "
+        "counts), an autocorrelation near 0 and a dispersion near 1."
+    )
+    loo = record["loo"]
+    text = (
+        f"Leave-one-out predictive density (PSIS-LOO): {loo['elpd']:,.1f}, with standard error {loo['se']:.1f}. It is "
+        "for comparing fits of the same data."
+    )
+    if loo["unreliable"]:
+        text += f" It is unreliable for {plural(loo['unreliable'], 'observation')}, on which the fit leans heavily."
+    verdict = (
+        Bullets(record["warnings"], "warning")
+        if record["warnings"]
+        else Text(
+            "The checks found no sign that the model misfits, though few observations can show little."
+            if len(results.observed) < 20
+            else "The checks found no sign that the model misfits."
+        )
+    )
+    blocks: list[Block] = [
+        verdict,
+        Chart(
+            "residuals",
+            "Observed less expected, in standard deviations. Most should lie in the grey band, with no long runs on "
+            "one side.",
+            plots_planning.residuals(results.observed, results.time_label),
+        ),
+        Table(
+            "checks",
+            caption,
+            ["Series", "Observations", "In 50 % band", "In 95 % band", "Autocorrelation", "Dispersion"],
+            rows,
+        ),
+        Text(text, "note"),
+    ]
+    return _marked("Model checks", record, blocks)
+
+
+def effective_r(results: Results) -> Section:
+    table = results.effective
+    if table is None or len(table) < 2:
+        return Section("R through time", [])
+    last = table.iloc[-1]
+    text = (
+        "The effective reproduction number is the number of new cases that one case causes, given the immunity, the "
+        "susceptibles and the inputs of the time. At the end of the data it is "
+        f"{within(last['q50'], last['q2.5'], last['q97.5'])} "
+        f"(95 % interval {span(last['q2.5'], last['q97.5'])})."
+    )
+    chart = plots_planning.effective_r(
+        table.assign(when=results.clock.when(table["time"].to_numpy())), results.time_label
+    )
+    return _marked(
+        "R through time",
+        results.records["check"],
+        [Text(text), Chart("effective_r", "Infection grows while R is above the dashed line.", chart)],
+    )
+
+
+def planning(results: Results) -> Section:
+    record, title = results.records.get("plan"), "Forecasts, scenarios and levers"
+    if record is None or results.observed is None:
+        return Section(title, [])
+    blocks: list[Block] = [Text(answer) for answer in record["answers"]]
+    if record["levers"]:
+        caption = "How likely R is to be below 1 at each value of the lever, once the population has adjusted to it."
+        blocks.append(Chart("levers", caption, plots_planning.levers(record["levers"])))
+    forecast = pd.DataFrame(record["forecast"])
+    if not forecast.empty:
+        forecast["when"] = forecast["when"].to_numpy().astype("datetime64[D]" if results.clock.calendar else float)
+        caption = (
+            "Medians and 95 % predictive bands, noise included. Inputs keep their last value unless a scenario "
+            "changes them."
+        )
+        blocks.append(
+            Chart(
+                "forecast",
+                caption,
+                plots_planning.forecasts(results.observed, forecast, results.time_label, results.units),
+            )
+        )
+    if record["scenarios"]:
+        blocks.append(_scenario_table(record["scenarios"]))
+    if record["backtest"]:
+        blocks += _backtest(results, results.observed, record["backtest"])
+    if blocks and record["fit_warnings"]:
+        blocks[:0] = [
+            Text("These answers are only as good as the fit, and carry its warnings:"),
+            Bullets(record["fit_warnings"], "warning"),
+        ]
+    return _marked(title, record, blocks)
+
+
+def _scenario_table(scenarios: list[Record]) -> Table:
+    rows = []
+    for one in scenarios:
+        for name, effect in one["series"].items():
+            middle, lower, upper = (effect["averted"][key] for key in ("q50", "q2.5", "q97.5"))
+            rows.append(
+                [
+                    one["name"],
+                    name,
+                    figure(effect["without"], 2),
+                    within(middle, lower, upper),
+                    span(lower, upper),
+                    percent(one["p_below_1"]),
+                ]
+            )
+    caption = "Expected totals, on the scale of the data. Each posterior draw is compared with itself under no change."
+    return Table(
+        "scenarios",
+        caption,
+        ["Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that R < 1"],
+        rows,
+    )
+
+
+def _backtest(results: Results, observed: pd.DataFrame, record: Record) -> list[Block]:
+    rows = [
+        [one["series"], name, figure(one[key]["wis"]), _share(one[key]["coverage_50"]), _share(one[key]["coverage_95"])]
+        for one in record["series"]
+        for key, name in (("model", "The model"), ("naive", "The last value, repeated"))
+    ]
+    table = pd.concat(
+        pd.DataFrame({key: one[key] for key in ("series", "time", "q2.5", "q50", "q97.5")}) for one in record["series"]
+    )
+    table = table.assign(when=results.clock.when(table["time"].to_numpy()), scenario="Forecast of the held-out periods")
+    caption = (
+        f"Back-test: the model was fitted again without the last {plural(record['periods'], 'period')}, and "
+        "forecast them."
+    )
+    if results.inputs:
+        caption += " It was given the true inputs of those periods."
+    return [
+        Chart("backtest", caption, plots_planning.forecasts(observed, table, results.time_label, results.units)),
+        Table(
+            "backtest",
+            "A lower weighted interval score is better.",
+            ["Series", "Forecast", "Score", "In 50 % band", "In 95 % band"],
+            rows,
+        ),
+    ]

@@ -1,0 +1,78 @@
+"""Holding out the final periods, fitting the rest, and scoring the forecast of what was held out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lyssafit.arrays import Array
+from lyssafit.engine.solver import Accuracy
+from lyssafit.inference import noise
+from lyssafit.inference.checks import bands_of
+from lyssafit.inference.posterior import draw_posterior
+from lyssafit.inference.prediction import Predictor
+from lyssafit.stages.records import Record
+from lyssafit.stages.workspace import Workspace, solved
+from lyssafit.uncertainty.forecast import LEVELS, naive_quantiles, score
+
+_DRAWS = 4000
+_LEAST_HISTORY = 3
+
+
+def held_out(work: Workspace, count: int) -> tuple[Array, dict[str, Array]]:
+    """Masks over the periods: the last `count` that have data, and those in which each series is known."""
+    study, periods, columns = work.study, work.observations.periods, work.observations.columns
+    held = np.isin(np.arange(len(periods.closes)), np.unique(work.problem.predictor.rows)[-count:])
+    known = {series.name: np.isfinite(columns[series.name]) for series in study.series}
+    if any(np.sum(own & ~held) < _LEAST_HISTORY for own in known.values()):
+        study.document["planning"]["backtest"].fail(
+            f"this leaves fewer than {_LEAST_HISTORY} values of a series to fit. Hold out fewer periods."
+        )
+    return held, known
+
+
+def backtest(work: Workspace, count: int, warnings: list[str]) -> Record:
+    study, periods, columns = work.study, work.observations.periods, work.observations.columns
+    held, known = held_out(work, count)
+    # A piece that would begin in the held-out time could not have been estimated, so the one before it goes on.
+    pieces = {source.parameter for source in study.inputs if source.kind == "piecewise"}
+    changes = [
+        change for change in work.changes if change.parameter not in pieces or change.time < periods.opens[held][0]
+    ]
+    problem = work.problem_for(periods, {name: np.where(held, np.nan, columns[name]) for name in known}, changes)
+    work.progress(f"back-test: sampling without the last {count} periods")
+    sets, converged = draw_posterior(problem, study.sampler, study.seed, work.mapper, _DRAWS)
+    if not converged:
+        warnings.append(
+            "The back-test's sampler did not converge, so its scores cannot be relied on. Raise `sampler.max_steps`."
+        )
+
+    predictor = Predictor(
+        study.forced, work.series, periods, changes, {name: np.flatnonzero(own & held) for name, own in known.items()}
+    )
+    prediction, failures = solved(predictor(problem.values(sets), Accuracy(), work.threads), "the back-test")
+    warnings += failures
+    draws = noise.draw(predictor.kinds, prediction.means, prediction.arguments, work.rng("backtest"))
+    results = []
+    for index, series in enumerate(study.series):
+        if not (own := predictor.owners == index).any():
+            continue
+        rows, history = predictor.rows[own], np.flatnonzero(known[series.name] & ~held)
+        observed, past = columns[series.name][rows], columns[series.name][history]
+        naive = naive_quantiles(past, rows - history[-1], 0.0 if past.min() >= 0 else -np.inf)
+        ours, theirs = score(np.quantile(draws[:, own], LEVELS, axis=0), observed), score(naive, observed)
+        results.append(
+            {
+                "series": series.name,
+                "model": ours,
+                "naive": theirs,
+                "time": periods.times[rows],
+                "observed": observed,
+                **bands_of(draws[:, own]),
+            }
+        )
+        if ours["wis"] > theirs["wis"]:
+            warnings.append(
+                f"In the back-test, the model forecast {series.name} worse than repeating the last value would have "
+                f"(score {ours['wis']:.3g} against {theirs['wis']:.3g}). Do not lean on its forecasts."
+            )
+    return {"periods": count, "converged": converged, "series": results}

@@ -1,0 +1,70 @@
+"""The `planning` key: forecasts, scenarios and levers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from lyssafit.document import Node
+from lyssafit.engine.schedule import Change
+from lyssafit.errors import quoted
+from lyssafit.model.definition import Definition
+from lyssafit.model.reader import read_bounds
+from lyssafit.study.inputs import read_change
+
+KEYS = ("forecast", "backtest", "scenarios", "levers", "confidence")
+SCENARIO_KEYS = ("from", "set")
+MOST_PERIODS = 2000
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`start` is empty if the scenario begins where the data end."""
+
+    start: Node
+    changes: tuple[Change, ...]
+    description: str
+
+
+@dataclass(frozen=True)
+class Planning:
+    """`forecast` and `backtest` count periods of the data."""
+
+    forecast: int
+    backtest: int
+    scenarios: dict[str, Scenario]
+    levers: dict[str, tuple[float, float]]
+    confidence: float
+
+
+def read_planning(node: Node, model: Definition) -> Planning:
+    node.mapping(KEYS)
+    scenarios = {name: _scenario(entry, model) for name, entry in node["scenarios"].mapping().items()}
+    levers = {}
+    for name, entry in node["levers"].mapping(model.parameters).items():
+        lower, upper = levers[name] = read_bounds(entry, model.parameters[name].bounds)
+        if not model.infected:
+            entry.fail("a lever acts on R0, and the model has none. List its `infected` compartments.")
+        if not (math.isfinite(lower) and math.isfinite(upper)):
+            entry.fail(f"the lever {quoted(name)} needs a range to search. Give [lowest, highest].")
+        for end in (lower, upper):
+            model.parameters[name].check(name, end, entry.place)
+    confidence = node["confidence"].number(0.95, above=0)
+    if confidence >= 1:
+        node["confidence"].fail("a confidence is a probability below 1. Write it like 0.95.")
+    forecast = node["forecast"].integer(12 if scenarios else 0, least=int(bool(scenarios)), most=MOST_PERIODS)
+    return Planning(forecast, node["backtest"].integer(0, most=MOST_PERIODS), scenarios, levers, confidence)
+
+
+def _scenario(node: Node, model: Definition) -> Scenario:
+    node.mapping(SCENARIO_KEYS, required=("set",))
+    node["from"].text("")
+    entries = node["set"].mapping(model.parameters)
+    in_rates = {symbol.name for flow in model.flows.values() for symbol in flow.rate.free_symbols}
+    for name, entry in entries.items():
+        if name not in in_rates:
+            entry.fail(
+                f"no flow uses {quoted(name)}, so changing it would change nothing. Choose a parameter of a rate."
+            )
+    changes = tuple(read_change(name, entry, model) for name, entry in entries.items())
+    return Scenario(node["from"], changes, ", ".join(f"{name} = {entry.text()}" for name, entry in entries.items()))

@@ -1,0 +1,120 @@
+"""The study keys that say how to read a table."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from dataclasses import dataclass, field
+
+from lyssafit.document import Node
+from lyssafit.errors import Place, quoted
+from lyssafit.surveillance.calendar import SPANS, Span
+from lyssafit.surveillance.cells import fold
+
+KEYS = (
+    "file", "sheet", "encoding", "delimiter", "decimal", "header", "columns", "last_row", "time", "dates", "weeks",
+    "period", "start", "end", "where", "series", "value", "count_by", "cumulative", "repeats", "missing", "replace",
+    "round",
+)  # fmt: skip
+DATE_FORMS = ("true", "false", "day_first", "month_first", "year_first", "year_month", "year_week", "excel")
+WEEKS = ("iso", "mmwr")
+REPEATS = ("sum", "mean", "first", "last")
+_NOWHERE = Node(None, "`data`", Place("the study"))
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves a choice to the reader. `header` is the header's row number, or 0 if there is none."""
+
+    node: Node = _NOWHERE
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    columns: tuple[str, ...] = ()
+    last_row: int | None = None
+    time: tuple[str, ...] = ()
+    dates: str | None = None
+    weeks: str | None = None
+    period: float | Span | None = None
+    where: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    series: str | None = None
+    value: str | None = None
+    count_by: Span | None = None
+    cumulative: bool | None = None
+    repeats: str | None = None
+    replace: dict[str, str] = field(default_factory=dict)
+    round: bool = False
+
+    def key(self, name: str) -> str:
+        """How a message names one of these keys."""
+        return self.node[name].label
+
+
+def read_options(node: Node, extra: tuple[str, ...] = ()) -> Options:
+    node.mapping((*KEYS, *extra))
+
+    def choice(key: str, choices: tuple[str, ...]) -> str | None:
+        return node[key].choice(choices) if node[key].given else None
+
+    delimiter = node["delimiter"].optional_text()
+    delimiter = {"tab": "\t", "space": " "}.get(delimiter or "", delimiter)
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        node["delimiter"].fail('a delimiter is one character, such as ";", or the word tab. Correct it.')
+    if len(node["time"].items()) > 3:
+        node["time"].fail("time comes from at most three columns. Give [year, month, day].")
+    for key in ("file", "start", "end"):
+        node[key].text("")
+    replace = {fold(text): new.text("") for text, new in node["replace"].mapping().items()}
+    return Options(
+        node=node,
+        sheet=node["sheet"].optional_text(),
+        encoding=_encoding(node["encoding"]),
+        delimiter=delimiter,
+        decimal=choice("decimal", (".", ",")),
+        header=_header(node["header"]),
+        columns=tuple(item.text() for item in node["columns"].items()),
+        last_row=node["last_row"].integer(least=1) if node["last_row"].given else None,
+        time=tuple(item.text() for item in node["time"].items()),
+        dates=choice("dates", DATE_FORMS),
+        weeks=choice("weeks", WEEKS),
+        period=read_period(node["period"]) if node["period"].given else None,
+        where={
+            name: tuple(item.text("") for item in values.items() or [values])
+            for name, values in node["where"].mapping().items()
+        },
+        series=node["series"].optional_text(),
+        value=node["value"].optional_text(),
+        count_by=SPANS[node["count_by"].choice(SPANS)] if node["count_by"].given else None,
+        cumulative=node["cumulative"].flag(False) if node["cumulative"].given else None,
+        repeats=choice("repeats", REPEATS),
+        replace=replace | {fold(item.text("")): "" for item in node["missing"].items()},
+        round=node["round"].flag(False),
+    )
+
+
+def _header(node: Node) -> int | None:
+    if node.text("").isdecimal():
+        return node.integer(least=1)
+    return None if node.flag(True) else 0
+
+
+def _encoding(node: Node) -> str | None:
+    if not node.given:
+        return None
+    try:
+        b"    ".decode(node.text(), "ignore")
+        return codecs.lookup(node.text()).name
+    except (LookupError, ValueError):
+        node.fail(f"{quoted(node.text())} is not a known encoding. Give one such as utf-8, cp1252 or gbk.")
+
+
+def read_period(node: Node) -> float | Span:
+    """A number of the model's time units, or words such as "month" or "2 weeks"."""
+    match = re.fullmatch(r"([1-9][0-9]{0,3})? *([a-z]+?)s?", node.text().strip().lower())
+    if not match:
+        return node.number(above=0)
+    if match[2] not in SPANS:
+        node.fail(f"{quoted(node.text())} is not a period. Give a number, or day, week, month, quarter or year.")
+    return Span(int(match[1] or 1) * SPANS[match[2]].length, SPANS[match[2]].unit)

@@ -1,0 +1,96 @@
+"""Choosing the rows that hold data, and accounting for every other one."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from lyssafit.arrays import Array
+from lyssafit.errors import InputError, Place, quoted, suggestion
+from lyssafit.surveillance.cells import Cells, fold
+from lyssafit.surveillance.dates import is_date
+from lyssafit.surveillance.numbers import is_number
+from lyssafit.surveillance.table import Body, Table
+
+_TOTAL = re.compile(
+    r"(grand |sub ?|yearly |annual |\d{4} )?(totals?|sum|summe|gesamt|jumla|mean|average|all|overall)\b"
+)
+
+
+def is_total(text: str) -> bool:
+    return bool(_TOTAL.match(fold(text)))
+
+
+class Rows:
+    """`kept` marks the rows of the body that are still in."""
+
+    def __init__(self, table: Table, body: Body) -> None:
+        self.table, self.body = table, body
+        self.kept = np.ones(len(body.lines), bool)
+        self.notes = (
+            [f"Left out: {table.titles} row{'s' * (table.titles > 1)} above the table."] if table.titles else []
+        )
+
+    def drop(self, rows: Array, reason: str) -> None:
+        lines = np.unique(self.body.lines[rows & self.kept])
+        if len(lines):
+            shown = ", ".join(map(str, lines[:5])) + ", ..." * (len(lines) > 5)
+            self.notes.append(f"Left out: {len(lines):,} row{'s' * (len(lines) > 1)} {reason} (line {shown}).")
+        self.kept &= ~rows
+
+    def trailing(self, rows: Array) -> Array:
+        """Those of `rows` below which there are no other rows that are still in."""
+        return rows & (np.arange(len(rows)) > np.flatnonzero(self.kept & ~rows).max(initial=-1))
+
+    def filter(self, cells: Cells, allowed: tuple[str, ...], key: str) -> None:
+        wanted = set(map(fold, allowed))
+        matching = cells.test(lambda text: fold(text) in wanted or re.sub(r"\.0+$", "", text) in wanted)
+        for value in allowed:
+            if not any(fold(value) in (fold(text), re.sub(r"\.0+$", "", text)) for text in cells.texts):
+                message = (
+                    f"no row has {quoted(value)} in column {quoted(cells.name)}. "
+                    f"{suggestion(value, cells.texts[:5000])}"
+                )
+                raise InputError(message, self.table.place)
+        self.drop(~matching, f"not chosen by {key}")
+
+    def keep_timed(self, time: Cells, values: list[Cells]) -> None:
+        """Totals, repeated headers, footnotes and rows with no time go.
+
+        Any other odd time stays, to be complained of.
+        """
+        untimed = ~time.test(lambda text: is_date(text) or is_number(text))
+        total = time.test(is_total) | self.body.leads.test(is_total)
+        self.drop(untimed & total, "of totals")
+        self.drop(time.test(lambda text: fold(text) == fold(time.name)), "repeating the header")
+        worded = time.test(
+            lambda text: len(re.findall(r"[^\W\d]{2,}", text)) > 1 or not re.search(r"\d", text) or text[0] in "*#"
+        )
+        valueless = (
+            ~np.any([cells.test(is_number) for cells in values], axis=0)
+            if values
+            else self.body.lone | self.body.overflowing
+        )
+        self.drop(
+            self.trailing(untimed & worded & valueless) & ~(time.missing & ~self.body.lone), "of notes below the table"
+        )
+        self.drop(time.test(lambda text: text.startswith("#")) & valueless, "of comments")
+        self.drop(time.missing & ~self.body.overflowing, "with no time")
+
+    def keep_untimed(self, values: list[Cells]) -> None:
+        """With no time column, a row's place is its time, so only what follows the last number can go."""
+        self.drop(self.trailing(~np.any([cells.test(is_number) for cells in values], axis=0)), "below the last number")
+
+    def finish(self) -> None:
+        if (long := self.kept & self.body.overflowing).any():
+            message = (
+                f"this row has more cells than the table's {len(self.table.names)} columns. "
+                f"Quote any cell that holds the delimiter, or give {self.table.options.key('delimiter')}."
+            )
+            raise InputError(message, Place(self.table.source.where, int(self.body.lines[np.argmax(long)])))
+        if not self.kept.any():
+            raise InputError(
+                f"no row of data is left. {' '.join(self.notes)} Check the table and the study's keys.",
+                self.table.place,
+            )

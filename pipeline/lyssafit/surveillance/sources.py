@@ -1,0 +1,199 @@
+"""Files as rows of text: delimited text, workbooks and Parquet. The content decides which, not the name."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from lyssafit.errors import InputError, Place, quoted, suggestion
+from lyssafit.files import detect_encoding, read_bytes
+from lyssafit.surveillance.cells import Exact, fold
+from lyssafit.surveillance.options import Options
+
+MOST_MEGABYTES = 1000
+MOST_ROWS = 10_000_000
+MOST_COLUMNS = 2000
+MOST_CELLS = 50_000_000
+HEAD_ROWS = 200
+
+Row = tuple[int, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """`rows(columns)` yields each row's number and cells; a source may leave blank what is not in `columns`.
+
+    `usual_decimal` is the mark to assume for a number such as 1.234, or None where either is likely.
+    """
+
+    where: str
+    rows: Callable[[Sequence[int] | None], Iterator[Row]]
+    usual_decimal: str | None = "."
+    notes: tuple[str, ...] = ()
+    lettered: bool = True
+
+    def head(self) -> list[Row]:
+        return list(islice(self.rows(None), HEAD_ROWS))
+
+
+def open_sources(path: Path, options: Options) -> list[Source]:
+    """One source for each sheet that might hold the table."""
+    content = read_bytes(path, MOST_MEGABYTES)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(content, path, options)
+    return [_parquet(content, path) if content.startswith(b"PAR1") else _delimited(content, path, options)]
+
+
+def _delimited(content: bytes, path: Path, options: Options) -> Source:
+    encoding = options.encoding or detect_encoding(content)
+
+    def lines() -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(content), encoding, newline=None)
+
+    undecodable = InputError(
+        f"is not {encoding} text. Save it as UTF-8, or give {options.key('encoding')}.", Place(str(path))
+    )
+    try:
+        sample = lines().read(200_000).removeprefix("\ufeff")
+    except UnicodeError:
+        raise undecodable from None
+    if "\0" in sample:
+        raise InputError("is not a table. Save it as CSV, xlsx, ods or Parquet.", Place(str(path)))
+    declared = re.match(r'"?sep=([^"\n])"?\n', sample)
+    delimiter = options.delimiter or (declared[1] if declared else _sniff(sample))
+
+    def rows(columns: Sequence[int] | None) -> Iterator[Row]:
+        reader, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True), 1
+        try:
+            for cells in reader:
+                yield line, cells
+                line = reader.line_num + 1
+        except csv.Error as error:
+            message = f"this row cannot be split into cells ({error}). Check its quotation marks."
+            raise InputError(message, Place(str(path), line)) from None
+        except UnicodeError:
+            raise undecodable from None
+
+    guessed = options.encoding is None and not encoding.startswith("utf")
+    notes = [
+        f"The file is not Unicode, and was read as {encoding}. If names look wrong, give {options.key('encoding')}."
+    ] * guessed
+    return Source(str(path), rows, None if delimiter == ";" else ".", tuple(notes))
+
+
+def _sniff(sample: str) -> str:
+    """The delimiter that splits most rows into equally many cells. A comma loses ties, as numbers hold commas too."""
+
+    def agreement(delimiter: str) -> int:
+        try:
+            rows = list(islice(csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True), HEAD_ROWS))
+        except csv.Error:
+            return 0
+        return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+    scores = {delimiter: agreement(delimiter) for delimiter in "\t;|,"}
+    return next(mark for mark, score in scores.items() if mark == "," or score > 0.8 * max(scores.values()))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return Exact(repr(value).removesuffix(".0"))
+    return value.isoformat() if isinstance(value, datetime.date) else "" if value is None else str(value)
+
+
+def _workbook(content: bytes, path: Path, options: Options) -> list[Source]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    place = Place(str(path))
+    try:
+        _check_workbook_size(content, place)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = book.sheet_names
+        if options.sheet is not None:
+            names = [name for name in names if fold(name) == fold(options.sheet)]
+            if not names and options.sheet.isdecimal():
+                names = book.sheet_names[max(int(options.sheet) - 1, 0) :][:1]
+            if not names:
+                raise InputError(
+                    f"has no sheet {quoted(options.sheet)}. {suggestion(options.sheet, book.sheet_names)}", place
+                )
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except InputError:
+        raise
+    except (CalamineError, zipfile.BadZipFile, OSError, ValueError, EOFError, RuntimeError, OverflowError, zlib.error):
+        raise InputError(
+            "is not a workbook that can be read. Remove any password, and save it again as xlsx.", place
+        ) from None
+
+    def source(name: str) -> Source:
+        def rows(columns: Sequence[int] | None) -> Iterator[Row]:
+            return ((number, list(map(_as_text, row))) for number, row in enumerate(sheets[name], 1))
+
+        return Source(f"{path}, sheet {quoted(name)}", rows, None)
+
+    return [source(name) for name in sheets]
+
+
+def _check_workbook_size(content: bytes, place: Place) -> None:
+    """A sheet is loaded as one rectangle, so a stray cell far away can ask for any amount of memory."""
+    if not content.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MOST_MEGABYTES * 2**20:
+            raise InputError(f"unpacks to more than the limit of {MOST_MEGABYTES} MB. Save the sheet as CSV.", place)
+        for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+            sheet = archive.read(name)
+            letters = {match[1] for match in re.finditer(rb'c r="([A-Z]{1,3})\d', sheet)}
+            width = max((sum((c - 64) * 26**i for i, c in enumerate(reversed(one))) for one in letters), default=0)
+            height = max((int(match[1]) for match in re.finditer(rb'row r="(\d{1,9})"', sheet)), default=0)
+            if width * height > MOST_CELLS:
+                raise InputError(
+                    f"has a sheet that spans more than {MOST_CELLS:,} cells. Delete its unused rows and columns.", place
+                )
+
+
+def _parquet(content: bytes, path: Path) -> Source:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    damaged = InputError("is not a Parquet file that can be read. Save it again.", Place(str(path)))
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        names = file.schema_arrow.names
+    except (pa.ArrowException, OSError, ValueError):
+        raise damaged from None
+    if file.metadata.num_rows > MOST_ROWS:
+        raise too_many_rows(str(path))
+
+    def rows(columns: Sequence[int] | None) -> Iterator[Row]:
+        yield 1, names
+        number, wanted = 2, range(len(names)) if columns is None else columns
+        try:
+            for batch in file.iter_batches(HEAD_ROWS if columns is None else 20_000):
+                # The other columns are filled, so that a row is not taken for blank.
+                cells = [
+                    map(_as_text, batch.column(i).to_pylist()) if i in wanted else ["?"] * len(batch)
+                    for i in range(len(names))
+                ]
+                yield from enumerate(zip(*cells, strict=True), number)
+                number += len(batch)
+        except (pa.ArrowException, OSError, ValueError, OverflowError):
+            raise damaged from None
+
+    return Source(str(path), rows, lettered=False)
+
+
+def too_many_rows(where: str) -> InputError:
+    return InputError(f"has more than the limit of {MOST_ROWS:,} rows. Count or filter it first.", Place(where))

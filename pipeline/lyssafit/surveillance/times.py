@@ -1,0 +1,153 @@
+"""A table's time column: whether it holds dates or numbers, and which of the possible readings it must be."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lyssafit.arrays import Array
+from lyssafit.surveillance.calendar import SPANS, Span
+from lyssafit.surveillance.cells import Cells, fold
+from lyssafit.surveillance.dates import ORDERS, month_number, parse_date
+from lyssafit.surveillance.numbers import is_number, parse_number
+from lyssafit.surveillance.options import Options
+
+_YEARS = (1800, 2200)
+_SERIALS = (10_000, 80_000)  # 1927 to 2119, as a spreadsheet counts days.
+_WEEK_WORDS = re.compile(r"week|wk|semaine|semana|woche|mmwr")
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """Each row's date, and the span that the dates name."""
+
+    days: Array
+    span: Span
+    notes: list[str]
+
+
+def joined(parts: Sequence[Cells]) -> Cells:
+    """Separate columns as one: year and month, year and week, or year, month and day. Missing if any part is."""
+    if len(parts) == 1:
+        return parts[0]
+    rows, codes = np.unique(np.column_stack([part.codes for part in parts]), axis=0, return_inverse=True)
+    name = fold(parts[1].name)
+    joint = "-W" if _WEEK_WORDS.search(name) else "-Q" if "quarter" in name else "-"
+
+    def text(row: Array) -> str:
+        year, middle, *day = (re.sub(r"\.0$", "", part.texts[code]) for part, code in zip(parts, row, strict=True))
+        if not (year and middle):
+            return " ".join(filter(None, (year, middle, *day)))
+        return "-".join([f"{year}{joint}{month_number(middle) or middle.lstrip('WwQq')}", *day])
+
+    return replace(
+        parts[0], name=", ".join(part.name for part in parts), texts=list(map(text, rows)), codes=codes.ravel()
+    )
+
+
+def read_dates(cells: Cells, options: Options) -> Dates | None:
+    """None if the column holds plain numbers."""
+    form, key = options.dates, options.key("dates")
+    if form == "false":
+        return None
+    if form == "excel" or (form not in ("year_month", "year_week") and all(map(is_number, cells.texts))):
+        numbers = np.array([parse_number(text, ".") or parse_number(text, ",") or 0.0 for text in cells.texts])
+        whole = bool((numbers % 1 == 0).all())
+
+        def within(lowest: float, highest: float) -> Array:
+            return (numbers >= lowest) & (numbers <= highest)
+
+        if form == "excel" or within(*_SERIALS).all():
+            cells.require(
+                ~within(61, 400_000)[cells.codes], "which is not a spreadsheet's number for a date. Correct it."
+            )
+            notes = [
+                f"Times such as {cells.text(0)} were read as a spreadsheet's dates. If they are not, give {key}: false."
+            ]
+            return Dates(
+                (np.datetime64("1899-12-30") + numbers.astype(int))[cells.codes],
+                SPANS["day"],
+                notes if form != "excel" else [],
+            )
+        if whole and within(*_YEARS).all():
+            return Dates(
+                (numbers - 1970).astype(int).astype("datetime64[Y]").astype("datetime64[D]")[cells.codes],
+                SPANS["year"],
+                [],
+            )
+        if whole and within(_YEARS[0] * 100, _YEARS[1] * 100).all():
+            form = _months_or_weeks(cells, numbers.astype(int), key)
+        elif not (whole and within(_YEARS[0] * 10_000, _YEARS[1] * 10_000).all()) and form is None:
+            if within(*_YEARS).mean() > 0.5 and not options.node["start"].given:
+                cells.fail(
+                    np.arange(len(cells.codes)) == np.argmax(~(within(*_YEARS) & (numbers % 1 == 0))[cells.codes]),
+                    f"among times that look like years. Correct it; or for plain numbers give {options.key('start')} "
+                    f"or {key}: false.",
+                )
+            return None
+    return _read_texts(cells, options, form)
+
+
+def _months_or_weeks(cells: Cells, numbers: Array, key: str) -> str:
+    if (numbers % 100).max() > 12:
+        return "year_week"
+    if 89 not in np.diff(np.sort(numbers)):  # From December to January.
+        cells.fail(
+            np.arange(len(cells.codes)) == 0,
+            f"which may end in a month or a week. Give {key}: year_month or year_week.",
+        )
+    return "year_month"
+
+
+def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
+    orders: Sequence[str | None] = [form] if form not in (None, "true") else [None]
+    if orders == [None] and any(re.match(r"\d\d?[-/.]", text) and not parse_date(text) for text in cells.texts):
+        orders = ORDERS if any(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in cells.texts) else ORDERS[:2]
+    weekly = form == "year_week" or any(re.search(r"w\D*\d", text, re.IGNORECASE) for text in cells.texts[:20])
+    hinted = "mmwr" if re.search(r"mmwr|epi|\bew\d", fold(f"{cells.name} {cells.texts[0]}")) else "iso"
+    systems = [options.weeks] if options.weeks else sorted(("iso", "mmwr"), key=lambda one: one != hinted)[: 1 + weekly]
+    readings = {
+        (order, system): [parse_date(text, order, system) for text in cells.texts]
+        for order in orders
+        for system in systems
+    }
+    whole = {way: found for way, found in readings.items() if all(found)}
+    if not whole:
+        best = max(readings.values(), key=lambda found: sum(map(bool, found)))
+        remedy = f"Correct it, or give {options.key('weeks' if weekly else 'dates')}."
+        cells.fail(
+            np.array([one is None for one in best])[cells.codes],
+            f"which is not a date like the others, or like 2020-01-31. {remedy}",
+        )
+    days = {way: np.array([one[0] for one in found if one], "datetime64[D]") for way, found in whole.items()}
+    # Only one numbering of weeks may fit the turn of the year without a gap.
+    way = min(days, key=lambda way: np.ptp(days[way])) if weekly else next(iter(days))
+    for other, found in days.items():
+        if other[0] != way[0]:
+            remedy = f"Give {options.key('dates')}: {way[0]} or {other[0]}."
+            if (unclear := (found != days[way])[cells.codes]).any():
+                cells.fail(
+                    np.arange(len(unclear)) == np.argmax(unclear),
+                    f"and no row shows the order of day, month and year. {remedy}",
+                )
+    spans = np.array([one[1] for one in whole[way] if one])[cells.codes]
+    usual = max(set(spans[:1000].tolist()), key=lambda span: (np.sum(spans == span), span))
+    cells.require(
+        spans != usual,
+        f"which is not a {usual} like the other times. Write every time in one form, or list it under "
+        f"{options.key('missing')}.",
+    )
+    if usual == "month" and not re.search(r"\d{4}", cells.texts[0]) and form is None and len(set(cells.texts)) > 1:
+        gaps = np.diff(np.unique(days[way])).astype(int)
+        if len(gaps) and np.median(gaps) > 100:
+            cells.fail(
+                np.arange(len(spans)) == 0,
+                f"which may be a day with no year. Write the year in full, or give {options.key('dates')}: true.",
+            )
+    notes = [f"Weeks were read as {way[1].upper()} weeks; {options.key('weeks')} changes that."] * (
+        usual == "week" and not options.weeks
+    )
+    return Dates(days[way][cells.codes], SPANS[usual], notes)
