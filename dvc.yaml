@@ -127,6 +127,7 @@ stages:
         - pipeline/lyssafit/surveillance
         - pipeline/lyssafit/inference/optimise.py
         - pipeline/lyssafit/inference/confounding.py
+        - pipeline/lyssafit/inference/checkpoint.py
         - pipeline/lyssafit/inference/posterior.py
         - pipeline/lyssafit/inference/target.py
         - pipeline/lyssafit/inference/sampler.py

@@ -87,3 +87,7 @@ def workspace(folder, study=SEIR_STUDY, model=SEIR, data=None):
 def to_digits(value, printed):
     """Whether `value` rounds to the number as it is printed."""
     return abs(value - float(printed)) <= 0.5000001 * 10.0 ** -len(printed.partition(".")[2])
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -8,6 +8,7 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from lyssafit.errors import InputError, Place
@@ -77,20 +78,68 @@ def digest(content: bytes | str) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
+_pending: ContextVar[dict[Path, Path] | None] = ContextVar("pending", default=None)
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def together(record: Path | None = None) -> Iterator[None]:
+    """Hold back the files written in the block until all are whole, so that a failure leaves the earlier set.
+
+    `record` vouches for the others. It goes before the first is renamed, and returns after the last.
+    """
+    pending: dict[Path, Path] = {}
+    token = _pending.set(pending)
+    try:
+        yield
+        if record is not None and record in pending:
+            record.unlink(missing_ok=True)
+        for path in sorted(pending, key=lambda path: path == record):
+            pending[path].replace(path)
+    finally:
+        _pending.reset(token)
+        for temporary in pending.values():
+            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path, at_once: bool = False) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it into place if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    temporary, pending = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial"), _pending.get()
     try:
         yield temporary
         with temporary.open("rb+") as stream:
             os.fsync(stream.fileno())
-        temporary.replace(path)
-    finally:
+        if at_once or pending is None:
+            temporary.replace(path)
+        else:
+            pending[path] = temporary
+    except BaseException as error:
         temporary.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            error.filename = str(path)
+        raise
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as temporary:
+def write_text(path: Path, text: str, at_once: bool = False) -> None:
+    with replacing(path, at_once) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Keep other runs out of the folder. The system frees the lock if the process is killed."""
+    from filelock import FileLock, Timeout
+
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            "another run is writing here. Wait for it to end, or give another --out.", Place(str(folder))
+        ) from None
+    with lock:
+        for inner in (".", "figures", "tables"):
+            for abandoned in (folder / inner).glob(".*.partial"):
+                abandoned.unlink(missing_ok=True)
+        yield

@@ -7,13 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import DECAY, SEIR, SEIR_STUDY, write_study
+from helpers import DECAY, SEIR, SEIR_STUDY, contents, write_study
 from lyssafit import load_results, load_study
 from lyssafit.inference.diagnostics import arviz
-
-
-def contents(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture(scope="module")

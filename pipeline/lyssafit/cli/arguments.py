@@ -22,6 +22,9 @@ STAGES = {
 }
 
 
+_CALIBRATE = "test the posterior by simulation-based calibration"
+
+
 def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
@@ -68,7 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _study_commands(command: Any) -> None:
-    for name, summary in {"run": "run every stage of a study, without DVC", **STAGES}.items():
+    for name, summary in {"run": "run every stage of a study, without DVC", **STAGES, "calibrate": _CALIBRATE}.items():
         stage = command(name, "studies:run", summary)
         _study_arguments(stage, optional=name == "run")
         if name == "run":
@@ -76,6 +79,10 @@ def _study_commands(command: Any) -> None:
         stage.add_argument(
             "--threads", type=_count, metavar="N", help="cores to use (default: all); results do not depend on it"
         )
+        stage.add_argument("--scheduler", metavar="ADDRESS", help="send independent tasks to this Dask scheduler")
+        stage.set_defaults(replicates=200)
+        if name == "calibrate":
+            stage.add_argument("--replicates", type=_count, metavar="N", help="how many data sets (default: 200)")
         stage.add_argument("--quiet", action="store_true", help="show no progress")
         stage.add_argument("--tracked", type=Path, nargs="+", help="for dvc.yaml: the model and data that DVC watches")
     _study_arguments(command("data", "studies:data", "print the observations as they were read"))

@@ -24,12 +24,15 @@ def run(arguments: Namespace) -> bool:
         arguments.out,
         arguments.threads,
         quiet if arguments.quiet else progress,
+        replicates=arguments.replicates,
     )
     if arguments.tracked:
         check_tracked(work, arguments.tracked)
     converged = True
     try:
-        for stage, outcome in run_stages(work, stages_of(work) if arguments.command == "run" else [arguments.command]):
+        for stage, outcome in run_stages(
+            work, stages_of(work) if arguments.command == "run" else [arguments.command], arguments.scheduler
+        ):
             progress.clear()
             tell(outcome.lines, f"{stage}: ")
             tell(outcome.warnings, f"{stage}: warning: ")

@@ -86,7 +86,7 @@ def load_source(source: str) -> ModuleType:
         if name in sys.modules:
             return sys.modules[name]
         if not path.is_file() or path.read_bytes() != source.encode():
-            write_text(path, source)
+            write_text(path, source, at_once=True)
         specification = importlib.util.spec_from_file_location(name, path)
         assert specification is not None and specification.loader is not None
         module = importlib.util.module_from_spec(specification)

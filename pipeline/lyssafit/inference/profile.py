@@ -101,9 +101,10 @@ class _Coordinate:
         return self.unit * math.sinh(position)
 
 
-def follow_profile(shared: tuple[Problem, Optimum], task: tuple[Quantity, int, Optimum]) -> Limit:
+def follow_profile(shared: tuple[Problem, Optimum, Sequence[Quantity]], task: tuple[int, int, Optimum]) -> Limit:
     """The 95 % limit below (-1) or above (+1) the optimum, going out from a point that is known to fit."""
-    (problem, optimum), (quantity, side, start) = shared, task
+    (problem, optimum, quantities), (index, side, start) = shared, task
+    quantity = quantities[index]
     coordinate = _Coordinate(problem, quantity, optimum.point)
     origin, gradient = coordinate(start.point)
     room = side * (coordinate.ends[side] - origin)
@@ -170,18 +171,19 @@ def profile_limits(
     A profile can stall in a side valley. So every point that any search found to fit is held against every limit,
     and a limit that leaves one out is followed again from that point.
     """
-    ends = [(quantity, side) for quantity in quantities for side in (-1, 1)]
-    limits = mapper(follow_profile, (problem, optimum), [(*end, optimum) for end in ends])
+    shared = problem, optimum, quantities
+    ends = [(index, side) for index in range(len(quantities)) for side in (-1, 1)]
+    limits = mapper(follow_profile, shared, [(*end, optimum) for end in ends])
     for _ in range(3):
         fitting = [
             fit for fit in (optimum, *known, *(limit.furthest for limit in limits)) if _root(optimum, fit) < Z95 - 0.05
         ]
         values = problem.values(problem.searchable.to_values(np.array([fit.point for fit in fitting])))
         again = {}
-        for index, ((quantity, side), limit) in enumerate(zip(ends, limits, strict=True)):
-            beyond = np.nan_to_num(side * (quantity.at(values) - limit.value), nan=-np.inf)
+        for index, ((which, side), limit) in enumerate(zip(ends, limits, strict=True)):
+            beyond = np.nan_to_num(side * (quantities[which].at(values) - limit.value), nan=-np.inf)
             if limit.closed and beyond.max() > 0:
-                again[index] = quantity, side, fitting[int(np.argmax(beyond))]
-        for index, limit in zip(again, mapper(follow_profile, (problem, optimum), list(again.values())), strict=True):
+                again[index] = which, side, fitting[int(np.argmax(beyond))]
+        for index, limit in zip(again, mapper(follow_profile, shared, list(again.values())), strict=True):
             limits[index] = limit
     return limits

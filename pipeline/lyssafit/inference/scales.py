@@ -34,12 +34,10 @@ class Unbounded:
         self._sign = np.where(below | ~above, 1.0, -1.0)
         self._width = (self.upper - self.lower)[self._between]
         self._priors = []
-        for name, family in FAMILIES.items():
+        for name in FAMILIES:
             if members := [index for index, unknown in enumerate(unknowns) if unknown.prior.family == name]:
                 arguments = np.array([unknowns[index].prior.arguments for index in members]).T
-                self._priors.append(
-                    (slice(None) if len(members) == len(unknowns) else members, family.kernel, arguments)
-                )
+                self._priors.append((slice(None) if len(members) == len(unknowns) else members, name, arguments))
 
     def to_values(self, points: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -69,8 +67,8 @@ class Unbounded:
             total = np.where(self.logged, points, 0.0).sum(axis=1)
             if len(self._between):
                 total += (log_expit(points[:, self._between]) + log_expit(-points[:, self._between])).sum(axis=1)
-            for members, kernel, arguments in self._priors:
-                total += kernel(values[:, members], *arguments).sum(axis=1)
+            for members, family, arguments in self._priors:
+                total += FAMILIES[family].kernel(values[:, members], *arguments).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
 

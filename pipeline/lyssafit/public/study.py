@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,14 +59,31 @@ class Study:
         """The observations as they were read: `time`, `series` and `value`."""
         return self._work.tidy()
 
-    def run(self, *stages: str, out: str | Path | None = None, threads: int | None = None) -> Results:
+    def run(
+        self, *stages: str, out: str | Path | None = None, threads: int | None = None, scheduler: str | None = None
+    ) -> Results:
         """Run the named stages, or all of them, and write the results to `out` or beside the study file."""
-        work = Workspace(self._work.study, self._work.data, None if out is None else Path(out), threads)
+        work = replace(self._work, out=None if out is None else Path(out), threads=threads)
         for stage in stages:
             if stage not in stages_of(work):
                 raise InputError(f"this study has no stage {quoted(stage)}. {suggestion(stage, stages_of(work))}")
-        list(run_stages(work, stages or stages_of(work)))
+        list(run_stages(work, stages or stages_of(work), scheduler))
         return Results(work.folder)
+
+    def calibrate(
+        self,
+        replicates: int = 200,
+        out: str | Path | None = None,
+        threads: int | None = None,
+        scheduler: str | None = None,
+    ) -> pd.DataFrame:
+        """Simulation-based calibration: each quantity's coverage and p-value, with the `verdict` in `attrs`."""
+        work = replace(self._work, out=None if out is None else Path(out), threads=threads, replicates=replicates)
+        list(run_stages(work, ["calibrate"], scheduler))
+        record = read_record(work.folder / "calibration" / "calibration.json")
+        table = pd.DataFrame(record["quantities"]).set_index("quantity")
+        table.attrs["verdict"] = record["verdict"]
+        return table
 
 
 @dataclass(frozen=True)

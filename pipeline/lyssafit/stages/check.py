@@ -38,7 +38,6 @@ def run(work: Workspace) -> Outcome:
     if not converged:
         table, effective = table.assign(converged=False), effective.assign(converged=False)
     warnings += checks.warnings
-    work.begin_writing("check")
     write_table(work.folder / "predictive.csv", table)
     write_table(work.folder / "effective_r.csv", effective)
     loo = {

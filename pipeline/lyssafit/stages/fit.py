@@ -33,7 +33,6 @@ def run(work: Workspace) -> Outcome:
     )
     warnings = [*work.observations.warnings, *result.warnings, *_undetermined(result)]
     aic = 2 * (result.confounding.rank(len(problem.names)) - result.log_likelihood)
-    work.begin_writing("fit")
     write_table(work.folder / "estimates.csv", _table(result.parameters))
     write_table(work.folder / "derived.csv", _table(result.derived))
     write_table(work.folder / "fitted.csv", fitted)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from lyssafit.document import read_document
+from lyssafit.files import sole_writer, together
 from lyssafit.model.reader import check_format
 from lyssafit.papers.ledger import UNEXPLAINED, ledger
 from lyssafit.papers.redraw import redraw
@@ -41,8 +42,9 @@ def run(path: Path, out: Path | None, progress: Progress) -> Outcome:
             name = entry["name"].text()
             blocks.append(Chart(_slug(f"{paper} {name}"), f"{name}. {entry['caption'].text()}{assumed}", figure))
         sections.append(Section(paper, blocks))
-    write_table(folder / "ledger.csv", table)
-    write_page(folder / "report.html", root["title"].text("The papers"), root["description"].text(""), sections)
+    with sole_writer(folder), together():
+        write_table(folder / "ledger.csv", table)
+        write_page(folder / "report.html", root["title"].text("The papers"), root["description"].text(""), sections)
     unexplained = int((table["why"] == UNEXPLAINED).sum())
     warnings = (
         [f"Disagreements with no reason given: {unexplained}. Add `why` to their entries."] if unexplained else []

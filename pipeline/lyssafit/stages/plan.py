@@ -100,7 +100,6 @@ def run(work: Workspace) -> Outcome:
         for one in scenarios
         for series, effect in one["series"].items()
     ]
-    work.begin_writing("plan")
     for name, table in (("forecast", forecast), ("scenarios", pd.DataFrame(rows, columns=_SCENARIO_COLUMNS))):
         write_table(work.folder / f"{name}.csv", table if converged else table.assign(converged=False))
     record = {"converged": converged, "warnings": warnings, "fit_warnings": carried, "answers": answers}

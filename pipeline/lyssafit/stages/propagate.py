@@ -44,7 +44,6 @@ def run(work: Workspace) -> Outcome:
     if model.infected:
         notes += [_INPUT_NOTES[one.kind].format(one.parameter, model.values[one.parameter]) for one in study.inputs]
     converged = all(extra.get("converged", True) for extra in extras.values())
-    work.begin_writing("propagate")
     write_record(work.folder / "r0.json", summaries)
     work.write("propagate", {"sources": summaries, "percentiles": percentiles, "notes": notes, "warnings": warnings})
     lines = [

@@ -68,7 +68,6 @@ def run(work: Workspace) -> Outcome:
             "percentiles": {"published": percentiles},
             "share_outside_bounds": outside,
         }
-    work.begin_writing("published")
     write_table(work.folder / f"{stem}.csv", table)
     warnings = [] if optimum.converged else ["The fit to noise-free data did not converge."]
     work.write("published", record | {"warnings": warnings})

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import InputError, Place, quoted
+from lyssafit.files import sole_writer, together
 from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.tasks import on_dask
 
 
 def stages_of(work: Workspace) -> list[str]:
@@ -26,18 +30,22 @@ def stages_of(work: Workspace) -> list[str]:
     ]
 
 
-def run_stages(work: Workspace, stages: Sequence[str]) -> Iterator[tuple[str, Outcome]]:
+def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = None) -> Iterator[tuple[str, Outcome]]:
+    """`scheduler` is the address of a Dask scheduler."""
     if work.data is not None and not work.study.series:
         work.study.document.fail("the study observes nothing, so it cannot use --data. Add `observe` and `estimate`.")
-    if work.folder.exists() and not work.folder.is_dir():
+    if work.folder.is_file():
         raise InputError("is a file, and results need a folder. Give another --out.", Place(str(work.folder)))
-    _check_before_writing(work, stages)
-    for stage in stages:
-        module = importlib.import_module(f"lyssafit.stages.{stage}")
-        # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
-        with threadpool_limits(1):
-            outcome = module.run(work)
-        yield stage, outcome
+    with on_dask(scheduler, work.progress) if scheduler else nullcontext() as cluster:
+        work = replace(work, cluster=cluster)
+        _check_before_writing(work, stages)
+        with sole_writer(work.folder):
+            for stage in stages:
+                module = importlib.import_module(f"lyssafit.stages.{stage}")
+                # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
+                with threadpool_limits(1), together(work.folder / f"{stage}.json"):
+                    outcome = module.run(work)
+                yield stage, outcome
 
 
 def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from lyssafit.arrays import Array
 from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.files import digest
 from lyssafit.inference import sampler
+from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.confounding import Combination
 from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, diagnose
 from lyssafit.inference.influence import contraction, influence, prior_scores
@@ -20,6 +25,8 @@ from lyssafit.stages.workspace import Outcome, Workspace
 from lyssafit.threads import map_threads
 from lyssafit.uncertainty.distributions import summarise
 
+CHECKPOINT = "checkpoint.npz"
+
 
 def run(work: Workspace) -> Outcome:
     problem, settings, seed = work.problem, work.study.sampler, work.study.seed
@@ -28,14 +35,28 @@ def run(work: Workspace) -> Outcome:
         problem, settings.starts, settings.method == "transport", work.rng("sample"), work.mapper
     )
 
+    # The coordinates and the tolerance are found anew each time, and the stored walkers mean nothing under others.
+    coordinates = json.dumps([work.fingerprint("sample"), target.rtol, [one.name for one in combinations]])
+    checkpoint = Checkpoint(work.folder / CHECKPOINT, digest(coordinates))
+    start, notes = checkpoint.load(), []
+    if start is not None:
+        notes.append(f"Resumed from a checkpoint at step {start.steps:,}.")
+    elif checkpoint.path.exists():
+        notes.append(
+            "The checkpoint here is damaged, or is of another model, data set, prior or setting. It was not used."
+        )
+
     def after_round(state: sampler.Run) -> None:
         phase = "drawing" if state.sampling else "warming up"
         work.progress(f"{phase}: {state.steps:,} steps, autocorrelation time {state.autocorrelation:.1f}")
+        checkpoint.offer(state)
 
-    state = sampler.sample(
-        target, sampler.begin(target, modes, settings, seed), settings, seed, work.mapper, after_round
+    start = start or sampler.begin(target, modes, settings, seed)
+    outcome = _write(
+        work, target, sampler.sample(target, start, settings, seed, work.mapper, after_round), combinations, len(modes)
     )
-    return _write(work, target, state, combinations, len(modes))
+    checkpoint.path.unlink(missing_ok=True)
+    return replace(outcome, lines=[*notes, *outcome.lines])
 
 
 def _quantities(
@@ -84,7 +105,6 @@ def _write(
             f"R0 cannot be computed for {lacking:,} of {np.prod(shape):,} draws, which its summary leaves out."
         )
     table = pd.DataFrame(rows) if state.converged else pd.DataFrame(rows).assign(converged=False)
-    work.begin_writing("sample")
     attributes = {"converged": int(state.converged), "seed": work.study.seed, "thin": state.thin}
     write_posterior(
         work.folder / "posterior.nc",

@@ -39,7 +39,6 @@ def run(work: Workspace) -> Outcome:
             work.rng("sobol"),
         )
     warnings = [*result.warnings, *warnings]
-    work.begin_writing("sensitivity")
     write_table(work.folder / "sobol.csv", sobol)
     write_table(work.folder / "prcc.csv", result.table)
     save_figure(prcc_bars(result.table), work.folder / "prcc.png")

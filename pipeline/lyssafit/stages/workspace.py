@@ -43,14 +43,16 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Workspace(Evidence):
-    """`threads` of None means every core."""
+    """`threads` of None means every core. Independent tasks go to the `cluster`, if there is one."""
 
     threads: int | None = None
     progress: Progress = quiet
+    cluster: Mapper | None = None
+    replicates: int = 200
 
     @property
     def mapper(self) -> Mapper:
-        return on_threads(self.threads)
+        return self.cluster or on_threads(self.threads)
 
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, *purpose.encode()])
@@ -58,10 +60,6 @@ class Workspace(Evidence):
     def fingerprint(self, stage: str) -> str:
         with_data = self.study.unknowns and stage not in _WITHOUT_DATA
         return self.study.fingerprint(STAGE_KEYS[stage], self.data_digest if with_data else "")
-
-    def begin_writing(self, stage: str) -> None:
-        """A stage's record vouches for its other files, so it goes before they change and returns after."""
-        (self.folder / f"{stage}.json").unlink(missing_ok=True)
 
     def write(self, stage: str, record: Record) -> None:
         marks = {"fingerprint": self.fingerprint(stage)}
