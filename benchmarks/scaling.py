@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import lyssafit
+from measuring import header, row
 
 ROOT = Path(__file__).parents[1]
 LINE_LIST = """
@@ -87,14 +88,17 @@ def measure(prepare, stage, size, repeats):
 
 
 def main():
-    print("| Work | Size | Seconds | Peak MB | Ten times the size: seconds | Peak MB | Ratio of times |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    header("Work", "Size", "Seconds", "Peak MB", "Ten times the size: seconds", "Peak MB", "Ratio of times")
     for name, (prepare, stage, size) in CASES.items():
         small, large = measure(prepare, stage, size, 2), measure(prepare, stage, 10 * size, 1)
-        print(
-            f"| {name} | {size:,} | {small[0]:.2f} | {small[1]:.0f} | {large[0]:.2f} | {large[1]:.0f} | "
-            f"{large[0] / small[0]:.1f} |",
-            flush=True,
+        row(
+            name,
+            f"{size:,}",
+            f"{small[0]:.2f}",
+            f"{small[1]:.0f}",
+            f"{large[0]:.2f}",
+            f"{large[1]:.0f}",
+            f"{large[0] / small[0]:.1f}",
         )
 
 

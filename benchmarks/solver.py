@@ -1,18 +1,24 @@
-"""Batch solves beside other solvers, one thread each, at equal error.
+"""Batch solves beside other solvers, one thread each, at equal error; then on two threads, and on a large model.
 
 Every solver gets the loosest tolerance at which it meets the target error on the same parameter sets.
 """
 
-import time
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import odeint
 
-from charles_work import MODEL, START, TARGET_ERROR, TIMES, error, parameter_sets, rates, reference
+import lyssafit
+from charles_work import MODEL, TARGET_ERROR, TIMES, error, parameter_sets, reference
+from measuring import header, one_core, row, seconds
+from solver_peers import PEERS
 
 CHECKED_SETS = 64
-TOLERANCES = 10.0 ** -np.arange(3, 11, 0.25)
+TOLERANCES = 10.0 ** -np.arange(3, 12, 0.25)
 
 
 def ours(tolerance, threads=1):
@@ -21,42 +27,74 @@ def ours(tolerance, threads=1):
     )
 
 
-def scipy_odeint(tolerance):
-    def solve(p):
-        return odeint(lambda y, _: rates(y.tolist(), p), START, np.append(0, TIMES), rtol=tolerance, atol=tolerance)[1:]
-
-    return lambda sets: np.array([solve(p) for p in sets.tolist()])
-
-
-def seconds(work, repeats=5):
-    """The best of several runs, after one that warms every cache."""
-    work()
-    taken = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        taken.append(time.perf_counter() - started)
-    return min(taken)
-
-
 def measure(build, count, exact):
-    """Microseconds a solve, the tolerance, and the error there."""
-    for tolerance in TOLERANCES:
-        solve = build(tolerance)
-        if (found := error(solve(parameter_sets(CHECKED_SETS)), exact)) <= TARGET_ERROR:
-            sets = parameter_sets(count)
-            return 1e6 * seconds(lambda solve=solve, sets=sets: solve(sets)) / count, tolerance, found
-    raise RuntimeError("no tolerance meets the target error")
+    """Microseconds a solve, the tolerance, and the error there. Tolerances are searched by bisection."""
+
+    def error_at(index):
+        return error(build(TOLERANCES[index])(parameter_sets(CHECKED_SETS)), exact)
+
+    loose, tight = -1, len(TOLERANCES) - 1
+    while tight - loose > 1:
+        middle = (loose + tight) // 2
+        loose, tight = (loose, middle) if error_at(middle) <= TARGET_ERROR else (middle, tight)
+    solve, sets = build(TOLERANCES[tight]), parameter_sets(count)
+    return 1e6 * seconds(lambda: solve(sets), 9) / count, TOLERANCES[tight], error_at(tight)
+
+
+def patches(count):
+    """An SEIRS epidemic in a ring of patches, four compartments each."""
+    states = ", ".join(f"S{i}: 1000, E{i}: 1, I{i}: 0, R{i}: 0" for i in range(count))
+    flows = "".join(
+        f"  infection{i}: "
+        f"{{from: S{i}, to: E{i}, rate: beta * (1 + {i / count}) * (I{i} + mixing * I{(i + 1) % count}) * S{i} / 1000}}\n"
+        f"  onset{i}: {{from: E{i}, to: I{i}, rate: sigma * E{i}}}\n"
+        f"  recovery{i}: {{from: I{i}, to: R{i}, rate: gamma * I{i}}}\n"
+        f"  waning{i}: {{from: R{i}, to: S{i}, rate: omega * R{i}}}\n"
+        for i in range(count)
+    )
+    values = "{beta: 0.6, mixing: 0.1, sigma: 0.5, gamma: 0.3, omega: 0.02}"
+    return f"time_unit: day\ncompartments: {{{states}}}\nparameters: {values}\nflows:\n{flows}"
+
+
+def first_solve(path, cache):
+    code = (
+        f"import lyssafit, time; t = time.time(); lyssafit.load_model({str(path)!r}).simulate([1]); "
+        "print(time.time() - t)"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"LYSSAFIT_CACHE": cache}))
+
+
+def model_sizes():
+    header("Compartments", "Microseconds a solve", "First solve of a new model, seconds", "In a later process")
+    with tempfile.TemporaryDirectory() as folder:
+        engine = first_solve("sir", folder)
+        for count in (3, 30):
+            path = Path(folder) / f"patches{count}.yaml"
+            path.write_text(patches(count))
+            model, sets = lyssafit.load_model(path), {"beta": np.linspace(0.5, 0.7, 1024)}
+            micro = 1e6 * seconds(lambda model=model, sets=sets: model.simulate(TIMES, sets)) / 1024
+            row(str(4 * count), f"{micro:.0f}", f"{first_solve(path, folder):.1f}", f"{first_solve(path, folder):.1f}")
+    print(f"\nThe very first solve on a machine, which also compiles the engine, takes {engine:.0f} seconds.")
 
 
 def main():
     exact = reference(parameter_sets(CHECKED_SETS))
-    rows = {"lyssafit": measure(ours, 4096, exact), "SciPy odeint": measure(scipy_odeint, 128, exact)}
-    print(
-        "| Solver | Microseconds a solve | Tolerance | Error | lyssafit is faster by |\n| --- | --- | --- | --- | --- |"
-    )
-    for name, (micro, tolerance, found) in rows.items():
-        print(f"| {name} | {micro:,.1f} | {tolerance:.1e} | {found:.1e} | {micro / rows['lyssafit'][0]:.1f} |")
+    header("Solver", "Microseconds a solve", "Tolerance", "Error", "lyssafit is faster by")
+    with one_core():
+        base, tolerance, _ = measure(ours, 4096, exact)
+    sets = parameter_sets(16_384)
+    one, two = (seconds(lambda threads=threads: ours(tolerance, threads)(sets), 9) for threads in (1, 2))
+    with one_core():
+        for name, (build, count) in {"lyssafit": (ours, 4096), **PEERS}.items():
+            try:
+                micro, tolerance, found = measure(build, count, exact)
+            except ImportError:
+                row(name, "not installed", "", "", "")
+                continue
+            base = micro if name == "lyssafit" else base
+            row(name, f"{micro:,.1f}", f"{tolerance:.1e}", f"{found:.1e}", f"{micro / base:.1f}")
+        print(f"\nTwo threads are {one / two:.2f} times as fast as one.")
+        model_sizes()
 
 
 if __name__ == "__main__":

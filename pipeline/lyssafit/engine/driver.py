@@ -20,6 +20,7 @@ from lyssafit.engine.lanes import (
     call,
     call_score,
     doubles,
+    first_lane,
     maximum,
     minimum,
     rough_power,
@@ -93,7 +94,7 @@ def run_implicit(
 def _memory(job: Job) -> int:
     n = job.states
     matrix = n * (n + 3) + 1 if job.slope else 0
-    return WIDTH * (2 + _ROWS + job.parameters + job.prepared + 16 * n + job.constants + job.channels + matrix)
+    return WIDTH * (2 + _ROWS + job.parameters + job.prepared + 12 * n + job.constants + job.channels + matrix)
 
 
 @internal
@@ -102,11 +103,11 @@ def _lay_out(job: Job, memory: Array) -> Any:
     own = rows_at((np.int64(memory.ctypes.data) + size - 1) // size * size, 0)
     p = rows_at(own, _ROWS + 1)
     y = rows_at(p, job.parameters + job.prepared)
-    scratch = rows_at(y, 15 * n)
+    scratch = rows_at(y, 11 * n)
     matrix = rows_at(scratch, n + job.constants + job.channels)
     work = Work(
         n, rows_at(own, _ROWS), p, y, rows_at(y, n), rows_at(y, 2 * n), rows_at(y, 3 * n), rows_at(y, 4 * n),
-        rows_at(y, 5 * n), rows_at(y, 10 * n), rows_at(y, 14 * n), matrix,
+        rows_at(y, 5 * n), rows_at(y, 10 * n), matrix,
     )  # fmt: skip
     return own, work, scratch
 
@@ -137,7 +138,7 @@ def _run(
             return
         if fresh | restarted:
             _restart(job, own, w, scratch, fresh, fresh | restarted, end, out, cursors)
-        arrived, troubled = _advance(job, own, w, scratch, busy, times, out, cursors, implicit)
+        w, arrived, troubled = _advance(job, own, w, scratch, busy, times, out, cursors, implicit)
         fresh, restarted = 0, 0
         for lane in range(WIDTH):
             verdict = -1
@@ -206,7 +207,7 @@ def _restart(
 @internal
 def _advance(
     job: Job, own: Any, w: Work, scratch: Any, busy: int, times: Array, out: Array, cursors: Array, implicit: Any
-) -> tuple[int, int]:
+) -> tuple[Work, int, int]:
     """Step until some lane has arrived at its stop or needs a look, and return those two sets of lanes."""
     while True:
         t, wanted = own[_T], minimum(own[_H], job.longest_step)
@@ -219,15 +220,11 @@ def _advance(
             steppers.explicit_step(job.rates, w, t, h)
         else:
             steppers.implicit_step(job.rates, job.slope, w, t, maximum(h, 1e-200))
-        error, lowest = _measure(job, own, w)
+        error, lowest = _measure(job, own, w, h, implicit)
         accepted = busy & (error <= 1.0)
         reached = where(accepted, where(closing, goal, t + h), t)
         if accepted & (own[_DUE] <= reached):
-            if implicit is None:
-                steppers.explicit_interpolant(w, h)
-            else:
-                steppers.implicit_interpolant(w)
-            _report(job, own, w, scratch, accepted, h, reached, times, out, cursors)
+            _report(job, own, w, scratch, accepted, h, reached, times, out, cursors, implicit)
 
         # A proportional-integral controller (Gustafsson, 1991), on the squared error.
         error = maximum(minimum(error, 1e20), 1e-12)
@@ -244,30 +241,33 @@ def _advance(
         troubled = busy & ((accepted & (lowest < own[_LOWEST])) | (own[_STEPS] >= own[_CHECK]))
         if implicit is None and troubled:
             own[_FASTEST] = steppers.explicit_stiffness(w)
-        for i in range(w.n):
-            w.y[i] = where(accepted, w.trial[i], w.y[i])
-            w.first[i] = where(accepted, w.last[i], w.first[i])
+        w = steppers.swapped(w)
+        if busy & ~accepted:
+            for i in range(w.n):
+                w.y[i] = where(accepted, w.y[i], w.trial[i])
+                w.first[i] = where(accepted, w.first[i], w.last[i])
         arrived = accepted & (reached >= own[_STOP])
         if arrived | troubled:
-            return arrived, troubled
+            return w, arrived, troubled
 
 
 @internal
-def _measure(job: Job, own: Any, w: Work) -> Any:
-    """The mean square of the error over its tolerance, NaN if any state is; and the lowest compartment."""
-    error, lowest, floor = spread(0.0), spread(0.0), own[_FLOOR]
+def _measure(job: Job, own: Any, w: Work, h: Any, implicit: Any) -> Any:
+    """The square of the worst error over its tolerance, NaN if any state is; and the lowest compartment."""
+    worst, undefined, lowest, floor = spread(0.0), spread(0.0), spread(0.0), own[_FLOOR]
     for i in range(job.controlled):
-        ratio = w.error[i] / (floor + job.rtol * maximum(absolute(w.y[i]), absolute(w.trial[i])))
-        error += ratio * ratio + 0.0 * w.trial[i]
-    for i in range(job.non_negative):
-        lowest = minimum(lowest, w.trial[i])
-    return error * (1.0 / job.controlled), lowest
+        new, error = w.trial[i], steppers.explicit_error(w, h, i) if implicit is None else w.error[i]
+        worst = maximum(absolute(error) / (floor + job.rtol * maximum(absolute(w.y[i]), absolute(new))), worst)
+        undefined += (new + error) * 0.0
+        if i < job.non_negative:
+            lowest = minimum(lowest, new)
+    return worst * worst + undefined, lowest
 
 
 @internal
 def _report(
     job: Job, own: Any, w: Work, scratch: Any, accepted: int, h: Any, reached: Any, times: Array, out: Array,
-    cursors: Array,
+    cursors: Array, implicit: Any,
 ) -> None:  # fmt: skip
     """Write the outputs that fall within the step, from its interpolant."""
     inverse, values = 1.0 / maximum(h, 1e-300), doubles(scratch)
@@ -276,17 +276,27 @@ def _report(
     while due:
         w.clock[0] = where(due, own[_DUE], own[_T])
         s = (w.clock[0] - own[_T]) * inverse
-        r, d = 1.0 - s, w.dense
-        for i in range(w.n):
-            w.error[i] = w.y[i] + s * (d[4 * i] + r * (d[4 * i + 1] + s * (d[4 * i + 2] + r * d[4 * i + 3])))
+        if implicit is None:
+            steppers.explicit_interpolate(w, h, s)
+        else:
+            steppers.implicit_interpolate(w, s)
         call(job.outputs, w.clock, w.error, w.p, scratch)
-        for lane in range(WIDTH):
-            if due >> lane & 1:
-                first = (lane if job.score else cursors[0, lane]) * out.shape[1] + cursors[1, lane] * job.channels
-                for j in range(job.channels):
-                    results[first + j] = values[j * WIDTH + lane]
-                cursors[1, lane] += 1
-                doubles(own)[_DUE * WIDTH + lane] = times[cursors[1, lane]]
+        while due:
+            lane = first_lane(due)
+            due &= due - 1
+            place = cursors[1, lane]
+            first = (lane if job.score else cursors[0, lane]) * out.shape[1] + place * job.channels
+            j = 0
+            while j + 4 <= job.channels:
+                at = j * WIDTH + lane
+                a, b, c, e = values[at], values[at + WIDTH], values[at + 2 * WIDTH], values[at + 3 * WIDTH]
+                results[first + j], results[first + j + 1], results[first + j + 2], results[first + j + 3] = a, b, c, e
+                j += 4
+            for rest in range(3):
+                if j + rest < job.channels:
+                    results[first + j + rest] = values[(j + rest) * WIDTH + lane]
+            cursors[1, lane] = place + 1
+            doubles(own)[_DUE * WIDTH + lane] = times[place + 1]
         due = accepted & (own[_DUE] <= reached)
 
 

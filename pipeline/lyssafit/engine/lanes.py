@@ -157,6 +157,12 @@ def rough_power(typing: Any, base: Any, exponent: Any) -> Any:
 
 
 @intrinsic
+def first_lane(typing: Any, mask: Any) -> Any:
+    """The lowest lane whose bit is set. Walking a mask with this spares a branch that cannot be predicted."""
+    return types.int64(types.int64), lambda context, builder, _, args: builder.cttz(args[0], ir.IntType(1)(1))
+
+
+@intrinsic
 def rows_at(typing: Any, address: Any, row: Any) -> Any:
     """The rows of lanes that start `row` rows after an address, which must be aligned to one row."""
 

@@ -1,7 +1,7 @@
 """One step of each method, for all lanes at once. Every lane has its own time and step size.
 
-A stepper fills `w.trial` with the new state, `w.error` with its error estimate and `w.last` with the rates there.
-Its interpolant is y + s (d0 + (1 - s) (d1 + s (d2 + (1 - s) d3))) at the fraction s of the step.
+A stepper fills `w.trial` with the new state and `w.last` with the rates there. `w.error` holds the implicit
+method's error estimate, and afterwards either method's state at the fraction s of the step.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from lyssafit.engine.lanes import call, rows_at, spread
 
 
 class Work(NamedTuple):
-    """Pointers to rows of lanes. `k` has room for five stages, and `dense` for four coefficients, of `n` rows each."""
+    """Pointers to rows of lanes. `k` has room for five stages of `n` rows each."""
 
     n: int
     clock: Any
@@ -24,9 +24,14 @@ class Work(NamedTuple):
     last: Any
     error: Any
     k: Any
-    dense: Any
     stage: Any
     matrix: Any
+
+
+@internal
+def swapped(w: Work) -> Work:
+    """The trial becomes the state, with nothing copied."""
+    return Work(w.n, w.clock, w.p, w.trial, w.last, w.y, w.first, w.error, w.k, w.stage, w.matrix)
 
 
 @internal
@@ -72,28 +77,32 @@ def explicit_step(rates: int, w: Work, t: Any, h: Any) -> None:
             - 3.290069515436081 * k5[i] + 2.324710524099774 * k6[i]
         )  # fmt: skip
     _evaluate(rates, w, t + h, w.trial, k7)
-    for i in range(w.n):
-        w.error[i] = h * (
-            -0.001780011052225777 * k1[i] - 0.0008164344596567469 * k2[i] + 0.007880878010261995 * k3[i]
-            - 0.1447110071732629 * k4[i] + 0.5823571654525552 * k5[i] - 0.45808210592918697 * k6[i]
-            + 0.015151515151515152 * k7[i]
-        )  # fmt: skip
 
 
 @internal
-def explicit_interpolant(w: Work, h: Any) -> None:
-    n, k1, k7 = w.n, w.first, w.last
+def explicit_error(w: Work, h: Any, i: int) -> Any:
     k2, k3, k4, k5, k6 = _stages(w)
-    for i in range(n):
-        change = w.trial[i] - w.y[i]
-        bend = h * k1[i] - change
-        w.dense[4 * i] = change
-        w.dense[4 * i + 1] = bend
-        w.dense[4 * i + 2] = change - h * k7[i] - bend
-        w.dense[4 * i + 3] = h * (
-            -1.0530884977290216 * k1[i] + 0.1017 * k2[i] + 2.490627285651253 * k3[i] - 16.548102889244902 * k4[i]
-            + 47.37952196281928 * k5[i] - 34.87065786149661 * k6[i] + 2.5 * k7[i]
-        )  # fmt: skip
+    return h * (
+        -0.001780011052225777 * w.first[i] - 0.0008164344596567469 * k2[i] + 0.007880878010261995 * k3[i]
+        - 0.1447110071732629 * k4[i] + 0.5823571654525552 * k5[i] - 0.45808210592918697 * k6[i]
+        + 0.015151515151515152 * w.last[i]
+    )  # fmt: skip
+
+
+@internal
+def explicit_interpolate(w: Work, h: Any, s: Any) -> None:
+    """The pair's fourth-order dense output."""
+    k1, k7, square = w.first, w.last, h * s * s
+    k2, k3, k4, k5, k6 = _stages(w)
+    b1 = h * s + square * (-2.763706197274826 + s * (2.9132554618219126 - s * 1.0530884977290216))
+    b2 = square * (0.1317 + s * (-0.2234 + s * 0.1017))
+    b3 = square * (3.9302962368947516 + s * (-5.941033872131505 + s * 2.490627285651253))
+    b4 = square * (-12.411077166933676 + s * (30.33818863028232 - s * 16.548102889244902))
+    b5 = square * (37.50931341651104 + s * (-88.1789048947664 + s * 47.37952196281928))
+    b6 = square * (-27.896526289197286 + s * (65.09189467479366 - s * 34.87065786149661))
+    b7 = square * (1.5 + s * (-4.0 + s * 2.5))
+    for i in range(w.n):
+        w.error[i] = w.y[i] + b1 * k1[i] + b2 * k2[i] + b3 * k3[i] + b4 * k4[i] + b5 * k5[i] + b6 * k6[i] + b7 * k7[i]
 
 
 @internal
@@ -203,7 +212,7 @@ def implicit_step(rates: int, slope: int, w: Work, t: Any, h: Any) -> None:
 
 
 @internal
-def implicit_interpolant(w: Work) -> None:
+def implicit_interpolate(w: Work, s: Any) -> None:
     """A straight line will do, as these steps end on the output times. Within a stiff step, error is not controlled."""
     for i in range(w.n):
-        w.dense[4 * i] = w.trial[i] - w.y[i]
+        w.error[i] = (1.0 - s) * w.y[i] + s * w.trial[i]

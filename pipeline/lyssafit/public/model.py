@@ -69,7 +69,7 @@ class Model:
         return Model(self.definition.with_values({**(values or {}), **more}))
 
     def simulate(
-        self, times: Any, parameters: Parameters = None, threads: int | None = 1, rtol: float = 1e-7
+        self, times: Any, parameters: Parameters = None, threads: int | None = 1, rtol: float = 3e-7
     ) -> xr.DataArray:
         """Solve the ODE from time 0. The result has dimensions (sample, time, compartment).
 
