@@ -13,6 +13,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -42,6 +43,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -81,6 +83,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -115,6 +118,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -163,6 +167,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -201,6 +206,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -230,6 +236,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -268,6 +275,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -280,6 +288,7 @@ stages:
       params:
         - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit, sampler, sensitivity]
       outs:
+        - fits/${key}/outbreak.csv: *kept
         - fits/${key}/propagate.json: *kept
       metrics:
         - fits/${key}/r0.json: *kept
@@ -296,6 +305,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -308,9 +318,36 @@ stages:
       params:
         - fits/${key}/study.yaml: [model, parameter_set, set, seed, sensitivity]
       outs:
+        - fits/${key}/outbreak.csv: *kept
         - fits/${key}/propagate.json: *kept
       metrics:
         - fits/${key}/r0.json: *kept
+
+  chance:
+    foreach: ${published}
+    do:
+      cmd: lyssafit chance fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/checks.py
+        - pipeline/lyssafit/stages/chance.py
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, inputs, chance]
+      outs:
+        - fits/${key}/paths.csv: *kept
+        - fits/${key}/extinction.csv: *kept
+        - fits/${key}/chance.json: *kept
 
   report:
     foreach: ${reported}
@@ -334,6 +371,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -365,12 +403,14 @@ stages:
         - fits/${key}/sensitivity.json
         - fits/${key}/propagate.json
         - fits/${key}/published.json
+        - fits/${key}/chance.json
         - pipeline/lyssafit/arrays.py
         - pipeline/lyssafit/document.py
         - pipeline/lyssafit/files.py
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -399,6 +439,7 @@ stages:
         - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/stages/records.py
@@ -427,6 +468,7 @@ stages:
       - pipeline/lyssafit/model
       - pipeline/lyssafit/engine
       - pipeline/lyssafit/dynamics
+      - pipeline/lyssafit/chance
       - pipeline/lyssafit/stages/workspace.py
       - pipeline/lyssafit/stages/records.py
       - pipeline/lyssafit/papers

@@ -65,7 +65,9 @@ def plain_emcee(name, move, start):
     started = time.perf_counter()
     ensemble.run_mcmc(state, EMCEE_STEPS // 30, thin_by=30)
     taken = time.perf_counter() - started
-    return least_ess(np.swapaxes(ensemble.get_chain(), 0, 1)), taken
+    # emcee's own estimate of its autocorrelation time is short in a run this long, and so flatters it. It gets that.
+    chain = ensemble.get_chain()
+    return max(least_ess(np.swapaxes(chain, 0, 1)), chain[..., 0].size / ensemble.get_autocorr_time(tol=0).max()), taken
 
 
 def command_seconds(command, **environment):

@@ -18,7 +18,7 @@ from measuring import header, one_core, row, seconds
 from solver_peers import PEERS
 
 CHECKED_SETS = 64
-TOLERANCES = 10.0 ** -np.arange(3, 12, 0.25)
+TOLERANCES = 10.0 ** -np.arange(3, 12, 0.0625)
 
 
 def ours(tolerance, threads=1):
@@ -45,8 +45,8 @@ def patches(count):
     """An SEIRS epidemic in a ring of patches, four compartments each."""
     states = ", ".join(f"S{i}: 1000, E{i}: 1, I{i}: 0, R{i}: 0" for i in range(count))
     flows = "".join(
-        f"  infection{i}: "
-        f"{{from: S{i}, to: E{i}, rate: beta * (1 + {i / count}) * (I{i} + mixing * I{(i + 1) % count}) * S{i} / 1000}}\n"
+        f"  infection{i}: {{from: S{i}, to: E{i}, "
+        f"rate: beta * {(1 + i / count) / 1000} * (I{i} + mixing * I{(i + 1) % count}) * S{i}}}\n"
         f"  onset{i}: {{from: E{i}, to: I{i}, rate: sigma * E{i}}}\n"
         f"  recovery{i}: {{from: I{i}, to: R{i}, rate: gamma * I{i}}}\n"
         f"  waning{i}: {{from: R{i}, to: S{i}, rate: omega * R{i}}}\n"

@@ -2,6 +2,7 @@ name: bornaa
 description: Rabies in dogs (d) and in the humans (h) who eat them.
 citation: Bornaa, Seidu and Daabo (2020), Journal of Applied Mathematics, equation (1)
 time_unit: year  # The paper names none.
+individuals: false
 
 # The paper prints E_h's initial value as a second E_d.
 compartments: {S_d: 2, E_d: 1.5, I_d: 1, S_h: 2.5, E_h: 0.5, I_h: 0.5}

@@ -2,6 +2,7 @@ name: charles
 description: Rabies in humans (H), free-ranging dogs (F) and domestic dogs (D), with virus in the environment (M).
 citation: Charles, Mfinanga, Lyakurwa, Torres and Masanja (2025), Franklin Open, doi 10.1016/j.fraope.2025.100397, equation (1)
 time_unit: year
+individuals: true
 
 compartments:
   S_H: 142000

@@ -1,6 +1,7 @@
 name: endemic_dogs
 description: For routine surveillance counts, from a dog population in which rabies hardly depletes the susceptibles.
 time_unit: month
+individuals: true
 
 compartments: {E: E0, I: E0 * sigma / gamma}
 infected: [E, I]

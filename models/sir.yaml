@@ -2,6 +2,7 @@ name: sir
 description: The SIR model of a closed population, at the values of influenza in an English boarding school in 1978.
 citation: Kermack and McKendrick (1927); the outbreak is reported in BMJ 1978;1:578
 time_unit: day
+individuals: true
 
 compartments: {S: N - I0, I: I0, R: 0}
 infected: [I]

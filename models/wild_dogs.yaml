@@ -2,6 +2,7 @@ name: wild_dogs
 description: Rabies in African wild dogs, with an environmental reservoir (p) and culling. Compartments are densities.
 citation: Chapwanya and Dumani (2022), Mathematical Methods in the Applied Sciences 45(8), doi 10.1002/mma.7750, equation (1)
 time_unit: year
+individuals: false
 
 # The paper gives no initial state. This one is ours: one exposed dog in a hundred, at carrying capacity.
 compartments: {s: 0.99 * k, e: 0.01 * k, i: 0, p: 0}

@@ -46,18 +46,83 @@ Charles et al. (2025):
     compute: stability
     note: at the baseline, where R0 > 1
     printed: {disease_free: unstable, endemic: stable}
+  - where: Table 1
+    model: charles
+    compute: rate
+    initial: {I_D: 100, R_D: 10}
+    note: the printed formula, with I_D = 100 and R_D = 10
+    formulas: {}
+    printed: {death_I_D: gamma3 * R_D, waning_D: 0, death_R_D: mu3 * R_D, rabies_death_D: sigma3 * I_D, shedding_D: nu3 * I_D}
+    why:
+      death_I_D: The rate of waning, gamma3 R_D, is printed in place of mu3 I_D.
+      waning_D: Table 1 has no event for the waning of R_D, though equations (1) and (17) have it.
+  - where: Matrix (31)
+    model: charles
+    compute: expectation
+    note: the printed formula, at the baseline
+    within: 1e-4  # The paper takes M / (M + C) as 1, which moves an entry by less than this.
+    formulas:
+      l1: tau1 * S_H
+      l2: psi1 / (1 + rho1) * S_D
+      l3: kappa1 * S_F
+      l4: psi2 / (1 + rho2) * S_D
+      l5: tau2 * S_H
+      l6: kappa2 * S_F
+      l7: psi3 / (1 + rho3) * S_D
+      l8: tau3 * S_H
+      l9: kappa3 * S_F
+      J1: l1 + l2 + l3 + sigma2 + mu2 + nu2
+      J2: l4 + l5 + l6 + sigma3 + mu3 + nu3
+      J3: l7 + l8 + l9 + mu4
+    printed:
+      E_H to I_H: beta1 / (beta1 + beta2 + mu1)
+      I_H to I_H: nu1 / (nu1 + sigma1 + mu1)
+      I_H to M: nu1 / (nu1 + mu1 + sigma1)
+      E_F to I_F: gamma / (gamma + mu2)
+      I_F to E_H: l1 / J1
+      I_F to E_F: l3 / J1
+      I_F to I_F: (l1 + l2 + l3 + nu2) / J1
+      I_F to E_D: l4 / J1
+      I_F to M: nu2 / J1
+      E_D to I_D: gamma1 / (gamma1 + gamma2 + mu3)
+      I_D to E_H: l5 / J2
+      I_D to E_F: l6 / J2
+      I_D to E_D: l4 / J2
+      I_D to I_D: (l4 + l5 + l6 + nu3) / J2
+      I_D to M: nu3 / J2
+      M to E_H: l8 / J3
+      M to E_F: l9 / J3
+      M to E_D: l7 / J3
+      M to M: l9 / J3
+    why:
+      I_F to E_D: The rate from I_D (lambda 4) is printed in place of that from I_F (lambda 2).
+      M to M: M outlives all three kinds of infection that it causes, but only one is counted.
+  - {where: Section 3.5, model: charles, compute: outbreak_possible, note: "R0 > 1, at the baseline", printed: {I_F: "yes", I_D: "yes", M: "yes"}}
+  - where: Section 3.5
+    model: charles
+    set: {kappa1: 1e-6, kappa2: 1e-6, psi1: 1e-6, psi2: 1e-6}
+    compute: outbreak_possible
+    note: "with little direct transmission, where R0 is still over 60"
+    printed: {M: "yes"}
+    why: The paper says that the two thresholds coincide. R0 takes the slope of M / (M + C) at zero, which is 334 times its value for one whole unit of M.
 
 Bornaa et al. (2020):
   - where: Equation (9)
     model: bornaa
     compute: disease_free
-    note: the printed formula, evaluated
-    printed: {S_d: 5.273397, S_h: 2.533399}
+    note: the printed formula
+    formulas: &roots
+      b: P_d * gamma + P_h * gamma1 - mu_h * mu_d
+      root: sqrt(b^2 + 4 * gamma1 * mu_h * mu_d * P_h)
+      psi3: mu_d + C_d + beta_DD
+      psi4: mu_d + sigma_d + C_d
+    printed: {S_d: 2 * mu_h * P_d / (b + 2 * mu_h * mu_d + root), S_h: (b + root) / (2 * gamma1 * mu_h)}
   - where: Equation (10)
     model: bornaa
     compute: r0
-    note: the printed formula, evaluated
-    printed: {R0: 0.364925}
+    note: the printed formula
+    formulas: *roots
+    printed: {R0: S_d * beta_d * (1 - delta_d) * (gamma1 * S_h + beta_DD + psi4) / ((gamma1 * S_h + psi4) * (gamma1 * S_h + psi3))}
   - where: Table 2
     model: bornaa
     compute: elasticity

@@ -64,6 +64,22 @@ estimate:
 
 fit: {starts: 8}
 sampler: {max_steps: 30000}
-sensitivity: {ranges: 0.25, samples: 10000}
+sensitivity: {ranges: 0.25, samples: 10000, outputs: [R0, R0_direct, {outbreak: I_F}]}
 published: {file: ../../data/papers/charles_table2.csv, name: table2}
 planning: {}
+
+# Section 4 of the paper, at the baseline: Figures 2 to 4 and 9 to 13 are the paths, and 5 to 8 the sweeps.
+chance:
+  times: {start: 0, stop: 100, step: 1}
+  paths: 10000
+  method: tau
+  # The disease-free state less the infected. The paper prints I_D as a second I_H, and gives no M; we take 0.
+  initial:
+    {S_H: theta1 / mu1 - 15, E_H: 10, I_H: 5, S_F: theta2 / mu2 - 20, E_F: 20, S_D: theta3 / mu3 - 45, E_D: 40, I_D: 5, M: 0}
+  # The paper does not say which values it compares; we halve and double.
+  sweeps:
+    tau: {parameters: [tau1, tau2, tau3], show: [S_H, E_H, I_H]}
+    kappa: {parameters: [kappa1, kappa2, kappa3], show: [S_F, E_F, I_F]}
+    psi: {parameters: [psi1, psi2, psi3], show: [S_D, E_D, I_D]}
+    nu: {parameters: [nu1, nu2, nu3], show: [M]}
+  extinction: {paths: 2000, outbreak: 2000}

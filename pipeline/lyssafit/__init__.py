@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 from lyssafit.errors import InputError
 
 if TYPE_CHECKING:
+    from lyssafit.public.chance import BranchingProcess
     from lyssafit.public.dynamics import Sweep
     from lyssafit.public.model import Model, SolveWarning, load_model
     from lyssafit.public.runs import prcc
     from lyssafit.public.study import Results, Study, compare, load_results, load_study
 
 __all__ = [
-    "InputError",
+    "BranchingProcess", "InputError",
     "Model",
     "Results",
     "SolveWarning",
@@ -29,6 +30,7 @@ __all__ = [
 
 # Each name is imported when first used, so that the command line starts without the numerical libraries.
 _HOMES = {
+    "chance": ("BranchingProcess",),
     "dynamics": ("Sweep",),
     "model": ("Model", "SolveWarning", "load_model"),
     "runs": ("prcc",),

@@ -18,6 +18,7 @@ STAGES = {
     "plan": "forecast, back-test, compare scenarios and solve for levers",
     "sensitivity": "compute PRCC over a Latin hypercube, and elasticities",
     "propagate": "turn each source of uncertainty into a distribution of R0",
+    "chance": "draw paths of the Markov chain, and set extinction beside simulation",
     "report": "write report.html and metrics.json",
 }
 
@@ -135,6 +136,21 @@ def _model_commands(command: Any) -> None:
     simulate.add_argument("--until", type=_positive, required=True, metavar="T", help="the last time")
     simulate.add_argument(
         "--every", type=_positive, default=1.0, metavar="DT", help="the time between rows (default: 1)"
+    )
+    simulate.add_argument("--stochastic", action="store_true", help="draw paths of the Markov chain")
+    simulate.add_argument("--paths", type=_count, metavar="N", help="how many paths (default: 1)")
+    simulate.add_argument(
+        "--method", choices=("exact", "tau"), default="exact", help="Gillespie's method, or tau-leaping"
+    )
+    simulate.add_argument("--seed", type=int, default=1, metavar="N", help="the seed of the paths (default: 1)")
+    simulate.add_argument(
+        "--max-events", type=_count, metavar="N", help="where a runaway path stops (default: 20 million)"
+    )
+    extinction = model_command(
+        "extinction", "print the probability that infection dies out", json=True, module="chance"
+    )
+    extinction.add_argument(
+        "--initial", nargs="+", default=[], metavar="TYPE=N", help="the infected at the start (default: the model's)"
     )
     model_command("equilibria", "print the equilibria and their stability", json=True, module="dynamics")
     sweep = model_command(

@@ -91,6 +91,13 @@ def print_table(table: Any) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
+    if arguments.stochastic:
+        from lyssafit.cli.chance import print_paths
+
+        print_paths(arguments, _times(arguments))
+        return
+    if arguments.paths:
+        raise InputError("counts paths of the Markov chain. Add --stochastic.", Place("--paths"))
     trajectory = chosen_model(arguments).simulate(_times(arguments), rtol=1e-10)
     print_table(trajectory[0].to_pandas().reset_index(allow_duplicates=True))
 

@@ -97,6 +97,10 @@ def _splat(value: float) -> Any:
     return _VECTOR([value] * WIDTH)
 
 
+def _above(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), _splat(1.0), _splat(0.0))
+
+
 def _product(builder: Any, a: Any, b: Any) -> Any:
     zero = builder.or_(builder.fcmp_ordered("==", a, _splat(0.0)), builder.fcmp_ordered("==", b, _splat(0.0)))
     return builder.select(zero, _splat(0.0), builder.fmul(a, b))
@@ -123,9 +127,8 @@ power = _function("power", 2, _llvm("pow"))
 # These two return their second argument where either is NaN, as the processor does.
 maximum = _function("maximum", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = _function("minimum", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-positive = _function(
-    "positive", 1, lambda builder, a: builder.uitofp(builder.fcmp_ordered(">", a, _splat(0.0)), _VECTOR)
-)
+positive = _function("positive", 1, lambda builder, a: _above(builder, a, _splat(0.0)))
+above = _function("above", 2, _above)
 product = _function("product", 2, _product)
 
 

@@ -70,17 +70,11 @@ class Solver:
 
     def _job(self) -> Job:
         system, kernel, times = self.system, self.system.kernel, self.timeline.times
-        module = load_source(kernel.text)
-        functions = (module.start, module.prepare, module.rates, module.outputs)
-        start, prepare, rates, outputs = (address_of(function, GENERATED) for function in functions)
-        # A rate that follows the clock may hold a pulse, which no step should be long enough to miss.
-        gaps = np.diff(times, prepend=0.0) if kernel.depends_on_time else np.empty(0)
         return Job(
-            start, prepare, rates, outputs, 0, 0, 0,
-            len(system.states), system.controlled, system.non_negative, len(system.parameters), kernel.prepared,
-            len(system.outputs), len(system.constants), self.accuracy.most_steps + len(times),
-            float(self.accuracy.rtol), float(self.accuracy.atol),
-            float(np.median(gaps[gaps > 1e-9])) / 2 if np.any(gaps > 1e-9) else np.inf,
+            *addresses(system), 0, 0, 0, len(system.states), system.controlled, system.non_negative,
+            len(system.parameters), kernel.prepared, len(system.outputs), len(system.constants),
+            self.accuracy.most_steps + len(times), float(self.accuracy.rtol), float(self.accuracy.atol),
+            longest_step(times) if kernel.depends_on_time else np.inf,
         )  # fmt: skip
 
     def _run(
@@ -107,3 +101,18 @@ class Solver:
                 slope = address_of(load_source(self.system.jacobian).slope, GENERATED)
                 run(run_implicit, job._replace(slope=slope), todo)
         return status
+
+
+def addresses(system: System) -> tuple[int, int, int, int]:
+    """Of the system's compiled start, prepare, rates and outputs."""
+    module = load_source(system.kernel.text)
+    start, prepare, rates, outputs = (
+        address_of(f, GENERATED) for f in (module.start, module.prepare, module.rates, module.outputs)
+    )
+    return start, prepare, rates, outputs
+
+
+def longest_step(times: Array) -> float:
+    """A rate that follows the clock may hold a pulse, so no step may span the usual gap between outputs."""
+    gaps = np.diff(times, prepend=0.0)
+    return float(np.median(gaps[gaps > 1e-9])) / 2 if np.any(gaps > 1e-9) else np.inf

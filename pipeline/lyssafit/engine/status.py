@@ -7,6 +7,8 @@ import numpy as np
 from lyssafit.arrays import Array
 
 SOLVED, STIFF, TOO_MANY_STEPS, NOT_FINITE, NEGATIVE = range(5)
+# Only a path of the Markov chain ends in these ways. STOPPED is an early end that was asked for.
+STOPPED, BAD_RATE, DRAINED = range(5, 8)
 
 CAUSES = {
     TOO_MANY_STEPS: "the solver ran out of steps",

@@ -60,6 +60,7 @@ class Definition:
     parameter_sets: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     derived: Mapping[str, sp.Expr] = field(default_factory=dict)
     disease_free: Mapping[str, sp.Expr] | None = None
+    individuals: bool | None = None
     description: str = ""
     citation: str = ""
     document: Node = field(default=Node(None, "the file", Place("the model")), repr=False)

@@ -21,7 +21,7 @@ TIME_UNITS = ("day", "week", "month", "year")
 ROLES = ("infection", "import")
 KEYS = (
     "format", "name", "description", "citation", "time_unit", "compartments", "infected", "parameters",
-    "parameter_sets", "derived", "flows", "disease_free", "defaults",
+    "parameter_sets", "derived", "flows", "disease_free", "defaults", "individuals",
 )  # fmt: skip
 DEFAULT_KEYS = ("observe", "estimate", "planning")
 PARAMETER_KEYS = ("value", "unit", "description", "bounds")
@@ -72,13 +72,14 @@ def build_model(root: Node, default_name: str) -> Definition:
     model = Definition(
         name=root["name"].text(default_name),
         time_unit=root["time_unit"].choice(TIME_UNITS),
-        compartments=_state(root["compartments"], scope, compartments),
+        compartments=read_state(root["compartments"], scope, compartments),
         parameters=parameters,
         flows=flows,
         infected=infected,
         parameter_sets={name: _overrides(node, parameters) for name, node in root["parameter_sets"].mapping().items()},
         derived=derived,
         disease_free=_disease_free(root["disease_free"], scope, compartments, infected),
+        individuals=root["individuals"].flag(False) if root["individuals"].given else None,
         description=root["description"].text("").strip(),
         citation=root["citation"].text("").strip(),
         document=root,
@@ -162,7 +163,7 @@ def _compartment(node: Node, compartments: list[str]) -> str:
     return name
 
 
-def _state(section: Node, scope: Scope, compartments: list[str]) -> dict[str, sp.Expr]:
+def read_state(section: Node, scope: Scope, compartments: list[str]) -> dict[str, sp.Expr]:
     state = {}
     for name, node in section.mapping(compartments).items():
         state[name] = read_expression(node, scope, f"the value of {quoted(name)}", "a parameter").xreplace(
@@ -178,7 +179,7 @@ def _disease_free(
 ) -> dict[str, sp.Expr] | None:
     if not section.given:
         return None
-    state = _state(section, scope, compartments)
+    state = read_state(section, scope, compartments)
     for name in infected:
         if state.get(name, 0) != 0:
             section[name].fail(f"{quoted(name)} is infected, so it is empty in the disease-free state. Remove it.")

@@ -11,26 +11,15 @@ import pandas as pd
 
 from lyssafit.document import Node
 from lyssafit.errors import quoted
+from lyssafit.model.expression import read_expression
 from lyssafit.papers import cases
-from lyssafit.papers.quantities import QUANTITIES, Value
+from lyssafit.papers.quantities import QUANTITIES, Value, at_state
 
 COLUMNS = ["paper", "where", "quantity", "printed", "ours", "agrees", "why"]
 KEYS = (
-    *cases.KEYS,
-    "where",
-    "compute",
-    "printed",
-    "why",
-    "within",
-    "note",
-    "of",
-    "range",
-    "points",
-    "until",
-    "file",
-    "column",
-    "quantity",
-)
+    *cases.KEYS, "where", "compute", "printed", "formulas", "why", "within", "note", "of", "range", "points", "until",
+    "file", "column", "quantity",
+)  # fmt: skip
 UNEXPLAINED = "Not explained."
 
 
@@ -72,6 +61,14 @@ def _rows(paper: str, entry: Node, folder: Path) -> list[list[str]]:
         values = _column(printed, folder)
     else:
         values = {subject: node.text() for subject, node in printed.mapping().items()}
+    if entry["formulas"].given and kind != "result":
+        # The paper prints formulas, in names of its own, and they are evaluated.
+        scope = model.scope
+        for name, node in entry["formulas"].mapping().items():
+            scope[name] = read_expression(node, scope)
+        values = {
+            subject: f"{at_state(model, entry, read_expression(printed[subject], scope)):.6g}" for subject in values
+        }
     rows = []
     for subject, value in values.items():
         node = replace(printed[subject], value=subject)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 
+from lyssafit.chance.branching import branching
 from lyssafit.document import Node
 from lyssafit.dynamics.bifurcation import sweep, thresholds
 from lyssafit.dynamics.equilibria import Equilibrium, equilibria, list_equilibria
@@ -34,11 +37,7 @@ def _elasticity(model: Definition, entry: Node, subject: Node) -> Value:
 
 
 def _disease_free(model: Definition, entry: Node, subject: Node) -> Value:
-    """Any expression, at the disease-free state."""
-    free = reproduction(model).disease_free
-    return float(
-        Formula([read_expression(subject, model.scope)])(free.at(model.values, free.require(model.values)[None]))[0, 0]
-    )
+    return at_state(model, entry, read_expression(subject, model.scope))
 
 
 def _equilibrium(model: Definition, kind: str) -> Equilibrium | None:
@@ -100,6 +99,34 @@ def _peak_time(model: Definition, entry: Node, subject: Node) -> Value:
     return float(times[np.argmax(values)])
 
 
+def _expectation(model: Definition, entry: Node, subject: Node) -> Value:
+    """The subject is "parent to child"."""
+    parent, _, child = subject.text().partition(" to ")
+    row, column = (
+        model.infected.index(replace(subject, value=name).choice(model.infected)) for name in (parent, child)
+    )
+    return float(branching(model).offspring(model.values).expectation[0, row, column])
+
+
+def _outbreak_possible(model: Definition, entry: Node, subject: Node) -> Value:
+    return (
+        "yes"
+        if branching(model).outbreak(model.values)[0, model.infected.index(subject.choice(model.infected))] > 0
+        else "no"
+    )
+
+
+def _rate(model: Definition, entry: Node, subject: Node) -> Value:
+    return at_state(model, entry, model.flows[subject.choice(model.flows)].rate)
+
+
+def at_state(model: Definition, entry: Node, expression: sp.Expr) -> float:
+    """At the entry's `initial` state if it has one, and otherwise at the disease-free state."""
+    free = reproduction(model).disease_free
+    state = model.initial_state(model.values) if entry["initial"].given else free.require(model.values)[None]
+    return float(Formula([expression])(free.at(model.values, state))[0, 0])
+
+
 QUANTITIES: dict[str, tuple[str, Callable[[Definition, Node, Node], Value]]] = {
     "r0": ("{}", _r0),
     "herd_immunity": ("herd-immunity threshold from {}", _herd_immunity),
@@ -110,6 +137,9 @@ QUANTITIES: dict[str, tuple[str, Callable[[Definition, Node, Node], Value]]] = {
     "eigenvalue": ("real part of eigenvalue {}, largest first", _eigenvalue),
     "threshold": ("{} at which R0 is 1", _threshold),
     "bifurcation": ("bifurcation in {} at R0 = 1", _bifurcation),
+    "expectation": ("expected offspring, {}", _expectation),
+    "outbreak_possible": ("an outbreak can follow one {}", _outbreak_possible),
+    "rate": ("rate of {}", _rate),
     "hopf": ("Hopf point in {}", _hopf),
     "peak": ("peak of {}", lambda *case: float(_run(*case)[1].max())),
     "peak_time": ("time of the peak of {}", _peak_time),

@@ -21,6 +21,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.model.reader import find_model, read_model
 
 if TYPE_CHECKING:
+    from lyssafit.public.chance import BranchingProcess
     from lyssafit.public.dynamics import Sweep
 
 Parameters: TypeAlias = pd.DataFrame | Mapping[str, Any] | None
@@ -96,6 +97,47 @@ class Model:
         return xr.DataArray(
             states, coordinates, ("sample", "time", "compartment"), self.name, {"time_unit": self.definition.time_unit}
         )
+
+    def simulate_paths(
+        self, times: Any, paths: int | None = None, parameters: Parameters = None, seed: int = 1, method: str = "exact",
+        threads: int | None = None, max_events: int | None = None,
+    ) -> xr.DataArray:  # fmt: skip
+        """Draw `paths` paths of the Markov chain, or one for each row of `parameters`: (path, time, compartment).
+
+        `method` is "exact" or "tau". A path that reaches `max_events` is NaN from there on, with a warning.
+        """
+        from lyssafit.chance.paths import method_name, runaways, simulate
+        from lyssafit.engine.chain import METHODS, MOST_EVENTS, Rules
+
+        times, (values, index) = checked_times(times), self._batch(parameters)
+        count = len(index) if paths is None else paths
+        if method not in METHODS or seed < 0 or count < 1 or len(index) not in (1, count):
+            raise InputError(
+                "give a method of exact or tau, a seed of 0 or more, and one parameter set or one for each path."
+            )
+        rules, (ordered, back) = (
+            Rules(method, most_events=max_events or MOST_EVENTS),
+            np.unique(times, return_inverse=True),
+        )
+        drawn = simulate(self.definition, values, ordered, count, seed, rules, threads)
+        for warning in runaways(drawn, rules):
+            warnings.warn(warning, SolveWarning, stacklevel=2)
+        coordinates = {"path": np.arange(count), "time": times, "compartment": self.compartments}
+        return xr.DataArray(
+            drawn.solution.outputs[:, back], coordinates, tuple(coordinates), self.name, {"method": method_name(rules)}
+        )
+
+    def branching(self) -> BranchingProcess:
+        """The branching process of the infected, which gives the probability of extinction."""
+        from lyssafit.chance.branching import branching
+        from lyssafit.public.chance import BranchingProcess
+
+        reproduction(self.definition).disease_free.require(self.parameters)
+        if np.isnan(branching(self.definition).outbreak(self.parameters)).any():
+            self.definition.document["flows"].fail(
+                "a rate is negative or undefined with one individual infected. Correct it."
+            )
+        return BranchingProcess(self.definition)
 
     def r0(self, parameters: Parameters = None) -> pd.Series | pd.DataFrame:
         """`R0` and each `R0_<route>`: a series at the model's values, or a row for each set of `parameters`."""

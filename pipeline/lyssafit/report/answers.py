@@ -57,7 +57,24 @@ def scenario_sentence(scenario: Record) -> str:
         )
     if scenario["p_below_1"] is None:
         return sentence + "."
-    return (
-        f"{sentence}. The probability that R is below 1 is then {percent(scenario['p_below_1'])}, against "
+    sentence += (
+        f". The probability that R is below 1 is then {percent(scenario['p_below_1'])}, against "
         f"{percent(scenario['p_below_1_without'])}."
     )
+    return f"{sentence} {_elimination(scenario['elimination'])}" if scenario["elimination"] else sentence
+
+
+def _elimination(found: Record) -> str:
+    ours, unit = found["with"], found["unit"]
+    sentence = (
+        f"The probability of elimination by then is {percent(ours['probability'])}, against "
+        f"{percent(found['without']['probability'])}"
+    )
+    if math.isfinite(middle := ours["wait"]["q50"]):
+        sentence += f"; in half of the paths it comes within {figure(middle, 2)} {unit}s"
+    if found["imports"]:
+        sentence += (
+            ". Imports bring infection back, so the probability of none on the last day is "
+            f"{percent(ours['free_at_end'])}"
+        )
+    return sentence + "."

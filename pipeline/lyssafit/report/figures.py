@@ -71,11 +71,11 @@ def panels(count: int, columns: int = 3, height: float = 2.1) -> tuple[Figure, l
 
 
 def series_panels(
-    table: pd.DataFrame, time_label: str, units: Mapping[str, str], height: float = 1.0
+    table: pd.DataFrame, time_label: str, units: Mapping[str, str], height: float = 1.0, columns: int | None = None
 ) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
     """A titled panel for each `series` of the table, with that series' rows."""
     groups = list(table.groupby("series", sort=False))[:MOST_PANELS]
-    columns = 3 if len(groups) > 4 else 1 if len(groups) < 3 else 2
+    columns = columns or (3 if len(groups) > 4 else 1 if len(groups) < 3 else 2)
     figure, grid = panels(len(groups), columns, height * (2.0 if len(groups) > 2 else 2.8))
     for axes, (name, _) in zip(grid, groups, strict=True):
         axes.set_title(label(name), loc="left")

@@ -89,3 +89,19 @@ def levers(found: Sequence[Mapping[str, Any]]) -> Figure:
             xlabel=label(lever["description"] or lever["name"], 50), ylabel="Probability that R < 1 (%)", ylim=(-2, 102)
         )
     return figure
+
+
+@styled
+def elimination(curves: Mapping[str, tuple[Any, Sequence[float]]], time_label: str) -> Figure:
+    figure, (axes,) = panels(1)
+    for index, (name, (when, shares)) in enumerate(curves.items()):
+        axes.plot(
+            when,
+            100 * np.array(shares),
+            DASHES[index % len(DASHES)],
+            color=COLOURS[index % len(COLOURS)],
+            label=label(name, 30),
+        )
+    axes.set(xlabel=time_label, ylabel="Probability of elimination by then (%)", ylim=(-2, 102))
+    legend_above(figure, axes, 3)
+    return figure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from lyssafit.report import plots_planning
@@ -118,7 +119,7 @@ def planning(results: Results) -> Section:
             )
         )
     if record["scenarios"]:
-        blocks.append(_scenario_table(record["scenarios"]))
+        blocks += [_scenario_table(record["scenarios"]), _elimination(results, record["scenarios"])]
     if record["backtest"]:
         blocks += _backtest(results, results.observed, record["backtest"])
     if blocks and record["fit_warnings"]:
@@ -151,6 +152,22 @@ def _scenario_table(scenarios: list[Record]) -> Table:
         ["Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that R < 1"],
         rows,
     )
+
+
+def _elimination(results: Results, scenarios: list[Record]) -> Block:
+    if scenarios[0]["elimination"] is None:
+        return Text(scenarios[0]["no_elimination"], "note")
+    curves = {"No change": scenarios[0]["elimination"]["without"]} | {
+        one["name"]: one["elimination"]["with"] for one in scenarios
+    }
+    drawn = {name: (results.clock.when(np.array(one["times"])), one["by_then"]) for name, one in curves.items()}
+    caption = (
+        f"The time to elimination, the first moment with no infection: {curves['No change']['paths']:,} paths of the "
+        "Markov chain, one for "
+        "each posterior draw, by tau-leaping that is exact at small numbers. They leave out the noise of reporting "
+        "and any superspreading."
+    )
+    return Chart("elimination", caption, plots_planning.elimination(drawn, results.time_label))
 
 
 def _backtest(results: Results, observed: pd.DataFrame, record: Record) -> list[Block]:

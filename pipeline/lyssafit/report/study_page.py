@@ -7,6 +7,7 @@ from pathlib import Path
 from lyssafit.report import sections_fit, sections_planning, sections_uncertainty
 from lyssafit.report.page import Section, Table, write_page
 from lyssafit.report.results import Results
+from lyssafit.report.sections_chance import chance
 from lyssafit.report.sections_published import published
 from lyssafit.report.summary import summary
 
@@ -28,6 +29,7 @@ def write_report(path: Path, results: Results) -> None:
         sections_uncertainty.reproduction_number(results),
         sections_planning.effective_r(results),
         sections_planning.planning(results),
+        chance(results),
         Section("Provenance", [provenance]),
     ]
     write_page(path, results.title, results.description or results.model.description, sections)

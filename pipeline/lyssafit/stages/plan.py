@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from lyssafit.arrays import Values
+from lyssafit.arrays import Values, subset
+from lyssafit.chance.fitness import obstacle
+from lyssafit.chance.frequencies import elimination
 from lyssafit.engine.schedule import Change, values_at
 from lyssafit.engine.solver import Accuracy
 from lyssafit.errors import listed, quoted
@@ -24,6 +26,7 @@ from lyssafit.uncertainty.distributions import summarise
 from lyssafit.uncertainty.scenarios import control_number, share_below_1, solve_lever, with_scenario
 
 DRAWS = 4000
+ELIMINATION_PATHS = 2000
 BASELINE = "No change"
 _SCENARIO_COLUMNS = [
     "scenario",
@@ -35,6 +38,7 @@ _SCENARIO_COLUMNS = [
     "averted_lower",
     "averted_upper",
     "p_r_below_1",
+    "p_eliminated",
 ]
 
 
@@ -96,6 +100,7 @@ def run(work: Workspace) -> Outcome:
             effect["without"],
             *(effect["averted"][q] for q in ("q50", "q2.5", "q97.5")),
             one["p_below_1"],
+            one["elimination"] and one["elimination"]["with"]["probability"],
         ]
         for one in scenarios
         for series, effect in one["series"].items()
@@ -172,11 +177,32 @@ def _effect(
         "from": clock.label(start),
         "until": clock.label(until),
         "series": effects,
+        **_elimination(work, values, changes, start, until, warnings),
         "r": None if numbers is None else summarise(numbers),
         "p_below_1": None if numbers is None else share_below_1(numbers),
         "p_below_1_without": None
         if numbers is None
         else share_below_1(control_number(model, values_at(until, values, work.changes))),
+    }
+
+
+def _elimination(
+    work: Workspace, values: Values, changes: list[Change], start: float, until: float, warnings: list[str]
+) -> Record:
+    """By the Markov chain, with the scenario and without it."""
+    model = work.study.forced
+    if reason := obstacle(model):
+        return {"elimination": None, "no_elimination": f"The chance of elimination is not given: {reason}"}
+    times, some = np.linspace(start, until, 61), subset(values, slice(ELIMINATION_PATHS))
+    found = {
+        key: elimination(model, some, own, start, times, (work.study.seed, 2), work.threads)
+        for key, own in (("with", changes), ("without", work.changes))
+    }
+    if stopped := max(one["stopped"] for one in found.values()):
+        warnings.append(f"{stopped:,} paths of a scenario ran away or could not start, and count as not eliminated.")
+    return {
+        "elimination": found
+        | {"imports": any(flow.role == "import" for flow in model.flows.values()), "unit": model.time_unit}
     }
 
 

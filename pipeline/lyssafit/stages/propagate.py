@@ -1,18 +1,22 @@
-"""R0 under each source of uncertainty: r0.json."""
+"""R0 and the probability of an outbreak under each source of uncertainty: r0.json and outbreak.csv."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
-from lyssafit.arrays import Array
+from lyssafit.arrays import Array, batch_size, subset
+from lyssafit.chance.branching import branching
+from lyssafit.chance.fitness import obstacle
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import listed
-from lyssafit.stages.records import Record, write_record
+from lyssafit.stages.records import Record, write_record, write_table
 from lyssafit.stages.workspace import UNCONVERGED, Outcome, Workspace
-from lyssafit.uncertainty.distributions import describe_r0, normal_draws
+from lyssafit.uncertainty.distributions import QUANTILES, describe_r0, normal_draws, summarise
 from lyssafit.uncertainty.ranges import latin_hypercube
 
 DRAWS = 20_000
+OUTBREAK_DRAWS = 4000
 _INPUT_NOTES = {
     "column": "R0 is taken at {} = {:g}, whatever that input later does.",
     "steps": "R0 is taken at the value of {} before its steps.",
@@ -43,9 +47,13 @@ def run(work: Workspace) -> Outcome:
             )
     if model.infected:
         notes += [_INPUT_NOTES[one.kind].format(one.parameter, model.values[one.parameter]) for one in study.inputs]
+    outbreak = _outbreak(work, sources, warnings)
     converged = all(extra.get("converged", True) for extra in extras.values())
     write_record(work.folder / "r0.json", summaries)
-    work.write("propagate", {"sources": summaries, "percentiles": percentiles, "notes": notes, "warnings": warnings})
+    work.write(
+        "propagate",
+        {"sources": summaries, "percentiles": percentiles, "outbreak": outbreak, "notes": notes, "warnings": warnings},
+    )
     lines = [
         f"R0 from the {source.replace('_', ' ')}: {one['q50']:.4g} (95 %: {one['q2.5']:.4g} to {one['q97.5']:.4g}), "
         f"P(R0 > 1) = {one['p_above_1']:.3f}"
@@ -57,6 +65,29 @@ def run(work: Workspace) -> Outcome:
         warnings if converged else [*warnings, UNCONVERGED],
         converged,
     )
+
+
+def _outbreak(work: Workspace, sources: dict[str, dict[str, Array]], warnings: list[str]) -> Record | None:
+    """The probability of an outbreak from one individual of each type, if the model is in whole individuals."""
+    model, found = work.study.model, {}
+    if usable := not obstacle(model) and bool(np.isfinite(reproduction(model).disease_free(model.values)).all()):
+        for source in (source for source in sources if source != "least_squares"):
+            size = batch_size(sources[source])
+            chosen = subset(sources[source], work.rng("outbreak").permutation(size)[:OUTBREAK_DRAWS])
+            chances = branching(model).outbreak({**model.values, **chosen})
+            found[source] = {kind: summarise(column) for kind, column in zip(model.infected, chances.T, strict=True)}
+            if failed := int(np.isnan(chances).any(axis=1).sum()):
+                warnings.append(
+                    f"The outbreak probability cannot be computed for {failed:,} of {len(chances):,} draws from the "
+                    f"{source}."
+                )
+    rows = [
+        {"source": source, "type": kind, **summary}
+        for source, kinds in found.items()
+        for kind, summary in kinds.items()
+    ]
+    write_table(work.folder / "outbreak.csv", pd.DataFrame(rows, columns=["source", "type", "mean", "sd", *QUANTILES]))
+    return {"sources": found, "notes": branching(model).warnings(model.values)} if usable and found else None
 
 
 def _sources(work: Workspace, notes: list[str]) -> tuple[dict[str, dict[str, Array]], dict[str, Record]]:

@@ -26,6 +26,7 @@ def stages_of(work: Workspace) -> list[str]:
         *(["fit", *published, "sample", "check", "plan"] if study.unknowns else []),
         "sensitivity",
         "propagate",
+        *(["chance"] if study.chance else []),
         "report",
     ]
 

@@ -7,14 +7,19 @@ import os
 import numpy as np
 import pandas as pd
 
+from lyssafit.chance.paths import runaways, simulate
+from lyssafit.engine.chain import Rules
 from lyssafit.files import write_text
 from lyssafit.inference import noise
+from lyssafit.inference.prediction import Prediction, Predictor
 from lyssafit.stages.workspace import Outcome, Workspace
 
 
 def run(work: Workspace) -> Outcome:
     predictor, exact, series = work.truth
     assert work.study.synthetic is not None
+    if work.study.synthetic.process == "chain":
+        exact = _one_path(work, predictor, exact)
     if work.study.synthetic.noise == 0:
         values = exact.means[0]
     elif (exact.arguments > 0).all():
@@ -33,3 +38,25 @@ def run(work: Workspace) -> Outcome:
         table.map(lambda value: repr(value).removesuffix(".0")).to_csv(index=False, lineterminator="\n"),
     )
     return Outcome([f"{len(table)} rows of {len(series)} series in {os.path.normpath(work.synthetic_path)}"])
+
+
+def _one_path(work: Workspace, predictor: Predictor, expected: Prediction) -> Prediction:
+    """What one exact path of the Markov chain gives in place of the ODE's expectation."""
+    synthetic, rules = work.study.synthetic, Rules()
+    assert synthetic is not None
+    path = simulate(
+        predictor.model,
+        synthetic.truth,
+        predictor.timeline.times,
+        1,
+        work.study.seed,
+        rules,
+        1,
+        predictor.changes,
+        system=predictor.system,
+    )
+    for trouble in runaways(path, rules):
+        work.study.document["synthetic"].fail(f"{trouble} Use `process: ode`, or fewer times.")
+    amounts, scales, arguments = predictor.gather(path.solution.results, 1.0)
+    from_level = (predictor.kinds == noise.NORMAL) & bool(synthetic.noise)
+    return Prediction(amounts * scales, np.where(from_level, expected.arguments, arguments), expected.status)

@@ -25,6 +25,7 @@ STAGE_KEYS = {
     "sample": (*_PROBLEM, "sampler"),
     "check": (*_PROBLEM, "sampler"),
     "plan": (*_PROBLEM, "fit", "sampler", "planning"),
+    "chance": (*_MODEL, "inputs", "chance"),
     "sensitivity": (*_MODEL, "sensitivity"),
     "propagate": (*_PROBLEM, "fit", "sampler", "sensitivity"),
 }
@@ -58,7 +59,7 @@ class Workspace(Evidence):
         return np.random.default_rng([self.study.seed, *purpose.encode()])
 
     def fingerprint(self, stage: str) -> str:
-        with_data = self.study.unknowns and stage not in _WITHOUT_DATA
+        with_data = self.study.unknowns and stage not in _WITHOUT_DATA and (stage != "chance" or self.study.inputs)
         return self.study.fingerprint(STAGE_KEYS[stage], self.data_digest if with_data else "")
 
     def write(self, stage: str, record: Record) -> None:

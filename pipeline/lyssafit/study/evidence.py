@@ -140,6 +140,15 @@ class Evidence:
                 )
         return changes
 
+    @property
+    def input_changes(self) -> list[Change]:
+        """The same as `changes`, also for a study that has no data to read."""
+        return (
+            self.changes
+            if self.study.inputs and self.study.series and not self.is_synthetic
+            else self._synthetic_changes()
+        )
+
     def _synthetic_changes(self) -> list[Change]:
         changes = []
         for source in self.study.inputs:

@@ -17,6 +17,7 @@ from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
 from lyssafit.model.expression import read_constant
 from lyssafit.model.reader import check_format, check_name, find_model, read_model
+from lyssafit.study.chance import Chance, read_chance
 from lyssafit.study.inputs import Input, read_inputs, seasons, with_pieces
 from lyssafit.study.observe import read_series, read_unknown, read_unknown_prior
 from lyssafit.study.planning import Planning, read_planning
@@ -28,7 +29,7 @@ from lyssafit.surveillance.options import Options, read_options
 FORMAT = 1
 KEYS = (
     "format", "title", "description", "model", "parameter_set", "set", "seed", "data", "synthetic", "observe",
-    "inputs", "estimate", "fit", "sampler", "sensitivity", "published", "planning",
+    "inputs", "estimate", "fit", "sampler", "sensitivity", "published", "planning", "chance",
 )  # fmt: skip
 FIT_KEYS = ("starts",)
 SAMPLER_KEYS = ("method", "ensembles", "walkers", "max_steps", "ess", "kept_steps", "starts")
@@ -52,6 +53,7 @@ class Study:
     sensitivity: Sensitivity
     options: Options
     planning: Planning
+    chance: Chance | None
 
     @cached_property
     def name(self) -> str:
@@ -60,11 +62,14 @@ class Study:
     @cached_property
     def forced(self) -> Definition:
         """The model with its seasons, which is the one to solve. R0 is taken without them, at the yearly mean."""
+        return self.with_seasons(self.model)
+
+    def with_seasons(self, model: Definition) -> Definition:
         if not (seasonal := seasons(self.inputs)):
-            return self.model
+            return model
         return replace(
-            self.model,
-            flows={name: replace(flow, rate=flow.rate.xreplace(seasonal)) for name, flow in self.model.flows.items()},
+            model,
+            flows={name: replace(flow, rate=flow.rate.xreplace(seasonal)) for name, flow in model.flows.items()},
         )
 
     @property
@@ -137,7 +142,7 @@ def build_study(root: Node, path: Path) -> Study:
         path, root, model_path, model, root["seed"].integer(1), series, unknowns, inputs, synthetic,
         FitSettings(root["fit"]["starts"].integer(FitSettings.starts, least=1, most=10_000)),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
-        read_options(root["data"]), planning,
+        read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
     )  # fmt: skip
 
 

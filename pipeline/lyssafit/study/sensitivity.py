@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from lyssafit.chance.branching import branching
 from lyssafit.document import Node
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import listed, quoted
@@ -71,12 +72,11 @@ def _output(node: Node, model: Definition) -> Output:
     if len(kinds) != 1:
         node.fail(f"an output is one of {listed(KINDS[1:], last='or')}. Give just one.")
     kind, subject = kinds[0], node[kinds[0]]
-    if (kind == "equilibrium") == node["times"].given:
-        node.fail(
-            "an equilibrium takes no `times`. Remove them."
-            if kind == "equilibrium"
-            else f"a {kind} needs `times`. Add them."
-        )
+    timeless = kind in ("equilibrium", "outbreak")
+    if timeless == node["times"].given:
+        node.fail(f"an {kind} takes no `times`. Remove them." if timeless else f"a {kind} needs `times`. Add them.")
+    if kind == "outbreak":
+        return Output(kind, subject.choice(branching(model).types))
     times = tuple(read_times(node["times"])) if node["times"].given else ()
     if kind == "flow":
         return Output(kind, subject.choice(model.flows), model.flows[subject.text()].rate, times)

@@ -12,7 +12,7 @@ from lyssafit.document import Node
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_constant
 
-KEYS = ("truth", "times", "noise", "file")
+KEYS = ("truth", "times", "noise", "file", "process")
 TIME_KEYS = ("start", "stop", "step")
 MOST_TIMES = 100_000
 
@@ -25,6 +25,7 @@ class Synthetic:
     times: Array
     noise: float | None
     file: Path | None
+    process: str
 
 
 def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folder: Path) -> Synthetic:
@@ -37,8 +38,9 @@ def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folde
     noise = node["noise"].number() if node["noise"].given else None
     if noise is not None and noise < 0:
         node["noise"].fail("the noise level is negative. Give a share such as 0.05, or 0 for none.")
+    process = node["process"].choice(("ode", "chain"), "ode")
     file = folder / node["file"].text() if node["file"].given else None
-    return Synthetic(model.with_values(values, truth.place).values, read_times(node["times"]), noise, file)
+    return Synthetic(model.with_values(values, truth.place).values, read_times(node["times"]), noise, file, process)
 
 
 def read_times(node: Node) -> Array:

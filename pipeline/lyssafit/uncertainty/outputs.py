@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from lyssafit.arrays import Array, Values, batch_size, subset
+from lyssafit.chance.branching import branching
 from lyssafit.dynamics.equilibria import equilibria
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
@@ -17,14 +18,14 @@ from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
 
-KINDS = ("R0", "value", "flow", "peak", "equilibrium")
+KINDS = ("R0", "value", "flow", "peak", "equilibrium", "outbreak")
 _PEAK_POINTS = 400
 _CHUNK_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
 class Output:
-    """R0 or a route; a value at `times`; a flow's total between them; the peak up to the last; or an equilibrium."""
+    """R0; a value at `times`; a flow's total between them; the peak; an equilibrium; or the chance of an outbreak."""
 
     kind: str
     subject: str
@@ -42,6 +43,8 @@ def evaluate(model: Definition, output: Output, values: Values, threads: int | N
     """A row for each of the output's labels, and a column for each set; NaN where it cannot be computed."""
     if output.kind == "R0":
         return reproduction(model)(values, (output.subject,))[output.subject][None]
+    if output.kind == "outbreak":
+        return branching(model).outbreak(values)[None, :, model.infected.index(output.subject)]
     count = batch_size(values)
     size = max(_CHUNK_CELLS // (len(model.compartments) ** 2 + len(output.times) + _PEAK_POINTS), 1)
     chunks = (subset(values, slice(first, first + size)) for first in range(0, count, size))

@@ -1,0 +1,1 @@
+"""Chance: the Markov chain of a model, its branching process, and the probability of an outbreak."""

@@ -1,0 +1,94 @@
+"""What simulation says of extinction and elimination."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from lyssafit.arrays import Array, Values, batch_size, subset
+from lyssafit.chance.paths import simulate
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.dynamics.trajectories import solve
+from lyssafit.engine.chain import Rules
+from lyssafit.engine.schedule import Change
+from lyssafit.engine.status import STOPPED
+from lyssafit.model.definition import Definition
+
+
+def extinction_frequency(
+    model: Definition, kind: str, count: int, outbreak: int, seed: tuple[int, ...], threads: int | None
+) -> dict[str, float]:
+    """Of exact paths from one individual at the disease-free state: those that end before `outbreak` are infected."""
+    closed = without_imports(model)
+    state = reproduction(model).disease_free.require(model.values) + (np.array(list(model.compartments)) == kind)
+    paths = simulate(
+        closed,
+        model.values,
+        np.array([1e12]),
+        count,
+        seed,
+        Rules(floor=0, ceiling=outbreak),
+        threads,
+        start=(0.0, state[None]),
+    )
+    decided = paths.solution.status == STOPPED
+    extinct = int(np.sum(decided & np.isfinite(paths.cleared)))
+    interval = stats.binomtest(extinct, max(int(decided.sum()), 1)).proportion_ci()
+    share = extinct / decided.sum() if decided.any() else np.nan
+    return {
+        "simulated": share,
+        "lower": interval.low,
+        "upper": interval.high,
+        "paths": count,
+        "undecided": int(np.sum(~decided)),
+    }
+
+
+@lru_cache(maxsize=4)
+def without_imports(model: Definition) -> Definition:
+    return replace(model, flows={name: flow for name, flow in model.flows.items() if flow.role != "import"})
+
+
+def elimination(
+    model: Definition,
+    values: Values,
+    changes: Sequence[Change],
+    start: float,
+    times: Array,
+    seed: tuple[int, ...],
+    threads: int | None,
+) -> dict[str, Any]:
+    """One path for each draw, from that draw's ODE state at `start`. Elimination is the first moment with no infection.
+
+    A path that runs away counts as not eliminated.
+    """
+    states = solve(model, values, np.array([start]), changes=changes, threads=threads).outputs[:, 0]
+    usable = np.flatnonzero(np.isfinite(states).all(axis=1))
+    begin = start, np.maximum(states[usable], 0.0)
+    paths = simulate(
+        model,
+        subset(values, usable),
+        times[-1:],
+        len(usable),
+        seed,
+        Rules("tau", most_events=2_000_000),
+        threads,
+        changes,
+        begin,
+    )
+    infected = paths.solution.outputs[:, 0, np.isin(list(model.compartments), model.infected)].sum(axis=1)
+    waits = np.quantile(paths.cleared - start, [0.025, 0.25, 0.5, 0.75, 0.975], method="inverted_cdf")
+    return {
+        "probability": float(np.mean(paths.cleared <= times[-1])),
+        "free_at_end": float(np.mean(infected == 0)),
+        "wait": dict(zip(("q2.5", "q25", "q50", "q75", "q97.5"), waits, strict=True)),
+        "times": times,
+        "by_then": np.mean(paths.cleared[:, None] <= times, axis=0),
+        "paths": len(usable),
+        "stopped": int(np.isnan(infected).sum()) + batch_size(values) - len(usable),
+    }

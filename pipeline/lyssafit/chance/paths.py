@@ -1,0 +1,84 @@
+"""Simulating a model's Markov chain, and accounting for the paths that go wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from lyssafit.arrays import Array, Values, as_matrix
+from lyssafit.chance.fitness import DRAIN_REMEDY, NEGATIVE_REMEDY, require_chain
+from lyssafit.dynamics.trajectories import system_for
+from lyssafit.engine.chain import Paths, Rules, Simulator
+from lyssafit.engine.leaping import LARGEST_COUNT
+from lyssafit.engine.schedule import Change, timeline, values_at
+from lyssafit.engine.status import BAD_RATE, DRAINED, TOO_MANY_STEPS
+from lyssafit.engine.system import System
+from lyssafit.errors import InputError, quoted
+from lyssafit.model.definition import Definition
+
+MOST_NUMBERS = 250_000_000
+
+
+@lru_cache(maxsize=8)
+def _simulator(model: Definition, system: System) -> Simulator:
+    require_chain(model)
+    return Simulator(model, system)
+
+
+def simulate(
+    model: Definition,
+    values: Values,
+    times: Array,
+    count: int,
+    seed: int | tuple[int, ...],
+    rules: Rules,
+    threads: int | None = None,
+    changes: Sequence[Change] = (),
+    start: tuple[float, Array] | None = None,
+    system: System | None = None,
+) -> Paths:
+    """`count` paths, from one set or from one set each.
+
+    `start` is a time and the states then; `system` what to report.
+    """
+    system = system or system_for(model)
+    if count * len(times) * len(system.outputs) > MOST_NUMBERS:
+        raise InputError(f"the paths would hold more than {MOST_NUMBERS:,} numbers. Ask for fewer paths or times.")
+    origin, states = start or (0.0, model.initial_state(values_at(0.0, values, changes)))
+    if not (states >= 0).all():
+        model.document["compartments"].fail(
+            "an initial value is negative or undefined for some parameter sets. Check them."
+        )
+    # A fractional count is rounded up with the probability of its fraction, which keeps its mean.
+    shares = np.random.default_rng((*np.atleast_1d(seed).tolist(), 1)).random((count, states.shape[1]))
+    states = np.floor(np.round(states, 6) + shares)
+    sets = np.broadcast_to(as_matrix(values, system.parameters), (count, len(system.parameters)))
+    paths = _simulator(model, system).run(
+        sets, states, timeline(times, changes, system.parameters), seed, rules, threads, origin
+    )
+    for status, fault in {
+        BAD_RATE: f"has a negative or undefined rate at time {{}}. {NEGATIVE_REMEDY}",
+        DRAINED: f"takes from an empty compartment at time {{}}. {DRAIN_REMEDY}",
+    }.items():
+        for index in np.flatnonzero(paths.solution.status == status)[:1]:
+            name = paths.flow[index]
+            model.document["flows"][name].fail(f"flow {quoted(name)} {fault.format(f'{paths.ended[index]:.4g}')}")
+    return paths
+
+
+def runaways(paths: Paths, rules: Rules) -> list[str]:
+    """A warning, if any paths met the cap."""
+    count = int(np.sum(paths.solution.status == TOO_MANY_STEPS))
+    size = f" or {LARGEST_COUNT:.0e} individuals" if rules.method == "tau" else ""
+    return [
+        f"{count:,} of {len(paths.events):,} paths were stopped at the cap of {rules.most_events:,} events{size}, and "
+        "have no values after that."
+    ] * bool(count)
+
+
+def method_name(rules: Rules) -> str:
+    return (
+        "Gillespie's exact method" if rules.method == "exact" else f"adaptive tau-leaping (epsilon {rules.epsilon:g})"
+    )

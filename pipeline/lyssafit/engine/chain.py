@@ -1,0 +1,161 @@
+"""Paths of a model's Markov chain, for a batch of parameter sets, on threads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from lyssafit.arrays import Array
+from lyssafit.engine import jump_parts as parts
+from lyssafit.engine.gillespie import run_exact
+from lyssafit.engine.leaping import run_paths
+from lyssafit.engine.random import streams
+from lyssafit.engine.schedule import Timeline
+from lyssafit.engine.solver import Solution, addresses, longest_step
+from lyssafit.engine.system import System, total
+from lyssafit.model.definition import Definition, Flow, names_of
+from lyssafit.model.functions import positive, product
+from lyssafit.threads import map_threads, thread_count
+
+METHODS = ("exact", "tau")
+MOST_EVENTS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`epsilon` bounds a compartment's relative change in a leap.
+
+    A path ends early at `ceiling` infected, or at `floor`.
+    """
+
+    method: str = "exact"
+    epsilon: float = 0.125
+    most_events: int = MOST_EVENTS
+    floor: float = -1.0
+    ceiling: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """`cleared` is when each path first had no infection, or infinity.
+
+    `flow` names the one at fault, if a path has one.
+    """
+
+    solution: Solution
+    cleared: Array
+    events: Array
+    flow: Array
+    ended: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """`reported` is the model's ODE system, which says what is reported. The chain reports the same."""
+
+    model: Definition
+    reported: System
+
+    @cached_property
+    def _system(self) -> System:
+        """Each path's initial state comes after its parameters."""
+        starts = [sp.Symbol(f"@start_{name}") for name in self.model.compartments]
+        return replace(
+            self.reported,
+            parameters=(*self.reported.parameters, *(start.name for start in starts)),
+            initial=(*starts, *self.reported.initial[len(starts) :]),
+            rates=tuple(
+                sp.Add(*(self._defined_when_empty(self.model.flows[name]) for name in names))
+                for names in self._events.values()
+            ),
+        )
+
+    def _defined_when_empty(self, flow: Flow) -> sp.Expr:
+        """beta S I / (S + I) is 0 / 0 once everyone has died, and then nobody is left to move."""
+        emptied = flow.rate.xreplace(dict.fromkeys(self.model.states, sp.S.Zero))
+        return (
+            product(positive(sp.Add(*self.model.states) if flow.source is None else sp.Symbol(flow.source)), flow.rate)
+            if emptied.has(sp.nan, sp.zoo)
+            else flow.rate
+        )
+
+    @cached_property
+    def _safe(self) -> dict[str, bool]:
+        """Whether each flow's form shows that it is never negative, and never takes from an empty compartment."""
+        model = self.model
+        unsigned = [*model.compartments, *(name for name, one in model.parameters.items() if one.bounds[0] >= 0)]
+        symbols = {sp.Symbol(name): sp.Symbol(name, positive=True) for name in unsigned}
+        return {
+            name: bool(flow.rate.xreplace(symbols).is_nonnegative)
+            and (flow.source is None or flow.rate.xreplace({sp.Symbol(flow.source): sp.S.Zero}) == 0)
+            for name, flow in model.flows.items()
+        }
+
+    @cached_property
+    def _events(self) -> dict[tuple[int, ...], list[str]]:
+        """The flows by what they move.
+
+        Safe flows that move the same are one event; the last number keeps others apart.
+        """
+        place = {state.name: index for index, state in enumerate(self.reported.states)}
+        events: dict[tuple[int, ...], list[str]] = {}
+        for index, (name, flow) in enumerate(self.model.flows.items()):
+            states = [place.get(state or "", len(place)) for state in (flow.source, flow.target, total(name).name)]
+            events.setdefault(
+                (*states, sum(map(flow.change, self.model.infected)), -1 if self._safe[name] else index), []
+            ).append(name)
+        return events
+
+    def _moves(self) -> Array:
+        """A last row moves nothing."""
+        return np.array([*(move[:-1] for move in self._events), [len(self.reported.states)] * 3 + [0]], np.int64)
+
+    def run(
+        self,
+        sets: Array,
+        states: Array,
+        timeline: Timeline,
+        seed: int | tuple[int, ...],
+        rules: Rules,
+        threads: int | None,
+        origin: float = 0.0,
+    ) -> Paths:
+        """One path for each row of `sets`, from that row of `states` at the time `origin`."""
+        system, model, kernel, count = self._system, self.model, self._system.kernel, len(states)
+        if sets.shape != (count, len(self.reported.parameters)) or states.shape[1] != len(model.compartments):
+            raise ValueError("the sets and the states do not match the system")
+        timed = kernel.depends_on_time
+        chain = parts.Chain(
+            *addresses(system), len(system.states), len(model.compartments), len(self._events), len(system.parameters),
+            kernel.prepared, len(system.outputs), len(system.constants), float(origin), float(rules.most_events),
+            float(rules.floor), float(rules.ceiling),
+            min(longest_step(timeline.times), (timeline.times[-1] - origin) / 200) if timed else np.inf,
+            rules.epsilon if rules.method == "tau" else 0.0, all(self._safe.values()),
+        )  # fmt: skip
+        names, in_rates = [*(state.name for state in system.states), ""], names_of(system.rates)
+        out = np.full((count, len(timeline.times) * chain.channels + chain.constants), np.nan)
+        batch = parts.Batch(
+            sets=np.ascontiguousarray(np.hstack([sets, states]), float),
+            streams=streams(seed, count),
+            times=np.append(timeline.times, np.inf),
+            changes=np.array(timeline.changes, float),
+            moves=self._moves(),
+            kinds=1.0 * np.isin(names, model.infected),
+            used=1.0 * np.isin(names, [*in_rates, *model.infected]),
+            out=out,
+            ends=np.zeros((count, parts.END_COLUMNS)),
+        )
+        loop = run_exact if rules.method == "exact" and not timed else run_paths
+        pieces = np.array_split(np.arange(count), max(min(count // 32, 8 * thread_count(threads)), 1))
+        map_threads(lambda piece: loop(chain, batch, piece), pieces, threads)
+        status, cleared, events, flow, ended = batch.ends.T
+        return Paths(
+            Solution(out, status.astype(int), (len(timeline.times), chain.channels)),
+            cleared,
+            events,
+            np.array([names[0] for names in self._events.values()], object)[flow.astype(int)],
+            ended,
+        )

@@ -1,0 +1,123 @@
+"""The report's section on chance: outbreak probabilities, and paths of the Markov chain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lyssafit.errors import listed
+from lyssafit.report.figures import BLUE, COLOURS, DASHES, GREY, VERMILION, band, legend_above, series_panels, styled
+from lyssafit.report.numbers import figure, percent, span, within
+from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
+from lyssafit.report.plots_sensitivity import SOURCES
+from lyssafit.report.results import Record, Results
+
+
+@styled
+def path_bands(
+    table: pd.DataFrame, examples: Mapping[str, Sequence[Sequence[float]]], time_label: str, units: Mapping[str, str]
+) -> Figure:
+    drawing, drawn = series_panels(table, time_label, units)
+    for axes, rows in drawn:
+        band(axes, rows, BLUE, " of paths")
+        for index, path in enumerate(examples[rows["series"].iloc[0]]):
+            axes.plot(rows["when"], pd.array(path, float), color=GREY, lw=0.4, label=None if index else "Single paths")
+        axes.plot(rows["when"], rows["ode"], "--", color=VERMILION, lw=1.1, label="ODE")
+    legend_above(drawing, drawn[0][0])
+    return drawing
+
+
+@styled
+def sweep_bands(table: pd.DataFrame, time_label: str, units: Mapping[str, str]) -> Figure:
+    drawing, drawn = series_panels(table, time_label, units, 0.9, columns=3)
+    for axes, rows in drawn:
+        for index, (factor, own) in enumerate(rows.groupby("factor")):
+            colour = COLOURS[index % len(COLOURS)]
+            axes.fill_between(own["when"], own["q2.5"], own["q97.5"], color=colour, alpha=0.2, lw=0)
+            axes.plot(
+                own["when"], own["q50"], DASHES[index % len(DASHES)], color=colour, lw=1.1, label=f"times {factor:g}"
+            )
+    legend_above(drawing, drawn[0][0])
+    return drawing
+
+
+def _as_series(columns: Record) -> pd.DataFrame:
+    table = pd.DataFrame(columns).rename(columns={"compartment": "series", "time": "when"})
+    return table.astype(dict.fromkeys(("ode", "q2.5", "q25", "q50", "q75", "q97.5"), float))
+
+
+def chance(results: Results) -> Section:
+    blocks = _outbreaks(results)
+    if record := results.records.get("chance"):
+        blocks += [*_extinction(record), *_paths(results, record)]
+    return Section("Chance and extinction", blocks)
+
+
+def _outbreaks(results: Results) -> list[Block]:
+    found = results.records.get("propagate", {}).get("outbreak")
+    if not found:
+        return []
+    source = "posterior" if "posterior" in found["sources"] else "ranges" if "ranges" in found["sources"] else "prior"
+    rows = [
+        [kind, percent(one["mean"]), within(one["q50"], one["q2.5"], one["q97.5"]), span(one["q2.5"], one["q97.5"])]
+        for kind, one in found["sources"][source].items()
+    ]
+    text = (
+        "Even with R0 above 1, one introduction often dies out by chance. The table gives the probability that it "
+        "starts an outbreak instead, in a population with no other infection, and how uncertain that probability is."
+    )
+    mark = "" if source != "posterior" or results.converged else ", not converged"
+    table = Table(
+        "outbreak",
+        f"The probability of an outbreak. Source: {SOURCES[source].lower()}{mark}.",
+        ["From one", "Overall", "Median", "95 % interval"],
+        rows,
+    )
+    return [Text(text), table, Bullets([] if "chance" in results.records else found["notes"], "note")]
+
+
+def _extinction(record: Record) -> list[Block]:
+    if not record["extinction"]:
+        return []
+    simulated = record["extinction"][0]["paths"]
+    rows = [
+        [
+            one["type"],
+            f"{one['branching']:.5f}",
+            *([figure(one["simulated"]), f"{one['lower']:.3f} to {one['upper']:.3f}"] if simulated else []),
+        ]
+        for one in record["extinction"]
+    ]
+    caption = "The probability that infection dies out, at the study's own parameter values."
+    if simulated:
+        caption += (
+            f" Simulated: {simulated:,} exact paths from each type, each followed until it died out or "
+            f"{record['outbreak']:,} were infected."
+        )
+    header = ["From one", "Branching process", *(["Simulated", "95 % interval"] if simulated else [])]
+    return [
+        Table("extinction", caption, header, rows),
+        Text(f"From the initial state of the paths below, it is {figure(record['from_initial_state'], 2)}."),
+    ]
+
+
+def _paths(results: Results, record: Record) -> list[Block]:
+    time_label = f"Time ({results.model.time_unit}s)"
+    units = {name: results.units.get(name) or "number" for name in results.model.compartments}
+    caption = (
+        f"{record['paths']:,} paths of the Markov chain, drawn by {record['method']}, around the ODE. Parameters are "
+        "the study's own values, not the fit's."
+    )
+    blocks: list[Block] = [
+        Chart("paths", caption, path_bands(_as_series(record["bands"]), record["examples"], time_label, units))
+    ]
+    for index, (name, sweep) in enumerate(record["sweep_settings"].items(), 1):
+        table = _as_series(record["sweeps"])
+        caption = (
+            f"The effect of {name} ({listed(sweep['parameters'])}): medians and 95 % bands of {sweep['paths']:,} "
+            f"paths each, by {record['method']}."
+        )
+        blocks.append(Chart(f"sweep_{index}", caption, sweep_bands(table[table["sweep"] == name], time_label, units)))
+    return blocks
