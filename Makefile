@@ -20,4 +20,5 @@ test: install
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache --no-logo
 	"$(BIN)/pytest" -q -n 2 --dist loadfile

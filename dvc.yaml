@@ -324,9 +324,37 @@ stages:
         - fits/${key}/r0.json: *kept
 
   chance:
-    foreach: ${published}
+    foreach: ${fitted}
     do:
       cmd: lyssafit chance fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      deps:
+        - ${item.model}
+        - ${item.data}
+        - pipeline/lyssafit/arrays.py
+        - pipeline/lyssafit/document.py
+        - pipeline/lyssafit/files.py
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stages/records.py
+        - pipeline/lyssafit/report/tables.py
+        - pipeline/lyssafit/inference/checks.py
+        - pipeline/lyssafit/stages/chance.py
+        - pipeline/lyssafit/surveillance
+      params:
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, inputs, chance]
+      outs:
+        - fits/${key}/paths.csv: *kept
+        - fits/${key}/extinction.csv: *kept
+        - fits/${key}/chance.json: *kept
+
+  chance_ranges:
+    foreach: ${unfitted}
+    do:
+      cmd: lyssafit chance fits/${key}/study.yaml --tracked ${item.model}
       deps:
         - ${item.model}
         - pipeline/lyssafit/arrays.py
@@ -365,6 +393,7 @@ stages:
         - fits/${key}/posterior.nc
         - fits/${key}/sensitivity.json
         - fits/${key}/propagate.json
+        - fits/${key}/chance.json
         - pipeline/lyssafit/arrays.py
         - pipeline/lyssafit/document.py
         - pipeline/lyssafit/files.py
@@ -402,8 +431,8 @@ stages:
         - fits/${key}/posterior.nc
         - fits/${key}/sensitivity.json
         - fits/${key}/propagate.json
-        - fits/${key}/published.json
         - fits/${key}/chance.json
+        - fits/${key}/published.json
         - pipeline/lyssafit/arrays.py
         - pipeline/lyssafit/document.py
         - pipeline/lyssafit/files.py
@@ -433,6 +462,7 @@ stages:
         - ${item.model}
         - fits/${key}/sensitivity.json
         - fits/${key}/propagate.json
+        - fits/${key}/chance.json
         - pipeline/lyssafit/arrays.py
         - pipeline/lyssafit/document.py
         - pipeline/lyssafit/files.py
@@ -479,3 +509,12 @@ stages:
       - fits/papers/report.html: *kept
       - fits/papers/figures: *kept
       - fits/papers/tables: *kept
+
+  index:
+    cmd: lyssafit index
+    deps:
+      - params.yaml
+      - pipeline/lyssafit/report
+      - pipeline/lyssafit/stages/index.py
+    outs:
+      - fits/index.html: *kept

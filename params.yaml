@@ -8,7 +8,7 @@ synthetic: &synthetic  # Fitted to data that the pipeline makes.
   wild_dogs: {model: models/wild_dogs.yaml, data: data/synthetic/wild_dogs.csv}
   addo: {model: models/addo_seir.yaml, data: data/synthetic/addo.csv}
 
-published: &published  # The same, set beside a paper's table, and with paths of the Markov chain.
+published: &published  # The same, and set beside a paper's table.
   charles: {model: models/charles.yaml, data: data/synthetic/charles.csv, table: data/papers/charles_table2.csv}
 
 unfitted: &unfitted  # No data: sensitivity and R0 only.
@@ -19,3 +19,7 @@ made: {<<: [*synthetic, *published]}
 reported: {<<: [*observed, *synthetic]}
 fitted: {<<: [*observed, *synthetic, *published]}
 all: {<<: [*observed, *synthetic, *published, *unfitted]}
+
+# Other folders of fits/ that fits/index.html links.
+pages:
+  papers: The papers' printed values beside computed ones, and their figures redrawn.

@@ -1,5 +1,8 @@
 """Small models and studies that many tests share."""
 
+import os
+import subprocess
+import sys
 import textwrap
 from functools import cache
 from pathlib import Path
@@ -91,3 +94,12 @@ def to_digits(value, printed):
 
 def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def dvc(folder, *arguments):
+    identity = {f"GIT_{role}_{part}": "test" for role in ("AUTHOR", "COMMITTER") for part in ("NAME", "EMAIL")}
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | identity | {"PATH": path, "DVC_NO_ANALYTICS": "1"}
+    return subprocess.run(
+        [sys.executable, "-m", "dvc", *arguments], cwd=folder, env=environment, capture_output=True, text=True
+    )

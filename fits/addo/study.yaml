@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
 title: Dogs in Bongo District (Addo, 2012)
 description: The three rates of the thesis's Figure 4.2, fitted to synthetic counts of onsets and deaths every tenth of a month.
 model: addo_seir
@@ -31,3 +32,4 @@ sensitivity:
     - {peak: I, times: [12]}
     - {value: I, times: {start: 0.25, stop: 6, step: 0.25}}
 planning: {}
+chance: {}

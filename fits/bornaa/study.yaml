@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
 title: Dogs, and the humans who eat them (Bornaa et al., 2020)
 description: The paper's Figure 1. It states no ranges, so each of the 11 parameters of R0 is varied within 25 % of its value.
 model: bornaa
@@ -10,3 +11,5 @@ sensitivity:
   ranges: 0.25
   samples: 20000
   sobol: 4096
+inputs: {}
+chance: {}

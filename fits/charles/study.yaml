@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
 title: Humans, dogs and the environment (Charles et al., 2025)
 description: All 33 parameters, fitted to data made from the Estimated column of the paper's Table 2 and started at its Baseline column.
 model: charles

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
 title: Confirmed rabies in Ghana, 2002 to 2006
 description: Five yearly counts of laboratory-confirmed cases, as given by Addo (2012, chapter 1). Cases that were never tested are not modelled.
 model: endemic_dogs
@@ -23,3 +24,4 @@ sensitivity: {ranges: 0.25, samples: 10000}
 planning:
   forecast: 3
   levers: {immune: [0, 1]}
+chance: {}

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
 # The data are not shipped. They are output/incidence_coverage_model_data_district.csv in the GitHub repository
 # boydorr/Serengeti_vaccination_impacts (commit 20e6b91, MIT licence). Put that file in data/, or pass it with --data.
 title: Rabid dogs in Serengeti District, 2002 to 2022
@@ -30,3 +31,4 @@ planning:
     Sustain 40 % immune: {set: {immune: 0.4}}
     Stop vaccinating: {set: {immune: 0}}
   levers: {immune: [0, 1]}
+chance: {}

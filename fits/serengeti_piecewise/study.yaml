@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
 # The same data as ../serengeti/study.yaml, which says where to get them.
 title: Rabid dogs in Serengeti District, with transmission in two-year pieces
 description: Monthly cases found by contact tracing, and the estimated immune share of dogs, from Ferguson et al. (2025), PLoS Biology, doi 10.1371/journal.pbio.3002872.
@@ -31,3 +32,4 @@ planning:
     Sustain 40 % immune: {set: {immune: 0.4}}
     Stop vaccinating: {set: {immune: 0}}
   levers: {immune: [0, 1]}
+chance: {}

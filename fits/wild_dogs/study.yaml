@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
 title: African wild dogs (Chapwanya and Dumani, 2022)
 description: Transmission, culling and births, fitted to synthetic quarterly surveys of one outbreak and the recovery from it.
 model: wild_dogs
@@ -29,3 +30,4 @@ planning:
   scenarios:
     Cull five times as fast: {set: {delta: 5 * delta}}
   levers: {delta: [0, 200]}
+chance: {}

@@ -1,25 +1,10 @@
-import os
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from ruamel.yaml import YAML
 
-from helpers import ROOT
+from helpers import ROOT, dvc
 from lyssafit.stages.workspace import STAGE_KEYS
-
-ENVIRONMENT = os.environ | {
-    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-    "DVC_NO_ANALYTICS": "1",
-}
-
-
-def dvc(folder, *arguments):
-    return subprocess.run(
-        [sys.executable, "-m", "dvc", *arguments], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True
-    )
 
 
 def rerun(folder):

@@ -68,6 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     _study_commands(command)
     _model_commands(command)
     _other_commands(command)
+    _project_commands(command)
     return parser
 
 
@@ -188,3 +189,11 @@ def _other_commands(command: Any) -> None:
     papers = command("papers", "studies:papers", "check printed values against their models, and redraw figures")
     papers.add_argument("file", type=Path, metavar="FILE", help="a papers file, such as fits/papers/papers.yaml")
     papers.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: the file's)")
+
+
+def _project_commands(command: Any) -> None:
+    init = command("init", "project:init", "start a DVC project with an example study")
+    init.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    command("index", "project:index", "write fits/index.html, which links the studies of the project in this folder")
+    schema = command("schema", "project:schema", "print the JSON Schema of model files or of study files")
+    schema.add_argument("kind", choices=("model", "study"), help="the kind of file")

@@ -14,6 +14,7 @@ from lyssafit.files import is_file
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Flow, Parameter, names_of
 from lyssafit.model.expression import Scope, names_in, read_constant, read_expression
 from lyssafit.model.functions import TIME
+from lyssafit.shipped import shipped
 
 FORMAT = 1
 MOST_COMPARTMENTS = 1000
@@ -29,10 +30,7 @@ FLOW_KEYS = ("from", "to", "rate", "role", "route", "description")
 
 
 def builtin_models() -> dict[str, Path]:
-    """The wheel carries the built-ins inside the package; a checkout keeps them in models/."""
-    package = Path(__file__).resolve().parents[1]
-    folder = package / "builtin" if (package / "builtin").is_dir() else package.parents[1] / "models"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(shipped("models").glob("*.yaml"))}
 
 
 def find_model(name_or_path: str | Path, folder: Path = Path(), place: Place | None = None) -> Path:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -51,6 +52,11 @@ class Model:
             f"<Model {model.name}: {len(model.compartments)} compartments, {len(model.parameters)} parameters, "
             f"{len(model.flows)} flows>"
         )
+
+    def _repr_html_(self) -> str:
+        rows = {name: (one.value, one.unit, one.description) for name, one in self.definition.parameters.items()}
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "unit", "meaning"])
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{table.to_html(float_format='{:.6g}'.format)}"
 
     @property
     def name(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -91,6 +92,15 @@ class Results:
     """The files in a folder of results, each read when it is asked for."""
 
     folder: Path
+
+    def _repr_html_(self) -> str:
+        tables = {"r0.json": "r0", "estimates.csv": "estimates", "posterior.csv": "summary"}
+        parts = [f"<p>Results in {html.escape(str(self.folder))}</p>"]
+        parts += [f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.warnings]
+        for file, name in tables.items():
+            if (self.folder / file).is_file():
+                parts += [f"<p><code>.{name}</code></p>", getattr(self, name).to_html(float_format="{:.4g}".format)]
+        return "".join(parts)
 
     def _path(self, name: str) -> Path:
         if not (self.folder / name).is_file():

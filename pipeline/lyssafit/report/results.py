@@ -34,7 +34,7 @@ class Results:
     effective: pd.DataFrame | None = None
     draws: dict[str, Array] = field(default_factory=dict)
     truth: dict[str, float] = field(default_factory=dict)
-    inputs: tuple[str, ...] = ()
+    inputs: dict[str, str] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:

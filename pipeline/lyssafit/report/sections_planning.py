@@ -179,7 +179,7 @@ def _backtest(results: Results, observed: pd.DataFrame, record: Record) -> list[
     table = pd.concat(
         pd.DataFrame({key: one[key] for key in ("series", "time", "q2.5", "q50", "q97.5")}) for one in record["series"]
     )
-    table = table.assign(when=results.clock.when(table["time"].to_numpy()), scenario="Forecast of the held-out periods")
+    table = table.assign(when=results.clock.when(table["time"].to_numpy()), scenario="Held-out forecast")
     caption = (
         f"Back-test: the model was fitted again without the last {plural(record['periods'], 'period')}, and "
         "forecast them."

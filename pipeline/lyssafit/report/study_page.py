@@ -8,6 +8,7 @@ from lyssafit.report import sections_fit, sections_planning, sections_uncertaint
 from lyssafit.report.page import Section, Table, write_page
 from lyssafit.report.results import Results
 from lyssafit.report.sections_chance import chance
+from lyssafit.report.sections_model import methods, model_section
 from lyssafit.report.sections_published import published
 from lyssafit.report.summary import summary
 
@@ -30,6 +31,8 @@ def write_report(path: Path, results: Results) -> None:
         sections_planning.effective_r(results),
         sections_planning.planning(results),
         chance(results),
+        model_section(results),
+        methods(results),
         Section("Provenance", [provenance]),
     ]
     write_page(path, results.title, results.description or results.model.description, sections)

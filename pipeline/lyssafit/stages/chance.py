@@ -23,7 +23,13 @@ _EXTINCTION_COLUMNS = ["type", "branching", "simulated", "lower", "upper", "path
 def run(work: Workspace) -> Outcome:
     chance, warnings = work.study.chance, list[str]()
     if chance is None:
-        work.study.document.fail("the study has no `chance` key. Add one, or skip this stage.")
+        # DVC needs a stage's outputs whatever the study asks for.
+        write_table(
+            work.folder / "paths.csv", pd.DataFrame(columns=["compartment", "time", "ode", "mean", "sd", *BANDS])
+        )
+        write_table(work.folder / "extinction.csv", pd.DataFrame(columns=_EXTINCTION_COLUMNS))
+        work.write("chance", {})
+        return Outcome(["no paths were drawn, because the study's `chance` key asks for none"], [])
     chance = replace(chance, model=work.study.with_seasons(chance.model))
     model = chance.model
     work.progress(f"{chance.paths:,} paths")

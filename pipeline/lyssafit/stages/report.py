@@ -18,6 +18,7 @@ from lyssafit.report.summary import headline
 from lyssafit.stages.records import Record, write_record
 from lyssafit.stages.runner import stages_of
 from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.surveillance.calendar import Span
 from lyssafit.surveillance.observations import Clock
 
 _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", "arviz", "SALib", "pandas")
@@ -43,18 +44,27 @@ def run(work: Workspace) -> Outcome:
         notes=work.notes if study.unknowns else [],
         observed=_observed(work, records) if study.unknowns else None,
         units={
-            s.name: study.document["observe"][s.name]["unit"].text("per period" if s.flows else "")
+            s.name: study.document["observe"][s.name]["unit"].text(
+                _per_period(work) if s.flows and study.unknowns else ""
+            )
             for s in study.series
         },
         clock=work.observations.clock if study.unknowns else Clock(),
         effective=pd.read_csv(work.folder / "effective_r.csv") if "check" in records else None,
         draws=work.draws() if "sample" in records else {},
         truth=synthetic.truth if synthetic and study.unknowns else {},
-        inputs=tuple(source.parameter for source in study.inputs),
+        inputs={source.parameter: source.kind for source in study.inputs},
     )
     write_report(work.folder / "report.html", results)
     write_record(work.folder / "metrics.json", _metrics(results))
     return Outcome([str(work.folder / "report.html")], warnings, results.converged)
+
+
+def _per_period(work: Workspace) -> str:
+    period, unit = work.observations.clock.period, work.study.model.time_unit
+    if isinstance(period, Span):
+        return f"per {period}"
+    return f"per {unit}" if period == 1 else f"per {period:.3g} {unit}s"
 
 
 def _observed(work: Workspace, records: dict[str, Record]) -> pd.DataFrame:

@@ -1,0 +1,187 @@
+"""The report's sections on the model itself and on the methods."""
+
+from __future__ import annotations
+
+from lyssafit.errors import listed
+from lyssafit.report.flow_diagram import MOST_BOXES, flow_diagram
+from lyssafit.report.numbers import figure, plural
+from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
+from lyssafit.report.results import Results
+
+_REFERENCES = {
+    "Allen and van den Driessche, 2013": (
+        "Allen and van den Driessche (2013), Mathematical Biosciences: thresholds for extinction in epidemic models."
+    ),
+    "Bracher et al., 2021": (
+        "Bracher, Ray, Gneiting and Reich (2021), PLoS Computational Biology: the weighted interval score."
+    ),
+    "Foreman-Mackey et al., 2013": (
+        "Foreman-Mackey, Hogg, Lang and Goodman (2013), Publications of the Astronomical Society of the Pacific: emcee."
+    ),
+    "Herman and Usher, 2017": "Herman and Usher (2017), Journal of Open Source Software: SALib.",
+    "Marino et al., 2008": (
+        "Marino, Hogue, Ray and Kirschner (2008), Journal of Theoretical Biology: global sensitivity analysis."
+    ),
+    "Newville et al., 2014": "Newville, Stensitzki, Allen and Ingargiola (2014), Zenodo: lmfit.",
+    "Parno and Marzouk, 2018": (
+        "Parno and Marzouk (2018), SIAM/ASA Journal on Uncertainty Quantification: transport maps for MCMC."
+    ),
+    "Raue et al., 2009": "Raue and others (2009), Bioinformatics: identifiability from the profile likelihood.",
+    "Tsitouras, 2011": (
+        "Tsitouras (2011), Computers and Mathematics with Applications: a Runge-Kutta pair of order 5(4)."
+    ),
+    "van den Driessche and Watmough, 2002": (
+        "van den Driessche and Watmough (2002), Mathematical Biosciences: reproduction numbers."
+    ),
+    "Vehtari et al., 2021": (
+        "Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), Bayesian Analysis: rank-normalised R-hat."
+    ),
+}
+_INPUTS = {
+    "column": "followed the data",
+    "steps": "changed in steps",
+    "seasonal": "varied with the season",
+    "piecewise": "was estimated in pieces",
+}
+
+
+def model_section(results: Results) -> Section:
+    model, document = results.model, results.model.document
+    blocks: list[Block] = [
+        Text(
+            " ".join(
+                filter(
+                    None,
+                    [
+                        model.description,
+                        f"Time is in {model.time_unit}s.",
+                        model.citation and f"Source: {model.citation}.",
+                    ],
+                )
+            )
+        )
+    ]
+    if len(model.compartments) <= MOST_BOXES:
+        caption = (
+            "Infected compartments are orange. Thick arrows are new infections; short grey ones enter or leave "
+            "the model."
+        )
+        blocks.append(Chart("flow_diagram", caption, flow_diagram(model)))
+    equations = []
+    for name in model.compartments:
+        terms = " ".join(
+            f"{'+' if flow.change(name) > 0 else '-'} {key}" for key, flow in model.flows.items() if flow.change(name)
+        )
+        equations.append(
+            f"d{name}/dt = {terms.removeprefix('+ ') or 0},  starting at {document['compartments'][name].text()}"
+        )
+    rates = [f"{name} = {document['flows'][name]['rate'].text()}" for name in model.flows]
+    derived = [f"{name} = {node.text()}" for name, node in document["derived"].mapping().items()]
+    blocks.append(Text("\n\n".join("\n".join(lines) for lines in (equations, rates, derived) if lines), "code"))
+    priors = {unknown.name for unknown in results.unknowns}
+    rows = [
+        [
+            name,
+            "estimated" if name in priors else "input" if results.inputs.get(name) == "column" else f"{one.value:.6g}",
+            one.unit,
+            one.description,
+        ]
+        for name, one in model.parameters.items()
+    ]
+    return Section(
+        "The model",
+        [
+            *blocks,
+            Table("parameters", "The parameters.", ["Parameter", "Value", "Unit", "Meaning"], rows, len(rows) > 12),
+        ],
+    )
+
+
+def methods(results: Results) -> Section:
+    sentences = [*_model_methods(results), *_inference_methods(results), *_analysis_methods(results)]
+    paragraph = " ".join(
+        [
+            *sentences,
+            f"The analysis used {results.provenance['Software'].split(', ')[1]}, with seed "
+            f"{results.provenance['Seed']}.",
+        ]
+    )
+    return Section(
+        "Methods",
+        [Text(paragraph), Bullets([full for short, full in _REFERENCES.items() if short in paragraph], "note")],
+    )
+
+
+def _model_methods(results: Results) -> list[str]:
+    model = results.model
+    sentences = [
+        f"We used a deterministic model with {plural(len(model.compartments), 'compartment')} and "
+        f"{plural(len(model.flows), 'flow')}"
+        f"{f' ({model.citation})' if model.citation else ''}, solved with an adaptive Runge-Kutta method "
+        "(Tsitouras, 2011)."
+    ]
+    sentences += [f"The parameter {name} {_INPUTS[kind]}." for name, kind in results.inputs.items()]
+    if model.infected:
+        sentences.append(
+            "R0 was the spectral radius of the next-generation matrix at the disease-free state (van den Driessche "
+            "and Watmough, 2002)."
+        )
+    return sentences
+
+
+def _inference_methods(results: Results) -> list[str]:
+    sentences = []
+    if fit := results.records.get("fit"):
+        noises = listed(
+            dict.fromkeys(series.noise.replace("_", " ").replace("poisson", "Poisson") for series in results.series)
+        )
+        sentences.append(
+            f"We fitted {plural(len(results.unknowns), 'parameter')} to "
+            f"{plural(fit['observations'], 'synthetic observation' if results.truth else 'observation')} "
+            f"with {noises} noise, by {fit['method']} from {plural(fit['starts'], 'start')} (lmfit; Newville et al., "
+            "2014), and took "
+            "95 % intervals from the profile likelihood (Raue et al., 2009)."
+        )
+    if sample := results.records.get("sample"):
+        priors = listed((f"{one.name} ~ {one.prior}" for one in results.unknowns), 8)
+        move = (
+            "proposals through a fitted transport map (Parno and Marzouk, 2018)"
+            if sample["method"] == "transport"
+            else "the stretch move"
+        )
+        worst = sample["worst"]
+        sentences.append(
+            f"Priors, truncated to each parameter's bounds, were {priors}. We sampled the posterior with "
+            f"{sample['ensembles']} "
+            f"independent ensembles of {sample['walkers']} walkers (emcee; Foreman-Mackey et al., 2013), using "
+            f"{move}, for "
+            f"{sample['kept_span']:,} steps after warm-up. R-hat was at most {figure(worst['r_hat'], 4)}, and the "
+            "bulk effective sample "
+            f"size at least {figure(worst['ess_bulk'], 2)} (Vehtari et al., "
+            f"2021){'' if sample['converged'] else '; the sampler did NOT converge'}. "
+            "We report medians and equal-tailed 95 % intervals."
+        )
+    return sentences
+
+
+def _analysis_methods(results: Results) -> list[str]:
+    records, sentences = results.records, []
+    if "check" in records:
+        sentences.append("We checked the fit against posterior predictive replicates.")
+    if (sensitivity := records.get("sensitivity")) and sensitivity["prcc"]["output"]:
+        sentences.append(
+            f"Sensitivity was measured by partial rank correlation (Marino et al., 2008) over a Latin hypercube of "
+            f"{sensitivity['samples']:,} sets (SALib; Herman and Usher, 2017)."
+        )
+    if tested := records.get("plan", {}).get("backtest"):
+        sentences.append(
+            f"Forecasts were scored on the last {plural(tested['periods'], 'period')}, held out, by the weighted "
+            "interval score (Bracher et al., 2021)."
+        )
+    if records.get("propagate", {}).get("outbreak"):
+        sentences.append(
+            "Outbreak probabilities came from a multitype branching process (Allen and van den Driessche, 2013)."
+        )
+    if chance := records.get("chance"):
+        sentences.append(f"We drew {chance['paths']:,} paths of the Markov chain by {chance['method']}.")
+    return sentences

@@ -1,0 +1,59 @@
+"""Files as a release stored them.
+
+Never edit the fixtures: a new format gets a new folder, and these must still open.
+"""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from helpers import ROOT
+from lyssafit import load_results, load_study
+from lyssafit.inference.checkpoint import Checkpoint
+from lyssafit.inference.diagnostics import arviz
+
+STORED = ROOT / "tests/fixtures/format_1"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "stored")
+
+
+def test_results_open_and_make_a_report(folder, lyssafit):
+    results = load_results(folder)
+    assert list(results.estimates.index) == ["beta", "reporting"]
+    assert results.r0.loc["posterior", "q50"] == pytest.approx(results.summary.loc["R0", "q50"])
+    assert results.converged
+    assert lyssafit("report", folder).status == 0
+    assert json.loads((folder / "metrics.json").read_text()) == json.loads((STORED / "metrics.json").read_text())
+    assert lyssafit("compare", folder, STORED).status == 0
+
+
+@pytest.mark.parametrize("name", ["posterior.nc", "posterior_arviz_1.nc"])
+def test_a_posterior_written_beside_either_arviz_opens_in_this_one(name):
+    draws = arviz().from_netcdf(str(STORED / name)).posterior["beta"]
+    summary = load_results(STORED).summary.loc["beta"]
+    assert draws.sizes["chain"] == 4
+    assert float(draws.mean()) == pytest.approx(summary["mean"], abs=0.2 * summary["sd"])
+
+
+def test_a_checkpoint_opens_whole_and_is_resumed(folder, lyssafit):
+    with np.load(folder / "checkpoint.npz") as stored:
+        facts, draws = json.loads(str(stored["facts"])), stored["draws"]
+    run = Checkpoint(folder / "checkpoint.npz", facts["fingerprint"]).load()
+    assert np.array_equal(run.draws, draws)
+    assert "Resumed from a checkpoint" in lyssafit("sample", folder).err
+
+
+def test_the_study_and_a_papers_file_open(folder, lyssafit):
+    assert len(load_study(folder).data()) == 30
+    assert "1 of 1 printed values agree" in lyssafit("papers", folder / "papers.yaml").err
+
+
+def test_a_later_format_is_refused_by_name(folder, lyssafit):
+    (folder / "fit.json").write_text('{"format": 99}')
+    result = lyssafit("report", folder)
+    assert (result.status, "later release" in result.err) == (2, True)

@@ -1,0 +1,216 @@
+"""Any input gives a result or a clear refusal. Limits stop what would otherwise take for ever."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from helpers import ROOT, SEIR, model_from
+from lyssafit import InputError
+from lyssafit.document import parse_document
+from lyssafit.engine.source import kernel_source
+from lyssafit.model.expression import ExpressionError, parse_expression
+from lyssafit.model.numeric import Formula
+from lyssafit.model.reader import build_model
+from lyssafit.study.reader import build_study
+from lyssafit.surveillance.observations import Column
+from lyssafit.surveillance.options import read_options
+from lyssafit.surveillance.reader import read_observations
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+X, Y = sp.symbols("x y")
+TOKENS = [
+    "x",
+    "y",
+    "t",
+    "pi",
+    "0",
+    "1",
+    "2",
+    "0.5",
+    "999",
+    "1e308",
+    "1e-320",
+    *"+-*/^(),",
+    "**",
+    "exp(",
+    "log(",
+    "sqrt(",
+    "abs(",
+    "min(",
+    "cos(",
+]
+JUNK = [
+    "", "0", "-1", "1e999", "1e300", "1e-300", ".nan", "true", "null", "[]", "{}", "[1, 2]", "[[1]]", "{a: 1}", "*x",
+    "&x", "!!set", "S", "beta", "t", "x y", '"', "\t", "\x00", "é", "2020-01", "normal(1, 1)", "<<", "? ", "- ", "|",
+    "%YAML 9.9", "1/0", "9^9^9", "../", "x",
+]  # fmt: skip
+
+
+@contextlib.contextmanager
+def clearly_refused():
+    try:
+        yield
+    except InputError as error:
+        assert len(error.message) > 15
+
+
+def _grow(children):
+    return st.one_of(
+        st.builds("({} {} {})".format, children, st.sampled_from("+-*/^"), children),
+        st.builds("{}({})".format, st.sampled_from(["exp", "log", "sqrt", "abs", "cos", "-"]), children),
+        st.builds("max({}, {})".format, children, children),
+    )
+
+
+@settings(max_examples=600)
+@given(
+    st.one_of(
+        st.text(), st.lists(st.sampled_from(TOKENS)).map(" ".join), st.recursive(st.sampled_from(TOKENS[:11]), _grow)
+    )
+)
+def test_an_expression_is_refused_or_can_be_evaluated_and_compiled(text):
+    try:
+        expression = parse_expression(text, {"x": X, "y": Y})
+    except ExpressionError:
+        return
+    assert Formula([expression])({"x": 0.7, "y": 1.3, "@t": 2.0}).shape == (1, 1)
+    source = kernel_source([X], ["y"], [Y], [expression], [X], []).text
+    allowed = r"cos|exp|log|maximum|minimum|positive|power|product|sin|spread|sqrt|start|prepare|rates|outputs"
+    assert all(re.fullmatch(allowed, name) for name in re.findall(r"(\w+)\(", source))
+    compile(source, "kernel", "exec")
+
+
+@st.composite
+def damaged(draw, text):
+    """The text with a few of its words, values or lines replaced."""
+    text = re.sub(r"#.*", "", text)
+    for _ in range(draw(st.integers(1, 3))):
+        pattern = draw(st.sampled_from([r"[\w.]+", r"(?<=: )[^,}\n]+", r"(?<=: ).+", r".+\n"]))
+        start, end = draw(st.sampled_from([match.span() for match in re.finditer(pattern, text)]))
+        text = text[:start] + draw(st.one_of(st.sampled_from(JUNK), st.text(max_size=5))) + text[end:]
+    return text
+
+
+@settings(max_examples=500)
+@given(st.one_of(st.text(), damaged(SEIR), damaged((ROOT / "models/endemic_dogs.yaml").read_text())))
+def test_a_model_file_is_read_or_refused(text):
+    with clearly_refused():
+        assert build_model(parse_document(text, "model.yaml"), "model").flows
+
+
+STUDY = """model: endemic_dogs
+set: {a: 0.2}
+data: {file: d.csv, time: [y, m], period: 2 weeks, where: {p: A}, header: 2, encoding: utf-8, delimiter: tab}
+inputs: {beta: {piecewise: [3, 6]}, iota: {seasonal: {amplitude: a, period: 12}}, immune: {steps: {4: 0.5}}}
+observe:
+  cases: {flow: onset, scale: 1, noise: negative_binomial, dispersion: k}
+estimate:
+  beta: {prior: "normal(12, 3)", start: 11, bounds: [1, 30]}
+  k: gamma(2, 1)
+sampler: {walkers: 64, method: emcee}
+sensitivity: {ranges: {beta: 0.1, gamma: "uniform(8, 12)"}, sobol: 64, outputs: [R0, {peak: I, times: {stop: 9}}]}
+planning: {forecast: 3, scenarios: {A: {from: 2, set: {beta: 0.5 * beta}}}, levers: {immune: [0, 1]}}
+chance: {times: [1, 2], initial: {E: 5}, sweeps: {s: {parameters: [beta], factors: [2]}}}
+"""
+SYNTHETIC = (
+    "model: sir\nsynthetic: {truth: {beta: 2}, times: {start: 1, stop: 9, step: 1}, noise: 0.1}\nobserve:\n  I: "
+    "{value: I, noise: normal}\n"
+)
+
+
+def test_the_studies_that_are_damaged_are_sound():
+    assert all(
+        build_study(parse_document(text, "study.yaml"), Path("study.yaml")).series for text in (STUDY, SYNTHETIC)
+    )
+
+
+@settings(max_examples=500)
+@given(st.one_of(damaged(STUDY), damaged(SYNTHETIC)))
+def test_a_study_file_is_read_or_refused(text):
+    with clearly_refused():
+        assert build_study(parse_document(text, "study.yaml"), Path("study.yaml")).model.flows
+
+
+CELLS = [
+    "", "1", "2", "3", "0", "12", "-1", "2.5", "1,234", "1e308", "1e-300", "NA", "Total", "cases", "date", "year",
+    "month", "week", "2020", "2021", "43831", "202001", "2020-01", "2020-02-29", "9999-12-31", "01/02/2020",
+    "13/02/2020", "2020-W53", "Jan", "Feb", "Mar", "Jan-20", '"', "\x00", "٣", "a b c",
+]  # fmt: skip
+KEYS = [
+    "", "count_by: week", "count_by: year", "cumulative: true", "repeats: sum", "dates: false", "dates: true",
+    "dates: excel", "dates: year_week", "period: 2", "period: month", "start: 2020-01", "start: 1", "end: 2",
+    "header: false", "header: 2", "time: [year, month]", "time: date", "where: {date: 1}", "series: date",
+]  # fmt: skip
+TABLES = st.builds(
+    lambda header, rows, mark: "\n".join(map(mark.join, [header, *rows])).encode(),
+    st.sampled_from([["date", "cases"], ["year", "month", "cases"], ["year", "Jan", "Feb", "Mar"], ["cases"], []]),
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=1, max_size=4), max_size=5),
+    st.sampled_from(",;\t"),
+)
+COLUMNS = st.builds(
+    lambda times, counts: "\n".join(["date,cases", *map(",".join, zip(times, counts, strict=False))]).encode(),
+    st.lists(st.sampled_from(CELLS), min_size=1, max_size=3),
+    st.lists(st.sampled_from(CELLS[:12]), min_size=3, max_size=3),
+)
+
+
+def _saved(write):
+    stream = io.BytesIO()
+    write(pd.DataFrame({"date": [1, 2, 3], "cases": [4, 5, 6]}), stream)
+    return stream.getvalue()
+
+
+@st.composite
+def corrupted(draw):
+    content = bytearray(draw(st.sampled_from([_saved(pd.DataFrame.to_parquet), _saved(pd.DataFrame.to_excel)])))
+    content[draw(st.integers(4, 1500))] = draw(st.integers(0, 255))
+    return bytes(content)
+
+
+@settings(max_examples=2500)
+@given(
+    st.one_of(TABLES, COLUMNS, COLUMNS, st.binary(), corrupted()),
+    st.lists(st.sampled_from(KEYS), max_size=2),
+    st.booleans(),
+)
+def test_a_table_is_read_or_refused(tmp_path_factory, content, keys, total):
+    path = tmp_path_factory.getbasetemp() / "table"
+    path.write_bytes(content)
+    with clearly_refused():
+        options = read_options(parse_document(f"data: {{{', '.join(filter(None, keys))}}}", "study.yaml")["data"])
+        found = read_observations(path, options, {"cases": Column("count", total)}, "month")
+        assert len(found.columns["cases"]) == len(found.periods.opens) > 0
+        assert (found.periods.closes >= found.periods.opens).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        (
+            "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12)),
+            "100,000 values",
+        ),
+        ("a: &a [*a]", "30 deep"),
+        ("a: " + "[" * 5000, "30 deep"),
+        (SEIR.replace("beta * I / N", "(2 * I)^999999999"), "limit of 1000"),
+        (SEIR.replace("beta * I / N", "-" * 5000 + "I"), "40 deep"),
+        (
+            SEIR.replace(
+                "beta * I / N",
+                "d0\n" + "".join(f"  d{i}: exp(d{i + 1}) + cos(d{i + 1})\n" for i in range(60)) + "  d60: I",
+            ),
+            "20,000 terms",
+        ),
+    ],
+    ids=["aliases", "a loop", "nesting", "exponent", "signs", "derived"],
+)
+def test_what_would_explode_meets_a_stated_limit(text, limit):
+    with pytest.raises(InputError, match=limit):
+        model_from(text)
