@@ -45,10 +45,6 @@ class Node:
     def is_mapping(self) -> bool:
         return isinstance(self.value, dict)
 
-    @property
-    def is_list(self) -> bool:
-        return isinstance(self.value, list)
-
     def mapping(self, allowed: Collection[str] | None = None, required: Iterable[str] = ()) -> dict[str, Node]:
         """The entries; an empty value is an empty mapping."""
         if not isinstance(self.value, dict | None):

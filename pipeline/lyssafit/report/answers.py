@@ -58,17 +58,20 @@ def scenario_sentence(scenario: Record) -> str:
     if scenario["p_below_1"] is None:
         return sentence + "."
     sentence += (
-        f". The probability that R is below 1 is then {percent(scenario['p_below_1'])}, against "
-        f"{percent(scenario['p_below_1_without'])}."
+        f". The probability that R is below 1 is then {_against(scenario['p_below_1'], scenario['p_below_1_without'])}."
     )
     return f"{sentence} {_elimination(scenario['elimination'])}" if scenario["elimination"] else sentence
+
+
+def _against(probability: float, without: float) -> str:
+    ours, other = percent(probability), percent(without)
+    return f"{ours}, as it is with no change" if ours == other else f"{ours}, against {other}"
 
 
 def _elimination(found: Record) -> str:
     ours, unit = found["with"], found["unit"]
     sentence = (
-        f"The probability of elimination by then is {percent(ours['probability'])}, against "
-        f"{percent(found['without']['probability'])}"
+        f"The probability of elimination by then is {_against(ours['probability'], found['without']['probability'])}"
     )
     if math.isfinite(middle := ours["wait"]["q50"]):
         sentence += f"; in half of the paths it comes within {figure(middle, 2)} {unit}s"

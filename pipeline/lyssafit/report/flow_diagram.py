@@ -22,13 +22,12 @@ def positions(model: Definition) -> dict[str, tuple[float, float]]:
     for first in model.compartments:
         if first in placed:
             continue
-        depths, queue = {first: 0}, [first]
-        for name in queue:
-            neighbours = [(b, 1) for a, b in moves if a == name] + [(a, -1) for a, b in moves if b == name]
-            for other, step in neighbours:
-                if other not in depths:
-                    depths[other] = depths[name] + step
-                    queue.append(other)
+        depths = {first: 0}
+        # Flows are followed forwards while any can be, so that a loop back to the start is drawn as one.
+        while reached := [(b, depths[a] + 1) for a, b in moves if a in depths and b not in depths] or [
+            (a, depths[b] - 1) for a, b in moves if b in depths and a not in depths
+        ]:
+            depths |= dict(reached)
         filled: Counter[int] = Counter()
         for name, depth in depths.items():
             placed[name] = (depth - min(depths.values()), -(top + filled[depth]))

@@ -61,7 +61,7 @@ def priors_and_posteriors(
         spaced = np.geomspace if logged else np.linspace
         edges = spaced(ends[0], max(ends[1], np.nextafter(ends[0], np.inf) + 1e-12 * abs(ends[0])), 26)
         heights = np.histogram(values, edges)[0]
-        axes.stairs(heights / max(heights.max(), 1), edges, fill=True, color=BLUE, label="Posterior")
+        axes.stairs(heights / np.maximum(heights.max(), 1), edges, fill=True, color=BLUE, label="Posterior")
         points = spaced(ends.min(), ends.max(), 80)
         density = np.nan_to_num(unknown.prior.density(points) * (points if logged else 1), posinf=0.0)
         axes.plot(points, density / max(density.max(), 1e-300), "--", color=GREY, lw=1.2, label="Prior")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lyssafit.errors import listed
 from lyssafit.report.figures import BLUE, COLOURS, DASHES, GREY, VERMILION, band, legend_above, series_panels, styled
-from lyssafit.report.numbers import figure, percent, span, within
+from lyssafit.report.numbers import figure, percent
 from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
 from lyssafit.report.plots_sensitivity import SOURCES
 from lyssafit.report.results import Record, Results
@@ -61,7 +61,7 @@ def _outbreaks(results: Results) -> list[Block]:
         return []
     source = "posterior" if "posterior" in found["sources"] else "ranges" if "ranges" in found["sources"] else "prior"
     rows = [
-        [kind, percent(one["mean"]), within(one["q50"], one["q2.5"], one["q97.5"]), span(one["q2.5"], one["q97.5"])]
+        [kind, percent(one["mean"]), percent(one["q50"]), f"{percent(one['q2.5'])} to {percent(one['q97.5'])}"]
         for kind, one in found["sources"][source].items()
     ]
     text = (

@@ -111,6 +111,11 @@ def _sources(work: Workspace, notes: list[str]) -> tuple[dict[str, dict[str, Arr
                     "The data do not determine R0, so this normal approximation means little."
                 )
                 notes.append("The data alone do not determine R0, so its least-squares distribution means little.")
+            elif held:
+                notes.append(
+                    f"R0 from the best fit's covariance holds {listed(held)} fixed, for want of information, "
+                    "and so can be far too narrow. Trust the profile interval and the posterior."
+                )
         if sample:
             sources["posterior"], extras["posterior"] = work.draws(), {"converged": sample["converged"]}
         if missing := [stage for stage, record in (("fit", fit), ("sample", sample)) if not record]:
