@@ -6,6 +6,7 @@ import shutil
 
 import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 from scipy import stats
 
 from helpers import ROOT
@@ -27,7 +28,13 @@ def project(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def charles(project):
-    return load_study(project / "fits/charles/study.yaml").run()
+    """With few paths of the chain, which tests/chance checks."""
+    path, yaml = project / "fits/charles/study.yaml", YAML(typ="rt")
+    study = yaml.load(path)
+    for part in (study["chance"], study["chance"]["extinction"], *study["chance"]["sweeps"].values()):
+        part["paths"] = 20
+    yaml.dump(study, path)
+    return load_study(path).run()
 
 
 @pytest.fixture(scope="module")

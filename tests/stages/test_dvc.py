@@ -26,6 +26,7 @@ def project(tmp_path):
     ):
         (tmp_path / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, tmp_path / path.relative_to(ROOT))
+    edit(tmp_path / "params.yaml", "  wild_dogs:", "  # wild_dogs:")  # addo stands for its group, and DVC is slow.
     (tmp_path / "touch.py").write_text(
         "import pathlib, sys, uuid\n"
         "for path in map(pathlib.Path, sys.argv[1:]):\n"

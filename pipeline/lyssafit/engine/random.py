@@ -117,9 +117,8 @@ def poisson(state: Any, mean: float) -> float:
 def _under_the_mass(height: float, count: float, mean: float) -> bool:
     if count < len(_LOG_FACTORIALS):
         return math.log(height) <= count * math.log(mean) - mean - _LOG_FACTORIALS[int(count)]
-    # Stirling's series, arranged so that nothing cancels when the mean is huge.
-    correction = (1 / 12 - 1 / (360 * count * count)) / count
-    return (
-        math.log(height * math.sqrt(2 * math.pi * count))
-        <= count - mean - count * math.log1p((count - mean) / mean) - correction
-    )
+    # Stirling's series. log1p is slow, and only a huge mean needs it to keep the difference from cancelling.
+    inverse = 1.0 / count
+    correction = (1 / 12 - inverse * inverse * (1 / 360)) * inverse
+    log_ratio = math.log(mean * inverse) if mean < 1e6 else math.log1p((mean - count) * inverse)
+    return 0.5 * math.log(height * height * (2 * math.pi * count)) <= count - mean + count * log_ratio - correction

@@ -21,10 +21,11 @@ class Span:
 
     def after(self, dates: Array, times: int | Array = 1) -> Array:
         if self.unit == "D":
-            return dates + self.length * times
+            return dates + np.timedelta64(self.length, "D") * times
         months = dates.astype("datetime64[M]")
-        later = months + self.length * times
-        return later.astype("datetime64[D]") + np.minimum((dates - months).astype(int), _length(later).astype(int) - 1)
+        later = months + np.timedelta64(self.length, "M") * times
+        day = np.minimum((dates - months).astype(int), _length(later).astype(int) - 1)
+        return later.astype("datetime64[D]") + np.timedelta64(1, "D") * day
 
     def in_units(self, unit: str) -> float:
         return self.length * DAYS_IN["day" if self.unit == "D" else "month"] / DAYS_IN[unit]
@@ -69,7 +70,7 @@ class Calendar:
 
 
 def _length(months: Array) -> Array:
-    return ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(float)
+    return ((months + np.timedelta64(1, "M")).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(float)
 
 
 def _months(dates: Array) -> Array:

@@ -58,7 +58,7 @@ class Clock:
 
     def label(self, time: float) -> str:
         when = self.when(np.array([time]))
-        return str((when + 1).astype("datetime64[D]")[0]) if self.calendar else f"{when[0]:g}"
+        return str((when + np.timedelta64(1, "m")).astype("datetime64[D]")[0]) if self.calendar else f"{when[0]:g}"
 
     def following(self, close: float, count: int) -> Periods:
         """The periods that come after the one that closes at `close`."""

@@ -14,8 +14,8 @@ MOST_PERIODS = 1_000_000
 
 
 def at_month_ends(days: Array) -> bool:
-    distinct = np.unique(days)
-    return len(distinct) > 1 and bool(((distinct + 1) == (distinct + 1).astype("datetime64[M]")).all())
+    morrows = np.unique(days) + np.timedelta64(1, "D")
+    return len(morrows) > 1 and bool((morrows == morrows.astype("datetime64[M]")).all())
 
 
 def floor_dates(days: Array, span: Span, weeks: str | None) -> Array:

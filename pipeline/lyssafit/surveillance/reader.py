@@ -201,7 +201,7 @@ def _gather(
         and timing.at_month_ends(rows.times)
     ):
         gap = int(np.diff(np.unique(rows.times.astype("datetime64[M]")).astype(int)).min())
-        rows.times[:] = rows.times.astype("datetime64[M]") - (gap - 1 if gap in (3, 12) else 0)
+        rows.times[:] = rows.times.astype("datetime64[M]") - np.timedelta64(gap - 1 if gap in (3, 12) else 0, "M")
         notes.append("Every date ends a month, so each was taken to name the period that it closes.")
     times, places = np.unique(rows.times, return_inverse=True)
     columns = {}
