@@ -217,10 +217,10 @@ def _advance(
         closing = t + 1.01 * wanted >= goal
         h = where(busy, where(closing, goal - t, wanted), 0.0)
         if implicit is None:
-            steppers.explicit_step(job.rates, w, t, h)
+            steppers.explicit_step(job.rates, w, t, h, job.controlled)
         else:
             steppers.implicit_step(job.rates, job.slope, w, t, maximum(h, 1e-200))
-        error, lowest = _measure(job, own, w, h, implicit)
+        error, lowest = _measure(job, own, w)
         accepted = busy & (error <= 1.0)
         reached = where(accepted, where(closing, goal, t + h), t)
         if accepted & (own[_DUE] <= reached):
@@ -252,16 +252,16 @@ def _advance(
 
 
 @internal
-def _measure(job: Job, own: Any, w: Work, h: Any, implicit: Any) -> Any:
+def _measure(job: Job, own: Any, w: Work) -> Any:
     """The square of the worst error over its tolerance, NaN if any state is; and the lowest compartment."""
-    worst, undefined, lowest, floor = spread(0.0), spread(0.0), spread(0.0), own[_FLOOR]
+    worst, total, lowest, floor = spread(0.0), spread(0.0), spread(0.0), own[_FLOOR]
     for i in range(job.controlled):
-        new, error = w.trial[i], steppers.explicit_error(w, h, i) if implicit is None else w.error[i]
+        new, error = w.trial[i], w.error[i]
         worst = maximum(absolute(error) / (floor + job.rtol * maximum(absolute(w.y[i]), absolute(new))), worst)
-        undefined += (new + error) * 0.0
-        if i < job.non_negative:
-            lowest = minimum(lowest, new)
-    return worst * worst + undefined, lowest
+        total += new + error
+    for i in range(job.non_negative):
+        lowest = minimum(lowest, w.trial[i])
+    return worst * worst + total * 0.0, lowest
 
 
 @internal

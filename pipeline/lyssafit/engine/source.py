@@ -70,15 +70,23 @@ def _places(states: Sequence[sp.Expr], parameters: Sequence[sp.Expr]) -> dict[sp
 
 
 def _function(name: str, summary: str, results: Sequence[sp.Expr], places: Mapping[sp.Expr, tuple[str, str]]) -> str:
-    used = {symbol for result in results for symbol in result.free_symbols}
-    renamed = {symbol: sp.Symbol(places[symbol][0]) for symbol in used}
-    shared, results = sp.cse([result.xreplace(renamed) for result in results], sp.numbered_symbols("x"))
-    printer = _Printer()
+    """Each value is loaded or computed just before its first use, so that few wait in registers at a time."""
+    renamed = {symbol: sp.Symbol(local) for symbol, (local, _) in places.items()}
+    loads = {sp.Symbol(local): place for local, place in places.values()}
+    common, results = sp.cse([result.xreplace(renamed) for result in results], sp.numbered_symbols("x"))
+    shared, printer = dict(common), _Printer()
     lines = [f'"""{summary}"""']
-    lines += [f"{local} = {place}" for symbol, (local, place) in places.items() if symbol in used]
-    lines += [f"{symbol} = {printer.doprint(value)}" for symbol, value in shared]
+
+    def code_of(node: sp.Expr) -> str:
+        for symbol in sorted(node.free_symbols, key=str):
+            if symbol in loads:
+                lines.append(f"{symbol} = {loads.pop(symbol)}")
+            elif symbol in shared:
+                lines.append(f"{symbol} = {code_of(shared.pop(symbol))}")
+        return str(printer.doprint(node))
+
     for index, result in enumerate(results):
-        code = printer.doprint(result)
+        code = code_of(result)
         lines.append(f"out[{index}] = {code if result.free_symbols else f'spread({code})'}")
     return f"def {name}(t, y, p, out):\n" + "".join(f"    {line}\n" for line in lines)
 

@@ -1,7 +1,7 @@
 """One step of each method, for all lanes at once. Every lane has its own time and step size.
 
-A stepper fills `w.trial` with the new state and `w.last` with the rates there. `w.error` holds the implicit
-method's error estimate, and afterwards either method's state at the fraction s of the step.
+A stepper fills `w.trial` with the new state and `w.last` with the rates there. `w.error` holds the error
+estimate, and afterwards the state at the fraction s of the step.
 """
 
 from __future__ import annotations
@@ -46,8 +46,8 @@ def _evaluate(rates: int, w: Work, time: Any, state: Any, out: Any) -> None:
 
 
 @internal
-def explicit_step(rates: int, w: Work, t: Any, h: Any) -> None:
-    """The fifth-order Runge-Kutta pair of Tsitouras (2011)."""
+def explicit_step(rates: int, w: Work, t: Any, h: Any, controlled: int) -> None:
+    """The fifth-order Runge-Kutta pair of Tsitouras (2011). Only the `controlled` states get an error estimate."""
     y, g, k1, k7 = w.y, w.stage, w.first, w.last
     k2, k3, k4, k5, k6 = _stages(w)
     for i in range(w.n):
@@ -77,16 +77,12 @@ def explicit_step(rates: int, w: Work, t: Any, h: Any) -> None:
             - 3.290069515436081 * k5[i] + 2.324710524099774 * k6[i]
         )  # fmt: skip
     _evaluate(rates, w, t + h, w.trial, k7)
-
-
-@internal
-def explicit_error(w: Work, h: Any, i: int) -> Any:
-    k2, k3, k4, k5, k6 = _stages(w)
-    return h * (
-        -0.001780011052225777 * w.first[i] - 0.0008164344596567469 * k2[i] + 0.007880878010261995 * k3[i]
-        - 0.1447110071732629 * k4[i] + 0.5823571654525552 * k5[i] - 0.45808210592918697 * k6[i]
-        + 0.015151515151515152 * w.last[i]
-    )  # fmt: skip
+    for i in range(controlled):
+        w.error[i] = h * (
+            -0.001780011052225777 * k1[i] - 0.0008164344596567469 * k2[i] + 0.007880878010261995 * k3[i]
+            - 0.1447110071732629 * k4[i] + 0.5823571654525552 * k5[i] - 0.45808210592918697 * k6[i]
+            + 0.015151515151515152 * k7[i]
+        )  # fmt: skip
 
 
 @internal
