@@ -1,5 +1,7 @@
 """Paths of the `charles` Markov chain over 100 years, from the paper's initial state, one thread each."""
 
+import os
+import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -47,6 +49,8 @@ def with_rebop(count):
 def with_gillespy2(count):
     import gillespy2
 
+    # It looks for its build tool on PATH, which lacks this environment unless that was activated.
+    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     model = gillespy2.Model(name="charles")
     model.add_species([gillespy2.Species(name, value, mode="discrete") for name, value in START.items()])
     for index, (rate, reactants, products) in enumerate(reactions()):

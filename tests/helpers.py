@@ -7,6 +7,9 @@ import textwrap
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+from scipy import stats
+
 from lyssafit import load_model
 from lyssafit.document import parse_document
 from lyssafit.model.reader import build_model
@@ -103,3 +106,14 @@ def dvc(folder, *arguments):
     return subprocess.run(
         [sys.executable, "-m", "dvc", *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )
+
+
+def assert_follows(counts, chances):
+    """A chi-squared test at the 0.1 % level, with the rare outcomes pooled."""
+    expected = np.asarray(chances) * np.sum(counts)
+    common = expected >= 5
+    observed, expected = (
+        np.append(counts[common], counts[~common].sum()),
+        np.append(expected[common], counts.sum() - expected[common].sum()),
+    )
+    assert stats.chi2.sf(np.sum((observed - expected) ** 2 / np.maximum(expected, 1e-9)), len(observed) - 1) > 0.001

@@ -1,46 +1,21 @@
 import io
 import itertools
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
 from scipy import stats
 
-from helpers import DECAY, ROOT, SEIR, builtin, model_from, workspace, write_study
+from helpers import DECAY, ROOT, SEIR, assert_follows, builtin, model_from, workspace, write_study
 from lyssafit import InputError, SolveWarning, load_study
 from lyssafit.chance.frequencies import elimination
 from lyssafit.chance.paths import simulate
-from lyssafit.engine import random
 from lyssafit.engine.chain import Rules
-from lyssafit.engine.lanes import doubles
 from lyssafit.engine.schedule import Change
 from lyssafit.study.reader import read_study
 
 METHODS = ["exact", "tau"]
-
-
-def assert_follows(counts, chances):
-    """A chi-squared test at the 0.1 % level, with the rare outcomes pooled."""
-    expected = np.asarray(chances) * np.sum(counts)
-    common = expected >= 5
-    observed, expected = (
-        np.append(counts[common], counts[~common].sum()),
-        np.append(expected[common], counts.sum() - expected[common].sum()),
-    )
-    assert stats.chi2.sf(np.sum((observed - expected) ** 2 / np.maximum(expected, 1e-9)), len(observed) - 1) > 0.001
-
-
-@numba.njit
-def draw_poisson(state, mean, count):
-    return [random.poisson(doubles(np.int64(state.ctypes.data)), mean) for _ in range(count)]
-
-
-@pytest.mark.parametrize("mean", [0.3, 4.0, 10.0, 37.5, 2000.0])
-def test_poisson_draws_follow_scipy(mean):
-    counts = np.bincount(np.array(draw_poisson(random.streams(1, 1), mean, 300_000), int))
-    assert_follows(counts, stats.poisson.pmf(np.arange(len(counts)), mean))
 
 
 @pytest.mark.parametrize("method", METHODS)

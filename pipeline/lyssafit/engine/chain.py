@@ -11,7 +11,7 @@ import sympy as sp
 from lyssafit.arrays import Array
 from lyssafit.engine import jump_parts as parts
 from lyssafit.engine.gillespie import run_exact
-from lyssafit.engine.leaping import run_paths
+from lyssafit.engine.leaping import STREAMS_TO_LEAP, run_paths
 from lyssafit.engine.random import streams
 from lyssafit.engine.schedule import Timeline
 from lyssafit.engine.solver import Solution, addresses, longest_step
@@ -139,7 +139,7 @@ class Simulator:
         out = np.full((count, len(timeline.times) * chain.channels + chain.constants), np.nan)
         batch = parts.Batch(
             sets=np.ascontiguousarray(np.hstack([sets, states]), float),
-            streams=streams(seed, count),
+            streams=streams(seed, count, STREAMS_TO_LEAP if chain.epsilon else 1),
             times=np.append(timeline.times, np.inf),
             changes=np.array(timeline.changes, float),
             moves=self._moves(),

@@ -122,6 +122,7 @@ log = _function("log", 1, _llvm("log"))
 sin = _function("sin", 1, _llvm("sin"))
 cos = _function("cos", 1, _llvm("cos"))
 sqrt = _function("sqrt", 1, _llvm("sqrt"))
+floor = _function("floor", 1, _llvm("floor"))
 absolute = _function("absolute", 1, _llvm("fabs"))
 power = _function("power", 2, _llvm("pow"))
 # These two return their second argument where either is NaN, as the processor does.

@@ -16,11 +16,13 @@ from lyssafit.engine import jump_parts as parts
 from lyssafit.engine.cache import compiled, internal
 from lyssafit.engine.jump_parts import CLEARED, SOURCE, TARGET, TOTAL, Batch, Chain, Rows
 from lyssafit.engine.lanes import WIDTH, call, doubles, spread
-from lyssafit.engine.random import poisson, uniform
+from lyssafit.engine.poisson import poisson
+from lyssafit.engine.random import uniform
 from lyssafit.engine.status import BAD_RATE, DRAINED, SOLVED, STOPPED, TOO_MANY_STEPS
 
 SMALL = 20.0
 LARGEST_COUNT = 1e13
+STREAMS_TO_LEAP = 1 + WIDTH  # One for single events, and one for each lane of Poisson draws.
 _TURNOVER = 3.0  # In units of epsilon: the share of a compartment that may leave it in one leap.
 _LEAP_COST = 20.0  # A leap counts as this many events toward the cap, and is not taken for fewer.
 # Rows of the work array.
@@ -42,6 +44,8 @@ def _path(chain: Chain, batch: Batch, rows: Rows, work: Array, path: int) -> Non
         work[_STATE, i] = doubles(rows.y)[i * WIDTH]
     for word in range(4):
         work[_STREAM, word] = batch.streams[path, word]
+    for word in range(4, batch.streams.shape[1]):
+        doubles(rows.own)[word - 4] = batch.streams[path, word]
     stream = doubles(np.int64(work.ctypes.data) + 8 * _STREAM * work.shape[1])
     time, stop, events, reported = chain.origin, chain.origin, 0.0, 0
     while True:
@@ -104,7 +108,8 @@ def _move(chain: Chain, batch: Batch, work: Array, flow: int, count: float) -> b
     source = batch.moves[flow, SOURCE]
     work[_STATE, source] -= count
     work[_STATE, batch.moves[flow, TARGET]] += count
-    work[_STATE, batch.moves[flow, TOTAL]] += count
+    if chain.states > chain.compartments:
+        work[_STATE, batch.moves[flow, TOTAL]] += count
     return source == chain.states or work[_STATE, source] >= 0
 
 
@@ -193,9 +198,9 @@ def _leap(
         end = min(until, event)
         half = (end - time) / 2
         if (
-            _half_leap(chain, batch, work, stream, half, False)
+            _half_leap(chain, batch, rows, work, half, False)
             and _rates(chain, rows, work, _SECOND, time + half)[1] < 0
-            and _half_leap(chain, batch, work, stream, half, True)
+            and _half_leap(chain, batch, rows, work, half, True)
         ):
             flow = _pick(chain, work, _CRITICAL, uniform(stream) * critical) if event <= until else -1
             source = batch.moves[flow, SOURCE]
@@ -209,12 +214,17 @@ def _leap(
 
 
 @internal
-def _half_leap(chain: Chain, batch: Batch, work: Array, stream: Any, length: float, second: bool) -> bool:
-    """Whether every compartment stays at or above zero."""
+def _half_leap(chain: Chain, batch: Batch, rows: Rows, work: Array, length: float, second: bool) -> bool:
+    """Whether every compartment stays at or above zero. The flows lie side by side in lanes, to be drawn together."""
+    counts, last = doubles(rows.rates), (chain.flows - 1) // WIDTH
+    rows.rates[last] = spread(0.0)
     for j in range(chain.flows):
         rate = 2.0 * work[_SECOND, j] - work[_FIRST, j] if second else work[_FIRST, j]
-        if rate > 0 and work[_LEAPS, j]:
-            _move(chain, batch, work, j, poisson(stream, rate * length))
+        counts[j] = rate * length * work[_LEAPS, j]
+    for row in range(last + 1):
+        rows.rates[row] = poisson(rows.own, rows.rates[row])
+    for j in range(chain.flows):
+        _move(chain, batch, work, j, counts[j])
     lowest = 0.0
     for i in range(chain.compartments):
         lowest = min(lowest, work[_STATE, i])

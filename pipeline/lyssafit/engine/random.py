@@ -1,11 +1,10 @@
-"""Random numbers for the Markov chain: xoshiro256++ (Blackman and Vigna, 2021), with one stream for each path.
+"""Random numbers for the Markov chain: xoshiro256++ (Blackman and Vigna, 2021), with streams of its own for each path.
 
 NumPy's generators cannot run in SIMD lanes, or be changed from one path to the next inside compiled code.
 """
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -20,12 +19,15 @@ from lyssafit.engine.lanes import DOUBLES, LANES, ROWS, WIDTH, where
 _WORD = ir.IntType(64)
 _WORDS = ir.VectorType(_WORD, WIDTH)
 _ONE = 0x3FF0000000000000
-_LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(32)])
 
 
-def streams(seed: int | tuple[int, ...], count: int) -> Array:
-    """Four words of state for each path, held as the doubles with those bits. A path's does not depend on `count`."""
-    return np.random.SeedSequence(seed).generate_state(4 * count, np.uint64).reshape(count, 4).view(np.float64)
+def streams(seed: int | tuple[int, ...], count: int, each: int = 1) -> Array:
+    """A row for each path, with `each` streams of four words, held as the doubles with those bits.
+
+    A path's row does not depend on `count`.
+    """
+    words = np.random.SeedSequence(seed).generate_state(4 * each * count, np.uint64)
+    return words.reshape(count, 4 * each).view(np.float64)
 
 
 def _constant(kind: Any, value: float) -> Any:
@@ -75,8 +77,13 @@ def _split(typing: Any, value: Any) -> Any:
 
 @internal
 def exponential(state: Any) -> Any:
-    """Minus the log of a uniform in every lane, good to 1e-14. The library's log would take the lanes one by one."""
-    mantissa, power = _split(uniform(state))
+    return -logarithm(uniform(state))
+
+
+@internal
+def logarithm(value: Any) -> Any:
+    """Of a positive, finite number in every lane, good to 1e-14. The library's log would take the lanes one by one."""
+    mantissa, power = _split(value)
     high = mantissa > 1.4142135623730951
     mantissa, power = where(high, 0.5 * mantissa, mantissa), where(high, power + 1.0, power)
     s = (mantissa - 1.0) / (mantissa + 1.0)
@@ -84,41 +91,4 @@ def exponential(state: Any) -> Any:
     series = 1.0 + z * (
         1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17)))))))
     )
-    return -0.6931471805599453 * power - 2.0 * s * series
-
-
-@internal
-def poisson(state: Any, mean: float) -> float:
-    """By inversion for a small mean, and otherwise by Hoermann's (1993) transformed rejection."""
-    if mean < 10.0:
-        u, count = uniform(state), 0.0
-        if u <= 1.0 - mean:
-            return count
-        term = math.exp(-mean)
-        while u > term and count < 200.0:
-            u, count = u - term, count + 1.0
-            term *= mean / count
-        return count
-    b = 0.931 + 2.53 * math.sqrt(mean)
-    a = -0.059 + 0.02483 * b
-    while True:
-        u, v = uniform(state) - 0.5, uniform(state)
-        edge = 0.5 - abs(u)
-        count = np.floor((2.0 * a / edge + b) * u + mean + 0.43)
-        if edge >= 0.07 and (v - 0.9277) * (b - 2.0) <= -3.6224:
-            return count
-        if count >= 0.0 and (edge >= 0.013 or v <= edge):
-            height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
-            if _under_the_mass(height, count, mean):
-                return count
-
-
-@internal
-def _under_the_mass(height: float, count: float, mean: float) -> bool:
-    if count < len(_LOG_FACTORIALS):
-        return math.log(height) <= count * math.log(mean) - mean - _LOG_FACTORIALS[int(count)]
-    # Stirling's series. log1p is slow, and only a huge mean needs it to keep the difference from cancelling.
-    inverse = 1.0 / count
-    correction = (1 / 12 - inverse * inverse * (1 / 360)) * inverse
-    log_ratio = math.log(mean * inverse) if mean < 1e6 else math.log1p((mean - count) * inverse)
-    return 0.5 * math.log(height * height * (2 * math.pi * count)) <= count - mean + count * log_ratio - correction
+    return 0.6931471805599453 * power + 2.0 * s * series
