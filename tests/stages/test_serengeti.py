@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
-from scipy import stats
+from scipy import special, stats
 
 from helpers import ROOT
 from lyssafit import load_study
 
 STUDY = ROOT / "fits/serengeti/study.yaml"
+REFERENCE = {"R0": (1.0886, 0.0261), "iota": (1.443, 0.287), "E0": (0.914, 0.778), "k": (1.121, 0.108)}
+# Boxes in beta, iota, E0 and k. Under a thousandth of either peak lies in its box's outermost cells.
+HIGHER = [(12.1, 12.45), (0.01, 0.3), (0.02, 4), (0.9, 2.4)]
+LESSER = [(9, 11.75), (0.4, 3.5), (0.005, 20), (0.7, 1.9)]
 
 
 @pytest.fixture(scope="module")
@@ -30,14 +34,54 @@ def results(data, tmp_path_factory):
 
 
 def log_likelihood(table, beta, iota, e0, k):
-    """Each month is linear, so a matrix exponential solves it exactly."""
-    state, means = np.array([e0, e0 * 1.1 / 10, 0, 1]), []
+    """Each month is linear, so a matrix exponential solves it exactly. The last three arguments may be grids."""
+    state, onsets = np.array([[0, 1], [0, 1.1 / 10], [0, 0], [1, 0]]), []  # From unit imports, and from unit E0.
     for immune in table["immune"]:
         state[2] = 0
-        rates = [[-1.1, beta * (1 - immune), 0, iota], [1.1, -10, 0, 0], [1.1, 0, 0, 0], [0, 0, 0, 0]]
+        rates = [[-1.1, beta * (1 - immune), 0, 1], [1.1, -10, 0, 0], [1.1, 0, 0, 0], [0, 0, 0, 0]]
         state = scipy.linalg.expm(np.array(rates)) @ state
-        means.append(state[2])
-    return stats.nbinom.logpmf(table["cases"], k, k / (k + np.array(means))).sum()
+        onsets.append(state[2].copy())
+    means, k = np.stack(np.broadcast_arrays(iota, e0), axis=-1) @ np.transpose(onsets), np.expand_dims(k, -1)
+    cases = table["cases"].to_numpy()
+    ways = special.gammaln(cases + k) - special.gammaln(k) - special.gammaln(cases + 1)
+    return (ways + k * np.log(k) + cases * np.log(means) - (cases + k) * np.log(means + k)).sum(axis=-1)
+
+
+def quadrature(table, box, cells=24):
+    """The log of the posterior's unnormalised mass in a box, and its means and sds there, by the midpoint rule."""
+    steps = [np.log(upper / lower) / cells for lower, upper in box]
+    axes = np.ix_(
+        *(lower * np.exp(step * (np.arange(cells) + 0.5)) for (lower, _), step in zip(box, steps, strict=True))
+    )
+    density = np.vstack([log_likelihood(table, beta, *axes[1:]) for beta in axes[0].ravel()])
+    for axis, (median, sd) in zip(axes, [(12, 0.5), (1, 1.5), (3, 1.5), (2, 1)], strict=True):
+        density += stats.norm.logpdf(np.log(axis), np.log(median), sd)
+    weights, moments = special.softmax(density), {}
+    for name, axis in zip(REFERENCE, (axes[0] / 10, *axes[1:]), strict=True):
+        mean = np.sum(weights * axis)
+        moments[name] = mean, np.sqrt(np.sum(weights * (axis - mean) ** 2))
+    return special.logsumexp(density) + np.log(steps).sum(), moments
+
+
+def assert_matches(summary, moments):
+    for name, (mean, sd) in moments.items():
+        assert summary.loc[name, "mean"] == pytest.approx(mean, abs=0.15 * sd)
+        assert summary.loc[name, "sd"] == pytest.approx(sd, rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def higher(data):
+    return quadrature(pd.read_csv(data), HIGHER)
+
+
+def test_the_posterior_matches_quadrature(results, higher):
+    assert_matches(results.summary, higher[1])
+
+
+def test_by_quadrature_the_reference_is_a_peak_that_holds_almost_none_of_the_posterior(data, higher):
+    mass, moments = quadrature(pd.read_csv(data), LESSER)
+    assert_matches(pd.DataFrame(moments, ["mean", "sd"]).T, REFERENCE)
+    assert np.exp(mass - higher[0]) < 1e-12
 
 
 def test_the_best_fit_is_above_the_reference_by_an_independent_likelihood(results, data):
@@ -60,15 +104,7 @@ def test_confined_to_the_reference_peak_the_posterior_is_the_reference(data, tmp
     # The valley between the peaks is near beta = 11.75.
     confined = 'beta: {prior: "lognormal(log(12), 0.5)", bounds: [0, 11.75]}'
     (tmp_path / "study.yaml").write_text(STUDY.read_text().replace("beta: lognormal(log(12), 0.5)", confined))
-    summary = load_study(tmp_path / "study.yaml", data).run("sample").summary
-    for name, (mean, sd) in {
-        "R0": (1.0886, 0.0261),
-        "iota": (1.443, 0.287),
-        "E0": (0.914, 0.778),
-        "k": (1.121, 0.108),
-    }.items():
-        assert summary.loc[name, "mean"] == pytest.approx(mean, abs=0.15 * sd)
-        assert summary.loc[name, "sd"] == pytest.approx(sd, rel=0.1)
+    assert_matches(load_study(tmp_path / "study.yaml", data).run("sample").summary, REFERENCE)
 
 
 def test_the_report_warns_of_autocorrelation_and_gives_the_immune_share(results):
