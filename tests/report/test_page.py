@@ -1,12 +1,15 @@
 import os
 import shutil
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
 from helpers import SEIR, SEIR_STUDY, write_study
 from lyssafit import load_study
 from lyssafit.report.numbers import figure, percent, span, within
+from lyssafit.report.sections_planning import effective_r
 
 HOSTILE = r"=1+1</td><script>alert(1)</script> $\frac{a$ 50% & #_" + "x" * 60
 SECTIONS = [
@@ -87,3 +90,13 @@ def test_digits_match_precision():
     assert span(15.15, 1250.3) == "15 to 1,250"
     assert [figure(0.000123456), figure(9.9996), figure(1234567890.0)] == ["0.000123", "10.0", "1.23e9"]
     assert [percent(0.5), percent(0.9954), percent(1.0)] == ["50 %", "99.5 %", "above 99.9 %"]
+
+
+@pytest.mark.parametrize(("size", "words"), [(1, "is 0.50 (95 % interval 0.40 to 0.60)."), (1e-30, "is below 0.001.")])
+def test_an_effective_r_at_the_solvers_floor_is_given_no_digits(size, words):
+    levels = {"q2.5": 0.4, "q25": 0.45, "q50": 0.5, "q75": 0.55, "q97.5": 0.6}
+    table = pd.DataFrame({"time": [0.0, 1.0], **{name: [2, size * level] for name, level in levels.items()}})
+    results = SimpleNamespace(
+        effective=table, clock=SimpleNamespace(when=list), time_label="Week", records={"check": {"converged": True}}
+    )
+    assert effective_r(results).blocks[0].text.endswith(words)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from importlib.metadata import version
+
 from lyssafit.errors import listed
+from lyssafit.model.definition import Definition
 from lyssafit.report.flow_diagram import MOST_BOXES, flow_diagram
 from lyssafit.report.numbers import figure, plural
 from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
@@ -46,28 +49,20 @@ _INPUTS = {
 
 
 def model_section(results: Results) -> Section:
-    model, document = results.model, results.model.document
-    blocks: list[Block] = [
-        Text(
-            " ".join(
-                filter(
-                    None,
-                    [
-                        model.description,
-                        f"Time is in {model.time_unit}s.",
-                        model.citation and f"Source: {model.citation}.",
-                    ],
-                )
-            )
-        )
-    ]
+    model = results.model
+    sentences = [model.description, f"Time is in {model.time_unit}s.", model.citation and f"Source: {model.citation}."]
+    blocks: list[Block] = [Text(" ".join(filter(None, sentences)))]
     if len(model.compartments) <= MOST_BOXES:
         caption = (
             "Infected compartments are orange. Thick arrows are new infections; short grey ones enter or leave "
             "the model."
         )
         blocks.append(Chart("flow_diagram", caption, flow_diagram(model)))
-    equations = []
+    return Section("The model", [*blocks, _equations(model), _parameters(results)])
+
+
+def _equations(model: Definition) -> Text:
+    document, equations = model.document, []
     for name in model.compartments:
         terms = " ".join(
             f"{'+' if flow.change(name) > 0 else '-'} {key}" for key, flow in model.flows.items() if flow.change(name)
@@ -77,34 +72,23 @@ def model_section(results: Results) -> Section:
         )
     rates = [f"{name} = {document['flows'][name]['rate'].text()}" for name in model.flows]
     derived = [f"{name} = {node.text()}" for name, node in document["derived"].mapping().items()]
-    blocks.append(Text("\n\n".join("\n".join(lines) for lines in (equations, rates, derived) if lines), "code"))
-    priors = {unknown.name for unknown in results.unknowns}
+    return Text("\n\n".join("\n".join(lines) for lines in (equations, rates, derived) if lines), "code")
+
+
+def _parameters(results: Results) -> Table:
+    words = {name: "input" for name, kind in results.inputs.items() if kind == "column"}
+    words |= {unknown.name: "estimated" for unknown in results.unknowns}
     rows = [
-        [
-            name,
-            "estimated" if name in priors else "input" if results.inputs.get(name) == "column" else f"{one.value:.6g}",
-            one.unit,
-            one.description,
-        ]
-        for name, one in model.parameters.items()
+        [name, words.get(name, f"{one.value:.6g}"), one.unit, one.description]
+        for name, one in results.model.parameters.items()
     ]
-    return Section(
-        "The model",
-        [
-            *blocks,
-            Table("parameters", "The parameters.", ["Parameter", "Value", "Unit", "Meaning"], rows, len(rows) > 12),
-        ],
-    )
+    return Table("parameters", "The parameters.", ["Parameter", "Value", "Unit", "Meaning"], rows, len(rows) > 12)
 
 
 def methods(results: Results) -> Section:
-    sentences = [*_model_methods(results), *_inference_methods(results), *_analysis_methods(results)]
+    software = f"The analysis used lyssafit {version('lyssafit')}, with seed {results.provenance['Seed']}."
     paragraph = " ".join(
-        [
-            *sentences,
-            f"The analysis used {results.provenance['Software'].split(', ')[1]}, with seed "
-            f"{results.provenance['Seed']}.",
-        ]
+        [*_model_methods(results), *_inference_methods(results), *_analysis_methods(results), software]
     )
     return Section(
         "Methods",
@@ -139,8 +123,7 @@ def _inference_methods(results: Results) -> list[str]:
             f"We fitted {plural(len(results.unknowns), 'parameter')} to "
             f"{plural(fit['observations'], 'synthetic observation' if results.truth else 'observation')} "
             f"with {noises} noise, by {fit['method']} from {plural(fit['starts'], 'start')} (lmfit; Newville et al., "
-            "2014), and took "
-            "95 % intervals from the profile likelihood (Raue et al., 2009)."
+            "2014), and took 95 % intervals from the profile likelihood (Raue et al., 2009)."
         )
     if sample := results.records.get("sample"):
         priors = listed((f"{one.name} ~ {one.prior}" for one in results.unknowns), 8)
@@ -150,16 +133,13 @@ def _inference_methods(results: Results) -> list[str]:
             else "the stretch move"
         )
         worst = sample["worst"]
+        failure = "" if sample["converged"] else "; the sampler did NOT converge"
         sentences.append(
             f"Priors, truncated to each parameter's bounds, were {priors}. We sampled the posterior with "
-            f"{sample['ensembles']} "
-            f"independent ensembles of {sample['walkers']} walkers (emcee; Foreman-Mackey et al., 2013), using "
-            f"{move}, for "
-            f"{sample['kept_span']:,} steps after warm-up. R-hat was at most {figure(worst['r_hat'], 4)}, and the "
-            "bulk effective sample "
-            f"size at least {figure(worst['ess_bulk'], 2)} (Vehtari et al., "
-            f"2021){'' if sample['converged'] else '; the sampler did NOT converge'}. "
-            "We report medians and equal-tailed 95 % intervals."
+            f"{sample['ensembles']} independent ensembles of {sample['walkers']} walkers (emcee; Foreman-Mackey et "
+            f"al., 2013), using {move}, for {sample['kept_span']:,} steps after warm-up. R-hat was at most "
+            f"{figure(worst['r_hat'], 4)}, and the bulk effective sample size at least {figure(worst['ess_bulk'], 2)} "
+            f"(Vehtari et al., 2021){failure}. We report medians and equal-tailed 95 % intervals."
         )
     return sentences
 

@@ -80,11 +80,15 @@ def effective_r(results: Results) -> Section:
     if table is None or len(table) < 2:
         return Section("R through time", [])
     last = table.iloc[-1]
+    # Once the susceptibles are gone, what is left of R is the solver's rounding.
+    value = (
+        "below 0.001"
+        if last["q97.5"] < 0.001
+        else f"{within(last['q50'], last['q2.5'], last['q97.5'])} (95 % interval {span(last['q2.5'], last['q97.5'])})"
+    )
     text = (
         "The effective reproduction number is the number of new cases that one case causes, given the immunity, the "
-        "susceptibles and the inputs of the time. At the end of the data it is "
-        f"{within(last['q50'], last['q2.5'], last['q97.5'])} "
-        f"(95 % interval {span(last['q2.5'], last['q97.5'])})."
+        f"susceptibles and the inputs of the time. At the end of the data it is {value}."
     )
     chart = plots_planning.effective_r(
         table.assign(when=results.clock.when(table["time"].to_numpy())), results.time_label

@@ -17,6 +17,7 @@ from lyssafit.stages.records import write_table
 from lyssafit.stages.workspace import Outcome, Workspace
 from lyssafit.study.chance import Chance
 
+_PATH_COLUMNS = ["compartment", "time", "ode", "mean", "sd", *BANDS]
 _EXTINCTION_COLUMNS = ["type", "branching", "simulated", "lower", "upper", "paths", "undecided"]
 
 
@@ -24,9 +25,7 @@ def run(work: Workspace) -> Outcome:
     chance, warnings = work.study.chance, list[str]()
     if chance is None:
         # DVC needs a stage's outputs whatever the study asks for.
-        write_table(
-            work.folder / "paths.csv", pd.DataFrame(columns=["compartment", "time", "ode", "mean", "sd", *BANDS])
-        )
+        write_table(work.folder / "paths.csv", pd.DataFrame(columns=_PATH_COLUMNS))
         write_table(work.folder / "extinction.csv", pd.DataFrame(columns=_EXTINCTION_COLUMNS))
         work.write("chance", {})
         return Outcome(["no paths were drawn, because the study's `chance` key asks for none"], [])
@@ -74,18 +73,8 @@ def _bands(
         states = np.nan_to_num(paths.solution.outputs[:, :, column], nan=np.inf)
         quantiles = np.quantile(states, list(BANDS.values()), axis=0, method="inverted_cdf")
         with np.errstate(invalid="ignore"):
-            moments = {"mean": states.mean(axis=0), "sd": states.std(axis=0, ddof=1)}
-        tables.append(
-            pd.DataFrame(
-                {
-                    "compartment": name,
-                    "time": times,
-                    "ode": ode[:, column],
-                    **moments,
-                    **dict(zip(BANDS, quantiles, strict=True)),
-                }
-            )
-        )
+            cells = [name, times, ode[:, column], states.mean(axis=0), states.std(axis=0, ddof=1), *quantiles]
+        tables.append(pd.DataFrame(dict(zip(_PATH_COLUMNS, cells, strict=True))))
     return pd.concat(tables, ignore_index=True), paths.solution.outputs[:3].copy()
 
 

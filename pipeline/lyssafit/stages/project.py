@@ -26,12 +26,9 @@ def start_project(folder: Path) -> list[str]:
     }
     copies |= {f"schemas/{path.name}": path for path in (PACKAGE / "schemas").iterdir()}
     copies["models/endemic_dogs.yaml"] = shipped("models") / "endemic_dogs.yaml"
-    for name in (".dvc", "dvc.yaml", *copies):
-        if folder.is_file() or (folder / name).exists():
-            raise InputError(
-                "already exists, and would be overwritten. Give a new or empty folder.",
-                Place(str(folder if folder.is_file() else folder / name)),
-            )
+    for path in [folder] if folder.is_file() else [folder / name for name in (".dvc", "dvc.yaml", *copies)]:
+        if path.exists():
+            raise InputError("already exists, and would be overwritten. Give a new or empty folder.", Place(str(path)))
     for name, source in copies.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, folder / name)
@@ -66,13 +63,9 @@ def _start_version_control(folder: Path) -> list[str]:
         config["core"].update(analytics=False, check_update=False)
     if existing is not None:
         return ["Commit the new files before `dvc exp run`."]
+    private = {folder / ".git", folder / ".dvc" / "tmp"}
     porcelain.add(
-        str(folder),
-        [
-            str(path)
-            for path in folder.rglob("*")
-            if path.is_file() and not {".git", "tmp"} & set(path.relative_to(folder).parts)
-        ],
+        str(folder), [str(path) for path in folder.rglob("*") if path.is_file() and private.isdisjoint(path.parents)]
     )
     porcelain.commit(
         str(folder), message=b"Start a lyssafit project", author=b"lyssafit <>", committer=b"lyssafit <>", sign=False

@@ -70,7 +70,7 @@ def run(work: Workspace) -> Outcome:
 def _outbreak(work: Workspace, sources: dict[str, dict[str, Array]], warnings: list[str]) -> Record | None:
     """The probability of an outbreak from one individual of each type, if the model is in whole individuals."""
     model, found = work.study.model, {}
-    if usable := not obstacle(model) and bool(np.isfinite(reproduction(model).disease_free(model.values)).all()):
+    if not obstacle(model) and bool(np.isfinite(reproduction(model).disease_free(model.values)).all()):
         for source in (source for source in sources if source != "least_squares"):
             size = batch_size(sources[source])
             chosen = subset(sources[source], work.rng("outbreak").permutation(size)[:OUTBREAK_DRAWS])
@@ -87,7 +87,7 @@ def _outbreak(work: Workspace, sources: dict[str, dict[str, Array]], warnings: l
         for kind, summary in kinds.items()
     ]
     write_table(work.folder / "outbreak.csv", pd.DataFrame(rows, columns=["source", "type", "mean", "sd", *QUANTILES]))
-    return {"sources": found, "notes": branching(model).warnings(model.values)} if usable and found else None
+    return {"sources": found, "notes": branching(model).warnings(model.values)} if found else None
 
 
 def _sources(work: Workspace, notes: list[str]) -> tuple[dict[str, dict[str, Array]], dict[str, Record]]:
