@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,13 @@ class Solver:
 
 def addresses(system: System) -> tuple[int, int, int, int]:
     """Of the system's compiled start, prepare, rates and outputs."""
-    module = load_source(system.kernel.text)
+    return _addresses(system.kernel.text)
+
+
+@cache
+def _addresses(source: str) -> tuple[int, int, int, int]:
+    """Kept here and not on the system, which may be sent to another process."""
+    module = load_source(source)
     start, prepare, rates, outputs = (
         address_of(f, GENERATED) for f in (module.start, module.prepare, module.rates, module.outputs)
     )
