@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,17 @@ def measure(build, count, exact):
         loose, tight = (loose, middle) if error_at(middle) <= TARGET_ERROR else (middle, tight)
     solve, sets = build(TOLERANCES[tight]), parameter_sets(count)
     return 1e6 * seconds(lambda: solve(sets), 9) / count, TOLERANCES[tight], error_at(tight)
+
+
+def thread_gain(tolerance):
+    """In several rounds, since the cores of a virtual machine can share hardware for seconds at a time."""
+    sets, solvers = parameter_sets(16_384), [ours(tolerance, threads) for threads in (1, 2)]
+    one, two = np.transpose([[seconds(partial(solve, sets)) for solve in solvers] for _ in range(9)])
+    least, median, most = np.quantile(one / two, [0, 0.5, 1])
+    return (
+        f"Two threads are {one.min() / two.min():.2f} times as fast as one, each at its best. "
+        f"Nine rounds gave {least:.2f} to {most:.2f}, with median {median:.2f}."
+    )
 
 
 def patches(count):
@@ -82,8 +94,7 @@ def main():
     header("Solver", "Microseconds a solve", "Tolerance", "Error", "lyssafit is faster by")
     with one_core():
         base, tolerance, _ = measure(ours, 4096, exact)
-    sets = parameter_sets(16_384)
-    one, two = (seconds(lambda threads=threads: ours(tolerance, threads)(sets), 9) for threads in (1, 2))
+    threads = thread_gain(tolerance)
     with one_core():
         for name, (build, count) in {"lyssafit": (ours, 4096), **PEERS}.items():
             try:
@@ -93,7 +104,7 @@ def main():
                 continue
             base = micro if name == "lyssafit" else base
             row(name, f"{micro:,.1f}", f"{tolerance:.1e}", f"{found:.1e}", f"{micro / base:.1f}")
-        print(f"\nTwo threads are {one / two:.2f} times as fast as one.")
+        print(f"\n{threads}")
         model_sizes()
 
 
