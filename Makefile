@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 export PATH := $(abspath $(BIN))$(if $(filter Windows_NT,$(OS)),;,:)$(PATH)
+# pip would write bytecode on one core, and for every library's own tests too.
+COMPILE := import compileall, re; [compileall.compile_dir(folder, rx=re.compile(r'\Wtests\W'), quiet=2, workers=0) for folder in ('$(VENV)', 'pipeline')]
 
 .PHONY: install repro test
 
@@ -10,7 +12,8 @@ install: $(VENV)/installed
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'lyssafit needs Python 3.11 or later: try make PYTHON=python3.11')"
 	$(PYTHON) -c "import os, venv; os.path.exists('$(BIN)') or venv.create('$(VENV)', with_pip=True, symlinks=os.name != 'nt')"
-	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[test]"
+	"$(BIN)/python" -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[test]"
+	"$(BIN)/python" -c "$(COMPILE)"
 	"$(BIN)/python" -c "open('$@', 'w').close()"
 
 repro: install
