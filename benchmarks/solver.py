@@ -93,8 +93,8 @@ def main():
     exact = reference(parameter_sets(CHECKED_SETS))
     header("Solver", "Microseconds a solve", "Tolerance", "Error", "lyssafit is faster by")
     with one_core():
-        base, tolerance, _ = measure(ours, 4096, exact)
-    threads = thread_gain(tolerance)
+        _, tolerance, _ = measure(ours, 4096, exact)
+    threads, base = thread_gain(tolerance), None
     with one_core():
         for name, (build, count) in {"lyssafit": (ours, 4096), **PEERS}.items():
             try:
@@ -102,7 +102,7 @@ def main():
             except ImportError:
                 row(name, "not installed", "", "", "")
                 continue
-            base = micro if name == "lyssafit" else base
+            base = base or micro
             row(name, f"{micro:,.1f}", f"{tolerance:.1e}", f"{found:.1e}", f"{micro / base:.1f}")
         print(f"\n{threads}")
         model_sizes()

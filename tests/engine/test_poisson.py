@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from helpers import assert_follows
-from lyssafit.engine.lanes import WIDTH, doubles, rows_at
+from lyssafit.engine.lanes import WIDTH, doubles, rows_in
 from lyssafit.engine.poisson import poisson
 from lyssafit.engine.random import streams
 
@@ -15,7 +15,7 @@ MEANS = np.array([0.3, 2000.0, 4.0, 10.0, 9.99, 37.5, 1e-3, 3e10])
 
 @numba.njit
 def fill(memory, words, means, out):
-    rows = rows_at((np.int64(memory.ctypes.data) + 63) // 64 * 64, 0)
+    rows = rows_in(memory)
     cells = doubles(rows)
     for at in range(4 * WIDTH):
         cells[at] = words[at]

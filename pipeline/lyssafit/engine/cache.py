@@ -22,6 +22,7 @@ import platformdirs
 from lyssafit.files import digest, write_text
 
 _LOCK = threading.RLock()
+_LOADED: dict[Callable[..., Any], Any] = {}
 
 
 @cache
@@ -65,16 +66,16 @@ def internal(function: Callable[..., Any]) -> Any:
     return numba.njit(error_model="numpy", forceinline=True, **options)(function)
 
 
-@cache
 def address_of(function: Callable[..., Any], signature: Any) -> int:
-    """Compile `function` to be called by address. It stays loaded for the life of the process."""
-    with _caching():
-        callback = numba.cfunc(signature, cache=True, error_model="numpy")(function)
-        _LOADED.append(callback)
-    return int(callback.address)
+    """Compile `function` to be called by address. It stays loaded for the life of the process.
 
-
-_LOADED: list[Any] = []
+    A function has one signature, which is left out of the key because Numba's are slow to hash.
+    """
+    if function not in _LOADED:
+        with _caching():
+            # Of two threads that race here, the first's code is kept, since its address may be in use.
+            _LOADED.setdefault(function, numba.cfunc(signature, cache=True, error_model="numpy")(function))
+    return int(_LOADED[function].address)
 
 
 @cache

@@ -25,6 +25,7 @@ from lyssafit.engine.lanes import (
     minimum,
     rough_power,
     rows_at,
+    rows_in,
     spread,
     where,
 )
@@ -99,8 +100,7 @@ def _memory(job: Job) -> int:
 
 @internal
 def _lay_out(job: Job, memory: Array) -> Any:
-    n, size = job.states, 8 * WIDTH
-    own = rows_at((np.int64(memory.ctypes.data) + size - 1) // size * size, 0)
+    n, own = job.states, rows_in(memory)
     p = rows_at(own, _ROWS + 1)
     y = rows_at(p, job.parameters + job.prepared)
     scratch = rows_at(y, 11 * n)

@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
-from lyssafit.engine.lanes import WIDTH, call, doubles, rows_at
+from lyssafit.engine.lanes import WIDTH, call, doubles, rows_at, rows_in
 
 # A row of the table of moves: the states that lose one, gain one and count the event; and the change in the infected.
 SOURCE, TARGET, TOTAL, INFECTED, MOVE_COLUMNS = range(5)
@@ -74,8 +72,7 @@ def memory_size(chain: Chain) -> int:
 
 @internal
 def lay_out(chain: Chain, memory: Array) -> Rows:
-    size = 8 * WIDTH
-    own = rows_at((np.int64(memory.ctypes.data) + size - 1) // size * size, 0)
+    own = rows_in(memory)
     p = rows_at(own, OWN_ROWS + 1)
     y = rows_at(p, chain.parameters + chain.prepared)
     return Rows(

@@ -10,10 +10,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+
+from lyssafit.arrays import Array
+from lyssafit.engine.cache import internal
 
 WIDTH = 8
 
@@ -175,6 +179,13 @@ def rows_at(typing: Any, address: Any, row: Any) -> Any:
         return builder.gep(start, [args[1]])
 
     return ROWS(address if address == ROWS else types.intp, types.intp), emit
+
+
+@internal
+def rows_in(memory: Array) -> Any:
+    """The rows of lanes in an array, from its first aligned address. The array needs one row to spare."""
+    size = 8 * WIDTH
+    return rows_at((np.int64(memory.ctypes.data) + size - 1) // size * size, 0)
 
 
 @intrinsic

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -106,13 +105,7 @@ class Solver:
 
 def addresses(system: System) -> tuple[int, int, int, int]:
     """Of the system's compiled start, prepare, rates and outputs."""
-    return _addresses(system.kernel.text)
-
-
-@cache
-def _addresses(source: str) -> tuple[int, int, int, int]:
-    """Kept here and not on the system, which may be sent to another process."""
-    module = load_source(source)
+    module = load_source(system.kernel.text)
     start, prepare, rates, outputs = (
         address_of(f, GENERATED) for f in (module.start, module.prepare, module.rates, module.outputs)
     )

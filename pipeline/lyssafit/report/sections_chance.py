@@ -113,8 +113,10 @@ def _paths(results: Results, record: Record) -> list[Block]:
     blocks: list[Block] = [
         Chart("paths", caption, path_bands(_as_series(record["bands"]), record["examples"], time_label, units))
     ]
+    if not record["sweep_settings"]:
+        return blocks
+    table = _as_series(record["sweeps"])
     for index, (name, sweep) in enumerate(record["sweep_settings"].items(), 1):
-        table = _as_series(record["sweeps"])
         caption = (
             f"The effect of {name} ({listed(sweep['parameters'])}): medians and 95 % bands of {sweep['paths']:,} "
             f"paths each, by {record['method']}."
