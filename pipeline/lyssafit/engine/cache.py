@@ -31,7 +31,7 @@ def cache_folder() -> Path:
 
     Numba notices edits to a function's own file but not to what it calls, so the folder's name covers every file.
     """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     root = Path(os.environ.get("LYSSAFIT_CACHE") or platformdirs.user_cache_dir("lyssafit"))
     folder = root / digest(sources)[:16]
     try:

@@ -52,6 +52,13 @@ class Paths:
     ended: Array
 
 
+def event_rate(model: Definition, flow: Flow) -> sp.Expr:
+    """beta S I / (S + I) is 0 / 0 once everyone has died, and then nobody is left to move."""
+    if not flow.rate.xreplace(dict.fromkeys(model.states, sp.S.Zero)).has(sp.nan, sp.zoo):
+        return flow.rate
+    return product(positive(sp.Add(*model.states) if flow.source is None else sp.Symbol(flow.source)), flow.rate)
+
+
 @dataclass(frozen=True, eq=False)
 class Simulator:
     """`reported` is the model's ODE system, which says what is reported. The chain reports the same."""
@@ -63,24 +70,18 @@ class Simulator:
     def _system(self) -> System:
         """Each path's initial state comes after its parameters."""
         starts = [sp.Symbol(f"@start_{name}") for name in self.model.compartments]
+        events = [[self.model.flows[name] for name in names] for names in self._events.values()]
+        variances = [(flows[0].noise or sp.S.Zero) ** 2 for flows in events] if self._noisy else []
         return replace(
             self.reported,
             parameters=(*self.reported.parameters, *(start.name for start in starts)),
             initial=(*starts, *self.reported.initial[len(starts) :]),
-            rates=tuple(
-                sp.Add(*(self._defined_when_empty(self.model.flows[name]) for name in names))
-                for names in self._events.values()
-            ),
+            rates=(*(sp.Add(*(event_rate(self.model, flow) for flow in flows)) for flows in events), *variances),
         )
 
-    def _defined_when_empty(self, flow: Flow) -> sp.Expr:
-        """beta S I / (S + I) is 0 / 0 once everyone has died, and then nobody is left to move."""
-        emptied = flow.rate.xreplace(dict.fromkeys(self.model.states, sp.S.Zero))
-        return (
-            product(positive(sp.Add(*self.model.states) if flow.source is None else sp.Symbol(flow.source)), flow.rate)
-            if emptied.has(sp.nan, sp.zoo)
-            else flow.rate
-        )
+    @cached_property
+    def _noisy(self) -> bool:
+        return any(flow.noise is not None for flow in self.model.flows.values())
 
     @cached_property
     def _safe(self) -> dict[str, bool]:
@@ -98,15 +99,14 @@ class Simulator:
     def _events(self) -> dict[tuple[int, ...], list[str]]:
         """The flows by what they move.
 
-        Safe flows that move the same are one event; the last number keeps others apart.
+        Safe flows with no noise that move the same are one event; the last number keeps others apart.
         """
         place = {state.name: index for index, state in enumerate(self.reported.states)}
         events: dict[tuple[int, ...], list[str]] = {}
         for index, (name, flow) in enumerate(self.model.flows.items()):
             states = [place.get(state or "", len(place)) for state in (flow.source, flow.target, total(name).name)]
-            events.setdefault(
-                (*states, sum(map(flow.change, self.model.infected)), -1 if self._safe[name] else index), []
-            ).append(name)
+            apart = -1 if self._safe[name] and flow.noise is None else index
+            events.setdefault((*states, sum(map(flow.change, self.model.infected)), apart), []).append(name)
         return events
 
     def _moves(self) -> Array:
@@ -133,13 +133,13 @@ class Simulator:
             kernel.prepared, len(system.outputs), len(system.constants), float(origin), float(rules.most_events),
             float(rules.floor), float(rules.ceiling),
             min(longest_step(timeline.times), (timeline.times[-1] - origin) / 200) if timed else np.inf,
-            rules.epsilon if rules.method == "tau" else 0.0, all(self._safe.values()),
+            rules.epsilon if rules.method == "tau" else 0.0, all(self._safe.values()), self._noisy,
         )  # fmt: skip
         names, in_rates = [*(state.name for state in system.states), ""], names_of(system.rates)
         out = np.full((count, len(timeline.times) * chain.channels + chain.constants), np.nan)
         batch = parts.Batch(
             sets=np.ascontiguousarray(np.hstack([sets, states]), float),
-            streams=streams(seed, count, STREAMS_TO_LEAP if chain.epsilon else 1),
+            streams=streams(seed, count, STREAMS_TO_LEAP if chain.epsilon or chain.noisy else 1),
             times=np.append(timeline.times, np.inf),
             changes=np.array(timeline.changes, float),
             moves=self._moves(),
@@ -148,7 +148,7 @@ class Simulator:
             out=out,
             ends=np.zeros((count, parts.END_COLUMNS)),
         )
-        loop = run_exact if rules.method == "exact" and not timed else run_paths
+        loop = run_exact if rules.method == "exact" and not (timed or chain.noisy) else run_paths
         pieces = np.array_split(np.arange(count), max(min(count // 32, 8 * thread_count(threads)), 1))
         map_threads(lambda piece: loop(chain, batch, piece), pieces, threads)
         status, cleared, events, flow, ended = batch.ends.T

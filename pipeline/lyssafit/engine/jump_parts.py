@@ -16,7 +16,10 @@ STATUS, CLEARED, EVENTS, FLOW, WHEN, END_COLUMNS = range(6)
 
 
 class Chain(NamedTuple):
-    """A path stops early with `ceiling` infected, or with none if `floor` is 0. Row `states` takes moves of nothing."""
+    """A path stops early with `ceiling` infected, or with none if `floor` is 0. Row `states` takes moves of nothing.
+
+    If the chain is `noisy`, the rates are followed by the variance of each one's white noise.
+    """
 
     start: int
     prepare: int
@@ -36,6 +39,7 @@ class Chain(NamedTuple):
     longest_step: float
     epsilon: float
     safe: bool
+    noisy: bool
 
 
 class Batch(NamedTuple):
@@ -66,7 +70,7 @@ OWN_ROWS = 12
 
 @internal
 def memory_size(chain: Chain) -> int:
-    rows = chain.parameters + chain.prepared + 2 * chain.states + chain.flows + chain.channels + chain.constants
+    rows = chain.parameters + chain.prepared + 2 * chain.states + 2 * chain.flows + chain.channels + chain.constants
     return WIDTH * (OWN_ROWS + 5 + rows)
 
 
@@ -75,9 +79,8 @@ def lay_out(chain: Chain, memory: Array) -> Rows:
     own = rows_in(memory)
     p = rows_at(own, OWN_ROWS + 1)
     y = rows_at(p, chain.parameters + chain.prepared)
-    return Rows(
-        own, rows_at(own, OWN_ROWS), p, y, rows_at(y, chain.states + 1), rows_at(y, chain.states + 2 + chain.flows)
-    )
+    rates = rows_at(y, chain.states + 1)
+    return Rows(own, rows_at(own, OWN_ROWS), p, y, rates, rows_at(rates, 2 * chain.flows + 1))
 
 
 @internal

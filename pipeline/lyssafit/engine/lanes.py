@@ -199,6 +199,16 @@ def doubles(typing: Any, address: Any) -> Any:
     return DOUBLES(address if address == ROWS else types.intp), emit
 
 
+@intrinsic
+def lone(typing: Any, cells: Any, index: Any) -> Any:
+    """One of some doubles. A loop of such loads is never turned into a gather, which many processors run slowly."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(builder.gep(args[0], [args[1]]), "monotonic", 8)
+
+    return types.float64(DOUBLES, types.intp), emit
+
+
 def _caller(signature: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         returns = (

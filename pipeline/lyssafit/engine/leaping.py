@@ -14,6 +14,7 @@ import numpy as np
 from lyssafit.arrays import Array
 from lyssafit.engine import jump_parts as parts
 from lyssafit.engine.cache import compiled, internal
+from lyssafit.engine.draws import burst, distinct_hits, noisy_mean
 from lyssafit.engine.jump_parts import CLEARED, SOURCE, TARGET, TOTAL, Batch, Chain, Rows
 from lyssafit.engine.lanes import WIDTH, call, doubles, spread
 from lyssafit.engine.poisson import poisson
@@ -26,7 +27,7 @@ STREAMS_TO_LEAP = 1 + WIDTH  # One for single events, and one for each lane of P
 _TURNOVER = 3.0  # In units of epsilon: the share of a compartment that may leave it in one leap.
 _LEAP_COST = 20.0  # A leap counts as this many events toward the cap, and is not taken for fewer.
 # Rows of the work array.
-_STATE, _SAVED, _NET, _GROSS, _OUTFLOW, _FIRST, _SECOND, _CRITICAL, _LEAPS, _STREAM, _WORK = range(11)
+_STATE, _SAVED, _NET, _GROSS, _OUTFLOW, _FIRST, _SECOND, _CRITICAL, _LEAPS, _NOISE, _STREAM, _WORK = range(12)
 
 
 @compiled
@@ -70,7 +71,7 @@ def _path(chain: Chain, batch: Batch, rows: Rows, work: Array, path: int) -> Non
         else:
             time, flow = _exact_step(chain, rows, work, stream, time, stop, total)
             events += 1.0
-        if flow >= 0 and not _move(chain, batch, work, flow, 1.0):
+        if flow >= 0 and not _move(chain, batch, work, flow, _event_size(chain, batch, rows, work, flow, time)):
             return parts.end_path(batch, path, DRAINED, events, flow, time)
         infected, largest = 0.0, 0.0
         for i in range(chain.compartments):
@@ -99,7 +100,27 @@ def _rates(chain: Chain, rows: Rows, work: Array, into: int, time: float) -> tup
         total += rate
         if not 0.0 <= rate < math.inf:
             bad = j
+        if chain.noisy:
+            work[_NOISE, j] = doubles(rows.rates)[(chain.flows + j) * WIDTH]
     return total, bad
+
+
+@internal
+def _present(chain: Chain, batch: Batch, work: Array, flow: int) -> float:
+    source = batch.moves[flow, SOURCE]
+    return math.inf if source == chain.states else work[_STATE, source]
+
+
+@internal
+def _event_size(chain: Chain, batch: Batch, rows: Rows, work: Array, flow: int, time: float) -> float:
+    """One individual; or, under white noise, a burst that may be empty."""
+    if not work[_NOISE, flow] > 0:
+        return 1.0
+    _rates(chain, rows, work, _SECOND, time)
+    hits = burst(rows.own, spread(work[_SECOND, flow] * work[_NOISE, flow]), 1)
+    present = _present(chain, batch, work, flow)
+    rows.scratch[0] = hits if present == math.inf else distinct_hits(rows.own, hits, spread(present))
+    return doubles(rows.scratch)[0]
 
 
 @internal
@@ -221,9 +242,15 @@ def _half_leap(chain: Chain, batch: Batch, rows: Rows, work: Array, length: floa
     for j in range(chain.flows):
         rate = 2.0 * work[_SECOND, j] - work[_FIRST, j] if second else work[_FIRST, j]
         counts[j] = rate * length * work[_LEAPS, j]
+        if work[_NOISE, j] > 0 and counts[j] > 0:
+            present, shape = _present(chain, batch, work, j), length / work[_NOISE, j]
+            rows.scratch[0] = noisy_mean(rows.own, spread(counts[j]), spread(present), spread(shape))
+            counts[j] = doubles(rows.scratch)[0]
     for row in range(last + 1):
         rows.rates[row] = poisson(rows.own, rows.rates[row])
     for j in range(chain.flows):
+        if work[_NOISE, j] > 0:  # Halving the leap would throw away just the large bursts.
+            counts[j] = min(counts[j], max(_present(chain, batch, work, j), 0.0))
         _move(chain, batch, work, j, counts[j])
     lowest = 0.0
     for i in range(chain.compartments):

@@ -6,8 +6,9 @@ import math
 from typing import Any
 
 from lyssafit.engine.cache import internal
+from lyssafit.engine.elementary import logarithm
 from lyssafit.engine.lanes import above, absolute, floor, maximum, spread, sqrt, where
-from lyssafit.engine.random import logarithm, uniform
+from lyssafit.engine.random import uniform
 
 _LARGE = 10.0
 

@@ -9,11 +9,17 @@ from lyssafit.arrays import Array
 SOLVED, STIFF, TOO_MANY_STEPS, NOT_FINITE, NEGATIVE = range(5)
 # Only a path of the Markov chain ends in these ways. STOPPED is an early end that was asked for.
 STOPPED, BAD_RATE, DRAINED = range(5, 8)
+# Only a particle filter ends in these. LOST means that no particle could have given an observation.
+BAD_START, LOST = range(8, 10)
 
 CAUSES = {
     TOO_MANY_STEPS: "the solver ran out of steps",
     NOT_FINITE: "a rate or a compartment became infinite or undefined",
     NEGATIVE: "a compartment fell below zero",
+    BAD_RATE: "an event had a negative or undefined rate",
+    DRAINED: "an event took from an empty compartment",
+    BAD_START: "an initial count was negative or undefined",
+    LOST: "the filter lost every particle",
 }
 
 

@@ -16,6 +16,7 @@ from lyssafit.arrays import Array
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import InputError
 from lyssafit.inference import noise
+from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.inference.posterior import draw_posterior
 from lyssafit.inference.problem import Problem
 from lyssafit.inference.sampler import SamplerSettings
@@ -63,22 +64,22 @@ def _replicate(design: Design, index: int) -> Replicate:
     maker, rng = design.maker, np.random.default_rng((design.seed, index))
     for redrawn in range(_ATTEMPTS):  # noqa: B007 - The count is used after the loop.
         truth = np.array([float(unknown.prior.quantile(rng.random())) for unknown in maker.unknowns])
-        exact = maker.predict(truth, 1e-10)
+        exact = maker.generate(truth, rng)
         if np.isfinite(exact.means).all() and (exact.arguments > 0).all():
             break
     else:
         return Replicate(None, False, _ATTEMPTS)
     problem = design.fitter.with_data(noise.draw(maker.predictor.kinds, exact.means[0], exact.arguments[0], rng))
     try:
-        draws, converged = draw_posterior(problem, design.settings, int(rng.integers(2**32)), on_threads(1), DRAWS)
-    except InputError:
+        draws = draw_posterior(problem, design.settings, int(rng.integers(2**32)), on_threads(1), DRAWS)
+    except (InputError, FilterFailure):
         return Replicate(None, False, redrawn)
-    sets = np.vstack([truth, draws])
+    sets = np.vstack([truth, draws.sets])
     quantities = dict(zip(problem.names, sets.T, strict=True))
     if problem.model.infected:
         quantities.setdefault("R0", reproduction(problem.model)(problem.values(sets), ("R0",))["R0"])
     quantities["log-likelihood"] = problem.log_likelihood(sets)
-    return Replicate({name: _rank(values, rng) for name, values in quantities.items()}, converged, redrawn)
+    return Replicate({name: _rank(values, rng) for name, values in quantities.items()}, draws.converged, redrawn)
 
 
 def _rank(values: Array, rng: np.random.Generator) -> float:

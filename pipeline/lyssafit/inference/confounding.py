@@ -22,7 +22,6 @@ from lyssafit.model.functions import jacobian
 from lyssafit.model.numeric import Formula
 
 _POINTS = 8
-_NULL = 1e-10  # Rounding leaves an exact null direction near 1e-15.
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,9 @@ def find_confounding(problem: Problem, around: Array, rng: np.random.Generator) 
     if not names:
         return Confounding((), silent)
     sizes = [np.maximum(size[live], 1e-300) for size in sizes]
-    nulls = [_null_space(root[:, live] / size) for (_, root), size in zip(solved, sizes, strict=True)]
+    nulls = [
+        _null_space(root[:, live] / size, problem.null_size) for (_, root), size in zip(solved, sizes, strict=True)
+    ]
     typical: list[int] = [index for index, null in enumerate(nulls) if null.shape[1] == min(n.shape[1] for n in nulls)]
     projector = np.min([np.abs(nulls[index] @ nulls[index].T) for index in typical], axis=0)
     count, labels = connected_components(projector > 1e-7, directed=False)
@@ -93,8 +94,8 @@ def find_confounding(problem: Problem, around: Array, rng: np.random.Generator) 
     return Confounding(tuple(groups), silent)
 
 
-def _null_space(matrix: Array) -> Array:
-    return scipy.linalg.null_space(triangular(matrix), rcond=_NULL)
+def _null_space(matrix: Array, size: float) -> Array:
+    return scipy.linalg.null_space(triangular(matrix), rcond=size)
 
 
 def _combinations(

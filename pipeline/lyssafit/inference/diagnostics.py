@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from lyssafit.arrays import Array
 
@@ -60,6 +61,37 @@ def diagnose(draws: Array) -> Diagnosis:
         return Diagnosis(
             r_hat, float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95)))
         )
+
+
+def weighted_ess(values: Array, weights: Array, pool: float) -> tuple[float, float]:
+    """For weights that sum to 1: the bulk ESS, and the lesser of the 5 % and 95 % points'.
+
+    The draws were picked from others that are worth `pool` independent ones.
+    """
+    weights = weights[order := np.argsort(values)]
+    scores = ndtri(np.clip(np.cumsum(weights) - weights / 2, 1e-12, 1 - 1e-12))
+    plain = 1 / (float(weights @ weights) + 1 / pool)
+    return min(_ess_of_mean(scores, weights, pool), plain), min(*tail_ess(values[order], weights, pool), 2 * plain)
+
+
+def tail_ess(values: Array, weights: Array, pool: float) -> tuple[float, float]:
+    """Of the 5 % and the 95 % points."""
+    weights = weights[np.argsort(values)]
+    shares = np.cumsum(weights)
+    return _ess_of_mean(1.0 * (shares - weights < 0.05), weights, pool), _ess_of_mean(
+        1.0 * (shares > 0.95), weights, pool
+    )
+
+
+def _ess_of_mean(quantity: Array, weights: Array, pool: float) -> float:
+    squares = (quantity - weights @ quantity) ** 2
+    return 1 / (float(weights**2 @ squares / max(weights @ squares, 1e-300)) + 1 / pool)
+
+
+def pareto_k(log_weights: Array) -> float:
+    """The shape of the weights' tail (Vehtari et al., 2024). Above 0.7, their averages cannot be trusted."""
+    finite = log_weights[np.isfinite(log_weights)]
+    return float(np.nan_to_num(leave_one_out(np.tile(finite.max() - finite, (2, 1)).T)[1][0], nan=np.inf))
 
 
 def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:

@@ -49,7 +49,8 @@ def advance(target: Target, leg: Leg) -> Stretch:
 
     rng = np.random.default_rng(leg.seed)
     move = None if leg.proposal is None else TransportMove(leg.proposal, rng)
-    moves = move and [(move, 1 - _DIFFERENTIAL_SHARE), (emcee.moves.DEMove(), _DIFFERENTIAL_SHARE)]
+    # Differential steps need not span the space, since the transport move does.
+    moves = move and [(move, 1 - _DIFFERENTIAL_SHARE), (emcee.moves.DEMove(live_dangerously=True), _DIFFERENTIAL_SHARE)]
     sampler = _BatchSampler(*leg.points.shape, log_density, moves=moves, vectorize=True)
     # emcee takes its seed only as the state of a legacy generator.
     random_state = np.random.RandomState(rng.integers(2**32)).get_state()

@@ -29,12 +29,16 @@ def log_student(squares: Array, size: int, freedom: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """`weights` are the maps' shares of q, and `step_weights` the chances of each kind of step."""
+    """`weights` are the maps' shares of q, and `step_weights` the chances of each kind of step.
+
+    If it is `guarded`, the last map is of the priors, and is never refitted.
+    """
 
     maps: tuple[Transport, ...]
     weights: Array
     freedom: float
     step_weights: Array
+    guarded: bool = False
 
     def log_density(self, index: int, images: Array, log_slopes: Array) -> Array:
         squares = np.einsum("ij,ij->i", images, images)
@@ -46,6 +50,18 @@ class Proposal:
         return np.array([images for images, _ in located]), np.array(
             [self.log_density(k, *pair) for k, pair in enumerate(located)]
         )
+
+    def log_q(self, points: Array) -> Array:
+        return np.logaddexp.reduce(self.locate(points)[1])
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Independent points from q."""
+        images = rng.standard_normal((count, len(self.maps[0].order)))
+        images *= np.sqrt(self.freedom / rng.chisquare(self.freedom, (count, 1)))
+        owners, points = rng.choice(len(self.maps), count, p=self.weights), np.empty_like(images)
+        for index, transport in enumerate(self.maps):
+            points[owners == index] = from_normal(transport, images[owners == index])[0]
+        return np.nan_to_num(points, copy=False)
 
 
 class TransportMove(emcee.moves.Move):

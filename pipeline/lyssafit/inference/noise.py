@@ -10,8 +10,8 @@ from scipy.special import digamma
 
 from lyssafit.arrays import Array
 from lyssafit.engine.cache import compiled, internal
+from lyssafit.engine.filters.density import LOGNORMAL, NEGATIVE_BINOMIAL, NORMAL, POISSON
 
-NORMAL, LOGNORMAL, POISSON, NEGATIVE_BINOMIAL = range(4)
 NOISES = ("normal", "lognormal", "poisson", "negative_binomial")
 ARGUMENTS = {"normal": "sd", "lognormal": "sd", "poisson": None, "negative_binomial": "dispersion"}
 COUNTS = ("poisson", "negative_binomial")

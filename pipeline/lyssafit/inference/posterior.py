@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lyssafit.arrays import Array
 from lyssafit.inference import sampler
+from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.confounding import Combination, find_confounding
+from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.optimise import distinct, multistart, separated, toward_prior
 from lyssafit.inference.problem import Problem
+from lyssafit.inference.sampling.correction import Correction, Corrector
 from lyssafit.inference.target import Mode, Posterior
-from lyssafit.tasks import Mapper
+from lyssafit.tasks import Mapper, Progress, quiet
 
 _MOST_MODES = 8
 _NEGLIGIBLE = 10.0  # In log probability, against the largest mode.
@@ -31,11 +36,55 @@ def survey(
     return target, modes, combinations
 
 
-def draw_posterior(
-    problem: Problem, settings: sampler.SamplerSettings, seed: int, mapper: Mapper, count: int
-) -> tuple[Array, bool]:
-    """A random selection of `count` draws, a row each, and whether the sampler converged."""
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """For a chain, `ensembles` sampled the moment filter's posterior, and `run` is its `correction`."""
+
+    run: sampler.Run
+    ensembles: sampler.Run
+    correction: Correction | None = None
+
+
+def complete(
+    target: Posterior,
+    modes: list[Mode],
+    start: sampler.Run | None,
+    settings: sampler.SamplerSettings,
+    seed: int,
+    mapper: Mapper,
+    progress: Progress = quiet,
+    checkpoint: Checkpoint | None = None,
+) -> Sampled:
+    """Sample from the beginning, or on from `start`. A run that keeps a checkpoint is the one that users see."""
+
+    def after_round(state: sampler.Run) -> None:
+        phase = "drawing" if state.sampling else "warming up"
+        progress(f"{phase}: {state.steps:,} steps, autocorrelation time {state.autocorrelation:.1f}")
+        if checkpoint:
+            checkpoint.offer(state)
+
+    problem = target.problem
+    start = start or sampler.begin(target, modes, settings, seed)
+    run = sampler.sample(target, start, settings, seed, mapper, after_round)
+    if not isinstance(problem, ChainProblem):
+        return Sampled(run, run)
+    corrector = Corrector(problem, settings, seed, mapper, progress, checkpoint, ample=checkpoint is not None)
+    exact, correction = corrector.correct(target, modes, run)
+    return Sampled(exact, run, correction)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """`sets` has a row for each draw, in random order. For a chain, `particles` is the size that its filter needs."""
+
+    sets: Array
+    converged: bool
+    particles: Array | None = None
+
+
+def draw_posterior(problem: Problem, settings: sampler.SamplerSettings, seed: int, mapper: Mapper, count: int) -> Draws:
     rng = np.random.default_rng(seed)
     target, modes, _ = survey(problem, settings.starts, settings.method == "transport", rng, mapper)
-    run = sampler.sample(target, sampler.begin(target, modes, settings, seed), settings, seed, mapper, lambda _: None)
-    return target.values(rng.permutation(run.draws.reshape(-1, len(problem.names)))[:count]), run.converged
+    found = complete(target, modes, None, settings, seed, mapper)
+    sets = target.values(rng.permutation(found.run.draws.reshape(-1, len(problem.names)))[:count])
+    return Draws(sets, found.run.converged, found.correction.particles if found.correction else None)

@@ -67,7 +67,7 @@ class Predictor:
         counted = np.array([bool(one.flows) for one in series])[self.owners]
         # A dated row's value belongs to the period that it opens, so it is read just after any change of input.
         instants = np.nextafter(periods.opens, np.inf) if periods.dated and changes else periods.times
-        ends = np.where(counted, periods.closes[self.rows], instants[self.rows])
+        self.ends = ends = np.where(counted, periods.closes[self.rows], instants[self.rows])
         self.times = np.where(counted, periods.closes[self.rows], periods.times[self.rows])
         begins = periods.opens[self.rows][counted]
         times, slots = np.unique(np.concatenate([ends, begins]), return_inverse=True)

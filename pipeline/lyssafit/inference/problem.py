@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,13 +29,20 @@ class Linearised:
 
 
 class Problem:
-    """Every method takes the unknowns' own values, a row for each set."""
+    """Every method takes the unknowns' own values, a row for each set.
+
+    `kinds` are the noises by which predictions are scored. A direction in which the Jacobian is below `null_size`
+    has no effect on them.
+    """
+
+    approximate = False
+    null_size = 1e-10  # Rounding leaves an exact null direction near 1e-15.
 
     def __init__(self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown]) -> None:
         self.predictor, self.unknowns, self.model = predictor, tuple(unknowns), predictor.model
         self.observed = np.array(observed, dtype=float)
         self.names = tuple(unknown.name for unknown in unknowns)
-        self.unbounded, self.searchable = Unbounded(unknowns), Searchable(unknowns)
+        self.kinds = predictor.kinds
         self._constants = np.array([noise.data_constant(*pair) for pair in zip(predictor.kinds, observed, strict=True)])
         self._table = np.append(
             len(observed), np.column_stack([*predictor.positions, predictor.kinds, observed, self._constants])
@@ -46,6 +54,14 @@ class Problem:
             series.noise in ("normal", "lognormal") and {s.name for s in series.argument.free_symbols} <= known
             for series in predictor.series
         )
+
+    @cached_property
+    def unbounded(self) -> Unbounded:
+        return Unbounded(self.unknowns)
+
+    @cached_property
+    def searchable(self) -> Searchable:
+        return Searchable(self.unknowns)
 
     def with_data(self, observed: Array) -> Problem:
         """The same design with other observed values."""
@@ -60,29 +76,40 @@ class Problem:
         """All of the model's parameter values."""
         return {**self.model.values, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
 
+    def whole_sets(self, sets: Array) -> Array:
+        """The same as a matrix, with a column for each of the model's parameters."""
+        sets = np.atleast_2d(sets)
+        whole = np.repeat(self._fixed, len(sets), axis=0)
+        whole[:, self._columns] = sets
+        return whole
+
+    def generate(self, truth: Array, rng: np.random.Generator) -> Prediction:
+        """What the observations would be under `truth`, before their noise."""
+        return self.predict(truth, 1e-10)
+
     def predict(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Prediction:
         return self.predictor(self.values(sets), self.accuracy(rtol), threads)
 
     def log_likelihood(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Array:
         """NaN where the solve failed, and -inf where the data are impossible."""
-        full = np.repeat(self._fixed, len(sets), axis=0)
-        full[:, self._columns] = sets
         solver = Solver(self.predictor.system, self.predictor.timeline, self.accuracy(rtol))
-        return solver.score(full, noise.log_likelihood, self._table, threads)[0]
+        return solver.score(self.whole_sets(sets), noise.log_likelihood, self._table, threads)[0]
 
     def pointwise(self, prediction: Prediction) -> Array:
         means, arguments = np.ascontiguousarray(prediction.means), np.ascontiguousarray(prediction.arguments)
-        return noise.pointwise(self.predictor.kinds, self.observed, self._constants, means, arguments)
+        return noise.pointwise(self.kinds, self.observed, self._constants, means, arguments)
+
+    def derivatives(self, point: Array, rtol: float) -> tuple[Prediction, Array, Array]:
+        """The prediction at one point, and the Jacobians of its means and arguments."""
+        return self.predictor.derivatives(self.names)(self.values(point), self.accuracy(rtol))
 
     def linearise(self, point: Array, rtol: float = 1e-8) -> Linearised | None:
         """None where the solve fails or the data are impossible."""
-        prediction, d_means, d_arguments = self.predictor.derivatives(self.names)(
-            self.values(point), self.accuracy(rtol)
-        )
+        prediction, d_means, d_arguments = self.derivatives(point, rtol)
         value = float(self.pointwise(prediction).sum())
         if not np.isfinite(value):
             return None
-        state = self.predictor.kinds, self.observed, prediction.means[0], prediction.arguments[0]
+        state = self.kinds, self.observed, prediction.means[0], prediction.arguments[0]
         with np.errstate(all="ignore"):
             by_mean, by_argument, mean_weight, argument_weight = noise.slopes(*state)
             gradient, root = by_mean @ d_means, mean_weight[:, None] * d_means

@@ -22,6 +22,7 @@ from lyssafit.tasks import Mapper
 METHODS = ("transport", "emcee")
 _MOST_WARM_UP_ROUNDS = 30
 _FIRST_ROUND = 100
+_SLOW = 4.0  # An autocorrelation time, in steps, above which a further map may help.
 _LONGEST_ROUND = 1000
 
 
@@ -128,7 +129,10 @@ def _warm_up_round(target: Target, run: Run, settings: SamplerSettings, seed: in
     recent = run.draws[:, run.draws.shape[1] // 4 :].reshape(-1, size)
     tried, moved = (np.sum([getattr(stretch, name) for stretch in stretches], axis=0) for name in ("tried", "moved"))
     rng = np.random.default_rng((seed, run.round, settings.ensembles))
-    proposal = warm_up.refit(run.proposal, target, recent, len(recent) / times, tried, moved, rng)
+    proposal = warm_up.refit(run.proposal, target, recent, len(recent) / times, rng)
+    proposal = replace(proposal, step_weights=warm_up.step_weights(tried, moved))
+    if run.round >= 3 and run.autocorrelation > _SLOW * min(len(proposal.maps), 3):
+        proposal = warm_up.divided(proposal, target, recent, len(recent) / times, rng)
     # The misfit first rises, as walkers find the tails, and then falls, as the map learns them.
     longest = run.autocorrelation
     steady = abs(misfit - run.misfit) < 0.15 and run.kept_span > (8 if run.round < 15 else 3) * longest

@@ -71,6 +71,10 @@ class Posterior:
     def values(self, points: Array) -> Array:
         return self.problem.unbounded.to_values(self._sheared(points, -1.0))
 
+    def log_prior(self, points: Array) -> Array:
+        plain = self._sheared(points, -1.0)
+        return self.problem.unbounded.log_prior(plain, self.problem.unbounded.to_values(plain))
+
     def log_density(self, points: Array) -> Array:
         scale = self.problem.unbounded
         plain = self._sheared(points, -1.0)

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
+from scipy.cluster.vq import kmeans2
 
 from lyssafit.arrays import Array
 from lyssafit.inference.moves import STEPS, Proposal, log_student
-from lyssafit.inference.target import Mode, Target
+from lyssafit.inference.target import Mode, Posterior, Target
 from lyssafit.inference.transport import Transport, to_normal
 from lyssafit.inference.transport_fit import fit_transport, orders
 
 _FREEDOMS = (4.0, 6.0, 10.0, 15.0, 25.0, 40.0, 70.0)
 _MOST_DRAWS = 16_000
+_CLUSTERS, _MOST_MAPS = 5, 8
+_GUARD = 0.08  # The least share of the priors' map.
+_MOST_DIVIDED = 16  # Coordinates. With more, a map is too dear to fit several times.
 
 
 def first_proposal(target: Target, modes: list[Mode]) -> Proposal:
@@ -45,10 +52,8 @@ def rescue(points: Array, density: Array, rng: np.random.Generator) -> tuple[Arr
     return points[hosts], density[hosts]
 
 
-def refit(
-    proposal: Proposal, target: Target, draws: Array, worth: float, tried: Array, moved: Array, rng: np.random.Generator
-) -> Proposal:
-    """New maps from `draws`, each shared to the map that explains it best; and step weights by distance moved."""
+def refit(proposal: Proposal, target: Target, draws: Array, worth: float, rng: np.random.Generator) -> Proposal:
+    """New maps from `draws`, each shared to the map that explains it best."""
     if len(draws) > _MOST_DRAWS:
         draws = draws[rng.choice(len(draws), _MOST_DRAWS, replace=False)]
     worth, size = min(worth, len(draws)), draws.shape[1]
@@ -56,19 +61,71 @@ def refit(
     shares = np.bincount(owners, minlength=len(proposal.maps)) / len(draws)
     maps = tuple(
         _best_map(target, draws[owners == index], max(share * worth, 10.0))
-        if len(np.unique(draws[owners == index, 0])) > 20 * size
+        if len(np.unique(draws[owners == index, 0])) > 20 * size and not (proposal.guarded and old is proposal.maps[-1])
         else old
         for index, (old, share) in enumerate(zip(proposal.maps, shares, strict=True))
     )
-    weights = (shares + 0.02) / np.sum(shares + 0.02)
+    floors = np.append(np.full(len(maps) - 1, 0.02), _GUARD if proposal.guarded else 0.02)
+    weights = (shares + floors) / np.sum(shares + floors)
     sample = slice(None, None, max(len(draws) // 4000, 1))
     images = Proposal(maps, weights, proposal.freedom, proposal.step_weights).locate(draws[sample])[0]
     squares = np.sum(images[owners[sample], np.arange(images.shape[1])] ** 2, axis=1)
     # Tails that are too light trap walkers, and tails that are too heavy cost little, so the freedom is capped.
     allowed = [freedom for freedom in _FREEDOMS if freedom <= 10 + 2 * size]
     freedom = max(allowed, key=lambda freedom: float(log_student(squares, size, freedom).mean()))
+    return replace(proposal, maps=maps, weights=weights, freedom=freedom)
+
+
+def step_weights(tried: Array, moved: Array) -> Array:
+    """The kinds of step that have moved walkers furthest are tried most."""
     merit = ((moved + 1e-3) / (tried + 1)) ** 2
-    return Proposal(maps, weights, freedom, 0.03 + (1 - 0.03 * len(STEPS)) * merit / merit.sum())
+    return 0.03 + (1 - 0.03 * len(STEPS)) * merit / merit.sum()
+
+
+def divided(proposal: Proposal, target: Target, draws: Array, worth: float, rng: np.random.Generator) -> Proposal:
+    """With more maps, if they fit clearly better. A posterior with one peak can still have several regimes.
+
+    First the draws are clustered. Later, a further map starts from the draws that the others make too rare.
+    """
+    draws = draws[rng.choice(len(draws), min(len(draws), 6000), replace=False)]
+    worth, size = min(worth, len(draws)), draws.shape[1]
+    if len(proposal.maps) >= _MOST_MAPS or size > _MOST_DIVIDED:
+        return proposal
+    density = np.nan_to_num(target.log_density(draws), nan=-np.inf)
+    gaps, kept = density - proposal.log_q(draws), proposal.maps
+    if len(kept) < 3:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # An empty cluster is simply left out.
+            labels = kmeans2(
+                (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300), _CLUSTERS, minit="++", rng=rng
+            )[1]
+        groups, kept = [draws[labels == label] for label in range(_CLUSTERS)], ()
+    else:
+        groups = [draws[np.argsort(gaps)[-len(draws) // 20 :]]]
+    new = tuple(
+        fit_transport(own, target.logged, orders(own, target.ignored)[0], max(worth * len(own) / len(draws), 10.0))
+        for own in groups
+        if len(np.unique(own[:, 0])) > 4 * size
+    )
+    if not new:
+        return proposal
+    if not kept and isinstance(target, Posterior):
+        kept = (_of_priors(target, rng),)
+    maps, guarded = new + kept, isinstance(target, Posterior) if len(groups) > 1 else proposal.guarded
+    trial = replace(proposal, maps=maps, weights=np.full(len(maps), 1 / len(maps)), guarded=guarded)
+    for _ in range(2):
+        trial = refit(trial, target, draws, worth, rng)
+    # Walkers stick where the gap is largest, so that counts as well as its mean.
+    before, after = (np.mean(one) + 0.3 * np.quantile(one, 0.99) for one in (gaps, density - trial.log_q(draws)))
+    return trial if after < before - 0.15 else proposal
+
+
+def _of_priors(target: Posterior, rng: np.random.Generator) -> Transport:
+    """A regime that fits poorly, but is wide, holds walkers for long unless the proposal covers it. The priors do."""
+    values = np.column_stack([one.prior.quantile(rng.uniform(1e-4, 1 - 1e-4, 4000)) for one in target.problem.unknowns])
+    points = target.points(values)
+    points = points[np.isfinite(points).all(axis=1)]
+    return fit_transport(points, target.logged, orders(points, target.ignored)[0], float(len(points)))
 
 
 def _best_map(target: Target, draws: Array, worth: float) -> Transport:
@@ -85,4 +142,4 @@ def _best_map(target: Target, draws: Array, worth: float) -> Transport:
 
 def misfit(proposal: Proposal, points: Array, density: Array) -> float:
     """The Kullback-Leibler divergence of the proposal from the draws, up to a constant."""
-    return float(np.mean(np.clip(density - np.logaddexp.reduce(proposal.locate(points)[1]), -1e300, 1e300)))
+    return float(np.mean(np.clip(density - proposal.log_q(points), -1e300, 1e300)))

@@ -35,13 +35,17 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Flow:
-    """`rate` is the whole flow per unit time. No source is a birth; no target is a death."""
+    """`rate` is the whole flow per unit time. No source is a birth; no target is a death.
+
+    `noise` is the intensity of gamma white noise on the rate, which only the Markov chain has.
+    """
 
     source: str | None
     target: str | None
     rate: sp.Expr
     role: str | None = None
     route: str | None = None
+    noise: sp.Expr | None = None
 
     def change(self, compartment: str) -> int:
         return (self.target == compartment) - (self.source == compartment)
@@ -63,6 +67,7 @@ class Definition:
     individuals: bool | None = None
     description: str = ""
     citation: str = ""
+    caution: str = ""
     document: Node = field(default=Node(None, "the file", Place("the model")), repr=False)
 
     @property
@@ -87,8 +92,8 @@ class Definition:
 
     @cached_property
     def used(self) -> frozenset[str]:
-        """The names on which the trajectory or R0 depends."""
-        rates = [flow.rate for flow in self.flows.values()]
+        """The names on which the trajectory, the chain or R0 depends."""
+        rates = [part for flow in self.flows.values() for part in (flow.rate, flow.noise) if part is not None]
         return names_of([*rates, *self.compartments.values(), *(self.disease_free or {}).values()])
 
     @property

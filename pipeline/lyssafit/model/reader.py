@@ -22,11 +22,11 @@ TIME_UNITS = ("day", "week", "month", "year")
 ROLES = ("infection", "import")
 KEYS = (
     "format", "name", "description", "citation", "time_unit", "compartments", "infected", "parameters",
-    "parameter_sets", "derived", "flows", "disease_free", "defaults", "individuals",
+    "parameter_sets", "derived", "flows", "disease_free", "defaults", "individuals", "caution",
 )  # fmt: skip
-DEFAULT_KEYS = ("observe", "estimate", "planning")
+DEFAULT_KEYS = ("process", "inputs", "observe", "estimate", "planning")
 PARAMETER_KEYS = ("value", "unit", "description", "bounds")
-FLOW_KEYS = ("from", "to", "rate", "role", "route", "description")
+FLOW_KEYS = ("from", "to", "rate", "role", "route", "noise", "description")
 
 
 def builtin_models() -> dict[str, Path]:
@@ -80,6 +80,7 @@ def build_model(root: Node, default_name: str) -> Definition:
         individuals=root["individuals"].flag(False) if root["individuals"].given else None,
         description=root["description"].text("").strip(),
         citation=root["citation"].text("").strip(),
+        caution=root["caution"].text("").strip(),
         document=root,
     )
     model.check_initial_state()
@@ -200,7 +201,15 @@ def _flow(name: str, node: Node, scope: Scope, compartments: list[str], infected
         check_name(route, node["route"])
         if role != "infection":
             node.fail(f"{subject} has a route but is not an infection. Add `role: infection`, or remove the route.")
-    return Flow(source, target, read_expression(node["rate"], scope, subject), role, route)
+    noise = _noise(node["noise"], scope, compartments, subject) if node["noise"].given else None
+    return Flow(source, target, read_expression(node["rate"], scope, subject), role, route, noise)
+
+
+def _noise(node: Node, scope: Scope, compartments: list[str], subject: str) -> sp.Expr | None:
+    noise = read_expression(node, scope, f"the noise of {subject}", "a parameter")
+    if names_of([noise]) & {*compartments, TIME.name} or (noise.is_Number and noise < 0):
+        node.fail(f"the noise of {subject} is an intensity. Give a number of 0 or more, or use only parameters.")
+    return None if noise == 0 else noise
 
 
 def _check_signs(model: Definition) -> None:

@@ -13,6 +13,7 @@ from lyssafit.tasks import on_processes
 
 def run(work: Workspace) -> Outcome:
     study, folder = work.study, work.folder / "calibration"
+    work.require_unknowns()
     if work.is_synthetic:  # Only the design matters, so the data need not have been made.
         predictor = work.truth[0]
         ones = {series.name: np.ones(len(predictor.periods.closes)) for series in study.series}

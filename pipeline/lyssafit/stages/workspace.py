@@ -16,7 +16,7 @@ from lyssafit.study.evidence import Evidence
 from lyssafit.tasks import Mapper, Progress, on_threads, quiet
 
 _MODEL = ("parameter_set", "set", "seed")
-_PROBLEM = (*_MODEL, "synthetic", "observe", "inputs", "estimate")
+_PROBLEM = (*_MODEL, "synthetic", "observe", "inputs", "estimate", "process")
 # The study keys on which each stage's results depend, besides the model and the data. dvc.yaml lists the same.
 STAGE_KEYS = {
     "synthesize": _PROBLEM,

@@ -18,11 +18,13 @@ from lyssafit.engine.solver import Accuracy
 from lyssafit.engine.status import CAUSES
 from lyssafit.errors import InputError, Place, quoted
 from lyssafit.files import digest, is_file
+from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
 from lyssafit.inference.noise import COUNTS
 from lyssafit.inference.prediction import Prediction, Predictor, Series
 from lyssafit.inference.problem import Problem
 from lyssafit.study.inputs import Input, column_changes, stepped_changes
 from lyssafit.study.observe import SD_FROM_NOISE_LEVEL
+from lyssafit.study.process import MOST_STEPS
 from lyssafit.study.reader import Study
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods, numeric_periods
 from lyssafit.surveillance.options import Options
@@ -201,19 +203,35 @@ class Evidence:
         supplied = any(series.argument == SD_FROM_NOISE_LEVEL for series in self.study.series)
         return self.truth[2] if supplied else self.study.series
 
+    def process_over(self, *stretches: Periods) -> ChainProcess | None:
+        """The study's chain, with any random walk stepping from each of these periods to the next."""
+        if (process := self.study.process) is None:
+            return None
+        edges = np.unique(np.concatenate([edge for one in stretches for edge in (one.opens, one.closes)]))
+        if process.step and edges[-1] > MOST_STEPS * process.step:
+            self.study.document["process"]["step"].fail(
+                f"the data span more than {MOST_STEPS:,} steps of this length. Take longer steps, or remove `step`."
+            )
+        return replace(process, strides=edges[edges > 0])
+
     def problem_for(self, periods: Periods, columns: dict[str, Array], changes: Sequence[Change]) -> Problem:
         study = self.study
-        if not study.unknowns:
-            study.document.fail(
-                "the study estimates nothing. Give a prior for each unknown parameter under `estimate`."
-            )
         rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
         observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
-        return Problem(Predictor(study.forced, self.series, periods, changes, rows), observed, study.unknowns)
+        parts = Predictor(study.forced, self.series, periods, changes, rows), observed, study.unknowns
+        return ChainProblem(*parts, process) if (process := self.process_over(periods)) else Problem(*parts)
+
+    def require_unknowns(self) -> None:
+        if not self.study.unknowns:
+            self.study.document.fail(
+                "the study estimates nothing. Give a prior for each unknown parameter under `estimate`."
+            )
 
     @cached_property
     def problem(self) -> Problem:
-        return self.problem_for(self.observations.periods, self.observations.columns, self.changes)
+        periods = self.observations.periods
+        self.require_unknowns()
+        return self.problem_for(periods, self.observations.columns, self.changes)
 
     @cached_property
     def data_digest(self) -> str:

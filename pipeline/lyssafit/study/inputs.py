@@ -1,5 +1,5 @@
-"""The `inputs` key: parameters that follow a column, step at given times, vary with the season or are estimated in
-pieces.
+"""The `inputs` key: parameters that follow a column, step at given times, vary with the season, are estimated in
+pieces or wander.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from lyssafit.document import Node
+from lyssafit.engine.filters.system import Walk
 from lyssafit.engine.schedule import Change
 from lyssafit.errors import listed, quoted
 from lyssafit.inference.scales import Unknown
@@ -23,7 +24,8 @@ from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.observations import Clock, Observations
 from lyssafit.surveillance.options import Options, read_options, read_period
 
-KINDS = ("column", "steps", "seasonal", "piecewise")
+KINDS = ("column", "steps", "seasonal", "piecewise", "random_walk")
+WALK_KEYS = ("sd",)
 SEASONAL_KEYS = ("amplitude", "peak", "period")
 MOST_PIECES = 200
 
@@ -40,6 +42,7 @@ class Input:
     options: Options | None = None
     steps: tuple[tuple[Node | None, Change], ...] = ()
     factor: sp.Expr = sp.S.One
+    walk: Walk | None = None
 
 
 def read_inputs(section: Node, model: Definition, folder: Path) -> tuple[Input, ...]:
@@ -59,6 +62,8 @@ def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
         return Input(name, kind, node, entry.text())
     if kind == "seasonal":
         return Input(name, kind, node, factor=_season(entry, model))
+    if kind == "random_walk":
+        return Input(name, kind, node, walk=_walk(name, entry, model))
     if kind == "steps":
         steps = tuple(
             (replace(value, value=when), read_change(name, value, model)) for when, value in entry.mapping().items()
@@ -91,6 +96,19 @@ def read_change(name: str, node: Node, model: Definition) -> Change:
             "Simplify it."
         )
     return Change(0.0, name, float(factor), None if rest == 1 else rest.name)
+
+
+def _walk(name: str, node: Node, model: Definition) -> Walk:
+    node.mapping(WALK_KEYS, required=("sd",))
+    if model.parameters[name].bounds[1] < math.inf:
+        node.fail(
+            f"a random walk multiplies {quoted(name)} without limit, and it has an upper bound. Let a rate wander, or "
+            "use `piecewise`."
+        )
+    sd = read_expression(node["sd"], {one: sp.Symbol(one) for one in model.parameters}, kinds="a parameter")
+    if TIME in sd.free_symbols or (sd.is_Number and sd <= 0):
+        node["sd"].fail("the sd of a random walk is a number above 0, or a parameter. Give one, such as 0.1.")
+    return Walk(name, sd)
 
 
 def _season(node: Node, model: Definition) -> sp.Expr:

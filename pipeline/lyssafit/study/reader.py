@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,7 @@ from lyssafit.document import Node, read_document
 from lyssafit.errors import listed, quoted, suggestion
 from lyssafit.files import digest
 from lyssafit.inference.fit import FitSettings
+from lyssafit.inference.likelihood.chain import ChainProcess
 from lyssafit.inference.prediction import Series
 from lyssafit.inference.sampler import METHODS, SamplerSettings
 from lyssafit.inference.scales import Unknown
@@ -21,6 +23,7 @@ from lyssafit.study.chance import Chance, read_chance
 from lyssafit.study.inputs import Input, read_inputs, seasons, with_pieces
 from lyssafit.study.observe import read_series, read_unknown, read_unknown_prior
 from lyssafit.study.planning import Planning, read_planning
+from lyssafit.study.process import read_process
 from lyssafit.study.published import read_published
 from lyssafit.study.sensitivity import Sensitivity, read_sensitivity
 from lyssafit.study.synthetic import Synthetic, read_synthetic
@@ -29,7 +32,7 @@ from lyssafit.surveillance.options import Options, read_options
 FORMAT = 1
 KEYS = (
     "format", "title", "description", "model", "parameter_set", "set", "seed", "data", "synthetic", "observe",
-    "inputs", "estimate", "fit", "sampler", "sensitivity", "published", "planning", "chance",
+    "inputs", "estimate", "fit", "sampler", "sensitivity", "published", "planning", "chance", "process",
 )  # fmt: skip
 FIT_KEYS = ("starts",)
 SAMPLER_KEYS = ("method", "ensembles", "walkers", "max_steps", "ess", "kept_steps", "starts")
@@ -54,6 +57,7 @@ class Study:
     options: Options
     planning: Planning
     chance: Chance | None
+    process: ChainProcess | None
 
     @cached_property
     def name(self) -> str:
@@ -86,20 +90,31 @@ class Study:
         used = self.forced.used.union(
             *(series.names for series in self.series),
             (str(change.source) for one in self.inputs for _, change in one.steps),
+            names_of(one.walk.sd for one in self.inputs if one.walk),
         )
         idle = [name for name in self.model.document["parameters"].mapping() if name not in used]
         return [f"The model has parameters that nothing uses: {listed(idle)}."] if idle else []
 
     def fingerprint(self, keys: tuple[str, ...], data: str = "") -> str:
-        """Changes whenever the model, the data or one of `keys` does."""
-        parts = [self.model.document.plain(), *(self.document[key].plain() or None for key in keys), data]
-        return digest(json.dumps(parts))
+        """Changes whenever the model, the data or one of `keys` does.
+
+        Stored results carry it, so what they were made without must leave it as it is: `caution`, and the ODE.
+        """
+        model = {key: value for key, value in self.model.document.plain().items() if key != "caution"}
+        keys = tuple(key for key in keys if key != "process" or self.process)
+        return digest(json.dumps([model, *(self.document[key].plain() or None for key in keys), data]))
 
 
-def read_study(path: Path) -> Study:
+def read_study(path: Path, values: Mapping[str, Node] | None = None) -> Study:
+    """`values` go under `set`, in place of any that are there."""
     if path.is_dir():
         path = path / "study.yaml"
-    return build_study(read_document(path), path)
+    root = read_document(path)
+    if values:
+        root = replace(
+            root, value=root.mapping() | {"set": replace(root["set"], value={**root["set"].mapping(), **values})}
+        )
+    return build_study(root, path)
 
 
 def build_study(root: Node, path: Path) -> Study:
@@ -119,7 +134,9 @@ def build_study(root: Node, path: Path) -> Study:
     model, unknowns = _with_study_parameters(root, model, fixed)
     inputs = read_inputs(root["inputs"], model, path.parent)
     model, unknowns = with_pieces(model, unknowns, inputs)
-    synthetic = read_synthetic(root["synthetic"], model, fixed, path.parent) if root["synthetic"].value else None
+    process = read_process(root["process"], model, inputs)
+    made = root["synthetic"]
+    synthetic = read_synthetic(made, model, fixed, path.parent, "chain" if process else "ode") if made.value else None
     if synthetic and root["data"].mapping():
         root["data"].fail("a study has either `data` or `synthetic`. Remove one of them.")
     sd_supplied = bool(synthetic and synthetic.noise)
@@ -143,6 +160,7 @@ def build_study(root: Node, path: Path) -> Study:
         FitSettings(root["fit"]["starts"].integer(FitSettings.starts, least=1, most=10_000)),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
+        process,
     )  # fmt: skip
 
 
@@ -182,7 +200,7 @@ def _check_use(
     ]
     used = model.used.union(
         *(one.names for one in series),
-        names_of(one.factor for one in inputs),
+        names_of(one.walk.sd if one.walk else one.factor for one in inputs),
         filter(None, (change.source for change in changes)),
     )
     for section in ("set", "estimate", "inputs"):

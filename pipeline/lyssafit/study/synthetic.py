@@ -28,7 +28,8 @@ class Synthetic:
     process: str
 
 
-def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folder: Path) -> Synthetic:
+def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folder: Path, process: str) -> Synthetic:
+    """`process` is the study's own, which also makes the data unless this key says otherwise."""
     node.mapping(KEYS, required=("times",))
     truth = node["truth"]
     if truth.is_mapping or not truth.given:
@@ -38,7 +39,7 @@ def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folde
     noise = node["noise"].number() if node["noise"].given else None
     if noise is not None and noise < 0:
         node["noise"].fail("the noise level is negative. Give a share such as 0.05, or 0 for none.")
-    process = node["process"].choice(("ode", "chain"), "ode")
+    process = node["process"].choice(("ode", "chain"), process)
     file = folder / node["file"].text() if node["file"].given else None
     return Synthetic(model.with_values(values, truth.place).values, read_times(node["times"]), noise, file, process)
 

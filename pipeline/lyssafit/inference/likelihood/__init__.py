@@ -1,0 +1,1 @@
+"""The likelihood of data that arise from a Markov chain."""

@@ -1,0 +1,36 @@
+"""The `process` key: whether the data arise from the ODE or from the Markov chain."""
+
+from __future__ import annotations
+
+from lyssafit.chance.fitness import require_chain
+from lyssafit.document import Node
+from lyssafit.errors import quoted
+from lyssafit.inference.likelihood.chain import ChainProcess
+from lyssafit.model.definition import Definition
+from lyssafit.model.expression import read_constant
+from lyssafit.study.inputs import Input
+
+KEYS = ("kind", "step")
+KINDS = ("ode", "chain")
+MOST_STEPS = 1_000_000
+
+
+def read_process(node: Node, model: Definition, inputs: tuple[Input, ...]) -> ChainProcess | None:
+    """None for the ODE."""
+    if node.is_mapping and node.value:
+        node.mapping(KEYS, required=("kind",))
+    walking = [source for source in inputs if source.walk]
+    if (node["kind"] if node.is_mapping else node).choice(KINDS, "ode") == "ode":
+        if node["step"].given:
+            node["step"].fail("the ODE chooses its own steps. Remove `step`, or give `kind: chain`.")
+        for source in walking:
+            source.node.fail(
+                f"the random walk of {quoted(source.parameter)} is followed by a filter, which the ODE has not. Add "
+                "`process: chain`, or use `piecewise`."
+            )
+        return None
+    require_chain(model)
+    step = read_constant(node["step"]) if node["step"].given else 0.0
+    if node["step"].given and step <= 0:
+        node["step"].fail(f"a step is a length of time. Give one above 0, in {model.time_unit}s, such as 1/7.")
+    return ChainProcess(step, tuple(source.walk for source in walking if source.walk))
