@@ -25,8 +25,9 @@ stages:
         - pipeline/lyssafit/inference/problem.py
         - pipeline/lyssafit/surveillance
         - pipeline/lyssafit/stages/synthesize.py
+        - pipeline/lyssafit/inference/likelihood
       params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate]
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process]
       outs:
         - ${item.data}: &kept {persist: true}
 
@@ -59,8 +60,9 @@ stages:
         - pipeline/lyssafit/inference/fit.py
         - pipeline/lyssafit/inference/profile.py
         - pipeline/lyssafit/stages/fit.py
+        - pipeline/lyssafit/inference/likelihood
       params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit]
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit]
       outs:
         - fits/${key}/estimates.csv: *kept
         - fits/${key}/derived.csv: *kept
@@ -100,7 +102,7 @@ stages:
         - pipeline/lyssafit/uncertainty/ranges.py
         - pipeline/lyssafit/stages/published.py
       params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit, published]
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit, published]
       outs:
         - fits/${key}/table2.csv: *kept
         - fits/${key}/published.json: *kept
@@ -145,8 +147,10 @@ stages:
         - pipeline/lyssafit/inference/storage.py
         - pipeline/lyssafit/uncertainty/distributions.py
         - pipeline/lyssafit/stages/sample.py
+        - pipeline/lyssafit/inference/likelihood
+        - pipeline/lyssafit/inference/sampling
       params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, sampler]
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, sampler]
       outs:
         - fits/${key}/posterior.nc: *kept
         - fits/${key}/posterior.csv: *kept
@@ -182,8 +186,14 @@ stages:
         - pipeline/lyssafit/inference/checks.py
         - pipeline/lyssafit/inference/diagnostics.py
         - pipeline/lyssafit/stages/check.py
+        - pipeline/lyssafit/inference/likelihood
+        - pipeline/lyssafit/inference/checking
+        - pipeline/lyssafit/planning
+        - pipeline/lyssafit/report/advice.py
+        - pipeline/lyssafit/report/numbers.py
+        - pipeline/lyssafit/uncertainty/distributions.py
       params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, sampler]
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, sampler]
       outs:
         - fits/${key}/predictive.csv: *kept
         - fits/${key}/effective_r.csv: *kept
@@ -217,8 +227,12 @@ stages:
         - pipeline/lyssafit/report/answers.py
         - pipeline/lyssafit/stages/plan.py
         - pipeline/lyssafit/stages/backtest.py
+        - pipeline/lyssafit/planning
+        - pipeline/lyssafit/stages/outlook.py
+        - pipeline/lyssafit/report/advice.py
+        - pipeline/lyssafit/report/results.py
       params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit, sampler, planning]
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit, sampler, planning]
       outs:
         - fits/${key}/forecast.csv: *kept
         - fits/${key}/scenarios.csv: *kept
@@ -286,7 +300,7 @@ stages:
         - pipeline/lyssafit/uncertainty/ranges.py
         - pipeline/lyssafit/stages/propagate.py
       params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, fit, sampler, sensitivity]
+        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit, sampler, sensitivity]
       outs:
         - fits/${key}/outbreak.csv: *kept
         - fits/${key}/propagate.json: *kept
@@ -406,6 +420,7 @@ stages:
         - pipeline/lyssafit/stages/records.py
         - pipeline/lyssafit/report
         - pipeline/lyssafit/stages/report.py
+        - pipeline/lyssafit/planning
       params:
         - fits/${key}/study.yaml:
       outs:
@@ -445,6 +460,7 @@ stages:
         - pipeline/lyssafit/stages/records.py
         - pipeline/lyssafit/report
         - pipeline/lyssafit/stages/report.py
+        - pipeline/lyssafit/planning
       params:
         - fits/${key}/study.yaml:
       outs:

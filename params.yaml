@@ -2,7 +2,7 @@
 # The line names the model file and the data (a file, or a folder of files), so that DVC can watch them.
 
 observed: &observed  # Fitted to a file of data.
-  ghana: {model: models/endemic_dogs.yaml, data: data/ghana.csv}
+  ghana: {model: models/rabies.yaml, data: data/ghana.csv}
 
 synthetic: &synthetic  # Fitted to data that the pipeline makes.
   wild_dogs: {model: models/wild_dogs.yaml, data: data/synthetic/wild_dogs.csv}

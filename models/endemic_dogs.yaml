@@ -1,5 +1,6 @@
 name: endemic_dogs
 description: For routine surveillance counts, from a dog population in which rabies hardly depletes the susceptibles.
+caution: To plan vaccination, fit the built-in model `rabies` instead. It has chance in transmission, and a check on it.
 time_unit: month
 individuals: true
 

@@ -5,6 +5,7 @@ model: addo_seir
 parameter_set: as_simulated
 set: {}
 seed: 1
+process: ode
 
 synthetic:
   file: ../../data/synthetic/addo.csv

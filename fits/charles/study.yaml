@@ -5,6 +5,7 @@ model: charles
 parameter_set: baseline
 set: {}
 seed: 1
+process: ode
 
 synthetic:
   file: ../../data/synthetic/charles.csv

@@ -3,23 +3,29 @@
 # boydorr/Serengeti_vaccination_impacts (commit 20e6b91, MIT licence). Put that file in data/, or pass it with --data.
 title: Rabid dogs in Serengeti District, 2002 to 2022
 description: Monthly cases found by contact tracing, and the estimated immune share of dogs, from Ferguson et al. (2025), PLoS Biology, doi 10.1371/journal.pbio.3002872.
-model: endemic_dogs
+model: rabies
 parameter_set:
 set: {}
 seed: 1
+process: chain
 
 data: {file: ../../data/incidence_coverage_model_data_district.csv, time: month}
 synthetic: {}
 inputs: {immune: immune}
 
 observe:
-  cases: {flow: onset, noise: negative_binomial, dispersion: k, unit: rabid dogs a month}
+  cases: {flow: onset, scale: detection, noise: negative_binomial, dispersion: k, unit: rabid dogs a month}
 
 estimate:
-  beta: lognormal(log(12), 0.5)
+  beta: lognormal(log(1.2 * 30.4375 / 3.08), 0.35)
   iota: lognormal(0, 1.5)
-  E0: lognormal(log(3), 1.5)
-  k: lognormal(log(2), 1)
+  detection: uniform(0.6, 0.96)  # The range for contact tracing.
+  check: lognormal(log(0.02), 2.5)
+  w: lognormal(log(1/12), 0.8)
+  volatility: lognormal(log(0.1), 1)
+  C0: lognormal(log(3), 2.5)
+  history: lognormal(log(0.2), 1.2)
+  k: lognormal(log(10), 1)
 
 fit: {starts: 16}
 sampler: {max_steps: 30000}

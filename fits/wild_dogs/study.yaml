@@ -5,6 +5,7 @@ model: wild_dogs
 parameter_set:
 set: {k: 2}  # Near the densities that the paper quotes. At its k of 10, an outbreak is over within weeks.
 seed: 1
+process: ode
 
 synthetic:
   file: ../../data/synthetic/wild_dogs.csv

@@ -114,7 +114,13 @@ class Branching:
         point = self._free.at(values, self._free.require(values)[None])
         per_head = np.array([self._rates_with(point, number)[0] / number for number in (1e-9, 1.0, 2.0)])
         bent = per_head.max(axis=0) > _LINEAR * per_head.min(axis=0)
-        return [
+        noisy = [
+            name for name, flow in self._flows.items() if flow.noise is not None and Formula([flow.noise])(values)[0, 0]
+        ]
+        left_out = (
+            f"The branching process leaves out the white noise on {listed(noisy)}, which makes extinction likelier."
+        )
+        return [left_out] * bool(noisy) + [
             f"The rate of {listed(name for name, flag in zip(self._flows, row, strict=True) if flag)} is far from "
             f"linear in {parent}. "
             "The branching process uses the rate with one present, and R0 the slope at zero, so their thresholds can "

@@ -82,13 +82,19 @@ def elimination(
         begin,
     )
     infected = paths.solution.outputs[:, 0, np.isin(list(model.compartments), model.infected)].sum(axis=1)
-    waits = np.quantile(paths.cleared - start, [0.025, 0.25, 0.5, 0.75, 0.975], method="inverted_cdf")
+    stopped = int(np.isnan(infected).sum()) + batch_size(values) - len(usable)
+    return clearing(paths.cleared, infected, times, stopped)
+
+
+def clearing(cleared: Array, infected: Array, times: Array, stopped: int) -> dict[str, Any]:
+    """From when each path was first clear, and how many it had infected at the last of `times`."""
+    waits = np.quantile(cleared - times[0], [0.025, 0.25, 0.5, 0.75, 0.975], method="inverted_cdf")
     return {
-        "probability": float(np.mean(paths.cleared <= times[-1])),
+        "probability": float(np.mean(cleared <= times[-1])),
         "free_at_end": float(np.mean(infected == 0)),
         "wait": dict(zip(("q2.5", "q25", "q50", "q75", "q97.5"), waits, strict=True)),
         "times": times,
-        "by_then": np.mean(paths.cleared[:, None] <= times, axis=0),
-        "paths": len(usable),
-        "stopped": int(np.isnan(infected).sum()) + batch_size(values) - len(usable),
+        "by_then": np.mean(cleared[:, None] <= times, axis=0),
+        "paths": len(cleared),
+        "stopped": stopped,
     }

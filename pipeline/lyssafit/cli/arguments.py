@@ -88,16 +88,34 @@ def _study_commands(command: Any) -> None:
         stage.add_argument("--quiet", action="store_true", help="show no progress")
         stage.add_argument("--tracked", type=Path, nargs="+", help="for dvc.yaml: the model and data that DVC watches")
     _study_arguments(command("data", "studies:data", "print the observations as they were read"))
+    loglik = command("loglik", "studies:loglik", "print the log-likelihood at the study's own values")
+    _study_arguments(loglik)
+    loglik.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="other values")
+    loglik.add_argument(
+        "--particles", type=_count, metavar="N", help="in each of a chain's ten filters (default: chosen)"
+    )
+    loglik.add_argument("--threads", type=_count, metavar="N", help="cores to use (default: all)")
+    loglik.add_argument("--json", action="store_true", help="print JSON")
 
 
 def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "a first fit with no study file", "Give --model, --data and --out. The study is saved as DIR/study.yaml."
+        "a first fit with no study file", "Give --data and --out. The study is saved as DIR/study.yaml."
     )
-    group.add_argument("--model", metavar="MODEL", help="a model file with `defaults`, or the name of a built-in model")
+    group.add_argument(
+        "--model", metavar="MODEL", help="a model file with `defaults`, or a built-in model (default: rabies)"
+    )
     _value_arguments(group)
     group.add_argument("--time", nargs="+", metavar="COLUMN", help="the column of times, or the year and month columns")
     group.add_argument("--count", metavar="COLUMN", help="the column of counts")
+    group.add_argument(
+        "--input",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=COLUMN",
+        help="a parameter that follows a column",
+    )
     group.add_argument("--count-by", choices=("day", "week", "month", "quarter", "year"), help="each row is one case")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     group.add_argument(

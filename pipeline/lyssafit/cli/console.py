@@ -5,13 +5,14 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Iterable
+from typing import TextIO
 
 _LOG_EVERY = 5.0  # Seconds between lines of progress where they cannot overwrite one another.
 
 
-def tell(lines: Iterable[str], prefix: str = "") -> None:
+def tell(lines: Iterable[str], prefix: str = "", stream: TextIO | None = None) -> None:
     for line in lines:
-        print(prefix + "".join(c if c.isprintable() else " " for c in line), file=sys.stderr)
+        print(prefix + "".join(c if c.isprintable() else " " for c in line), file=stream or sys.stderr)
 
 
 class ProgressLine:

@@ -1,4 +1,4 @@
-"""`lyssafit run --model`: drafting the study that the run then uses."""
+"""`lyssafit run --data`: drafting the study that the run then uses."""
 
 from __future__ import annotations
 
@@ -11,25 +11,29 @@ from lyssafit.errors import InputError
 from lyssafit.files import write_text
 from lyssafit.study.first_fit import draft_study
 
+DEFAULT_MODEL = "rabies"
 _DATA_FLAGS = ("time", "count_by", "sheet", "where")
 
 
 def with_study(arguments: Namespace) -> Namespace:
     """The arguments of an ordinary run. The draft is saved first, so that a message can point to a key in it."""
-    drafting = [flag for flag in ("model", "parameter_set", "set", "count", *_DATA_FLAGS) if getattr(arguments, flag)]
+    drafting = [
+        flag for flag in ("model", "parameter_set", "set", "count", "input", *_DATA_FLAGS) if getattr(arguments, flag)
+    ]
     if arguments.study is not None:
         if drafting:
             raise InputError(
                 f"--{drafting[0].replace('_', '-')} is for a run with no study file. Put it in the study file instead."
             )
         return arguments
-    if not (arguments.model and arguments.data and arguments.out):
-        raise InputError("there is nothing to run. Give a study file, or all of --model, --data and --out.")
+    if not (arguments.data and arguments.out):
+        raise InputError("there is nothing to run. Give a study file, or both --data and --out.")
     given = {flag: getattr(arguments, flag) for flag in _DATA_FLAGS if getattr(arguments, flag)}
     if arguments.where:
         given["where"] = pairs(arguments.where, "--where")
     settings = {"parameter_set": arguments.parameter_set, "set": pairs(arguments.set, "--set")}
-    text = draft_study(arguments.model, arguments.data, arguments.out, given, arguments.count, settings)
+    inputs, model = pairs(arguments.input, "--input"), arguments.model or DEFAULT_MODEL
+    text, notes = draft_study(model, arguments.data, arguments.out, given, arguments.count, settings, inputs)
     path = arguments.out / "study.yaml"
     if path.is_file() and path.read_bytes() != text.encode():
         spare = next(
@@ -38,5 +42,5 @@ def with_study(arguments: Namespace) -> Namespace:
         path.rename(spare)
         tell([f"The earlier {path} is kept as {spare}."])
     write_text(path, text)
-    tell([f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
+    tell([*notes, f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
     return Namespace(**vars(arguments) | {"study": path, "data": None})

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from dataclasses import asdict
 
+from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import ProgressLine, tell
 from lyssafit.cli.first_fit import with_study
+from lyssafit.document import Node
+from lyssafit.errors import Place, quoted
 from lyssafit.report.tables import as_csv
 from lyssafit.stages.runner import check_tracked, run_stages, stages_of
 from lyssafit.stages.workspace import Workspace
@@ -37,6 +41,7 @@ def run(arguments: Namespace) -> bool:
             tell(outcome.lines, f"{stage}: ")
             tell(outcome.warnings, f"{stage}: warning: ")
             converged &= outcome.converged
+            tell(outcome.answer, stream=sys.stdout)
     finally:
         progress.clear()
     return converged
@@ -48,6 +53,24 @@ def data(arguments: Namespace) -> None:
     tell(work.notes)
     tell(work.observations.warnings, "warning: ")
     sys.stdout.write(as_csv(table))
+
+
+def loglik(arguments: Namespace) -> None:
+    from lyssafit.cli.models import print_json
+    from lyssafit.stages.loglik import log_likelihood
+
+    values = {name: Node(text, quoted(name), Place("--set")) for name, text in pairs(arguments.set, "--set").items()}
+    work = Workspace(read_study(arguments.study, values), arguments.data, arguments.out, arguments.threads)
+    found = log_likelihood(work, arguments.particles)
+    tell(work.notes)
+    tell([*work.observations.warnings, *found.warnings], "warning: ")
+    if arguments.json:
+        print_json(asdict(found))
+    elif found.filters:
+        source = f"{found.filters} filters of {found.particles:,} particles"
+        print(f"{found.log_likelihood:.3f} (standard error {found.se:.2g}, from {source})")
+    else:
+        print(f"{found.log_likelihood:.6f}")
 
 
 def papers(arguments: Namespace) -> None:

@@ -57,6 +57,20 @@ class Reproduction:
         point = {**values, **{new: values[name] for name, new in held.items()}}
         return _radius(infections(point), self._stays(transitions(point)))
 
+    @property
+    def depends_on_state(self) -> bool:
+        """Whether anything in the model, such as running out of susceptibles, can move R away from R0."""
+        infections, transitions, held = self._per_head
+        return not {*self.model.compartments, *held.values()}.isdisjoint([*infections.names, *transitions.names])
+
+    def at_growth(self, values: Values, growth: float) -> Array:
+        """What R0 would be with transmission scaled to give this growth rate (Wallinga and Lipsitch, 2007)."""
+        point = self.disease_free.at(values, self.disease_free(values))
+        infections, transitions = self._infections["R0"](point), self._transitions(point)
+        discounted = self._stays(transitions + growth * np.eye(len(self.model.infected)))
+        with np.errstate(all="ignore"):
+            return _radius(infections, self._stays(transitions)) / _radius(infections, discounted)
+
     def _stays(self, transitions: Array) -> Array:
         """The columns of V^-1 for newly infected individuals; NaN where infection would not end by itself."""
         size = len(self.model.infected)

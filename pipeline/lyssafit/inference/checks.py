@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
+from scipy.special import ndtri
 
 from lyssafit.arrays import Array
 from lyssafit.inference import noise
@@ -58,11 +59,17 @@ def coverage(observed: Array, bands: dict[str, Array], lower: str, upper: str) -
 
 
 def check(problem: Problem, prediction: Prediction, rng: np.random.Generator) -> Checks:
+    """For a chain, each row of the `prediction` is a particle, which knows only the earlier observations."""
     predictor, means, arguments = problem.predictor, prediction.means, prediction.arguments
     replicated = noise.draw(predictor.kinds, means, arguments, rng)
+    if problem.approximate:  # One-step errors are independent, whatever ties a row's predictions together.
+        replicated = rng.permuted(replicated, axis=0)
     bands = bands_of(replicated)
     actual, imagined = (
-        noise.standardised(predictor.kinds, data, means, arguments) for data in (problem.observed, replicated)
+        _one_step_residuals(data, replicated)
+        if problem.approximate
+        else noise.standardised(predictor.kinds, data, means, arguments)
+        for data in (problem.observed, replicated)
     )
     residuals = np.median(actual, axis=0)
     found, warnings, level = [], [], _SURPRISE / len(predictor.series)
@@ -80,8 +87,18 @@ def check(problem: Problem, prediction: Prediction, rng: np.random.Generator) ->
             float(np.mean(np.mean(imagined[:, own] ** 2, axis=1) >= np.mean(actual[:, own] ** 2, axis=1))),
         )
         found.append(one)
-        warnings += _warnings(one, series.noise, level)
+        warnings += _warnings(one, series.noise, level, problem.approximate)
     return Checks(bands, residuals, found, warnings)
+
+
+def _one_step_residuals(data: Array, replicated: Array) -> Array:
+    """Normal scores of the data's mid-ranks among the replicates. Pearson's would be wild at low counts."""
+    data, ordered = np.atleast_2d(data), np.sort(replicated, axis=0)
+    ranks = [
+        np.searchsorted(column, own, "left") + np.searchsorted(column, own, "right")
+        for column, own in zip(ordered.T, data.T, strict=True)
+    ]
+    return ndtri((np.transpose(ranks) / 2 + 0.5) / (len(replicated) + 1))
 
 
 def _lag_one(residuals: Array) -> Array:
@@ -89,14 +106,19 @@ def _lag_one(residuals: Array) -> Array:
     return np.sum(centred[:, 1:] * centred[:, :-1], axis=1) / np.maximum(np.sum(centred**2, axis=1), 1e-300)
 
 
-def _warnings(one: SeriesCheck, kind: str, level: float) -> list[str]:
+def _warnings(one: SeriesCheck, kind: str, level: float, chain: bool) -> list[str]:
     warnings = []
+    remedy = (
+        "Try transmission that changes through time (`inputs`: random_walk or seasonal), or longer periods."
+        if chain
+        else "Try chance in transmission (`process: chain`), or transmission that changes through time (`inputs`)."
+    )
     if one.autocorrelation_p < level and one.autocorrelation > 0.2:
         warnings.append(
             f"The residuals of {one.series} are autocorrelated ({one.autocorrelation:.2f} from one to the next): "
             "the model "
             "misses runs of high or low values. Every interval is therefore too narrow, and the estimates may be off. "
-            "Try transmission that changes through time (`inputs`: piecewise or seasonal), or longer periods."
+            + remedy
         )
     if one.dispersion_p < level and one.dispersion > 1.3:
         warnings.append(

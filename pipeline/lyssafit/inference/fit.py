@@ -45,7 +45,10 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`covariance` is on the sampler's scale, for the parameters in `varied`; the others are held fixed."""
+    """`covariance` is on the sampler's scale, for the parameters in `varied`; the others are held fixed.
+
+    `details` are troubles too slight to be `warnings`.
+    """
 
     parameters: list[Estimate]
     derived: list[Estimate]
@@ -59,6 +62,7 @@ class Fit:
     failed_solves: int
     warnings: list[str]
     other_optima: list[dict[str, float]]
+    details: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +123,10 @@ def fit(
     varied, covariance = _covariance(problem, parameters, confounding)
     agreeing = sum(optimum.objective > found.steadied[0].objective - 0.1 for optimum in found.steadied)
     failed = sum(optimum.failed_solves for optimum in (*found.steadied, *found.optima))
-    warnings = _search_warnings(problem, found, best, agreeing, failed, sum(limit.failed_points for limit in limits))
+    failures, warnings = _failures(found, failed, limits), _search_warnings(problem, found, best, agreeing)
+    # Failures matter if they cut a profile short, or left few starts.
+    if any(limit.unresolved and limit.failed_points for limit in limits) or found.replaced_starts > settings.starts:
+        failures, warnings = [], failures + warnings
     if not (best.converged and settled):
         warnings.append(
             "The search for the best fit did not converge, so the estimates may not be the best. Raise `fit.starts`, "
@@ -130,6 +137,7 @@ def fit(
     return Fit(
         parameters, estimates[len(parameters) :], best.log_likelihood, best.converged and settled, confounding,
         varied, covariance, len(found.steadied), agreeing, failed, warnings, _others(problem, quantities, found, best),
+        failures,
     )  # fmt: skip
 
 
@@ -155,10 +163,8 @@ def _r0(model: Definition, label: str, values: Values) -> Array:
     return reproduction(model)(values, (label,))[label]
 
 
-def _search_warnings(
-    problem: Problem, found: Search, best: Optimum, agreeing: int, failed: int, failed_points: int
-) -> list[str]:
-    warnings = []
+def _failures(found: Search, failed: int, limits: list[Limit]) -> list[str]:
+    warnings, failed_points = [], sum(limit.failed_points for limit in limits)
     if found.replaced_starts:
         warnings.append(
             f"The model could not be solved at {found.replaced_starts} starting points, which were replaced by "
@@ -169,6 +175,11 @@ def _search_warnings(
             f"Failed solves: {failed:,} in the search for the best fit, and {failed_points:,} in the profiles. "
             "Those parameter values were treated as impossible."
         )
+    return warnings
+
+
+def _search_warnings(problem: Problem, found: Search, best: Optimum, agreeing: int) -> list[str]:
+    warnings = []
     if agreeing == 1 and len(found.steadied) > 2:
         warnings.append(
             f"Only one of {len(found.steadied)} starts reached the best fit, so a better one may exist. Raise "

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from lyssafit.arrays import Array
 from lyssafit.inference.scales import Unknown
@@ -29,6 +30,19 @@ def prior_scores(unknowns: Sequence[Unknown], draws: Mapping[str, Array]) -> dic
 def contraction(scores: Array) -> float:
     """1 - posterior variance / prior variance, on the scale where the prior is normal: 0 if nothing was learnt."""
     return float(1 - scores.var())
+
+
+def under_other_priors(quantity: Array, scores: Mapping[str, Array]) -> list[dict[str, str | float]]:
+    """The lowest and the highest median that comes of moving one prior by its own sd. The draws are reweighted."""
+    usable = np.isfinite(quantity)
+    found: list[dict[str, str | float]] = []
+    for name, score in scores.items() if usable.any() else ():
+        for direction, sign in (("lower", -1), ("higher", 1)):
+            weights = softmax(sign * score[usable])
+            median = float(np.quantile(quantity[usable], 0.5, weights=weights, method="inverted_cdf"))
+            above = float(weights @ (quantity[usable] > 1))
+            found.append({"parameter": name, "direction": direction, "q50": median, "p_above_1": above})
+    return [extreme(found, key=lambda one: one["q50"]) for extreme in (min, max)] if found else []
 
 
 def influence(quantity: Array, scores: Mapping[str, Array]) -> Influence:

@@ -11,6 +11,7 @@ from lyssafit.inference import sampler
 from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.confounding import Combination, find_confounding
 from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.likelihood.tuning import FilterSize
 from lyssafit.inference.optimise import distinct, multistart, separated, toward_prior
 from lyssafit.inference.problem import Problem
 from lyssafit.inference.sampling.correction import Correction, Corrector
@@ -75,11 +76,11 @@ def complete(
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """`sets` has a row for each draw, in random order. For a chain, `particles` is the size that its filter needs."""
+    """`sets` has a row for each draw, in random order. For a chain, `size` is what its filter needs."""
 
     sets: Array
     converged: bool
-    particles: Array | None = None
+    size: FilterSize | None = None
 
 
 def draw_posterior(problem: Problem, settings: sampler.SamplerSettings, seed: int, mapper: Mapper, count: int) -> Draws:
@@ -87,4 +88,4 @@ def draw_posterior(problem: Problem, settings: sampler.SamplerSettings, seed: in
     target, modes, _ = survey(problem, settings.starts, settings.method == "transport", rng, mapper)
     found = complete(target, modes, None, settings, seed, mapper)
     sets = target.values(rng.permutation(found.run.draws.reshape(-1, len(problem.names)))[:count])
-    return Draws(sets, found.run.converged, found.correction.particles if found.correction else None)
+    return Draws(sets, found.run.converged, found.correction.size if found.correction else None)

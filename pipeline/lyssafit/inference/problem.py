@@ -61,7 +61,8 @@ class Problem:
 
     @cached_property
     def searchable(self) -> Searchable:
-        return Searchable(self.unknowns)
+        """An approximation can be wildly wrong at values that nobody believes, so its search stays near the priors."""
+        return Searchable(self.unknowns, near=self.approximate)
 
     def with_data(self, observed: Array) -> Problem:
         """The same design with other observed values."""

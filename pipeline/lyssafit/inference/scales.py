@@ -12,6 +12,7 @@ from lyssafit.arrays import Array
 from lyssafit.inference.priors import FAMILIES, Prior
 
 SEARCH_FACTOR = 1e6
+NEAR_FACTOR = 10.0
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,10 @@ class Searchable:
     """The optimiser's scale, asinh: logarithmic over a parameter's plausible range, and linear near its lower bound.
 
     On a plain log scale the gradient vanishes as a value nears zero, and a parameter that strays there never returns.
+    A search that must stay `near` goes only `NEAR_FACTOR` beyond the priors' outermost thousandths.
     """
 
-    def __init__(self, unknowns: Sequence[Unknown]) -> None:
+    def __init__(self, unknowns: Sequence[Unknown], near: bool = False) -> None:
         self.bounds = np.array([unknown.prior.bounds for unknown in unknowns]).T
         low, middle, high = np.array([unknown.prior.quantile([0.16, 0.5, 0.84]) for unknown in unknowns]).T
         starts = np.array([unknown.start for unknown in unknowns])
@@ -88,6 +90,12 @@ class Searchable:
         reach = SEARCH_FACTOR * np.maximum(np.abs(starts - self._anchor), high - self._anchor)
         self.lower = np.where(floored, 1e-9, self.from_values(self._anchor - reach))
         self.upper = self.from_values(np.minimum(self.bounds[1], self._anchor + reach))
+        if near:
+            ends = np.array([[*unknown.prior.quantile([0.001, 0.999]), unknown.start] for unknown in unknowns]).T
+            least, most = ends.min(axis=0) - self._anchor, ends.max(axis=0) - self._anchor
+            least = np.where(floored, least / NEAR_FACTOR, least * NEAR_FACTOR)
+            self.lower = np.maximum(self.lower, self.from_values(self._anchor + least))
+            self.upper = np.minimum(self.upper, self.from_values(self._anchor + most * NEAR_FACTOR))
         # The prior as a normal on this scale, to steady the search where the data say little.
         self.centre = self.from_values(middle)
         self.spread = (self.from_values(high) - self.from_values(low)) / 2

@@ -22,8 +22,11 @@ _LOG_LIKELIHOOD_ERROR = 0.01
 class Target(Protocol):
     """All that the sampler knows of a posterior. Masks mark the logarithms, and what the likelihood does not see."""
 
-    logged: Array
-    ignored: Array
+    @property
+    def logged(self) -> Array: ...
+
+    @property
+    def ignored(self) -> Array: ...
 
     def log_density(self, points: Array) -> Array:
         """Up to a constant; NaN for a failed solve."""

@@ -14,6 +14,7 @@ from lyssafit.errors import InputError, Place, quoted, suggestion
 from lyssafit.inference.diagnostics import arviz
 from lyssafit.public.model import Model
 from lyssafit.stages import compare as comparison
+from lyssafit.stages.loglik import log_likelihood
 from lyssafit.stages.records import read_record
 from lyssafit.stages.runner import run_stages, stages_of
 from lyssafit.stages.workspace import STAGE_KEYS, Workspace
@@ -59,6 +60,13 @@ class Study:
     def data(self) -> pd.DataFrame:
         """The observations as they were read: `time`, `series` and `value`."""
         return self._work.tidy()
+
+    def log_likelihood(self, particles: int | None = None, threads: int | None = None) -> pd.Series:
+        """The `log_likelihood` at the study's own values, and its Monte Carlo `se`, which is 0 for the ODE."""
+        found = log_likelihood(replace(self._work, threads=threads), particles)
+        for warning in found.warnings:
+            warnings.warn(warning, stacklevel=2)
+        return pd.Series({"log_likelihood": found.log_likelihood, "se": found.se})
 
     def run(
         self, *stages: str, out: str | Path | None = None, threads: int | None = None, scheduler: str | None = None

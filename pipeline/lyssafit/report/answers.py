@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from lyssafit.errors import listed
 from lyssafit.report.numbers import figure, percent, span, within
 from lyssafit.report.results import Record
 
@@ -14,28 +15,49 @@ def _level(value: float, lever: Record) -> str:
     return f"{100 * value:.1f} %" if lever["share"] else figure(value)
 
 
+def _needed(value: float, lever: Record) -> str:
+    """Rounded toward the safe side."""
+    rounding, step = math.ceil if lever["outcome"] == "at_least" else math.floor, 0.001
+    if not lever["share"]:
+        step = 10.0 ** (math.floor(math.log10(abs(value) or 1.0)) - 2)
+    return f"{lever['outcome'].replace('_', ' ')} {_level(step * rounding(value / step), lever)}"
+
+
 def lever_sentence(lever: Record) -> str:
     name = lever["name"] + (
         f" ({lever['description'][0].lower()}{lever['description'][1:]})" if lever["description"] else ""
     )
     goal = f"a {100 * lever['confidence']:g} % probability that R is below 1"
     reach = f"from {_level(lever['range'][0], lever)} to {_level(lever['range'][1], lever)}"
+    because = f"because {listed(lever.get('reasons', [])[:3])}"
     if lever["outcome"] == "nowhere":
         return f"No value of {name} {reach} gives {goal}; the best is {percent(lever['probability'])}."
+    if lever["outcome"] == "unknown":
+        return (
+            f"This fit cannot tell what {name} must be, {because}. The priors give no figure either. Do not relax "
+            "control on the strength of it."
+        )
     if lever["outcome"] == "everywhere":
         sentence = f"Every value of {name} {reach} already gives {goal}."
-    else:
-        # Rounded toward the safe side.
-        rounding, step = math.ceil if lever["outcome"] == "at_least" else math.floor, 0.001
-        if not lever["share"]:
-            step = 10.0 ** (math.floor(math.log10(abs(lever["value"]) or 1.0)) - 2)
-        needed = f"{lever['outcome'].replace('_', ' ')} {_level(step * rounding(lever['value'] / step), lever)}"
+    elif lever.get("basis") == "priors":
         sentence = (
-            f"For {goal}, {name} must be {needed}. At the end of the data it is taken as "
+            f"This fit cannot tell what {name} must be, {because}. The cautious figure is what the priors alone ask: "
+            f"for {goal}, {lever['name']} must be {_needed(lever['value'], lever)}."
+        )
+    else:
+        sentence = (
+            f"For {goal}, {name} must be {_needed(lever['value'], lever)}. At the end of the data it is taken as "
             f"{_level(lever['present'], lever)}."
         )
+        if lever.get("cautious") is not None:
+            sentence += (
+                f" That may fall short, {because}. The cautious figure, which the priors alone ask, is "
+                f"{_needed(lever['cautious'], lever)}."
+            )
+    fitted = lever.get("basis") != "priors"
     clauses = [
-        (lever["pieces"], "This holds at the rate of every estimated piece, the worst included."),
+        (lever["pieces"] and fitted, "This holds at the rate of every estimated piece, the worst included."),
+        (lever.get("walks") and fitted, "This holds at the worst level that the random walk reached."),
         (lever["share"], SUSTAINED),
         (lever["imports"], "Even with R below 1, infections from outside go on causing cases."),
     ]
@@ -60,7 +82,12 @@ def scenario_sentence(scenario: Record) -> str:
     sentence += (
         f". The probability that R is below 1 is then {_against(scenario['p_below_1'], scenario['p_below_1_without'])}."
     )
-    return f"{sentence} {_elimination(scenario['elimination'])}" if scenario["elimination"] else sentence
+    if scenario["elimination"]:
+        sentence += f" {_elimination(scenario['elimination'])}"
+    doubt = (
+        " These figures take the fitted R0 at its word, and it is in doubt: they are no ground for relaxing control."
+    )
+    return sentence + doubt * bool(scenario.get("doubted"))
 
 
 def _against(probability: float, without: float) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 MISSING = "n/a"
 
@@ -30,6 +31,11 @@ def within(value: float | None, lower: float | None, upper: float | None) -> str
 
 def span(lower: float | None, upper: float | None) -> str:
     return f"{within(lower, lower, upper)} to {within(upper, lower, upper)}"
+
+
+def with_interval(summary: Mapping[str, float]) -> str:
+    lower, upper = summary["q2.5"], summary["q97.5"]
+    return f"{within(summary['q50'], lower, upper)} (95 % interval {span(lower, upper)})"
 
 
 def percent(share: float | None) -> str:

@@ -37,7 +37,7 @@ def residuals(table: pd.DataFrame, time_label: str) -> Figure:
             lw=3 if len(rows) < 30 else 0.8,
             rasterized=len(rows) > 500,
         )
-    figure.supylabel("Pearson residual", fontsize="medium")
+    figure.supylabel("Standardised residual", fontsize="medium")
     return figure
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,10 +16,20 @@ from lyssafit.surveillance.observations import Clock
 
 Record = dict[str, Any]
 
+_RANKS = {"sample": 0, "check": 1, "plan": 2, "fit": 3}
+
+
+def ranked(records: Collection[Record], keys: tuple[str, ...]) -> list[str]:
+    """The sentences under the first of `keys` in all the records, then those under the next, each once."""
+    return list(dict.fromkeys(sentence for key in keys for record in records for sentence in record.get(key, [])))
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`records` are the stages' JSON files, by stage. `observed` has a row for each observation."""
+    """`records` are the stages' JSON files, by stage. `observed` has a row for each observation.
+
+    `step` is None for a fit of the ODE, and for a chain its Euler step, or 0.
+    """
 
     title: str
     description: str
@@ -35,6 +46,7 @@ class Results:
     draws: dict[str, Array] = field(default_factory=dict)
     truth: dict[str, float] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)
+    step: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -42,9 +54,14 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        return list(
-            dict.fromkeys(warning for record in self.records.values() for warning in record.get("warnings", []))
-        )
+        """The gravest first. What the data leave undetermined, which the fit says, comes late."""
+        stages = sorted(self.records, key=lambda stage: _RANKS.get(stage, len(_RANKS)))
+        return ranked([self.records[stage] for stage in stages], ("grave", "warnings"))
+
+    @property
+    def details(self) -> list[str]:
+        """Troubles too slight to be warnings."""
+        return ranked(self.records.values(), ("details",))
 
     @property
     def time_label(self) -> str:

@@ -8,6 +8,8 @@ from scipy import stats
 from lyssafit.errors import listed
 from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT
 from lyssafit.inference.influence import MOSTLY
+from lyssafit.inference.sampling.correction import WEIGHTS
+from lyssafit.inference.sampling.weighting import MOST_K
 from lyssafit.report import plots_fit
 from lyssafit.report.numbers import MISSING, figure, plural, span, within
 from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text
@@ -20,7 +22,17 @@ def data_and_fit(results: Results) -> Section:
     blocks: list[Block] = []
     if results.observed is not None:
         text = f"{plural(len(results.observed), 'observation')} of {listed(series.name for series in results.series)}."
-        if fit := results.records.get("fit"):
+        if (fit := results.records.get("fit")) and fit.get("approximate"):
+            text += (
+                f" The best fit is that of an approximate likelihood, and {fit['starts_at_best']} of "
+                f"{plural(fit['starts'], 'start')} reached it."
+            )
+            if fit["log_likelihood"] is not None:
+                text += (
+                    f" The chain's own log-likelihood there is {fit['log_likelihood']:,.1f}, with a Monte Carlo "
+                    f"error of {figure(fit['log_likelihood_se'], 1)}."
+                )
+        elif fit:
             text += (
                 f" The fit by {fit['method']} has log-likelihood {fit['log_likelihood']:,.3f}. "
                 f"{fit['starts_at_best']} of {plural(fit['starts'], 'start')} reached it."
@@ -28,6 +40,8 @@ def data_and_fit(results: Results) -> Section:
         caption = "The data and the best fit."
         if "q2.5" in results.observed:
             caption += " Bands show where the posterior expects an observation to fall, noise included."
+        if results.step is not None:
+            caption += " Each observation is predicted one step ahead, from the earlier ones alone."
         blocks = [
             Text(text),
             Chart("fit", caption, plots_fit.data_and_fit(results.observed, results.time_label, results.units)),
@@ -78,9 +92,15 @@ def estimates(results: Results) -> Section:
         '"Determined" means that the data limit a quantity on both sides, to within a factor of ten. An open end means '
         "that they set no limit there; a value in brackets is then only one of many that fit."
     )
+    caption = "Maximum-likelihood estimates."
+    if fit.get("approximate"):
+        caption = "Approximate maximum-likelihood estimates."
+        text += (
+            " They are approximate, since they use the moment filter's likelihood. The posterior is the chain's own."
+        )
     blocks: list[Block] = [
         Text(text),
-        Table("estimates", "Maximum-likelihood estimates.", header, rows),
+        Table("estimates", caption, header, rows),
         Bullets(reasons, "note"),
     ]
     for other in fit["other_optima"]:
@@ -146,11 +166,35 @@ def correlations(results: Results) -> Section:
     return Section("Strongest correlations", [Chart("correlations", caption, plots_fit.pairs(results.draws, chosen))])
 
 
+def _correction(correction: Record) -> str:
+    size = correction["size"]
+    filters = (
+        f"A filter had {np.mean(size['particles']):,.0f} particles on average, for a variance of about "
+        f"{figure(size['variance'], 1)} in its log-likelihood; {correction['lost']:,} lost every particle, and count "
+        f"as zero. The correction moved no parameter's mean by more than {correction['shift']:.2f} standard deviations."
+    )
+    weights = (
+        f"an effective size of {correction['ess']:,.0f} and Pareto k {figure(correction['pareto_k'], 2)} "
+        f"({MOST_K} is allowed)"
+    )
+    if correction["method"] == WEIGHTS:
+        return (
+            "The ensembles sampled the posterior of an approximate likelihood, and R-hat is theirs. Then "
+            f"{correction['filters']:,} draws were weighted by the particle filter, which makes the posterior the "
+            f"chain's own. The weights have {weights}. {filters}"
+        )
+    return (
+        f"Weights from {correction['filters']:,} particle filters failed to correct the approximate posterior: they "
+        f"had {weights}. So the ensembles ran on the particle filter itself, which samples the chain's own posterior. "
+        + filters
+    )
+
+
 def convergence(results: Results) -> Section:
     sample = results.records.get("sample")
     if sample is None:
         return Section("Convergence", [])
-    worst, times = sample["worst"], sample["autocorrelation_steps"]
+    worst, times, correction = sample["worst"], sample["autocorrelation_steps"], sample.get("correction")
     text = (
         f"The sampler {'converged' if sample['converged'] else 'did NOT converge'}. {sample['ensembles']} independent "
         f"ensembles of {sample['walkers']} walkers ran {sample['kept_span']:,} steps after warm-up, which is "
@@ -160,28 +204,21 @@ def convergence(results: Results) -> Section:
         f"{figure(worst['ess_bulk'], 2)} in the bulk and {figure(worst['ess_tail'], 2)} in the tails. "
         f"{plural(sample['failed_solves'], 'solve')} failed."
     )
+    blocks: list[Block] = [Text(text, "plain" if sample["converged"] else "warning")]
+    if correction:
+        blocks.append(Text(_correction(correction)))
+    if not (correction and correction["method"] == WEIGHTS):  # Weighted draws have no order to show.
+        slowest = sorted(sample["summary"][: len(results.unknowns)], key=lambda row: row["ess_bulk"] or 0)[:3]
+        shape = sample["ensembles"], sample["walkers"], -1
+        draws = {row["name"]: results.draws[row["name"]].reshape(shape) for row in slowest}
+        caption = (
+            "The slowest parameters: each ensemble's 5 %, 50 % and 95 % points. The colours should overlap, with no "
+            "trend."
+        )
+        blocks.append(Chart("convergence", caption, plots_fit.ensembles_through_time(draws, sample["thin"])))
     rows = [
         [row["name"], figure(row["r_hat"], 4), figure(row["ess_bulk"], 2), figure(row["ess_tail"], 2)]
         for row in sample["summary"]
     ]
-    slowest = sorted(sample["summary"][: len(results.unknowns)], key=lambda row: row["ess_bulk"] or 0)[:3]
-    draws = {
-        row["name"]: results.draws[row["name"]].reshape(sample["ensembles"], sample["walkers"], -1) for row in slowest
-    }
-    caption = (
-        "The slowest parameters: each ensemble's 5 %, 50 % and 95 % points. The colours should overlap, with no trend."
-    )
-    return Section(
-        "Convergence",
-        [
-            Text(text, "plain" if sample["converged"] else "warning"),
-            Chart("convergence", caption, plots_fit.ensembles_through_time(draws, sample["thin"])),
-            Table(
-                "diagnostics",
-                "Diagnostics of every quantity.",
-                ["Quantity", "R-hat", "Bulk ESS", "Tail ESS"],
-                rows,
-                folded=True,
-            ),
-        ],
-    )
+    header = ["Quantity", "R-hat", "Bulk ESS", "Tail ESS"]
+    return Section("Convergence", [*blocks, Table("diagnostics", "Diagnostics of every quantity.", header, rows, True)])

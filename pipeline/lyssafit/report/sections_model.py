@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib.metadata import version
 
 from lyssafit.errors import listed
+from lyssafit.inference.sampling.correction import WEIGHTS
 from lyssafit.model.definition import Definition
 from lyssafit.report.flow_diagram import MOST_BOXES, flow_diagram
 from lyssafit.report.numbers import figure, plural
@@ -36,6 +37,13 @@ _REFERENCES = {
     "van den Driessche and Watmough, 2002": (
         "van den Driessche and Watmough (2002), Mathematical Biosciences: reproduction numbers."
     ),
+    "Vihola, Helske and Franks, 2020": (
+        "Vihola, Helske and Franks (2020), Scandinavian Journal of Statistics: importance sampling on approximate MCMC."
+    ),
+    "West, Harrison and Migon, 1985": (
+        "West, Harrison and Migon (1985), Journal of the American Statistical Association: dynamic generalised linear "
+        "models."
+    ),
     "Vehtari et al., 2021": (
         "Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), Bayesian Analysis: rank-normalised R-hat."
     ),
@@ -45,6 +53,7 @@ _INPUTS = {
     "steps": "changed in steps",
     "seasonal": "varied with the season",
     "piecewise": "was estimated in pieces",
+    "random_walk": "followed a random walk on the log scale",
 }
 
 
@@ -70,7 +79,11 @@ def _equations(model: Definition) -> Text:
         equations.append(
             f"d{name}/dt = {terms.removeprefix('+ ') or 0},  starting at {document['compartments'][name].text()}"
         )
-    rates = [f"{name} = {document['flows'][name]['rate'].text()}" for name in model.flows]
+    rates = [
+        f"{name} = {node['rate'].text()}"
+        + (f",  with white noise {node['noise'].text()}" if node["noise"].given else "")
+        for name, node in document["flows"].mapping().items()
+    ]
     derived = [f"{name} = {node.text()}" for name, node in document["derived"].mapping().items()]
     return Text("\n\n".join("\n".join(lines) for lines in (equations, rates, derived) if lines), "code")
 
@@ -98,11 +111,14 @@ def methods(results: Results) -> Section:
 
 def _model_methods(results: Results) -> list[str]:
     model = results.model
+    kind, solved = "deterministic model", "solved with an adaptive Runge-Kutta method (Tsitouras, 2011)"
+    if results.step is not None:
+        steps = f"in Euler-multinomial steps of at most {results.step:.4g} {model.time_unit}s"
+        kind, solved = "Markov chain", f"simulated {steps if results.step else 'exactly, or by leaps at large counts'}"
     sentences = [
-        f"We used a deterministic model with {plural(len(model.compartments), 'compartment')} and "
+        f"We used a {kind} with {plural(len(model.compartments), 'compartment')} and "
         f"{plural(len(model.flows), 'flow')}"
-        f"{f' ({model.citation})' if model.citation else ''}, solved with an adaptive Runge-Kutta method "
-        "(Tsitouras, 2011)."
+        f"{f' ({model.citation})' if model.citation else ''}, {solved}."
     ]
     sentences += [f"The parameter {name} {_INPUTS[kind]}." for name, kind in results.inputs.items()]
     if model.infected:
@@ -125,6 +141,8 @@ def _inference_methods(results: Results) -> list[str]:
             f"with {noises} noise, by {fit['method']} from {plural(fit['starts'], 'start')} (lmfit; Newville et al., "
             "2014), and took 95 % intervals from the profile likelihood (Raue et al., 2009)."
         )
+        if fit.get("approximate"):
+            sentences.append("That likelihood was approximated by a moment filter (West, Harrison and Migon, 1985).")
     if sample := results.records.get("sample"):
         priors = listed((f"{one.name} ~ {one.prior}" for one in results.unknowns), 8)
         move = (
@@ -141,13 +159,22 @@ def _inference_methods(results: Results) -> list[str]:
             f"{figure(worst['r_hat'], 4)}, and the bulk effective sample size at least {figure(worst['ess_bulk'], 2)} "
             f"(Vehtari et al., 2021){failure}. We report medians and equal-tailed 95 % intervals."
         )
+        if correction := sample.get("correction"):
+            sentences.append(
+                "The posterior was made exact by weights from a particle filter (Vihola, Helske and Franks, 2020)."
+                if correction["method"] == WEIGHTS
+                else "The sampler ran on a particle filter's unbiased estimate of the likelihood."
+            )
     return sentences
 
 
 def _analysis_methods(results: Results) -> list[str]:
     records, sentences = results.records, []
     if "check" in records:
-        sentences.append("We checked the fit against posterior predictive replicates.")
+        sentences.append(
+            "We checked the fit against "
+            + ("posterior predictive replicates." if results.step is None else "its one-step-ahead predictions.")
+        )
     if (sensitivity := records.get("sensitivity")) and sensitivity["prcc"]["output"]:
         sentences.append(
             f"Sensitivity was measured by partial rank correlation (Marino et al., 2008) over a Latin hypercube of "

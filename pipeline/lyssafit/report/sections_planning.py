@@ -45,6 +45,8 @@ def model_checks(results: Results) -> Section:
         f"Leave-one-out predictive density (PSIS-LOO): {loo['elpd']:,.1f}, with standard error {loo['se']:.1f}. It is "
         "for comparing fits of the same data."
     )
+    if record.get("one_step"):
+        text += " Here, as in every check, each observation is predicted one step ahead, from the earlier ones alone."
     if loo["unreliable"]:
         text += f" It is unreliable for {plural(loo['unreliable'], 'observation')}, on which the fit leans heavily."
     verdict = (
@@ -79,7 +81,7 @@ def effective_r(results: Results) -> Section:
     table = results.effective
     if table is None or len(table) < 2:
         return Section("R through time", [])
-    last = table.iloc[-1]
+    last = results.records["check"].get("r_now") or table.iloc[-1]
     # Once the susceptibles are gone, what is left of R is the solver's rounding.
     value = (
         "below 0.001"
@@ -90,6 +92,8 @@ def effective_r(results: Results) -> Section:
         "The effective reproduction number is the number of new cases that one case causes, given the immunity, the "
         f"susceptibles and the inputs of the time. At the end of the data it is {value}."
     )
+    if results.step is not None:
+        text += " At each time it is taken at the state that the data up to then imply, chance included."
     chart = plots_planning.effective_r(
         table.assign(when=results.clock.when(table["time"].to_numpy())), results.time_label
     )
@@ -107,6 +111,8 @@ def planning(results: Results) -> Section:
     blocks: list[Block] = [Text(answer) for answer in record["answers"]]
     if record["levers"]:
         caption = "How likely R is to be below 1 at each value of the lever, once the population has adjusted to it."
+        if any(lever.get("basis") == "priors" for lever in record["levers"]):
+            caption += " Where the fit cannot tell, the curve is that of the priors alone."
         blocks.append(Chart("levers", caption, plots_planning.levers(record["levers"])))
     forecast = pd.DataFrame(record["forecast"])
     if not forecast.empty:
@@ -115,6 +121,8 @@ def planning(results: Results) -> Section:
             "Medians and 95 % predictive bands, noise included. Inputs keep their last value unless a scenario "
             "changes them."
         )
+        if results.step is not None:
+            caption += " Paths go on by chance from the state filtered at the data's end, or at an earlier start."
         blocks.append(
             Chart(
                 "forecast",
@@ -167,9 +175,8 @@ def _elimination(results: Results, scenarios: list[Record]) -> Block:
     drawn = {name: (results.clock.when(np.array(one["times"])), one["by_then"]) for name, one in curves.items()}
     caption = (
         f"The time to elimination, the first moment with no infection: {curves['No change']['paths']:,} paths of the "
-        "Markov chain, one for "
-        "each posterior draw, by tau-leaping that is exact at small numbers. They leave out the noise of reporting "
-        "and any superspreading."
+        f"Markov chain from the posterior's {'ODE' if results.step is None else 'filtered'} states, by tau-leaping that "
+        "is exact at small numbers. They count infections whether or not they are reported."
     )
     return Chart("elimination", caption, plots_planning.elimination(drawn, results.time_label))
 

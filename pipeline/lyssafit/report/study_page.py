@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from lyssafit.report import sections_fit, sections_planning, sections_uncertainty
-from lyssafit.report.page import Section, Table, write_page
+from lyssafit.report.page import Bullets, Section, Table, write_page
 from lyssafit.report.results import Results
 from lyssafit.report.sections_chance import chance
 from lyssafit.report.sections_model import methods, model_section
@@ -33,6 +33,7 @@ def write_report(path: Path, results: Results) -> None:
         chance(results),
         model_section(results),
         methods(results),
+        Section("Details", [Bullets(results.details, "note")] if results.details else []),
         Section("Provenance", [provenance]),
     ]
     write_page(path, results.title, results.description or results.model.description, sections)

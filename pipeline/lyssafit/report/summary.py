@@ -6,7 +6,9 @@ import pandas as pd
 
 from lyssafit.errors import listed
 from lyssafit.inference.influence import HARDLY, MOSTLY
-from lyssafit.report.numbers import percent, plural, span, within
+from lyssafit.report import advice
+from lyssafit.report.answers import lever_sentence
+from lyssafit.report.numbers import percent, plural, with_interval
 from lyssafit.report.page import Block, Bullets, Section, Text
 from lyssafit.report.results import Record, Results
 
@@ -29,11 +31,6 @@ def headline(results: Results) -> tuple[str, Record] | None:
     return (usable[0], sources[usable[0]]) if usable else None
 
 
-def with_interval(summary: Record) -> str:
-    lower, upper = summary["q2.5"], summary["q97.5"]
-    return f"{within(summary['q50'], lower, upper)} (95 % interval {span(lower, upper)})"
-
-
 def summary(results: Results, answers: list[str]) -> Section:
     """`answers` are sentences from the sections that not every study has."""
     blocks: list[Block] = []
@@ -49,14 +46,27 @@ def summary(results: Results, answers: list[str]) -> Section:
                 "note",
             )
         )
-    sentences = [_r0(results), *prior_sentences(results), _determined(results), _levers(results), *answers]
-    blocks += [Text(sentence, "lead") for sentence in sentences if sentence]
-    if results.warnings:
+    doubts = advice.doubt_sentences(results)
+    priors = " ".join(filter(None, [*prior_sentences(results), advice.other_priors(results)]))
+    blocks += [Text(sentence, "lead") for sentence in (_r0(results), advice.r_now(results), *answers) if sentence]
+    if doubts:
+        blocks += [Text("Before acting on this:"), Bullets(doubts, "warning")]
+    blocks += [Text(sentence) for sentence in (priors, _determined(results), _levers(results)) if sentence]
+    if warnings := [warning for warning in results.warnings if warning not in doubts]:
+        order = ", the gravest first" if len(warnings) > 1 else ""
         blocks += [
-            Text(f"Everything above carries {plural(len(results.warnings), 'warning')}:"),
-            Bullets(results.warnings, "warning"),
+            Text(f"Everything above carries {plural(len(warnings), 'warning')}{order}:"),
+            Bullets(warnings, "warning"),
         ]
     return Section("Summary", blocks)
+
+
+def the_answer(results: Results) -> list[str]:
+    """What a run comes to: R0, R now, each lever, and what to bear in mind."""
+    levers = [lever_sentence(lever) for lever in results.records.get("plan", {}).get("levers", [])]
+    lines = [_r0(results), advice.r_now(results), *levers, *advice.doubt_sentences(results)]
+    unconverged = ["NOT CONVERGED. Do not act on these numbers."] * (not results.converged)
+    return [line for line in (*unconverged, *lines) if line]
 
 
 def _r0(results: Results) -> str:
@@ -65,9 +75,7 @@ def _r0(results: Results) -> str:
     source, numbers = found
     return (
         "R0, the number of new cases that one case causes where there is no other infection, is "
-        f"{with_interval(numbers)}. "
-        "The probability that it is above 1, so that the infection can sustain itself, is "
-        f"{percent(numbers['p_above_1'])}.{_BASIS[source]}"
+        f"{with_interval(numbers)}. {advice.sustained(results, numbers)}{_BASIS[source]}"
         + "".join(f" {note}" for note in results.records["propagate"]["notes"] if note.startswith("R0 is taken"))
     )
 

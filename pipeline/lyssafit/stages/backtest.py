@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from lyssafit.arrays import Array
-from lyssafit.engine.solver import Accuracy
 from lyssafit.inference import noise
 from lyssafit.inference.checks import bands_of
 from lyssafit.inference.posterior import draw_posterior
 from lyssafit.inference.prediction import Predictor
+from lyssafit.stages.outlook import future_of
 from lyssafit.stages.records import Record
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.uncertainty.forecast import LEVELS, naive_quantiles, score
 
 _DRAWS = 4000
+_CHAIN_ESS = 100
 _LEAST_HISTORY = 3
 
 
@@ -40,16 +43,19 @@ def backtest(work: Workspace, count: int, warnings: list[str]) -> Record:
     ]
     problem = work.problem_for(periods, {name: np.where(held, np.nan, columns[name]) for name in known}, changes)
     work.progress(f"back-test: sampling without the last {count} periods")
-    sets, converged = draw_posterior(problem, study.sampler, study.seed, work.mapper, _DRAWS)
-    if not converged:
+    # A chain's forecast is mostly chance, so a rougher posterior serves, at a fraction of the filters.
+    settings = replace(study.sampler, ess=_CHAIN_ESS) if study.process else study.sampler
+    posterior = draw_posterior(problem, settings, study.seed, work.mapper, _DRAWS)
+    if not (converged := posterior.converged):
         warnings.append(
             "The back-test's sampler did not converge, so its scores cannot be relied on. Raise `sampler.max_steps`."
         )
 
-    predictor = Predictor(
-        study.forced, work.series, periods, changes, {name: np.flatnonzero(own & held) for name, own in known.items()}
-    )
-    prediction, failures = solved(predictor(problem.values(sets), Accuracy(), work.threads), "the back-test")
+    wanted = {name: np.flatnonzero(own & held) for name, own in known.items()}
+    predictor = Predictor(study.forced, work.series, periods, changes, wanted)
+    start = float(min(periods.closes[problem.predictor.rows.max()], predictor.ends.min()))
+    future = future_of(work, problem, posterior, [start], periods, warnings)
+    prediction, failures = solved(future.predict(work.series, periods, changes, start, wanted), "the back-test")
     warnings += failures
     draws = noise.draw(predictor.kinds, prediction.means, prediction.arguments, work.rng("backtest"))
     results = []

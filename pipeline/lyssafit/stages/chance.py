@@ -31,6 +31,8 @@ def run(work: Workspace) -> Outcome:
         return Outcome(["no paths were drawn, because the study's `chance` key asks for none"], [])
     chance = replace(chance, model=work.study.with_seasons(chance.model))
     model = chance.model
+    if (process := work.study.process) and (process.step or process.walks):
+        warnings.append("The paths under `chance` are in continuous time, with no `process.step` and no random walk.")
     work.progress(f"{chance.paths:,} paths")
     bands, examples = _bands(work, chance, model.values, chance.paths, 0, warnings)
     sweeps = []

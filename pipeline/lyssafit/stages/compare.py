@@ -27,6 +27,7 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
     # Observations stand series by series, and studies may list their series in any order.
     pointwise = np.array([np.concatenate([part for _, part in sorted(_by_series(check).items())]) for check in checks])
     best = pointwise[np.argmax(np.nan_to_num(pointwise.sum(axis=1), nan=-np.inf))]
+    aic = pd.Series([fit["aic"] for fit in fits], dtype=float)
     table = pd.DataFrame(
         {
             "fit": list(map(str, folders)),
@@ -34,8 +35,8 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
             "se": [check["loo"]["se"] for check in checks],
             "elpd_difference": (pointwise - best).sum(axis=1),
             "difference_se": np.sqrt(len(best)) * (pointwise - best).std(axis=1),
-            "aic": [fit["aic"] for fit in fits],
-            "aic_difference": np.array([fit["aic"] for fit in fits]) - min(fit["aic"] for fit in fits),
+            "aic": aic,
+            "aic_difference": aic - aic.min(),
             "unreliable_points": [check["loo"]["unreliable"] for check in checks],
             "converged": [fit["converged"] and check["converged"] for fit, check in zip(fits, checks, strict=True)],
         }
@@ -45,6 +46,11 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
         (
             abs(table["elpd_difference"][1]) <= 2 * table["difference_se"][1],
             "The best two are within two standard errors, so the data do not choose between them.",
+        ),
+        (
+            any(check.get("one_step") for check in checks),
+            "Every fit is scored one step ahead: each observation is predicted from the earlier ones alone. A chain's "
+            "score has Monte Carlo error of about 1, and its AIC is taken at an approximate best fit.",
         ),
         (table["aic_difference"][0] > 0, "AIC prefers another fit than PSIS-LOO does."),
         (table["unreliable_points"].any(), "PSIS-LOO is unreliable for some observations (Pareto k above 0.7)."),

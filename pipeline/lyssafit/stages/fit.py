@@ -7,9 +7,12 @@ import pandas as pd
 
 from lyssafit.errors import listed
 from lyssafit.inference.fit import Estimate, Fit, fit
+from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.likelihood.estimates import FilterFailure, estimate_log_likelihood
 from lyssafit.stages.records import write_table
 from lyssafit.stages.workspace import Outcome, Workspace
 
+_CLOSE = 5.0  # In log-likelihood.
 COLUMNS = ["parameter", "start", "estimate", "lower", "upper", "verdict"]
 _UNDETERMINED = {
     "confounded": "No data of this design can separate {}.",
@@ -32,15 +35,19 @@ def run(work: Workspace) -> Outcome:
         }
     )
     warnings = [*work.observations.warnings, *result.warnings, *_undetermined(result)]
-    aic = 2 * (result.confounding.rank(len(problem.names)) - result.log_likelihood)
-    write_table(work.folder / "estimates.csv", _table(result.parameters))
-    write_table(work.folder / "derived.csv", _table(result.derived))
-    write_table(work.folder / "fitted.csv", fitted)
+    likelihood, marks = {"log_likelihood": result.log_likelihood}, {}
+    if isinstance(problem, ChainProblem):
+        likelihood, marks = _chain_likelihood(work, problem, result, warnings), {"approximate": True}
+    aic = 2 * (result.confounding.rank(len(problem.names)) - likelihood["log_likelihood"])
+    tables = {"estimates": _table(result.parameters), "derived": _table(result.derived), "fitted": fitted}
+    for name, table in tables.items():
+        write_table(work.folder / f"{name}.csv", table.assign(**marks))
     work.write(
         "fit",
         {
             "method": "least squares" if problem.least_squares else "maximum likelihood",
-            "log_likelihood": result.log_likelihood,
+            **marks,
+            **likelihood,
             "aic": aic,
             "observations": len(problem.observed),
             "converged": result.converged,
@@ -48,6 +55,8 @@ def run(work: Workspace) -> Outcome:
             "starts_at_best": result.starts_at_best,
             "failed_solves": result.failed_solves,
             "warnings": warnings,
+            "grave": [*work.observations.warnings, *([] if result.converged else result.warnings)],
+            "details": result.details,
             "parameters": result.parameters,
             "derived": result.derived,
             "confounded": [
@@ -61,10 +70,28 @@ def run(work: Workspace) -> Outcome:
     )
     determined = sum(one.verdict == "determined" for one in result.parameters)
     line = (
-        f"log-likelihood {result.log_likelihood:.3f}; the data determine {determined} of {len(problem.names)} "
-        "parameters"
+        f"log-likelihood {likelihood['log_likelihood']:.{1 if marks else 3}f}; the data determine {determined} of "
+        f"{len(problem.names)} parameters{', by the approximate likelihood' if marks else ''}"
     )
     return Outcome([*work.notes, line], warnings, result.converged)
+
+
+def _chain_likelihood(work: Workspace, problem: ChainProblem, result: Fit, warnings: list[str]) -> dict[str, float]:
+    """The chain's own log-likelihood at the approximate best fit, which is the one to set beside another fit's."""
+    work.progress("the chain's own likelihood at the best fit")
+    best = problem.whole_sets(np.array([one.estimate for one in result.parameters]))
+    found = {"log_likelihood": np.nan, "log_likelihood_se": np.nan}
+    try:
+        own = estimate_log_likelihood(problem.particle_filter, best, None, (work.study.seed, 6), work.mapper, se=0.5)
+        found = {"log_likelihood": own.log_likelihood, "log_likelihood_se": own.se}
+    except FilterFailure as failure:
+        warnings.append(f"The best fit has no log-likelihood, because {work.explain(failure).message}")
+    if abs(gap := found["log_likelihood"] - result.log_likelihood) > _CLOSE + 2 * found["log_likelihood_se"]:
+        warnings.append(
+            f"The approximate likelihood is off by {abs(gap):.0f} log units at the best fit, so the maximum-likelihood "
+            "estimates and their profiles are rough. The posterior is corrected, and is not affected."
+        )
+    return found | {"approximate_log_likelihood": result.log_likelihood}
 
 
 def _table(estimates: list[Estimate]) -> pd.DataFrame:

@@ -8,25 +8,29 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from lyssafit.arrays import Values, subset
+from lyssafit.arrays import Values
 from lyssafit.chance.fitness import obstacle
-from lyssafit.chance.frequencies import elimination
 from lyssafit.engine.schedule import Change, values_at
-from lyssafit.engine.solver import Accuracy
 from lyssafit.errors import listed, quoted
 from lyssafit.inference import noise
 from lyssafit.inference.checks import BANDS, bands_of
+from lyssafit.inference.posterior import Draws
 from lyssafit.inference.prediction import Predictor, Series
+from lyssafit.planning.doubts import Doubts, advise
+from lyssafit.planning.futures import Future, OdeFuture
+from lyssafit.report.advice import reasons
 from lyssafit.report.answers import lever_sentence, scenario_sentence
+from lyssafit.report.results import ranked
 from lyssafit.stages.backtest import backtest, held_out
+from lyssafit.stages.outlook import doubts_about, future_of
 from lyssafit.stages.records import Record, write_table
 from lyssafit.stages.workspace import UNCONVERGED, Outcome, Workspace, solved
 from lyssafit.surveillance.observations import Periods
 from lyssafit.uncertainty.distributions import summarise
-from lyssafit.uncertainty.scenarios import control_number, share_below_1, solve_lever, with_scenario
+from lyssafit.uncertainty.ranges import latin_hypercube
+from lyssafit.uncertainty.scenarios import control_number, share_below_1, with_scenario
 
 DRAWS = 4000
-ELIMINATION_PATHS = 2000
 BASELINE = "No change"
 _SCENARIO_COLUMNS = [
     "scenario",
@@ -62,28 +66,27 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
 def run(work: Workspace) -> Outcome:
     planning, problem = work.study.planning, work.problem
     converged = work.require("sample")["converged"]
-    carried = work.observations.warnings + [
-        warning for stage in ("fit", "sample", "check") for warning in (work.read(stage) or {}).get("warnings", [])
-    ]
-    values = problem.values(work.some_draws(DRAWS))
-    end, future, starts = schedule(work)
+    earlier = [{"grave": work.observations.warnings}, *(work.read(stage) or {} for stage in ("check", "sample", "fit"))]
+    grave, carried = ranked(earlier, ("grave",)), ranked(earlier, ("grave", "warnings"))
+    draws = Draws(work.some_draws(DRAWS), converged, work.filter_size() if work.study.process else None)
+    values, doubts = problem.values(draws.sets), doubts_about(work)
+    end, ahead, starts = schedule(work)
     warnings: list[str] = []
+    walks = planning.levers and any(source.walk for source in work.study.inputs)
+    future: Future = OdeFuture(work.study.forced, values, work.study.seed, work.threads)
+    if planning.forecast or walks:
+        future = future_of(work, problem, draws, [end, *starts.values()], ahead, warnings)
     forecasts, scenarios = [], []
     if planning.forecast:
-        forecasts.append(_forecast(work, values, future, work.changes, BASELINE, warnings))
+        forecasts.append(_forecast(work, future, ahead, work.changes, end, BASELINE, warnings))
     for name, scenario in planning.scenarios.items():
         work.progress(f"scenario {name}")
         start = starts[name]
         changes = with_scenario(work.changes, scenario.changes, start)
-        forecasts.append(_forecast(work, values, future, changes, name, warnings))
-        scenarios.append(
-            {
-                "name": name,
-                "description": scenario.description,
-                **_effect(work, values, future, changes, start, warnings),
-            }
-        )
-    levers = _levers(work, values, end)
+        forecasts.append(_forecast(work, future, ahead, changes, min(start, end), name, warnings))
+        effect = _effect(work, future, values, ahead, changes, start, warnings)
+        scenarios.append({"name": name, "description": scenario.description, "doubted": doubts.serious, **effect})
+    levers = _levers(work, future.walked(end) if walks else [values], end, doubts)
     tested = backtest(work, planning.backtest, warnings) if planning.backtest else None
     converged = converged and (tested is None or tested["converged"])
     answers = [*map(lever_sentence, levers), *map(scenario_sentence, scenarios)]
@@ -107,20 +110,26 @@ def run(work: Workspace) -> Outcome:
     ]
     for name, table in (("forecast", forecast), ("scenarios", pd.DataFrame(rows, columns=_SCENARIO_COLUMNS))):
         write_table(work.folder / f"{name}.csv", table if converged else table.assign(converged=False))
-    record = {"converged": converged, "warnings": warnings, "fit_warnings": carried, "answers": answers}
+    record = {
+        "converged": converged,
+        "warnings": warnings,
+        "fit_warnings": carried,
+        "answers": answers,
+        "doubts": doubts,
+    }
     work.write(
         "plan",
         record | {"forecast": forecast.to_dict("list"), "scenarios": scenarios, "levers": levers, "backtest": tested},
     )
-    caution = [f"These answers carry the fit's warnings: {' '.join(carried)}"] if carried and answers else []
+    caution = [f"These answers carry the fit's warnings: {' '.join(grave)}"] if grave and answers else []
     return Outcome(answers, warnings + caution + [UNCONVERGED] * (not converged), converged)
 
 
 def _forecast(
-    work: Workspace, values: Values, future: Periods, changes: list[Change], name: str, warnings: list[str]
+    work: Workspace, future: Future, ahead: Periods, changes: list[Change], start: float, name: str, warnings: list[str]
 ) -> pd.DataFrame:
-    predictor = Predictor(work.study.forced, work.series, future, changes)
-    prediction, failures = solved(predictor(values, Accuracy(), work.threads), f"the forecast ({name})")
+    predictor = Predictor(work.study.forced, work.series, ahead, changes)
+    prediction, failures = solved(future.predict(work.series, ahead, changes, start), f"the forecast ({name})")
     warnings += failures
     draws = noise.draw(predictor.kinds, prediction.means, prediction.arguments, work.rng("forecast"))
     for index, series in enumerate(work.series):
@@ -131,7 +140,7 @@ def _forecast(
                 "vouch for "
                 "the model that far out: take its direction, and not its size."
             )
-    times = future.times[predictor.rows]
+    times = ahead.times[predictor.rows]
     when = [work.observations.clock.label(time) for time in times]
     return pd.DataFrame(
         {"scenario": name, "time": predictor.times, "when": when, "series": predictor.labels, **bands_of(draws)}
@@ -139,30 +148,24 @@ def _forecast(
 
 
 def _effect(
-    work: Workspace, values: Values, future: Periods, changes: list[Change], start: float, warnings: list[str]
-) -> Record:
+    work: Workspace, future: Future, values: Values, ahead: Periods, changes: list[Change], start: float,
+    warnings: list[str],
+) -> Record:  # fmt: skip
     """Cases averted, from the scenario's start to the forecast's end; each draw is compared with itself."""
-    model, clock, until = work.study.model, work.observations.clock, float(future.closes[-1])
+    model, clock, until = work.study.model, work.observations.clock, float(ahead.closes[-1])
     series = [one for one in work.series if one.flows] or _infections(work)
-    effects = {}
+    # Whole periods, so that a scale which changes through time applies as it does to the data.
+    edges = np.unique([start, *(t for t in (*work.observations.periods.closes, *ahead.closes) if start < t <= until)])
+    periods, effects = Periods(edges[:-1], edges[1:]), {}
     if series:
-        # Whole periods, so that a scale which changes through time applies as it does to the data.
-        edges = np.unique(
-            [start, *(t for t in (*work.observations.periods.closes, *future.closes) if start < t <= until)]
-        )
-        totals = [
-            Predictor(work.study.forced, series, Periods(edges[:-1], edges[1:]), one)(
-                values, Accuracy(), work.threads
-            ).means
-            for one in (work.changes, changes)
-        ]
-        if failed := int(np.isnan(totals[1] - totals[0]).any(axis=1).sum()):
+        without, changed = (future.totals(series, periods, one) for one in (work.changes, changes))
+        if failed := int(np.isnan(changed - without).any(axis=1).sum()):
             warnings.append(f"A scenario cannot be solved for {failed:,} draws, which its cases averted leave out.")
-        without, changed = (total.reshape(len(total), len(series), -1).sum(axis=2) for total in totals)
         effects = {
             one.name: {"without": summarise(without[:, i])["q50"], "averted": summarise(without[:, i] - changed[:, i])}
             for i, one in enumerate(series)
         }
+    values = future.walked(start)[0] if any(source.walk for source in work.study.inputs) else values
     final = values_at(until, values, changes)
     if outside := [
         name
@@ -177,7 +180,7 @@ def _effect(
         "from": clock.label(start),
         "until": clock.label(until),
         "series": effects,
-        **_elimination(work, values, changes, start, until, warnings),
+        **_elimination(work, future, series, periods, changes, warnings),
         "r": None if numbers is None else summarise(numbers),
         "p_below_1": None if numbers is None else share_below_1(numbers),
         "p_below_1_without": None
@@ -187,16 +190,14 @@ def _effect(
 
 
 def _elimination(
-    work: Workspace, values: Values, changes: list[Change], start: float, until: float, warnings: list[str]
+    work: Workspace, future: Future, series: list[Series], periods: Periods, changes: list[Change], warnings: list[str]
 ) -> Record:
     """By the Markov chain, with the scenario and without it."""
     model = work.study.forced
     if reason := obstacle(model):
         return {"elimination": None, "no_elimination": f"The chance of elimination is not given: {reason}"}
-    times, some = np.linspace(start, until, 61), subset(values, slice(ELIMINATION_PATHS))
     found = {
-        key: elimination(model, some, own, start, times, (work.study.seed, 2), work.threads)
-        for key, own in (("with", changes), ("without", work.changes))
+        key: future.elimination(series, periods, own) for key, own in (("with", changes), ("without", work.changes))
     }
     if stopped := max(one["stopped"] for one in found.values()):
         warnings.append(f"{stopped:,} paths of a scenario ran away or could not start, and count as not eliminated.")
@@ -212,21 +213,24 @@ def _infections(work: Workspace) -> list[Series]:
     return [Series("infections", None, flows, sp.S.One, "poisson", sp.S.One)] if flows else []
 
 
-def _levers(work: Workspace, draws: Values, end: float) -> list[Record]:
-    """With inputs as they stand at the end of the data. A quiet last piece must not hide what the others needed."""
-    pieces = {source.parameter for source in work.study.inputs if source.kind == "piecewise"}
-    stepped, values = (
-        [change for change in work.changes if change.parameter in pieces],
-        values_at(end - 1e-9, draws, work.changes),
-    )
-    cases = [
-        values | {name: values_at(time, draws, stepped)[name] for name in pieces}
-        for time in sorted({c.time for c in stepped if c.time < end})
-    ]
-    model, planning, levers = work.study.model, work.study.planning, []
+def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -> list[Record]:
+    """With inputs as they stand at the end of the data. A quiet last piece must not hide what the others needed.
+
+    Nor must a random walk's last level, so `walked` has the draws at its extremes as well.
+    """
+    study, draws = work.study, walked[0]
+    model, planning, levers = study.model, study.planning, []
+    pieces = {source.parameter for source in study.inputs if source.kind == "piecewise"}
+    stepped = [change for change in work.changes if change.parameter in pieces]
+    latest = [values_at(end - 1e-9, one, work.changes) for one in walked[::-1]]
+    values, earlier = latest[-1], []
+    for time in sorted({change.time for change in stepped if change.time < end}):
+        earlier.append(values | {name: values_at(time, draws, stepped)[name] for name in pieces})
+    assumed = latin_hypercube({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
+    priors = values_at(end - 1e-9, {**model.values, **assumed}, work.changes)
     for name, bounds in planning.levers.items():
         work.progress(f"solving for {name}")
-        lever = solve_lever(model, cases or [values], name, bounds, planning.confidence)
+        advice = advise(model, [*earlier, *latest], priors, name, bounds, planning.confidence, doubts)
         levers.append(
             {
                 "name": name,
@@ -237,7 +241,11 @@ def _levers(work: Workspace, draws: Values, end: float) -> list[Record]:
                 "share": model.parameters[name].bounds == (0, 1),
                 "imports": any(flow.role == "import" for flow in model.flows.values()),
                 "pieces": bool(pieces),
-                **asdict(lever),
+                "walks": len(walked) > 1,
+                "basis": advice.basis,
+                "cautious": advice.cautious,
+                "reasons": reasons(doubts),
+                **asdict(advice.lever),
             }
         )
     return levers

@@ -25,7 +25,7 @@ def start_project(folder: Path) -> list[str]:
         if path.is_file()
     }
     copies |= {f"schemas/{path.name}": path for path in (PACKAGE / "schemas").iterdir()}
-    copies["models/endemic_dogs.yaml"] = shipped("models") / "endemic_dogs.yaml"
+    copies |= {f"models/{name}": shipped("models") / name for name in ("rabies.yaml", "endemic_dogs.yaml")}
     for path in [folder] if folder.is_file() else [folder / name for name in (".dvc", "dvc.yaml", *copies)]:
         if path.exists():
             raise InputError("already exists, and would be overwritten. Give a new or empty folder.", Place(str(path)))

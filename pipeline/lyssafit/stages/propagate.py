@@ -22,6 +22,7 @@ _INPUT_NOTES = {
     "steps": "R0 is taken at the value of {} before its steps.",
     "seasonal": "R0 is taken at the mean of {} over its seasons.",
     "piecewise": "R0 is taken at the latest piece of {}.",
+    "random_walk": "R0 is taken at the value of {} where its random walk starts.",
 }
 
 
@@ -54,12 +55,7 @@ def run(work: Workspace) -> Outcome:
         "propagate",
         {"sources": summaries, "percentiles": percentiles, "outbreak": outbreak, "notes": notes, "warnings": warnings},
     )
-    lines = [
-        f"R0 from the {source.replace('_', ' ')}: {one['q50']:.4g} (95 %: {one['q2.5']:.4g} to {one['q97.5']:.4g}), "
-        f"P(R0 > 1) = {one['p_above_1']:.3f}"
-        for source, one in summaries.items()
-        if "caveat" not in one
-    ]
+    lines = [f"r0.json has R0 from the {listed(source.replace('_', ' ') for source in summaries)}"] * bool(summaries)
     return Outcome(
         [*notes, *lines],
         warnings if converged else [*warnings, UNCONVERGED],
@@ -106,6 +102,9 @@ def _sources(work: Workspace, notes: list[str]) -> tuple[dict[str, dict[str, Arr
             )
             held = [name for name in estimates if name not in fit["varied"]]
             extras["least_squares"] = {"converged": fit["converged"], "held": held}
+            if fit.get("approximate"):
+                extras["least_squares"]["approximate"] = True
+                notes.append("R0 from the best fit's covariance rests on the approximate likelihood.")
             if any(one["name"] == "R0" and one["verdict"] not in ("determined", "fixed") for one in fit["derived"]):
                 extras["least_squares"]["caveat"] = (
                     "The data do not determine R0, so this normal approximation means little."

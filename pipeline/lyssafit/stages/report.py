@@ -14,7 +14,7 @@ from lyssafit.errors import listed
 from lyssafit.inference.checks import BANDS
 from lyssafit.report.results import Results
 from lyssafit.report.study_page import write_report
-from lyssafit.report.summary import headline
+from lyssafit.report.summary import headline, the_answer
 from lyssafit.stages.records import Record, write_record
 from lyssafit.stages.runner import stages_of
 from lyssafit.stages.workspace import Outcome, Workspace
@@ -53,11 +53,12 @@ def run(work: Workspace) -> Outcome:
         effective=pd.read_csv(work.folder / "effective_r.csv") if "check" in records else None,
         draws=work.draws() if "sample" in records else {},
         truth=synthetic.truth if synthetic and study.unknowns else {},
+        step=study.process.step if study.process else None,
         inputs={source.parameter: source.kind for source in study.inputs},
     )
     write_report(work.folder / "report.html", results)
     write_record(work.folder / "metrics.json", _metrics(results))
-    return Outcome([str(work.folder / "report.html")], warnings, results.converged)
+    return Outcome([str(work.folder / "report.html")], warnings, results.converged, the_answer(results))
 
 
 def _per_period(work: Workspace) -> str:
@@ -125,4 +126,6 @@ def _metrics(results: Results) -> Record:
         metrics[f"{lever['name']}_needed"] = (
             lever["value"] if lever["outcome"] in ("at_least", "at_most") else lever["outcome"]
         )
+        if lever.get("basis") == "priors":
+            metrics[f"{lever['name']}_basis"] = "priors"
     return metrics

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import InputError, Place, quoted
 from lyssafit.files import sole_writer, together
+from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.stages.workspace import Outcome, Workspace
 from lyssafit.tasks import on_dask
 
@@ -45,7 +46,10 @@ def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = N
                 module = importlib.import_module(f"lyssafit.stages.{stage}")
                 # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
                 with threadpool_limits(1), together(work.folder / f"{stage}.json"):
-                    outcome = module.run(work)
+                    try:
+                        outcome = module.run(work)
+                    except FilterFailure as failure:
+                        raise work.explain(failure) from None
                 yield stage, outcome
 
 

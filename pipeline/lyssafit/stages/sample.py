@@ -15,8 +15,10 @@ from lyssafit.inference import sampler
 from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.confounding import Combination
 from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, diagnose
-from lyssafit.inference.influence import contraction, influence, prior_scores
-from lyssafit.inference.posterior import survey
+from lyssafit.inference.influence import contraction, influence, prior_scores, under_other_priors
+from lyssafit.inference.posterior import Sampled, complete, survey
+from lyssafit.inference.sampling.correction import WEIGHTS, Correction, diagnose_weighted
+from lyssafit.inference.sampling.weighting import MOST_K
 from lyssafit.inference.storage import write_posterior
 from lyssafit.inference.target import Posterior
 from lyssafit.model.numeric import Formula
@@ -26,6 +28,7 @@ from lyssafit.threads import map_threads
 from lyssafit.uncertainty.distributions import summarise
 
 CHECKPOINT = "checkpoint.npz"
+_FEW = 0.01  # A smaller share of failures is a detail, and no warning.
 
 
 def run(work: Workspace) -> Outcome:
@@ -46,16 +49,9 @@ def run(work: Workspace) -> Outcome:
             "The checkpoint here is damaged, or is of another model, data set, prior or setting. It was not used."
         )
 
-    def after_round(state: sampler.Run) -> None:
-        phase = "drawing" if state.sampling else "warming up"
-        work.progress(f"{phase}: {state.steps:,} steps, autocorrelation time {state.autocorrelation:.1f}")
-        checkpoint.offer(state)
-
-    start = start or sampler.begin(target, modes, settings, seed)
-    outcome = _write(
-        work, target, sampler.sample(target, start, settings, seed, work.mapper, after_round), combinations, len(modes)
-    )
-    checkpoint.path.unlink(missing_ok=True)
+    sampled = complete(target, modes, start, settings, seed, work.mapper, work.progress, checkpoint)
+    outcome = _write(work, target, sampled, combinations, len(modes))
+    checkpoint.remove()
     return replace(outcome, lines=[*notes, *outcome.lines])
 
 
@@ -74,23 +70,26 @@ def _quantities(
 
 
 def _write(
-    work: Workspace, target: Posterior, state: sampler.Run, combinations: list[Combination], modes: int
+    work: Workspace, target: Posterior, sampled: Sampled, combinations: list[Combination], modes: int
 ) -> Outcome:
-    problem, shape = work.problem, state.log_density.shape
-    draws = _quantities(work, target, state, combinations)
-    derived = list(draws)[len(problem.names) :]
-    diagnoses = [
-        *state.diagnoses,
-        *map_threads(lambda name: diagnose(draws[name].reshape(shape)), derived, work.threads),
-    ]
+    problem, state, correction = work.problem, sampled.run, sampled.correction
+    shape, draws = state.log_density.shape, _quantities(work, target, state, combinations)
+    weighted = correction is not None and correction.method == WEIGHTS
+    walked = sampled.ensembles if weighted else state
+    rough = _quantities(work, target, walked, combinations) if weighted else draws
+
+    def diagnosis(name: str) -> Diagnosis:
+        chains = rough[name].reshape(walked.log_density.shape)
+        return diagnose_weighted(chains, draws[name]) if weighted else diagnose(chains)
+
+    diagnoses = [*state.diagnoses, *map_threads(diagnosis, list(draws)[len(problem.names) :], work.threads)]
     rows = [{"name": name, **summarise(draws[name]), **vars(one)} for name, one in zip(draws, diagnoses, strict=True)]
     scores = prior_scores(problem.unknowns, draws)
-    warnings = [] if state.converged else [_shortfall(state, work.study.sampler)]
-    if state.failed_solves:
-        warnings.append(
-            f"The solver failed for {state.failed_solves:,} of {state.steps * shape[0] * shape[2]:,} proposals, "
-            "which were treated as impossible."
-        )
+    grave = [] if state.converged else [_shortfall(walked, work.study.sampler, correction)]
+    warnings, details = list(grave), list[str]()
+    for failed, tried, sentence in _failures(walked, correction):
+        if failed:
+            (warnings if failed > _FEW * tried else details).append(sentence.format(f"{failed:,} of {tried:,}"))
     if modes > 1:
         warnings.append(
             f"The posterior has {modes} separate peaks, so a mean may fall between them. "
@@ -105,7 +104,8 @@ def _write(
             f"R0 cannot be computed for {lacking:,} of {np.prod(shape):,} draws, which its summary leaves out."
         )
     table = pd.DataFrame(rows) if state.converged else pd.DataFrame(rows).assign(converged=False)
-    attributes = {"converged": int(state.converged), "seed": work.study.seed, "thin": state.thin}
+    attributes: dict[str, int | str] = {"converged": int(state.converged), "seed": work.study.seed, "thin": state.thin}
+    attributes |= {"correction": correction.method} if correction else {}
     write_posterior(
         work.folder / "posterior.nc",
         {name: d.reshape(shape) for name, d in draws.items()},
@@ -120,16 +120,20 @@ def _write(
             "converged": state.converged,
             "method": work.study.sampler.method,
             "ensembles": shape[0],
-            "walkers": shape[2],
+            "walkers": walked.log_density.shape[2],
             "steps": state.steps,
-            "kept_span": state.kept_span,
+            "kept_span": walked.kept_span,
             "thin": state.thin,
-            "autocorrelation_steps": state.autocorrelation,
+            "autocorrelation_steps": walked.autocorrelation,
             "worst": worst,
             "rtol": target.rtol,
             "modes": modes,
             "failed_solves": state.failed_solves,
             "warnings": warnings,
+            "grave": grave,
+            "details": details,
+            "correction": correction,
+            "other_priors": under_other_priors(draws["R0"], scores) if problem.model.infected else [],
             "summary": rows,
             "contraction": {name: contraction(score) for name, score in scores.items()},
             "prior_influence": {name: influence(values, scores) for name, values in draws.items()},
@@ -139,6 +143,7 @@ def _write(
         f"{np.prod(shape):,} draws; R-hat at most {worst.r_hat:.4f}, ESS at least "
         f"{min(worst.ess_bulk, worst.ess_tail):,.0f}"
     )
+    line += f"; made the chain's own by {correction.method}" if correction else ""
     return Outcome([line], warnings, state.converged)
 
 
@@ -147,10 +152,27 @@ def _worst(state: sampler.Run) -> Diagnosis:
     return Diagnosis(float(r_hat.max()), float(bulk.min()), float(tail.min()))
 
 
-def _shortfall(state: sampler.Run, settings: sampler.SamplerSettings) -> str:
+def _failures(walked: sampler.Run, correction: Correction | None) -> list[tuple[int, int, str]]:
+    """How many failed, of how many, and a sentence with a place for the two."""
+    proposals = walked.steps * walked.log_density[:, 0].size
+    found = [(walked.failed_solves, proposals, "The solver failed for {} proposals, which were treated as impossible.")]
+    if correction:
+        failed = "The chain could not be followed for {} weighted draws, which were treated as impossible."
+        found.append((correction.failed, correction.filters, failed))
+    return found
+
+
+def _shortfall(state: sampler.Run, settings: sampler.SamplerSettings, correction: Correction | None) -> str:
+    if correction and state.converged:
+        return (
+            "The posterior could not be corrected to the chain's own, so nothing made from it can be relied on. The "
+            f"weights of {correction.filters:,} filters have an ESS of {correction.ess:.0f} (at least {settings.ess} "
+            f"is needed) and Pareto k {correction.pareto_k:.2f} (at most {MOST_K}), and particle MCMC would pass the "
+            "budget. Raise `sampler.max_steps`, or allow more noise in the observations."
+        )
     worst = _worst(state)
     return (
-        f"The sampler did not converge in its budget of {settings.max_steps:,} steps, so nothing made from the "
+        f"The sampler did not converge in its budget of {state.steps:,} steps, so nothing made from the "
         f"posterior can be relied on. R-hat is up to {worst.r_hat:.3f} (at most {MOST_R_HAT} is needed), ESS down to "
         f"{min(worst.ess_bulk, worst.ess_tail):.0f} (at least {settings.ess}), and the draws span "
         f"{state.kept_span / state.autocorrelation:.0f} autocorrelation times (at least {LEAST_TIMES}). "

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lyssafit.chance.paths import runaways, simulate
 from lyssafit.engine.chain import Rules
+from lyssafit.engine.status import CAUSES, SOLVED
 from lyssafit.files import write_text
 from lyssafit.inference import noise
 from lyssafit.inference.prediction import Prediction, Predictor
@@ -41,9 +43,15 @@ def run(work: Workspace) -> Outcome:
 
 
 def _one_path(work: Workspace, predictor: Predictor, expected: Prediction) -> Prediction:
-    """What one exact path of the Markov chain gives in place of the ODE's expectation."""
+    """What one path of the Markov chain gives in place of the ODE's expectation."""
     synthetic, rules = work.study.synthetic, Rules()
     assert synthetic is not None
+    from_level = (predictor.kinds == noise.NORMAL) & bool(synthetic.noise)
+    if (process := work.process_over(predictor.periods)) and (process.step or process.walks):
+        found = process.one_path(predictor, synthetic.truth, work.study.seed)
+        if found.status[0] != SOLVED:
+            work.study.document["synthetic"].fail(f"the chain fails at the truth: {CAUSES[found.status[0]]}. Check it.")
+        return replace(found, arguments=np.where(from_level, expected.arguments, found.arguments))
     path = simulate(
         predictor.model,
         synthetic.truth,
@@ -58,5 +66,4 @@ def _one_path(work: Workspace, predictor: Predictor, expected: Prediction) -> Pr
     for trouble in runaways(path, rules):
         work.study.document["synthetic"].fail(f"{trouble} Use `process: ode`, or fewer times.")
     amounts, scales, arguments = predictor.gather(path.solution.results, 1.0)
-    from_level = (predictor.kinds == noise.NORMAL) & bool(synthetic.noise)
     return Prediction(amounts * scales, np.where(from_level, expected.arguments, arguments), expected.status)

@@ -9,6 +9,7 @@ import numpy as np
 from lyssafit.arrays import Array
 from lyssafit.engine.status import describe_failures
 from lyssafit.errors import InputError, Place
+from lyssafit.inference.likelihood.tuning import FilterSize
 from lyssafit.inference.prediction import Prediction
 from lyssafit.inference.storage import read_draws
 from lyssafit.stages.records import Record, read_record, write_record
@@ -35,11 +36,12 @@ UNCONVERGED = "These results come from a fit or a sampler that did not converge.
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a stage tells the user when it ends."""
+    """What a stage tells the user when it ends. The `answer` is what the whole run comes to."""
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     converged: bool = True
+    answer: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,11 @@ class Workspace(Evidence):
 
     def draws(self) -> dict[str, Array]:
         return read_draws(self.folder / "posterior.nc", [unknown.name for unknown in self.study.unknowns])
+
+    def filter_size(self) -> FilterSize:
+        """What the chain's filter needed when its posterior was drawn."""
+        size = self.require("sample")["correction"]["size"]
+        return FilterSize(np.array(size["particles"]), size["variance"], size["work"])
 
     def some_draws(self, count: int) -> Array:
         """A seeded selection of posterior draws, a row each."""

@@ -15,10 +15,11 @@ import sympy as sp
 from lyssafit.arrays import Array
 from lyssafit.engine.schedule import Change
 from lyssafit.engine.solver import Accuracy
-from lyssafit.engine.status import CAUSES
+from lyssafit.engine.status import CAUSES, LOST
 from lyssafit.errors import InputError, Place, quoted
 from lyssafit.files import digest, is_file
 from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
+from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.inference.noise import COUNTS
 from lyssafit.inference.prediction import Prediction, Predictor, Series
 from lyssafit.inference.problem import Problem
@@ -220,6 +221,24 @@ class Evidence:
         observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
         parts = Predictor(study.forced, self.series, periods, changes, rows), observed, study.unknowns
         return ChainProblem(*parts, process) if (process := self.process_over(periods)) else Problem(*parts)
+
+    def explain(self, failure: FilterFailure) -> InputError:
+        document, clock = self.study.document, Clock() if self.is_synthetic else self.observations.clock
+        if failure.status != LOST:
+            return InputError(
+                f"the chain cannot be followed to {clock.label(failure.time)}: {CAUSES[failure.status]}. Check the "
+                "model's rates and initial values, or narrow the priors.",
+                document["process"].place,
+            )
+        periods, series = self.observations.periods, self.study.series[failure.channel]
+        row = np.argmin(np.abs((periods.closes if series.flows else periods.times) - failure.time))
+        return InputError(
+            f"the filter lost every particle at {clock.label(periods.times[row])}, where {series.name} is "
+            f"{failure.value:g}: no path of the chain could have given that. Check the value. If infection had died "
+            "out, add a flow with `role: import` or start with more infected; otherwise try a wider noise, `noise` on "
+            "transmission, or more particles.",
+            document["observe"][series.name].place,
+        )
 
     def require_unknowns(self) -> None:
         if not self.study.unknowns:

@@ -14,17 +14,21 @@ from ruamel.yaml import YAML
 from lyssafit.document import parse_document
 from lyssafit.errors import quoted
 from lyssafit.model.reader import builtin_models, find_model, read_model
-from lyssafit.surveillance.layout import find_count, find_time, is_crossed
+from lyssafit.surveillance.layout import NO_TIME, find_count, is_crossed, time_columns
 from lyssafit.surveillance.options import read_options
 from lyssafit.surveillance.table import open_table
 
-_HEADER = "# Written by `lyssafit run --model`. Edit it, then run `lyssafit run` on this file.\n"
+_HEADER = "# Written by `lyssafit run --data`. Edit it, then run `lyssafit run` on this file.\n"
 
 
 def draft_study(
-    model_name: str, data: Path, folder: Path, given: Mapping[str, Any], count: str | None, settings: Mapping[str, Any]
-) -> str:
-    """`given` holds the `data` keys that flags supplied, and `settings` the `parameter_set` and `set`."""
+    model_name: str, data: Path, folder: Path, given: Mapping[str, Any], count: str | None, settings: Mapping[str, Any],
+    inputs: Mapping[str, str],
+) -> tuple[str, list[str]]:  # fmt: skip
+    """The file's text, and what the user should know of it.
+
+    `given` holds the `data` keys that flags supplied, and `settings` the `parameter_set` and `set`.
+    """
     model_path = find_model(model_name)
     model = read_model(model_path)
     defaults = model.document["defaults"]
@@ -36,27 +40,44 @@ def draft_study(
     options = read_options(parse_document(_dump({"data": given}), "the command line")["data"])
     table = open_table(data, options, [*options.time, *options.where, *([count] if count else [])])
     keys, series = {"file": _relative(data, folder), **given}, count or "cases"
+    usual = [node.choice(model.parameters) for node in defaults["inputs"].items()]
+    usual = [name for name in usual if name not in (*inputs, *settings["set"], count) and not options.count_by]
+    found = {
+        name: table.names[index] for name in usual if (index := table.find(name)) is not None and table.examples(index)
+    }
+    notes, inputs = (
+        [f"{name} follows the column {quoted(column)}." for name, column in found.items()],
+        {**found, **inputs},
+    )
     if options.count_by or not is_crossed(table):
         taken = [table.require(name) for name in (*options.where, *([count] if count and not options.count_by else []))]
+        followed = [table.require(column) for column in inputs.values()]
         filled = [index for index in range(len(table.names)) if table.examples(index)]
         if table.named or options.count_by or len(filled) > 2:
             lone = len(filled) == 1 and not options.count_by
-            time = tuple(map(table.require, options.time)) or (
-                () if lone else find_time(table, taken[len(options.where) :], "--time")
+            time = (
+                ()
+                if lone and not options.time
+                else time_columns(table, [*taken[len(options.where) :], *followed], "--time")
             )
             if time:
                 keys["time"] = _one_or_all([table.names[index] for index in time])
+            elif not lone and len(filled) > len(taken):
+                keys["time"] = NO_TIME
             if not options.count_by:
-                series = table.names[taken[-1] if count else find_count(table, [*taken, *time])]
-    estimate = {name: prior for name, prior in defaults["estimate"].plain().items() if name not in settings["set"]}
+                series = table.names[taken[-1] if count else find_count(table, [*taken, *followed, *time])]
+    estimate = {
+        name: prior for name, prior in defaults["estimate"].plain().items() if name not in (*settings["set"], *inputs)
+    }
     study = {
         "title": f"{model.name} fitted to {data.name}",
         "model": model_name if model_name in builtin_models() else _relative(model_path, folder),
         **settings,
         "seed": 1,
+        "process": defaults["process"].plain() or "ode",
         "data": keys,
         "synthetic": {},
-        "inputs": {},
+        "inputs": dict(inputs),
         "observe": {series: defaults["observe"].plain()},
         "estimate": estimate,
         "fit": {},
@@ -64,7 +85,7 @@ def draft_study(
         "sensitivity": {"ranges": 0.25, "samples": 10000},
         "planning": defaults["planning"].plain() or {},
     }
-    return _HEADER + _dump(study)
+    return _HEADER + _dump(study), notes
 
 
 def _one_or_all(names: Sequence[str]) -> str | list[str]:

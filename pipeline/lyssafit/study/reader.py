@@ -154,6 +154,8 @@ def build_study(root: Node, path: Path) -> Study:
     _check_use(root, model, series, inputs, planning)
     root["fit"].mapping(FIT_KEYS)
     if root["published"].mapping():
+        if process:
+            root["published"].fail("a paper's table is refitted to the ODE's own values. Remove this, or `process`.")
         read_published(root["published"], path.parent, [unknown.name for unknown in unknowns])
     return Study(
         path, root, model_path, model, root["seed"].integer(1), series, unknowns, inputs, synthetic,

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from statistics import mode
 
 from lyssafit.errors import InputError, listed, quoted
 from lyssafit.surveillance.cells import fold
@@ -13,6 +15,7 @@ from lyssafit.surveillance.numbers import is_number, parse_number
 from lyssafit.surveillance.sources import Row
 from lyssafit.surveillance.table import Table
 
+NO_TIME = "none"
 _UNITS = {
     "year": "year|yr|année|annee|año|ano|jahr|mwaka",
     "quarter": "quarter",
@@ -42,6 +45,20 @@ def _is_written_date(text: str) -> bool:
     return is_date(text) and not is_number(text)
 
 
+def _counts_up(cells: Sequence[str]) -> bool:
+    """Whether a column with no telling name may be the time: its numbers rise from row to row, mostly by one step."""
+    numbers = [number for text in cells if (number := parse_number(text, ".")) is not None]
+    gaps = [round(later - earlier, 9) for earlier, later in pairwise(numbers)]
+    return len(numbers) < len(cells) / 2 or not gaps or (min(gaps) > 0 and 2 * gaps.count(mode(gaps)) > len(gaps))
+
+
+def time_columns(table: Table, taken: Sequence[int], flag: str) -> tuple[int, ...]:
+    """Those that the user names, or else those that are found. None if the rows are consecutive periods."""
+    if table.options.time == (NO_TIME,) and table.find(NO_TIME) is None:
+        return ()
+    return tuple(map(table.require, table.options.time)) or find_time(table, taken, flag)
+
+
 def find_time(table: Table, taken: Sequence[int], flag: str) -> tuple[int, ...]:
     """A column of dates; or a year with its month or week; or one column named like a time. Never one of several."""
     free = [index for index in range(len(table.names)) if index not in taken and table.examples(index)]
@@ -62,6 +79,8 @@ def find_time(table: Table, taken: Sequence[int], flag: str) -> tuple[int, ...]:
                 return (*units["year"], *(units[unit][0] for unit in finer))
     plain = [index for index in dated or named if re.fullmatch("t|time|date|datum|fecha", fold(table.names[index]))]
     free = [index for index in free if index not in map(table.find, table.options.where)]
+    if flag.startswith("--") and not (dated or named):  # A study that was written without `time` keeps its reading.
+        free = [index for index in free if _counts_up(table.examples(index))]
     for candidates in (dated, plain, [] if dated else named, [] if named else free):
         if len(candidates) == 1:
             return tuple(candidates)
@@ -111,12 +130,12 @@ def lay_out(table: Table, series: Sequence[str]) -> Layout:
             labels = next((i for i in filled if set(map(fold, series)) & set(map(fold, table.examples(i)))), None)
         if labels is None:
             values = {name: table.require(name) for name in series}
-    time = tuple(map(table.require, options.time))
-    if not time:
-        shared = [index for index in (labels, table.find(options.value or "value")) if index is not None]
-        time = find_time(table, [*values.values(), *shared], options.key("time"))
-        if time and [fold(table.names[index]) for index in time] != ["time"]:
-            notes.append(f"Times were taken from {listed(quoted(table.names[index]) for index in time)}.")
+    shared = [] if options.time else [labels, table.find(options.value or "value")]
+    time = time_columns(
+        table, [*values.values(), *(index for index in shared if index is not None)], options.key("time")
+    )
+    if time and not options.time and [fold(table.names[index]) for index in time] != ["time"]:
+        notes.append(f"Times were taken from {listed(quoted(table.names[index]) for index in time)}.")
     if labels is not None and not options.count_by:
         numeric = [i for i in filled if i not in (*time, labels, *filters) and _mostly(table.examples(i), is_number)]
         if not options.value and table.find("value") is None and len(numeric) != 1:

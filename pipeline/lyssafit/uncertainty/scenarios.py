@@ -7,12 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values, batch_size
+from lyssafit.arrays import Array, Values
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.dynamics.trajectories import solve
-from lyssafit.engine.schedule import Change, in_order, values_at
+from lyssafit.engine.schedule import Change, in_order
 from lyssafit.model.definition import Definition
-from lyssafit.model.functions import TIME
 
 
 def with_scenario(changes: Sequence[Change], new: Sequence[Change], start: float) -> list[Change]:
@@ -40,22 +38,6 @@ def control_number(model: Definition, values: Values) -> Array:
 def share_below_1(numbers: Array) -> float:
     """A draw that has no R counts against."""
     return float(np.mean(numbers < 1))
-
-
-def effective_numbers(
-    model: Definition, values: Values, changes: Sequence[Change], times: Array, threads: int | None
-) -> Array:
-    """R at each time (columns) for each set (rows), with the state and the inputs of that time."""
-    states, count = solve(model, values, times, changes=changes, threads=threads).outputs, batch_size(values)
-    numbers = np.empty((count, len(times)))
-    for index, time in enumerate(times):
-        point = {
-            **values_at(time, values, changes),
-            TIME.name: time,
-            **dict(zip(model.compartments, states[:, index].T, strict=True)),
-        }
-        numbers[:, index] = np.where(np.isnan(states[:, index, 0]), np.nan, reproduction(model).effective(point))
-    return numbers
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ def _windows(system: ChainSystem, times: Array) -> int:
     point = {**model.values, **dict(zip(model.compartments, start, strict=True))}
     rates = Formula([rate.xreplace({walk.level: sp.S.Zero for walk in system.walks}) for rate in system.timed_rates])
     needed = 8
-    for lower, upper in list(zip(times[:-1], times[1:], strict=True))[:: len(times) // 500 + 1]:
+    for lower, upper in list(pairwise(times))[:: len(times) // 500 + 1]:
         clock = lower + (upper - lower) * (np.arange(fine) + 0.5) / fine
         values = np.nan_to_num(rates({**point, TIME.name: clock}), posinf=0.0, neginf=0.0)
         while needed < _MOST_WINDOWS:

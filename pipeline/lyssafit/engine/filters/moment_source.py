@@ -54,10 +54,8 @@ def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource
     )
     means, covariances = (_step_counts if system.step else _event_rates)(flows)
     for j, (flow, mean) in enumerate(zip(flows, means, strict=True)):
-        if flow.noise is not None:  # It adds with the mean square of the rate, which at low counts is mostly variance.
-            (slope,) = jacobian([mean], states)
-            variance = sp.Add(*((1 + (a != b)) * slope[a] * slope[b] * cell for (a, b), cell in cells.items()))
-            covariances[j, j] += (mean**2 + variance) * flow.noise**2 / (_STEP if system.step else 1)
+        if flow.noise is not None:
+            covariances[j, j] += _mean_square(mean, states, cells) * flow.noise**2 / (_STEP if system.step else 1)
     drift = [sp.Add(*(change * mean for change, mean in zip(row, means, strict=True))) for row in changes]
     slopes = {(i, j): one for i, row in enumerate(jacobian(drift, states)) for j, one in enumerate(row) if one != 0}
     noise = {
@@ -97,6 +95,17 @@ def _mean_rate(flow: Flow) -> sp.Expr:
     if flow.noise is None or flow.source is None:
         return flow.rate
     return flow.rate / (1 + flow.rate / _present(flow) * flow.noise**2 / 2)
+
+
+def _mean_square(rate: sp.Expr, states: list[sp.Expr], cells: dict[tuple[int, int], sp.Expr]) -> sp.Expr:
+    """What white noise multiplies. At low counts it is mostly the rate's variance, from the covariance in `cells`.
+
+    That part levels off at about a geometric count's. Beyond it, the variance lies in paths too rare to matter.
+    """
+    (slope,) = jacobian([rate], states)
+    variance = maximum(sp.Add(*((1 + (a != b)) * slope[a] * slope[b] * c for (a, b), c in cells.items())), sp.S.Zero)
+    most = rate * (rate + 2 * sp.Add(*(maximum(one, sp.S.Zero) for one in slope if one != 0)))
+    return rate**2 + variance * most / (variance + most + 1e-30)
 
 
 def _event_rates(flows: list[Flow]) -> tuple[list[sp.Expr], dict[tuple[int, int], sp.Expr]]:

@@ -77,7 +77,7 @@ class Filtered(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ParticleFilter:
-    """Without `leaps`, every event is simulated whatever the counts.
+    """Without `leaps`, every event is simulated whatever the counts. Unless it `predicts`, only states are shown.
 
     A `lookahead` has a row for each observation: the slope and the curve of a guess in the outlook, and its limits. It
     leaves the sum of the increments true, and nothing else that is recorded.
@@ -88,6 +88,7 @@ class ParticleFilter:
     leaps: bool = True
     lookahead: Array | None = None
     trials: int = 0
+    predicts: bool = True
 
     @property
     def order(self) -> Array:
@@ -113,7 +114,7 @@ class ParticleFilter:
             raise ValueError("the sets, streams, particles or starts do not match the system")
         found = Filtered(
             np.zeros(count, np.int64), np.zeros(count), np.zeros((count, size)), np.zeros((count, size)),
-            np.zeros((count, size)), np.full((count, shown, size, 2), np.nan),
+            np.zeros((count, size)), np.full((count, shown * self.predicts, size, 2), np.nan),
             np.full((count, shown, int(stops[:, SLOT].max()) + 1, len(system.states)), np.nan),
             np.full((count, self.trials // WIDTH * WIDTH, size, 3), np.nan),
         )  # fmt: skip

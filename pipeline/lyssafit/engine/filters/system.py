@@ -102,6 +102,14 @@ class ChainSystem:
         extremes = [sp.Symbol(f"@{end}_{walk.parameter}") for end in ("lowest", "highest") for walk in self.walks]
         return [*self.changes, _CLEARED, *(walk.level for walk in self.walks), *extremes, sp.Symbol("@outlook")]
 
+    def walk_factors(self, states: Array) -> list[dict[str, Array]]:
+        """What multiplies each walking parameter in these particles: now, at its lowest, and at its highest."""
+        first, size = len(self.changes) + 1, len(self.walks)
+        return [
+            {walk.parameter: np.exp(states[..., first + way * size + index]) for index, walk in enumerate(self.walks)}
+            for way in range(3)
+        ]
+
     @cached_property
     def timed_rates(self) -> list[sp.Expr]:
         return [flow.rate for flow in self.flows.values() if TIME in flow.rate.free_symbols]

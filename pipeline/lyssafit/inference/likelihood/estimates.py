@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lyssafit.arrays import Array
+from lyssafit.engine.filters.itinerary import CHANNEL, VALUE
 from lyssafit.engine.filters.particles import Filtered, ParticleFilter
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
@@ -18,24 +19,27 @@ from lyssafit.tasks import Mapper
 Seed = tuple[int, ...]
 
 REPLICATES = 10
+_FIRST_SIZE = 400
 OVERHEAD = 12.0  # What weighing and resampling a particle cost, in events.
-_MOST_PARTICLES = 200_000
+MOST_PARTICLES = 10_000_000
+_MOST_CHOSEN = 200_000
 _WORK_FOR_UNIT_ERROR = 4e6  # In events. A filter may cost this over the error that is wanted.
 
 
 class FilterFailure(Exception):
-    """No filter came through. The commonest `status` was met at `time`; if it is LOST, at that `observation`."""
+    """No filter came through. The commonest `status` was met at `time`; if it is LOST, at a `channel`'s `value`."""
 
-    def __init__(self, status: int, time: float, observation: int) -> None:
-        super().__init__(status, time, observation)
-        self.status, self.time, self.observation = status, time, observation
+    def __init__(self, status: int, time: float, channel: int, value: float) -> None:
+        super().__init__(status, time, channel, value)
+        self.status, self.time, self.channel, self.value = status, time, channel, value
 
 
-def require_some(found: Filtered) -> None:
+def require_some(found: Filtered, particle_filter: ParticleFilter) -> None:
     if not (found.status == SOLVED).any():
         status = int(np.bincount(found.status).argmax())
         last = int(np.argmax(np.where(found.status == status, found.ended, -np.inf)))
-        raise FilterFailure(status, float(found.ended[last]), int(np.argmin(found.increments[last])))
+        reading = particle_filter.itinerary.readings[np.argmin(found.increments[last, particle_filter.order])]
+        raise FilterFailure(status, float(found.ended[last]), int(reading[CHANNEL]), float(reading[VALUE]))
 
 
 def streams_of(sets: Array, seed: Seed) -> Array:
@@ -77,23 +81,29 @@ class LogLikelihood:
     filters: int = 0
     lost: int = 0
 
+    @property
+    def warnings(self) -> list[str]:
+        lost = f"{self.lost} of {self.filters} filters lost every particle, and count as zero. Use more particles."
+        rough = "The filters differ so much that the log-likelihood is probably too low. Use more particles."
+        return [lost] if self.lost else [rough] * (self.se > 0.7)
+
 
 def estimate_log_likelihood(
     particle_filter: ParticleFilter, values: Array, particles: int | None, seed: Seed, mapper: Mapper, se: float = 0.04
 ) -> LogLikelihood:
     """The log of the mean of several filters at one set. Without `particles`, it grows until its error is near `se`."""
-    sets, size = np.repeat(values, REPLICATES, axis=0), particles or 1000
+    sets, size = np.repeat(values, REPLICATES, axis=0), particles or _FIRST_SIZE
     while True:
         found = run_filters(particle_filter, sets, streams((*seed, size), REPLICATES, WIDTH), size, mapper)
         if np.isnan(estimates := found.log_likelihood).any():
-            require_some(Filtered(*(part[np.isnan(estimates)] for part in found)))
+            require_some(Filtered(*(part[np.isnan(estimates)] for part in found)), particle_filter)
         error = _jackknife(estimates)
         cost = float(found.work.sum(axis=1).max()) + OVERHEAD * found.work.shape[1]
-        larger = int(min(size * min(1.3 * (error / se) ** 2, 10.0), _MOST_PARTICLES, _WORK_FOR_UNIT_ERROR / se / cost))
+        larger = int(min(size * min(1.3 * (error / se) ** 2, 10.0), _MOST_CHOSEN, _WORK_FOR_UNIT_ERROR / se / cost))
         if particles or error <= se or larger < 1.5 * size:
             break
         size = larger
-    require_some(found)
+    require_some(found, particle_filter)
     lost = int(np.sum(found.status == LOST))
     return LogLikelihood(float(logsumexp(estimates) - np.log(REPLICATES)), error, size, REPLICATES, lost)
 

@@ -23,13 +23,18 @@ _MOST_TRIALS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Tuned:
+class FilterSize:
     """The `particles` on the way to each observation; and one run's `variance`, and its `work` in events."""
 
-    particle_filter: ParticleFilter
     particles: Array
     variance: float
     work: float
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    particle_filter: ParticleFilter
+    size: FilterSize
 
 
 def tune(particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mapper) -> Tuned:
@@ -44,7 +49,7 @@ def tune(particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mappe
         trial = replace(particle_filter, lookahead=lookahead, trials=recorded)
         found = run_filters(trial, sets, streams((*seed, attempt), len(sets), WIDTH), particles, mapper)
         if not np.isin(found.status, [SOLVED, LOST]).any():
-            require_some(found)
+            require_some(found, particle_filter)
         demand, cost = _needs(found, particles, order)
         wanted = np.sqrt(demand / cost) * np.sum(np.sqrt(demand * cost)) / VARIANCE
         if attempt == 0:  # The lookahead may yet spare most of them.
@@ -54,9 +59,9 @@ def tune(particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mappe
         particles, lookahead = wanted, learn_lookahead(found.trials, order)
         if settled:
             break
-    require_some(found)
+    require_some(found, particle_filter)
     variance, work = float(np.sum(demand / particles)), float(particles @ cost)
-    return Tuned(replace(particle_filter, lookahead=lookahead), particles.astype(int), variance, work)
+    return Tuned(replace(particle_filter, lookahead=lookahead), FilterSize(particles.astype(int), variance, work))
 
 
 def _needs(found: Filtered, particles: Array, order: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from lyssafit.inference import sampler, warm_up
 from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.diagnostics import Diagnosis, diagnose, weighted_ess
 from lyssafit.inference.likelihood.chain import ChainProblem
-from lyssafit.inference.likelihood.tuning import PAIRS, tune
+from lyssafit.inference.likelihood.tuning import PAIRS, FilterSize, tune
 from lyssafit.inference.sampling.target import ParticleTarget
 from lyssafit.inference.sampling.weighting import MOST_K, Rough, Weighted, resample, weigh
 from lyssafit.inference.target import Mode, Posterior
@@ -33,7 +33,7 @@ _SAVED_EVERY = 512
 class Correction:
     """How the posterior became the chain's own. The counts, `ess` and `pareto_k` are those of the weights.
 
-    `shift` is the largest move of a parameter's mean, in its sds. `variance` is that of one filter's log-likelihood.
+    `shift` is the largest move of a parameter's mean, in its sds.
     """
 
     method: str
@@ -43,8 +43,7 @@ class Correction:
     ess: float
     pareto_k: float
     shift: float
-    variance: float
-    particles: Array
+    size: FilterSize
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +64,8 @@ class Corrector:
         rough = run.draws.reshape(-1, run.draws.shape[-1])
         self.progress("tuning the particle filter")
         typical = self.problem.whole_sets(approximate.values(rough[rng.choice(len(rough), PAIRS)]))
-        size = tune(self.problem.particle_filter, typical, (self.seed, 4), self.mapper)
-        target = ParticleTarget(approximate, self.problem, size, (self.seed, 5))
+        tuned = tune(self.problem.particle_filter, typical, (self.seed, 4), self.mapper)
+        target, size = ParticleTarget(approximate, self.problem, tuned, (self.seed, 5)), tuned.size
         proposal = run.proposal or warm_up.first_proposal(approximate, modes)
         if run.proposal is None:
             proposal = warm_up.refit(proposal, approximate, rough, _worth(run), rng)
@@ -89,8 +88,7 @@ class Corrector:
         shift = np.abs(draws.mean(axis=0) - rough.mean(axis=0)) / np.maximum(draws.std(axis=0), 1e-300)
         lost, failed = int(np.isneginf(found.log_density).sum()), int(np.isnan(found.log_density).sum())
         return exact, Correction(
-            method, len(found.points), lost, failed, found.ess, found.pareto_k, float(shift.max()), size.variance,
-            size.particles,
+            method, len(found.points), lost, failed, found.ess, found.pareto_k, float(shift.max()), size,
         )  # fmt: skip
 
     def _resampled(

@@ -45,6 +45,6 @@ class ParticleTarget:
         density = self.approximate.log_prior(points)
         if (possible := density > -np.inf).any():
             sets = self.problem.whole_sets(self.values(points[possible]))
-            found = run_filters(self.tuned.particle_filter, sets, words[possible], self.tuned.particles, mapper)
+            found = run_filters(self.tuned.particle_filter, sets, words[possible], self.tuned.size.particles, mapper)
             density[possible] += found.log_likelihood
         return density

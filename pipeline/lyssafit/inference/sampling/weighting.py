@@ -25,7 +25,7 @@ from lyssafit.inference.target import Target
 
 MOST_K = 0.7
 _FIRST_ROUND = 200
-_DEFENCE = 0.15  # The share of the filters that go to the map's draws, whatever the surrogate says.
+_DEFENCE = 0.2  # The share of the filters that go to the map's draws, whatever the surrogate says.
 _FREEDOM = 5.0
 _MOST_ROUNDS = 14
 _WORST_YIELD = 0.015  # Effective draws for each filter, below which particle MCMC is the better way.
@@ -33,7 +33,7 @@ _WORST_YIELD = 0.015  # Effective draws for each filter, below which particle MC
 
 @dataclass(frozen=True, eq=False)
 class Rough:
-    """Draws from the approximate posterior `target`, with their log densities. They are worth `ess` independent ones."""
+    """Draws from the approximate posterior `target`, with their log densities, worth `ess` independent ones."""
 
     target: Target
     points: Array
@@ -161,8 +161,8 @@ def weigh(
         if (enough and found.ess >= aim) or done + _FIRST_ROUND // 2 > most or hopeless or len(rounds) == _MOST_ROUNDS:
             return found
         focus, lacking = _focus(points, weights, rough.ess, aim), aim * float(weights @ weights) - 1
-        # A lagging tail costs a tenth of what the whole would.
-        wanted = int(min(done * max(0.9 * lacking + 0.1 * (aim / found.ess - 1), 1 / 6), 1.5 * done, most - done))
+        # A lagging tail costs less than the whole would.
+        wanted = int(min(done * max(0.75 * lacking + 0.25 * (aim / found.ess - 1), 0.2), 1.5 * done, most - done))
 
 
 def _or_impossible(logs: Array) -> Array:

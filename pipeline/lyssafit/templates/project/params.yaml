@@ -2,7 +2,7 @@
 # The line names the model file and the data (a file, or a folder of files), so that DVC can watch them.
 
 observed: &observed  # Fitted to a file of data.
-  example: {model: models/endemic_dogs.yaml, data: data/cases.csv}
+  example: {model: models/rabies.yaml, data: data/cases.csv}
 
 # Fitted to data that the pipeline makes, as in  name: {model: models/m.yaml, data: data/synthetic/name.csv}
 synthetic: &synthetic {}

@@ -1,23 +1,29 @@
 # yaml-language-server: $schema=../../schemas/study.schema.json
 # DVC can watch only keys that exist, so keep the empty ones.
 title: An example, with made-up monthly counts
-model: ../../models/endemic_dogs.yaml
+model: ../../models/rabies.yaml
 parameter_set:
 set: {gamma: 10}
 seed: 1
+process: chain
 
 data: {file: ../../data/cases.csv, time: month}
 synthetic: {}
 inputs: {immune: immune}
 
 observe:
-  cases: {flow: onset, noise: negative_binomial, dispersion: k}
+  cases: {flow: onset, scale: detection, noise: negative_binomial, dispersion: k}
 
 estimate:
-  beta: lognormal(log(12), 0.5)
+  beta: lognormal(log(1.2 * 30.4375 / 3.08), 0.35)
   iota: lognormal(0, 1.5)
-  E0: lognormal(log(3), 1.5)
-  k: lognormal(log(2), 1)
+  detection: lognormal(log(0.1), 1.2)
+  check: lognormal(log(0.02), 2.5)
+  w: lognormal(log(1/12), 0.8)
+  volatility: lognormal(log(0.1), 1)
+  C0: lognormal(log(3), 2.5)
+  history: lognormal(log(0.2), 1.2)
+  k: lognormal(log(10), 1)
 
 fit: {starts: 16}
 sampler: {max_steps: 30000}

@@ -1,0 +1,165 @@
+"""Going on from a fit: along each draw's ODE, or by paths of the chain from each draw's filtered states."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from lyssafit.arrays import Array, Values, as_matrix, subset
+from lyssafit.chance.frequencies import clearing, elimination
+from lyssafit.engine.filters.system import NEVER, ChainSystem
+from lyssafit.engine.schedule import Change
+from lyssafit.engine.solver import Accuracy
+from lyssafit.inference.checking.hindcast import Hindcast, affordable_draws, hindcast
+from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
+from lyssafit.inference.likelihood.estimates import Seed
+from lyssafit.inference.likelihood.tuning import FilterSize
+from lyssafit.inference.prediction import Prediction, Predictor, Series
+from lyssafit.model.definition import Definition
+from lyssafit.surveillance.observations import Periods
+from lyssafit.tasks import Mapper
+
+_ELIMINATION_PATHS = 2000
+_STATES = 128  # Filtered states of each draw. A path goes on from each.
+_FORECAST_PATHS = 4000
+_RECENT = 24  # The observations before a start, which matter most to its state.
+
+
+class Future(Protocol):
+    """`start` is the latest time up to which the data may be taken as known: the scenario's start, or their end."""
+
+    def predict(
+        self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], start: float,
+        rows: Mapping[str, Array] | None = None,
+    ) -> Prediction:  # fmt: skip
+        """The observations of periods from `start` on, before their noise."""
+
+    def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
+        """Each draw's expected total of each series over the periods. NaN for a draw that fails."""
+
+    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> dict[str, Any]:
+        """When infection is first gone, over the same periods."""
+
+    def walked(self, time: float) -> list[Values]:
+        """The draws' values: as random walks have moved them by `time`, and then at their lowest and highest."""
+
+
+@dataclass(frozen=True, eq=False)
+class OdeFuture:
+    model: Definition
+    values: Values
+    seed: int
+    threads: int | None
+
+    def predict(
+        self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], start: float,
+        rows: Mapping[str, Array] | None = None,
+    ) -> Prediction:  # fmt: skip
+        return Predictor(self.model, series, periods, changes, rows)(self.values, Accuracy(), self.threads)
+
+    def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
+        means = self.predict(series, periods, changes, 0.0).means
+        return means.reshape(len(means), len(series), -1).sum(axis=2)
+
+    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> dict[str, Any]:
+        start, some = float(periods.opens[0]), subset(self.values, slice(_ELIMINATION_PATHS))
+        times = np.linspace(start, periods.closes[-1], 61)
+        return elimination(self.model, some, changes, start, times, (self.seed, 2), self.threads)
+
+    def walked(self, time: float) -> list[Values]:
+        return [self.values]
+
+
+@dataclass(frozen=True, eq=False)
+class ChainFuture:
+    """`states` has shape (draws, particles, `starts`, states). Each was filtered by the data up to its time alone."""
+
+    system: ChainSystem
+    process: ChainProcess
+    values: Values
+    starts: Array
+    states: Array
+    seed: Seed
+    mapper: Mapper
+    _known: dict[Any, Hindcast] = field(default_factory=dict)
+
+    def _at(self, time: float) -> Array:
+        return self.states[:, :, int(np.argmin(np.abs(self.starts - time)))]
+
+    def _paths(self, predictor: Predictor, start: float, count: int) -> Hindcast:
+        """Every call takes the same random numbers, so a scenario that changes nothing gives the same paths."""
+        paths = self.process.filter(predictor, kept=predictor.periods.closes[-1:], origin=start)
+        known = dict(zip(self.system.states, np.moveaxis(self._at(start), 2, 0), strict=True))
+        known |= dict.fromkeys(paths.system.tallies, np.zeros(self.states.shape[:2]))
+        starts = np.stack([known[state] for state in paths.system.states], axis=2)[:, :: max(_STATES // count, 1)]
+        sets = np.broadcast_to(
+            as_matrix(self.values, tuple(predictor.model.parameters)), (len(starts), len(predictor.model.parameters))
+        )
+        return hindcast(paths, sets, count, count, self.seed, self.mapper, starts)
+
+    def predict(
+        self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], start: float,
+        rows: Mapping[str, Array] | None = None,
+    ) -> Prediction:  # fmt: skip
+        count = 8 * -(-_FORECAST_PATHS // (8 * len(self.states)))
+        paths = self._paths(Predictor(self.system.model, series, periods, changes, rows), start, count)
+        found, failed = paths.prediction, count * (len(self.states) - len(paths.kept))
+        means, arguments = (
+            np.pad(a, ((0, failed), (0, 0)), constant_values=np.nan) for a in (found.means, found.arguments)
+        )
+        return Prediction(means, arguments, np.pad(found.status, (0, failed)))
+
+    def _scenario(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Hindcast:
+        key = float(periods.opens[0]), tuple(changes)
+        if key not in self._known:
+            self._known[key] = self._paths(Predictor(self.system.model, series, periods, changes), key[0], _STATES)
+        return self._known[key]
+
+    def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
+        paths, totals = self._scenario(series, periods, changes), np.full((len(self.states), len(series)), np.nan)
+        means = paths.found.predicted[..., 0].mean(axis=1)
+        totals[paths.kept] = means.reshape(len(means), len(series), -1).sum(axis=2)
+        return totals
+
+    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> dict[str, Any]:
+        paths, model = self._scenario(series, periods, changes), self.system.model
+        ends = paths.found.states.reshape(-1, paths.found.states.shape[-1])
+        size, start = len(model.compartments), float(periods.opens[0])
+        cleared = ends[:, size + sum(bool(one.flows) for one in series)]
+        infected = ends[:, :size][:, np.isin(list(model.compartments), model.infected)].sum(axis=1)
+        stopped = _STATES * (len(self.states) - len(paths.kept))
+        times = np.linspace(start, periods.closes[-1], 61)
+        return clearing(np.where(cleared < NEVER, cleared, np.inf), infected, times, stopped)
+
+    def walked(self, time: float) -> list[Values]:
+        states = self._at(time)[:, ::8]
+        values = subset(self.values, np.repeat(np.arange(len(states)), states.shape[1]))
+        ways = self.system.walk_factors(states.reshape(-1, states.shape[2]))
+        return [values | {name: values[name] * factor for name, factor in factors.items()} for factors in ways]
+
+
+def filtered_future(
+    problem: ChainProblem,
+    process: ChainProcess,
+    sets: Array,
+    size: FilterSize,
+    starts: Array,
+    seed: Seed,
+    mapper: Mapper,
+) -> tuple[ChainFuture, str]:
+    """From the first of the posterior's `sets`, with a clause on any that failed. `process` reaches into the future."""
+    starts, sets = np.unique(starts), sets[: affordable_draws(size.work, 200, 500)]
+    particle_filter = replace(process.filter(problem.predictor, problem.observed, starts), predicts=False)
+    # Older observations bear little on a state, so a dear filter spends less on them.
+    ranks = np.argsort(particle_filter.order)
+    behind = np.searchsorted(np.sort(problem.predictor.ends), starts, "right")[:, None] - ranks
+    recent = ((behind >= 0) & (behind <= _RECENT)).any(axis=0)
+    spared = np.maximum(size.particles * np.clip(1e6 / size.work, 0.15, 1.0), 32)
+    particles = np.where(recent, np.maximum(size.particles, 2 * _STATES), spared)
+    past = hindcast(particle_filter, problem.whole_sets(sets), particles, _STATES, (*seed, 0), mapper)
+    values = problem.values(sets[past.kept])
+    future = ChainFuture(particle_filter.system, process, values, starts, past.found.states, (*seed, 1), mapper)
+    return future, past.failures

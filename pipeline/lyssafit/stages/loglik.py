@@ -1,0 +1,39 @@
+"""The log-likelihood of a study's data, at the study's own values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lyssafit.arrays import as_matrix
+from lyssafit.engine.status import CAUSES
+from lyssafit.errors import InputError, Place
+from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.likelihood.estimates import (
+    MOST_PARTICLES,
+    FilterFailure,
+    LogLikelihood,
+    estimate_log_likelihood,
+)
+from lyssafit.stages.workspace import Workspace
+
+
+def log_likelihood(work: Workspace, particles: int | None) -> LogLikelihood:
+    study, observations = work.study, work.observations
+    problem, model = work.problem_for(observations.periods, observations.columns, work.changes), study.model
+    if isinstance(problem, ChainProblem):
+        if particles is not None and not 0 < particles <= MOST_PARTICLES:
+            raise InputError(
+                f"a filter takes from 1 to {MOST_PARTICLES:,} particles. Give such a number.", Place("--particles")
+            )
+        values = as_matrix(model.values, tuple(model.parameters))
+        try:
+            return estimate_log_likelihood(problem.particle_filter, values, particles, (study.seed, 6), work.mapper)
+        except FilterFailure as failure:
+            raise work.explain(failure) from None
+    if particles is not None:
+        raise InputError("the ODE needs no particles. Leave them out, or give `process: chain`.", Place("--particles"))
+    prediction = problem.predict(np.array([model.values[name] for name in problem.names]), 1e-10)
+    if not np.isfinite(total := float(problem.pointwise(prediction).sum())):
+        cause = CAUSES.get(int(prediction.status[0]), "an expected value or a noise argument is not above zero")
+        study.document.fail(f"there is no likelihood at the study's values: {cause}. Give others under `set`.")
+    return LogLikelihood(total)

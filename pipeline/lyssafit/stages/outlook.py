@@ -1,0 +1,61 @@
+"""What planning starts from: the fit's way into the future, and the reasons to doubt it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lyssafit.inference.influence import MOSTLY
+from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.posterior import Draws
+from lyssafit.inference.problem import Problem
+from lyssafit.planning.doubts import Doubts, disagree, lacks_check, untold_levers
+from lyssafit.planning.futures import Future, OdeFuture, filtered_future
+from lyssafit.stages.records import Record
+from lyssafit.stages.workspace import Workspace
+from lyssafit.surveillance.observations import Periods
+
+
+def future_of(
+    work: Workspace, problem: Problem, draws: Draws, starts: Sequence[float], ahead: Periods, warnings: list[str]
+) -> Future:
+    """One that can go on from each of `starts`, through the periods `ahead`."""
+    study, process = work.study, work.process_over(work.observations.periods, ahead)
+    if not (isinstance(problem, ChainProblem) and process and draws.size):
+        return OdeFuture(study.forced, problem.values(draws.sets), study.seed, work.threads)
+    work.progress("filtering the state to go on from")
+    future, failures = filtered_future(
+        problem, process, draws.sets, draws.size, np.array(starts), (study.seed, 8), work.mapper
+    )
+    warnings += [f"For the state to go on from, {failures}. They are left out."] * bool(failures)
+    return future
+
+
+def doubts_about(work: Workspace) -> Doubts:
+    study, model = work.study, work.study.model
+    if not model.infected:
+        return Doubts()
+    sample, fit, check = work.require("sample"), work.read("fit"), work.read("check")
+    told = [name for key in ("set", "estimate", "inputs") for name in study.document[key].mapping()]
+    if study.document["parameter_set"].given:
+        told += model.parameter_set(study.document["parameter_set"].text())
+    return Doubts(
+        unconverged=not sample["converged"],
+        untested=check is None or "r_now" not in check,
+        misfit=bool(check and check.get("grave", check["warnings"])),
+        imports=check.get("imports") if check else None,
+        disagreement=_disagreement(sample, fit) if fit else None,
+        follows_priors=sample["prior_influence"]["R0"]["share"] > MOSTLY,
+        no_check=lacks_check(model),
+        untold=untold_levers(model, study.planning.levers, told),
+    )
+
+
+def _disagreement(sample: Record, fit: Record) -> list[list[float]] | None:
+    posterior = next(row for row in sample["summary"] if row["name"] == "R0")
+    profile = next((row for row in (*fit["parameters"], *fit["derived"]) if row["name"] == "R0"), None)
+    if profile is None or profile["verdict"] == "fixed" or posterior["q50"] is None:
+        return None
+    intervals = [[posterior["q2.5"], posterior["q97.5"]], [profile["lower"] or 0.0, profile["upper"] or np.inf]]
+    return intervals if disagree(intervals[0], posterior["q50"], intervals[1], profile["estimate"]) else None
