@@ -35,14 +35,15 @@ def test_examples_run(page, tmp_path, monkeypatch, lyssafit):
     assert [result.err for result in follow(page, tmp_path, lyssafit) if result.status] == []
 
 
+@pytest.mark.long
 def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, lyssafit):
     monkeypatch.chdir(tmp_path)
     first, data, second, ranking = follow("tutorial.md", tmp_path, lyssafit)
     assert [result.status for result in (first, data, second, ranking)] == [0] * 4
-    assert "autocorrelated" in first.err
+    assert "includes any vaccination" in first.out
     assert len(data.out.splitlines()) == 1 + 70
-    assert "warning" not in second.err
-    lower, upper = re.search(r"posterior: \S+ \(95 %: (\S+) to (\S+)\)", second.err).groups()
+    assert "includes any vaccination" not in second.out
+    lower, upper = re.match(r"R0, .*? \(95 % interval (\S+) to (\S+)\)", second.out).groups()
     assert float(lower) < 1.1 < float(upper)
     assert ranking.out.splitlines()[1].startswith("1,second,")
     assert "must be at least" in (tmp_path / "second/report.html").read_text(encoding="utf-8")

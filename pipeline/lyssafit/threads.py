@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -24,6 +25,8 @@ def map_threads(function: Callable[[Piece], Result], pieces: Sequence[Piece], th
         return [function(piece) for piece in pieces]
     pool = ThreadPoolExecutor(workers)
     try:
-        return list(pool.map(function, pieces))
+        # Threads that each silence a library restore one another's filters, and could leave all warnings silenced.
+        with warnings.catch_warnings():
+            return list(pool.map(function, pieces))
     finally:
         pool.shutdown(cancel_futures=True)

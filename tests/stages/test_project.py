@@ -17,6 +17,7 @@ from lyssafit.surveillance import options
 SCHEMAS = {kind: json.loads((PACKAGE / f"schemas/{kind}.schema.json").read_text()) for kind in ("model", "study")}
 
 
+@pytest.mark.long
 def test_a_new_project_works_with_dvc(tmp_path, lyssafit):
     project = tmp_path / "my project"
     assert lyssafit("init", project).status == 0
@@ -65,6 +66,7 @@ def test_the_wheel_carries_what_an_install_needs(tmp_path):
         ("study", "sensitivity", sensitivity.KEYS),
         ("study", "planning", planning.KEYS),
         ("study", "chance", chance.KEYS),
+        ("model", "defaults", model_reader.DEFAULT_KEYS),
     ],
 )
 def test_the_schemas_have_the_keys_that_the_readers_take(kind, path, keys):

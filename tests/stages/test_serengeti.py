@@ -1,4 +1,4 @@
-"""The shipped Serengeti study, on the real data.
+"""The real Serengeti counts, fitted as an ODE.
 
 Its likelihood has two peaks. The reference fit is the lower one, at R0 1.098; the higher is at R0 1.228.
 """
@@ -16,7 +16,7 @@ from scipy import special, stats
 from helpers import ROOT
 from lyssafit import load_study
 
-STUDY = ROOT / "fits/serengeti/study.yaml"
+STUDY = ROOT / "tests/studies/serengeti_ode.yaml"
 REFERENCE = {"R0": (1.0886, 0.0261), "iota": (1.443, 0.287), "E0": (0.914, 0.778), "k": (1.121, 0.108)}
 # Boxes in beta, iota, E0 and k. Under a thousandth of either peak lies in its box's outermost cells.
 HIGHER = [(12.1, 12.45), (0.01, 0.3), (0.02, 4), (0.9, 2.4)]
@@ -117,7 +117,9 @@ def test_the_report_warns_of_autocorrelation_and_gives_the_immune_share(results)
 
 
 def test_piecewise_transmission_converges_and_ranks_first(results, data, tmp_path, lyssafit):
-    pieces = load_study(ROOT / "fits/serengeti_piecewise/study.yaml", data).run("fit", "sample", "check", out=tmp_path)
+    pieces = load_study(ROOT / "tests/studies/serengeti_piecewise.yaml", data).run(
+        "fit", "sample", "check", out=tmp_path
+    )
     ranking = pd.read_csv(io.StringIO(lyssafit("compare", results.folder, tmp_path).out))
     assert pieces.converged
     assert ranking["fit"].tolist() == [str(tmp_path), str(results.folder)]

@@ -209,6 +209,16 @@ def lone(typing: Any, cells: Any, index: Any) -> Any:
     return types.float64(DOUBLES, types.intp), emit
 
 
+@intrinsic
+def row_from(typing: Any, cells: Any, index: Any) -> Any:
+    """The doubles from `index` on, one in each lane. They need not be aligned."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.bitcast(builder.gep(args[0], [args[1]]), _VECTOR.as_pointer()), align=8)
+
+    return LANES(DOUBLES, types.intp), emit
+
+
 def _caller(signature: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         returns = (

@@ -55,6 +55,7 @@ def complete(
     mapper: Mapper,
     progress: Progress = quiet,
     checkpoint: Checkpoint | None = None,
+    corrected: bool = True,
 ) -> Sampled:
     """Sample from the beginning, or on from `start`. A run that keeps a checkpoint is the one that users see."""
 
@@ -67,7 +68,7 @@ def complete(
     problem = target.problem
     start = start or sampler.begin(target, modes, settings, seed)
     run = sampler.sample(target, start, settings, seed, mapper, after_round)
-    if not isinstance(problem, ChainProblem):
+    if not (corrected and isinstance(problem, ChainProblem)):
         return Sampled(run, run)
     corrector = Corrector(problem, settings, seed, mapper, progress, checkpoint, ample=checkpoint is not None)
     exact, correction = corrector.correct(target, modes, run)
@@ -83,9 +84,12 @@ class Draws:
     size: FilterSize | None = None
 
 
-def draw_posterior(problem: Problem, settings: sampler.SamplerSettings, seed: int, mapper: Mapper, count: int) -> Draws:
+def draw_posterior(
+    problem: Problem, settings: sampler.SamplerSettings, seed: int, mapper: Mapper, count: int,
+    progress: Progress = quiet, corrected: bool = True,
+) -> Draws:  # fmt: skip
     rng = np.random.default_rng(seed)
     target, modes, _ = survey(problem, settings.starts, settings.method == "transport", rng, mapper)
-    found = complete(target, modes, None, settings, seed, mapper)
+    found = complete(target, modes, None, settings, seed, mapper, progress, corrected=corrected)
     sets = target.values(rng.permutation(found.run.draws.reshape(-1, len(problem.names)))[:count])
     return Draws(sets, found.run.converged, found.correction.size if found.correction else None)

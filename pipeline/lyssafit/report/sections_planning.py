@@ -122,7 +122,7 @@ def planning(results: Results) -> Section:
             "changes them."
         )
         if results.step is not None:
-            caption += " Paths go on by chance from the state filtered at the data's end, or at an earlier start."
+            caption += " Paths go on by chance from the state filtered at the data's end, or an earlier start."
         blocks.append(
             Chart(
                 "forecast",
@@ -195,6 +195,8 @@ def _backtest(results: Results, observed: pd.DataFrame, record: Record) -> list[
         f"Back-test: the model was fitted again without the last {plural(record['periods'], 'period')}, and "
         "forecast them."
     )
+    if record.get("approximate"):
+        caption += " That fit's posterior is the approximate one, since the correction hardly moved the whole fit's."
     if results.inputs:
         caption += " It was given the true inputs of those periods."
     return [

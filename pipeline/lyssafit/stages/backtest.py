@@ -17,7 +17,7 @@ from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.uncertainty.forecast import LEVELS, naive_quantiles, score
 
 _DRAWS = 4000
-_CHAIN_ESS = 100
+_SLIGHT = 0.5  # Posterior standard deviations.
 _LEAST_HISTORY = 3
 
 
@@ -43,9 +43,13 @@ def backtest(work: Workspace, count: int, warnings: list[str]) -> Record:
     ]
     problem = work.problem_for(periods, {name: np.where(held, np.nan, columns[name]) for name in known}, changes)
     work.progress(f"back-test: sampling without the last {count} periods")
-    # A chain's forecast is mostly chance, so a rougher posterior serves, at a fraction of the filters.
-    settings = replace(study.sampler, ess=_CHAIN_ESS) if study.process else study.sampler
-    posterior = draw_posterior(problem, settings, study.seed, work.mapper, _DRAWS)
+    # A chain's forecast is mostly chance. Where the correction hardly moved the whole fit, this one goes without.
+    correction = work.require("sample").get("correction")
+    rough = correction is not None and correction["shift"] < _SLIGHT
+    posterior = draw_posterior(problem, study.sampler, study.seed, work.mapper, _DRAWS, work.progress, not rough)
+    if rough:
+        size = work.filter_size()
+        posterior = replace(posterior, size=replace(size, particles=size.particles[~held[work.problem.predictor.rows]]))
     if not (converged := posterior.converged):
         warnings.append(
             "The back-test's sampler did not converge, so its scores cannot be relied on. Raise `sampler.max_steps`."
@@ -81,4 +85,4 @@ def backtest(work: Workspace, count: int, warnings: list[str]) -> Record:
                 f"In the back-test, the model forecast {series.name} worse than repeating the last value would have "
                 f"(score {ours['wis']:.3g} against {theirs['wis']:.3g}). Do not lean on its forecasts."
             )
-    return {"periods": count, "converged": converged, "series": results}
+    return {"periods": count, "converged": converged, "approximate": rough, "series": results}

@@ -25,7 +25,6 @@ from lyssafit.engine.lanes import (
     maximum,
     minimum,
     rows_at,
-    rows_in,
     spread,
     where,
 )
@@ -40,7 +39,7 @@ _LEAP_EVENTS = 6.0  # A leap is taken only for this many events or more.
 _LEAP_WORK = 5.0  # Its cost, in events.
 _MOST_WORK = 2_000_000.0  # For a particle between two stops, in events.
 # In one leap a compartment may drift by this share, and this share of it may leave.
-_DRIFT, _TURNOVER = 0.06, 0.5
+_DRIFT, _TURNOVER = 0.04, 0.5
 
 
 @internal
@@ -198,7 +197,7 @@ def _half_leap(swarm: Swarm, bench: Bench, length: Any, second: int) -> None:
         if table[j, NOISE] >= 0:
             present = spread(math.inf) if table[j, SOURCE] < 0 else bench.y[table[j, SOURCE]]
             means[j] = noisy_mean(bench.stream, means[j], present, length / bench.first[table[j, NOISE]])
-    fill_counts(bench.stream, rows_in(swarm.normals), means, flows, 4.0, True)
+    fill_counts(bench.stream, swarm.normals, means, flows, 4.0, True)
     present, previous = spread(math.inf), -1
     for j in range(flows):
         if table[j, SOURCE] != previous:

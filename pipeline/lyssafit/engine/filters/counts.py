@@ -1,7 +1,7 @@
 """Binomial and Poisson counts for many particles at once.
 
 The distribution function is inverted term by term for a small mean, and for a large one by an expansion around the
-normal. That is off by a total variation of at most 1.5e-3 at a mean of 4, 4e-4 at 8, and less beyond. It spares the
+normal. That is off by a total variation of about 1.5e-3 at a mean of 4, and 6e-4 from 8 on. It spares the
 branches of a rejection method, which would take most of a filter's time.
 
 The normals are read from a random place in a shuffled table of quantiles. A filter is unbiased if each particle's own
@@ -19,10 +19,10 @@ from scipy.special import ndtri
 from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
 from lyssafit.engine.elementary import exp, polynomial, single_inverse, single_inverse_sqrt
-from lyssafit.engine.lanes import WIDTH, above, doubles, floor, maximum, rows_at, spread, where
+from lyssafit.engine.lanes import WIDTH, above, doubles, floor, maximum, row_from, rows_at, spread, where
 from lyssafit.engine.random import uniform
 
-_TABLE_ROWS = 4096
+_TABLE = 2**15
 # A least-squares polynomial for -log(1 - p) / p, for p up to a half.
 _HAZARD_FOR_A_CHANCE = (
     1.00000002292, 0.499992805419, 0.333702558964, 0.242774452879, 0.269850133333, -0.204539745298,
@@ -33,17 +33,13 @@ _INVERSES = 1.0 / np.arange(1, 41)
 
 @cache
 def normal_table() -> Array:
-    """Each lane has its own shuffle of the same quantiles, stretched to a variance of 1. One row is spare."""
-    quantiles = ndtri((np.arange(_TABLE_ROWS) + 0.5) / _TABLE_ROWS)
-    shuffled = np.random.default_rng(0).permuted(np.tile(quantiles / quantiles.std(), (WIDTH, 1)), axis=1)
-    memory = np.empty(WIDTH * (_TABLE_ROWS + 1))
-    first = -memory.ctypes.data % (8 * WIDTH) // 8
-    memory[first : first + shuffled.size] = shuffled.T.ravel()
-    return memory
+    """The quantiles are stretched to a variance of 1. The first few come again at the end."""
+    quantiles = ndtri((np.arange(_TABLE) + 0.5) / _TABLE)
+    return np.resize(np.random.default_rng(0).permutation(quantiles / quantiles.std()), _TABLE + WIDTH)
 
 
 @internal
-def fill_counts(stream: Any, normals: Any, rows: Any, size: int, large: float, apart: bool) -> None:
+def fill_counts(stream: Any, normals: Array, rows: Any, size: int, large: float, apart: bool) -> None:
     """For `size` rows of means and then as many of chances, writes the counts into the next `size` rows.
 
     A chance is at most a half, and 0 for a Poisson count. If rows belong to the same particles, they must be `apart`.
@@ -56,10 +52,11 @@ def fill_counts(stream: Any, normals: Any, rows: Any, size: int, large: float, a
     if some_large:
         places, place = rows_at(rows, 3 * size), 0
         for i in range(size // WIDTH + 1 if apart else 1):
-            places[i] = uniform(stream) * _TABLE_ROWS
+            places[i] = uniform(stream) * _TABLE
         for i in range(size):
-            place = int(doubles(places)[i]) if apart or i == 0 else (place + 1) & (_TABLE_ROWS - 1)
-            counts[i] = where(rows[i] >= large, _by_expansion(normals[place], rows[i], chances[i]), 0.0)
+            place = int(doubles(places)[i]) if apart or i == 0 else (place + WIDTH) & (_TABLE - 1)
+            w = row_from(doubles(np.int64(normals.ctypes.data)), place)
+            counts[i] = where(rows[i] >= large, _by_expansion(w, rows[i], chances[i]), 0.0)
     if some_small:
         for i in range(size):
             small = (rows[i] > 0.0) & (rows[i] < large)

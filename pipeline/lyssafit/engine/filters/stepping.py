@@ -14,7 +14,7 @@ from lyssafit.engine.draws import unit_gamma
 from lyssafit.engine.elementary import share_gone, single_inverse
 from lyssafit.engine.filters.counts import fill_counts
 from lyssafit.engine.filters.swarm import NOISE, SOURCE, TILE, Bench, Swarm, block_of, take_rates, tile_rows
-from lyssafit.engine.lanes import WIDTH, call, maximum, minimum, rows_at, rows_in, spread, where
+from lyssafit.engine.lanes import WIDTH, call, maximum, minimum, rows_at, spread, where
 from lyssafit.engine.leaping import LARGEST_COUNT
 from lyssafit.engine.status import BAD_RATE, SOLVED
 
@@ -88,7 +88,7 @@ def _draw(swarm: Swarm, bench: Bench, part: Any, blocks: int, length: float) -> 
             for block in range(blocks):
                 draws[blocks + block] = lesser = maximum(minimum(chances[block], 1.0 - chances[block]), 0.0)
                 draws[block] = left[block] * lesser
-            fill_counts(bench.stream, rows_in(swarm.normals), draws, blocks, 8.0, False)
+            fill_counts(bench.stream, swarm.normals, draws, blocks, 8.0, False)
             for block in range(blocks):
                 count = minimum(drawn[block], left[block])
                 count = where(chances[block] > 0.5, left[block] - count, count)

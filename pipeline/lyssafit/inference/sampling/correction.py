@@ -74,6 +74,7 @@ class Corrector:
         found = weigh(
             Rough(approximate, rough, run.log_density.ravel(), _worth(run)),
             _Estimates(target, self.mapper, self.checkpoint),
+            size.variance,
             proposal,
             (settings.ess, _AMPLE * settings.ess),
             (min(int(self.ample * _CHEAP_WORK / size.work), most), most),

@@ -25,7 +25,8 @@ from lyssafit.inference.target import Target
 
 MOST_K = 0.7
 _FIRST_ROUND = 200
-_DEFENCE = 0.2  # The share of the filters that go to the map's draws, whatever the surrogate says.
+# The share of the filters that go to the map's draws, whatever the surrogate says; and that once it has proved good.
+_DEFENCE, _LEAST_DEFENCE = 0.2, 0.06
 _FREEDOM = 5.0
 _MOST_ROUNDS = 14
 _WORST_YIELD = 0.015  # Effective draws for each filter, below which particle MCMC is the better way.
@@ -85,6 +86,7 @@ class _Round:
     proposal: Proposal
     tilt: Tilt | None
     wanted: int
+    defence: float
     fresh: int
     stock: float
     focus: _Focus | None
@@ -97,7 +99,7 @@ class _Round:
         surrogate = (
             approximate + (self.tilt(points) if self.tilt else 0.0) + (self.focus(points) if self.focus else 0.0)
         )
-        return np.array([offered, surrogate, np.log(_DEFENCE * self.wanted) + proposed])
+        return np.array([offered, surrogate, np.log(self.defence * self.wanted) + proposed])
 
     def log_tried(self, densities: Array) -> Array:
         return np.minimum(densities[0], np.logaddexp(self.level + densities[1], densities[2]))
@@ -115,19 +117,20 @@ class _Round:
 def weigh(
     rough: Rough,
     estimate: Callable[[Array], Array],
+    noise: float,
     proposal: Proposal,
     ess: tuple[int, int],
     filters: tuple[int, int],
     rng: np.random.Generator,
     report: Callable[[Weighted], None],
 ) -> Weighted:
-    """`estimate` gives the exact posterior's log density, with fresh noise each time.
+    """`estimate` gives the exact posterior's log density, with fresh noise of variance `noise` each time.
 
     It goes on to the lower `ess` unless that takes more than the higher number of `filters`; and to the higher `ess`
     while the lower number lasts.
     """
     rounds: list[_Round] = []
-    tilt, focus, wanted = None, None, min(_FIRST_ROUND, filters[1])
+    tilt, focus, defence, wanted = None, None, _DEFENCE, min(_FIRST_ROUND, filters[1])
     points, approximate, exact = rough.points[:0], np.empty(0), np.empty(0)
     while True:
         broad = replace(proposal, freedom=min(proposal.freedom, _FREEDOM))
@@ -135,7 +138,7 @@ def weigh(
         candidates = np.vstack([rough.points, fresh])
         density = np.append(rough.log_density, _or_impossible(rough.target.log_density(fresh)))
         stock = rounds[0].stock if rounds else _stock(density - broad.log_q(candidates), len(fresh))
-        plan = _Round(broad, tilt, wanted, len(fresh), stock, focus)
+        plan = _Round(broad, tilt, wanted, defence, len(fresh), stock, focus)
         densities = plan.log_densities(candidates, density)
         rounds.append(plan := plan.levelled(densities))
         tried = rng.random(len(density)) < np.exp(plan.log_tried(densities) - densities[0])
@@ -150,6 +153,8 @@ def weigh(
         # The regression should be right where either posterior has its mass.
         relevance = np.minimum(len(logs) * (weights + softmax(approximate - intensity))[usable], 1.0) + 1e-3
         tilt = fit_tilt(points[usable], exact[usable] - approximate[usable], relevance)
+        errors = exact[usable] - approximate[usable] - tilt(points[usable])
+        defence = _LEAST_DEFENCE if np.cov(errors, aweights=relevance) < 1.5 * noise else _DEFENCE
         aimed = _or_impossible(density + tilt(candidates) - densities[0])
         proposal = _refitted(proposal, rough.target, candidates, aimed, rng)
         least = min(min(weighted_ess(column, weights, rough.ess)) for column in points.T)

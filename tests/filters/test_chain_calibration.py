@@ -1,0 +1,29 @@
+import pytest
+
+from helpers import workspace
+from lyssafit.inference.calibration import Design, calibrate
+from lyssafit.tasks import on_processes
+
+pytestmark = pytest.mark.long
+
+# About three cases a month, for two years.
+STUDY = """\
+model: endemic_dogs
+process: chain
+set: {k: 20}
+synthetic: {times: {stop: 24}}
+observe: {cases: {flow: onset, noise: negative_binomial, dispersion: k}}
+estimate:
+  beta: lognormal(log(7), 0.2)
+  iota: lognormal(0, 0.5)
+sampler: {starts: 3, walkers: 32}
+"""
+
+
+@pytest.mark.parametrize(("process", "verdict"), [("chain", "pass"), ("ode", "fail")])
+def test_low_counts_from_the_chain_calibrate_only_as_a_chain(tmp_path, process, verdict):
+    maker = workspace(tmp_path / "maker", STUDY)
+    fitter = workspace(tmp_path / "fitter", STUDY.replace("chain", process))
+    found = calibrate(Design(maker.problem, fitter.problem, maker.study.sampler, 1), 100, on_processes(2))
+    print(found.table, found.unconverged, found.unfitted)
+    assert found.verdict == verdict

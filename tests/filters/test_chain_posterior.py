@@ -1,0 +1,173 @@
+"""The corrected posterior of a small chain, against quadrature on its master equation; and what is made from it."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import chains
+from helpers import contents, workspace, write_study
+from lyssafit import compare, load_study
+from lyssafit.inference.diagnostics import pareto_k, weighted_ess
+from lyssafit.inference.posterior import complete, survey
+from lyssafit.inference.sampling import correction
+from lyssafit.inference.sampling.target import ParticleTarget
+from lyssafit.tasks import on_processes, on_threads
+
+STUDY = chains.STUDY + 'estimate: {beta: "lognormal(0, 1)", mu: "lognormal(-1, 1)"}\nsampler: {starts: 4}\n'
+
+ARRIVALS = """\
+time_unit: day
+compartments: {I: 40}
+infected: [I]
+parameters: {beta: 0.1, gamma: 0.2}
+flows:
+  infection: {to: I, rate: beta * I, role: infection}
+  removal: {from: I, rate: gamma * I}
+"""
+PLANNED = """\
+model: model.yaml
+process: chain
+data: {file: data.csv}
+observe: {ill: {value: I, noise: normal, sd: 1}}
+estimate: {beta: "lognormal(log(0.1), 0.01)"}
+fit: {starts: 2}
+sampler: {starts: 2}
+sensitivity: {samples: 3000}
+planning:
+  forecast: 5
+  backtest: 2
+  scenarios:
+    Nothing: {set: {beta: 1 * beta}}
+    Stop: {set: {beta: 0}}
+"""
+# The counts stay level, far above the mean path, which decays.
+LEVEL = "time,ill\n" + "".join(f"{day},{count}\n" for day, count in enumerate([39, 38, 38, 37, 35, 35, 34, 32], 1))
+
+
+@pytest.fixture(scope="module")
+def exact():
+    """The mean and sd of log beta and log mu."""
+    grid = np.stack(np.meshgrid(np.linspace(-3.5, 3.5, 22), np.linspace(-4, 1.5, 20)), axis=-1).reshape(-1, 2)
+    logs = [chains.master_log_likelihood(beta, mu=mu) for beta, mu in np.exp(grid)]
+    weights = special.softmax(logs + stats.norm.logpdf(grid, [0, -1]).sum(axis=1))
+    return weights @ grid, np.sqrt(weights @ (grid - weights @ grid) ** 2)
+
+
+def sampled(folder, mapper, study=STUDY):
+    work = workspace(folder, study, chains.MODEL, chains.DATA)
+    target, modes, _ = survey(work.problem, 4, True, np.random.default_rng(1), mapper)
+    return complete(target, modes, None, work.study.sampler, 1, mapper)
+
+
+def assert_exact(run, exact):
+    points, ess = run.draws.reshape(-1, 2), min(one.ess_bulk for one in run.diagnoses)
+    assert run.converged
+    assert (np.abs(points.mean(axis=0) - exact[0]) < 4 * exact[1] / np.sqrt(ess)).all()
+    np.testing.assert_allclose(points.std(axis=0), exact[1], rtol=4 / np.sqrt(2 * ess))
+
+
+def test_weights_give_the_exact_posterior_where_the_moment_filter_does_not(tmp_path, exact):
+    found = sampled(tmp_path, on_threads(2), STUDY.replace("starts: 4", "ess: 4000"))
+    assert found.correction.method == correction.WEIGHTS
+    assert_exact(found.run, exact)
+    with pytest.raises(AssertionError):
+        assert_exact(found.ensembles, exact)
+
+
+def test_particle_mcmc_takes_over_where_weights_are_not_trusted(tmp_path, exact, monkeypatch):
+    monkeypatch.setattr(correction, "MOST_K", -np.inf)
+    found = sampled(tmp_path, on_threads(1))
+    assert found.correction.method == correction.PARTICLE_MCMC
+    assert_exact(found.run, exact)
+
+
+@pytest.mark.long
+def test_other_processes_give_the_same_draws(tmp_path):
+    assert np.array_equal(sampled(tmp_path, on_threads(1)).run.draws, sampled(tmp_path, on_processes(2)).run.draws)
+
+
+def test_a_stopped_correction_resumes_to_the_same_draws(tmp_path, lyssafit, monkeypatch):
+    study, calls, estimate = write_study(tmp_path, STUDY, chains.MODEL, chains.DATA), [], ParticleTarget.estimate
+
+    def counted(target, points, *rest):
+        calls.append(len(points))
+        if len(calls) == stop:
+            raise KeyboardInterrupt
+        return estimate(target, points, *rest)
+
+    monkeypatch.setattr(ParticleTarget, "estimate", counted)
+    stop = 0
+    assert lyssafit("sample", study, "--out", tmp_path / "unbroken").status == 0
+    whole, stop = calls.copy(), len(calls) + 3
+    assert lyssafit("sample", study, "--out", tmp_path / "broken", "--threads", 1).status == 130
+    assert "Resumed" in lyssafit("sample", study, "--out", tmp_path / "broken").err
+    assert calls[stop:] == whole[2:]
+    assert contents(tmp_path / "broken") == contents(tmp_path / "unbroken")
+
+
+def test_a_correction_that_runs_out_of_budget_is_marked(tmp_path, lyssafit):
+    study = write_study(tmp_path, STUDY.replace("starts: 4", "max_steps: 390"), chains.MODEL, chains.DATA)
+    result = lyssafit("sample", study)
+    assert (result.status, "could not be corrected" in result.err) == (3, True)
+    assert "converged" in (tmp_path / "posterior.csv").read_text()
+
+
+def test_the_effective_size_of_weights_matches_the_scatter_of_their_averages():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((400, 2000))
+    weights = special.softmax(0.5 * values + 0.7 * rng.standard_normal(values.shape), axis=1)
+    claimed = np.median([weighted_ess(*pair, np.inf)[0] for pair in zip(values, weights, strict=True)])
+    assert claimed == pytest.approx(1 / np.sum(values * weights, axis=1).var(), rel=0.2)
+    assert pareto_k(rng.standard_normal(4000) * 0.5) < 0.5 < 0.7 < pareto_k(rng.exponential(1.0, 4000))
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    return load_study(write_study(tmp_path_factory.mktemp("chain"), PLANNED, ARRIVALS, LEVEL)).run()
+
+
+def test_forecasts_go_on_by_chance_from_the_filtered_state(planned):
+    """From about 32, a linear birth and death process has a known mean and variance."""
+    row = planned.table("forecast").query("scenario == 'No change'").iloc[-1]
+    left = np.exp(-0.5)
+    assert row["q50"] == pytest.approx(32 * left, abs=1)
+    assert row["q97.5"] - row["q2.5"] == pytest.approx(3.92 * np.sqrt(32 * 3 * left * (1 - left) + 1.4), rel=0.1)
+
+
+def test_scenarios_share_their_random_numbers(planned):
+    table = planned.table("scenarios").set_index("scenario")
+    assert table.loc["Nothing", ["averted_lower", "averted_upper"]].tolist() == [0, 0]
+    assert table.loc["Stop", "averted"] == pytest.approx(32 * (1 - np.exp(-0.5)), rel=0.05)
+
+
+def test_what_stays_approximate_is_marked(planned):
+    assert planned.estimates["approximate"].all()
+    assert "approximate" not in planned.summary
+    page = planned.report.read_text(encoding="utf-8")
+    assert "Approximate maximum-likelihood" in page
+    assert "weighted by the particle filter" in page
+    assert json.loads((planned.folder / "plan.json").read_text())["backtest"]["series"][0]["time"] == [7, 8]
+
+
+def test_a_chain_is_ranked_beside_an_ode(planned, tmp_path):
+    ode = load_study(write_study(tmp_path, PLANNED.replace("chain", "ode"), ARRIVALS, LEVEL))
+    with pytest.warns(UserWarning) as caught:
+        table = compare(ode.run("fit", "sample", "check"), planned)
+    assert any("one step ahead" in str(warning.message) for warning in caught)
+    assert table["fit"][0] == str(planned.folder)
+    # The prior leaves nothing to learn, so the chain's score is its log-likelihood.
+    assert table["elpd_loo"][0] == pytest.approx(load_study(planned.folder).log_likelihood()["log_likelihood"], abs=1)
+
+
+def test_a_random_walk_follows_a_change_and_the_lever_holds_at_its_worst(tmp_path):
+    counts = [42, 52, 61, 77, 92, 113, 136, 166, 160, 140, 121, 104, 90, 78, 66, 57]  # R near 2, then near 0.25.
+    data = "time,ill\n" + "".join(f"{day},{count}\n" for day, count in enumerate(counts, 1))
+    study = PLANNED[: PLANNED.index("planning")].replace("log(0.1), 0.01", "log(0.3), 0.5").replace("sd: 1", "sd: 3")
+    study += "inputs: {beta: {random_walk: {sd: 0.3}}}\nplanning: {levers: {gamma: [0.2, 2]}}"
+    results = load_study(write_study(tmp_path, study, ARRIVALS, data)).run("sample", "check", "plan")
+    numbers = results.table("effective_r").set_index("time")
+    assert numbers.loc[7, "q2.5"] > 1 > numbers.loc[16, "q97.5"]
+    (lever,) = json.loads((tmp_path / "plan.json").read_text())["levers"]
+    assert lever["value"] > 0.2 * numbers["q50"].max()
