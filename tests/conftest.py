@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from lyssafit import load_results
 from lyssafit.cli import main
 
 settings.register_profile(
@@ -36,5 +37,18 @@ def lyssafit(capsys):
         status = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return SimpleNamespace(status=status, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def first_posterior(lyssafit, monkeypatch, tmp_path):
+    """Runs a first fit only as far as its posterior and the stages named, and gives its results."""
+
+    def run(*flags, then=()):
+        monkeypatch.setattr("lyssafit.cli.studies.stages_of", lambda work: ["sample", *then])
+        result = lyssafit("run", *flags, "--out", tmp_path)
+        assert result.status == 0, result.err
+        return load_results(tmp_path)
 
     return run

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from helpers import ROOT
-from lyssafit import load_results, load_study
+from lyssafit import load_study
 
 # Importance sampling with a particle filter on exact paths, computed independently.
 REFERENCE = {"R0": (1.127, 0.032), "iota": (1.05, 0.19), "E0": (2.1, 1.4), "k": (47, 26)}
@@ -37,8 +37,7 @@ def test_endemic_dogs_matches_the_reference_posterior(study, data):
 
 
 @pytest.mark.long
-def test_a_first_fit_is_narrow_and_leaves_no_autocorrelation(data, tmp_path, lyssafit):
-    assert lyssafit("run", "--data", data, "--count", "cases", "--out", tmp_path).status == 0
-    r0 = load_results(tmp_path).summary.loc["R0"]
+def test_a_first_fit_is_narrow_and_leaves_no_autocorrelation(data, tmp_path, first_posterior):
+    r0 = first_posterior("--data", data, "--count", "cases", then=["check"]).summary.loc["R0"]
     assert r0["q97.5"] - r0["q2.5"] < 0.3
     assert abs(json.loads((tmp_path / "check.json").read_text())["series"][0]["autocorrelation"]) < 0.2

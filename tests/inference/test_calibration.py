@@ -31,6 +31,7 @@ def test_a_wrong_likelihood_fails(tmp_path):
     assert found.table.set_index("quantity").loc["reporting", "coverage_95"] < 0.85
 
 
+@pytest.mark.long
 def test_processes_give_the_same_ranks_and_a_few_replicates_prove_nothing(tmp_path):
     work = workspace(tmp_path)
     design = Design(work.problem, work.problem, work.study.sampler, 1)

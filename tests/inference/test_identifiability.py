@@ -79,6 +79,7 @@ def test_failed_solves_do_not_end_a_profile(tmp_path, monkeypatch):
     assert troubled[0].failed_points > 0
 
 
+@pytest.mark.long
 def test_profile_intervals_cover_the_truth_in_200_replicates(tmp_path):
     work, rng = workspace(tmp_path, SEIR_STUDY, SEIR), np.random.default_rng(0)
     predictor, exact, _ = work.truth

@@ -2,8 +2,6 @@
 
 import pytest
 
-from lyssafit import load_results
-
 pytestmark = pytest.mark.long
 
 # From early growth (Hampson et al., 2009).
@@ -19,14 +17,11 @@ PUBLISHED = {
 
 
 @pytest.mark.parametrize("place", PUBLISHED)
-def test_an_outbreak_holds_its_published_r0(reference, tmp_path, lyssafit, place):
-    assert (
-        lyssafit("run", "--data", reference / "outbreaks/monthly.csv", "--count", place, "--out", tmp_path).status == 0
-    )
-    r0 = load_results(tmp_path).r0.loc["posterior"]
-    assert r0["q2.5"] < PUBLISHED[place] < r0["q97.5"]
-    assert r0["p_above_1"] > 0.85 or place not in ("Memphis", "Mexico")
+def test_an_outbreak_holds_its_published_r0(reference, first_posterior, place):
+    results = first_posterior("--data", reference / "outbreaks/monthly.csv", "--count", place)
+    assert results.summary.loc["R0", "q2.5"] < PUBLISHED[place] < results.summary.loc["R0", "q97.5"]
+    assert (results.posterior.posterior["R0"] > 1).mean() > 0.85 or place not in ("Memphis", "Mexico")
 
 
-def test_pemba_converges(reference, tmp_path, lyssafit):
-    assert lyssafit("run", "--data", reference / "pemba/monthly.csv", "--out", tmp_path).status == 0
+def test_pemba_converges(reference, first_posterior):
+    assert first_posterior("--data", reference / "pemba/monthly.csv").converged

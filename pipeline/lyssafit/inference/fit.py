@@ -123,9 +123,8 @@ def fit(
     varied, covariance = _covariance(problem, parameters, confounding)
     agreeing = sum(optimum.objective > found.steadied[0].objective - 0.1 for optimum in found.steadied)
     failed = sum(optimum.failed_solves for optimum in (*found.steadied, *found.optima))
-    failures, warnings = _failures(found, failed, limits), _search_warnings(problem, found, best, agreeing)
-    # Failures matter if they cut a profile short, or left few starts.
-    if any(limit.unresolved and limit.failed_points for limit in limits) or found.replaced_starts > settings.starts:
+    failures, warnings = _failures(failed, limits), _search_warnings(problem, found, best, agreeing)
+    if any(limit.unresolved and limit.failed_points for limit in limits):  # Then they cut a profile short.
         failures, warnings = [], failures + warnings
     if not (best.converged and settled):
         warnings.append(
@@ -163,23 +162,21 @@ def _r0(model: Definition, label: str, values: Values) -> Array:
     return reproduction(model)(values, (label,))[label]
 
 
-def _failures(found: Search, failed: int, limits: list[Limit]) -> list[str]:
-    warnings, failed_points = [], sum(limit.failed_points for limit in limits)
+def _failures(failed: int, limits: list[Limit]) -> list[str]:
+    failed_points = sum(limit.failed_points for limit in limits)
+    return [
+        f"Failed solves: {failed:,} in the search for the best fit, and {failed_points:,} in the profiles. Those "
+        "parameter values were treated as impossible."
+    ] * bool(failed or failed_points)
+
+
+def _search_warnings(problem: Problem, found: Search, best: Optimum, agreeing: int) -> list[str]:
+    warnings = []
     if found.replaced_starts:
         warnings.append(
             f"The model could not be solved at {found.replaced_starts} starting points, which were replaced by "
             "other draws."
         )
-    if failed or failed_points:
-        warnings.append(
-            f"Failed solves: {failed:,} in the search for the best fit, and {failed_points:,} in the profiles. "
-            "Those parameter values were treated as impossible."
-        )
-    return warnings
-
-
-def _search_warnings(problem: Problem, found: Search, best: Optimum, agreeing: int) -> list[str]:
-    warnings = []
     if agreeing == 1 and len(found.steadied) > 2:
         warnings.append(
             f"Only one of {len(found.steadied)} starts reached the best fit, so a better one may exist. Raise "

@@ -122,7 +122,7 @@ def planning(results: Results) -> Section:
             "changes them."
         )
         if results.step is not None:
-            caption += " Paths go on by chance from the state filtered at the data's end, or an earlier start."
+            caption += " Paths go on by chance from the state filtered where the data end or a change starts."
         blocks.append(
             Chart(
                 "forecast",
