@@ -110,8 +110,8 @@ def fit(
         progress(f"profiling {len(quantities)} quantities")
         limits = profile_limits(problem, best, quantities, [*found.optima, *found.steadied], mapper)
         rival = max((limit.best for limit in limits), key=lambda optimum: optimum.log_likelihood)
-        settled = rival.log_likelihood < best.log_likelihood + 0.02
-        if settled or attempt == 3:
+        settled = rival.log_likelihood < best.log_likelihood + (0.5 if problem.approximate else 0.02)
+        if settled or attempt == (1 if problem.approximate else 3):
             break
         best = _climb((problem, settings.rtol), rival.point) or rival
 

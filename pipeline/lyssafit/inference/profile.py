@@ -22,6 +22,7 @@ Z95 = 1.959964
 OPEN_FACTOR = 1000.0
 _MOST_POINTS = 30
 _PRECISION = Precision(1e-7, 1e-3, 60)
+_ROUGH = Precision(1e-7, 1e-2, 25)  # For a likelihood that is itself only good to a unit or so.
 
 
 @dataclass(frozen=True)
@@ -152,10 +153,11 @@ def _pull(
         position, slope = coordinate(point)
         return np.array([stiffness * (position - target)]), stiffness * slope[None]
 
-    found = maximise(problem, start, _PRECISION, spring)
+    precision, longest = (_ROUGH, 50) if problem.approximate else (_PRECISION, 400)
+    found = maximise(problem, start, precision, spring)
     if found is not None and not found.converged and _root(optimum, found) > Z95:
         # An unfinished fit would close the interval too soon, so it gets more time.
-        return maximise(problem, found.point, replace(_PRECISION, evaluations=400), spring)
+        return maximise(problem, found.point, replace(precision, evaluations=longest), spring)
     return found
 
 

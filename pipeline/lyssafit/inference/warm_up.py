@@ -93,13 +93,8 @@ def divided(proposal: Proposal, target: Target, draws: Array, worth: float, rng:
         return proposal
     density = np.nan_to_num(target.log_density(draws), nan=-np.inf)
     gaps, kept = density - proposal.log_q(draws), proposal.maps
-    if len(kept) < 3:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # An empty cluster is simply left out.
-            labels = kmeans2(
-                (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300), _CLUSTERS, minit="++", rng=rng
-            )[1]
-        groups, kept = [draws[labels == label] for label in range(_CLUSTERS)], ()
+    if afresh := len(kept) < 3:
+        groups, kept = clusters(draws, _CLUSTERS, rng), ()
     else:
         groups = [draws[np.argsort(gaps)[-len(draws) // 20 :]]]
     new = tuple(
@@ -110,8 +105,8 @@ def divided(proposal: Proposal, target: Target, draws: Array, worth: float, rng:
     if not new:
         return proposal
     if not kept and isinstance(target, Posterior):
-        kept = (_of_priors(target, rng),)
-    maps, guarded = new + kept, isinstance(target, Posterior) if len(groups) > 1 else proposal.guarded
+        kept = (of_priors(target, rng),)
+    maps, guarded = new + kept, isinstance(target, Posterior) if afresh else proposal.guarded
     trial = replace(proposal, maps=maps, weights=np.full(len(maps), 1 / len(maps)), guarded=guarded)
     for _ in range(2):
         trial = refit(trial, target, draws, worth, rng)
@@ -120,7 +115,15 @@ def divided(proposal: Proposal, target: Target, draws: Array, worth: float, rng:
     return trial if after < before - 0.15 else proposal
 
 
-def _of_priors(target: Posterior, rng: np.random.Generator) -> Transport:
+def clusters(draws: Array, count: int, rng: np.random.Generator) -> list[Array]:
+    standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # An empty cluster is simply left out.
+        labels = kmeans2(standard, count, minit="++", rng=rng)[1]
+    return [draws[labels == label] for label in np.unique(labels)]
+
+
+def of_priors(target: Posterior, rng: np.random.Generator) -> Transport:
     """A regime that fits poorly, but is wide, holds walkers for long unless the proposal covers it. The priors do."""
     values = np.column_stack([one.prior.quantile(rng.uniform(1e-4, 1 - 1e-4, 4000)) for one in target.problem.unknowns])
     points = target.points(values)

@@ -56,11 +56,6 @@ def rival_imports(model: Definition, estimated: Collection[str], course: Course,
     return np.quantile(shares, [0.025, 0.975]).tolist()
 
 
-def disagree(posterior: Interval, median: float, profile: Interval, best: float) -> bool:
-    """Whether each one's estimate lies outside the other's interval."""
-    return not (profile[0] <= median <= profile[1] or posterior[0] <= best <= posterior[1])
-
-
 def untold_levers(model: Definition, levers: Collection[str], told: Collection[str]) -> list[str]:
     """The shares, among the study's levers and the model's own, that stand at 0 only because nobody gave them."""
     named = dict.fromkeys([*levers, *model.document["defaults"]["planning"]["levers"].mapping(model.parameters)])

@@ -122,7 +122,7 @@ def planning(results: Results) -> Section:
             "changes them."
         )
         if results.step is not None:
-            caption += " Paths go on by chance from the state filtered where the data end or a change starts."
+            caption += " Paths go on by chance from the filtered state at their start."
         blocks.append(
             Chart(
                 "forecast",

@@ -38,6 +38,7 @@ def run(work: Workspace) -> Outcome:
     likelihood, marks = {"log_likelihood": result.log_likelihood}, {}
     if isinstance(problem, ChainProblem):
         likelihood, marks = _chain_likelihood(work, problem, result, warnings), {"approximate": True}
+    converged = result.converged or problem.approximate  # A chain's answers do not rest on its best fit.
     aic = 2 * (result.confounding.rank(len(problem.names)) - likelihood["log_likelihood"])
     tables = {"estimates": _table(result.parameters), "derived": _table(result.derived), "fitted": fitted}
     for name, table in tables.items():
@@ -50,12 +51,12 @@ def run(work: Workspace) -> Outcome:
             **likelihood,
             "aic": aic,
             "observations": len(problem.observed),
-            "converged": result.converged,
+            "converged": converged,
             "starts": result.starts,
             "starts_at_best": result.starts_at_best,
             "failed_solves": result.failed_solves,
             "warnings": warnings,
-            "grave": [*work.observations.warnings, *([] if result.converged else result.warnings)],
+            "grave": [*work.observations.warnings, *([] if converged else result.warnings)],
             "details": result.details,
             "parameters": result.parameters,
             "derived": result.derived,
@@ -73,7 +74,7 @@ def run(work: Workspace) -> Outcome:
         f"log-likelihood {likelihood['log_likelihood']:.{1 if marks else 3}f}; the data determine {determined} of "
         f"{len(problem.names)} parameters{', by the approximate likelihood' if marks else ''}"
     )
-    return Outcome([*work.notes, line], warnings, result.converged)
+    return Outcome([*work.notes, line], warnings, converged)
 
 
 def _chain_likelihood(work: Workspace, problem: ChainProblem, result: Fit, warnings: list[str]) -> dict[str, float]:

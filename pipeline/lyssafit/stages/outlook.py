@@ -10,7 +10,7 @@ from lyssafit.inference.influence import MOSTLY
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.posterior import Draws
 from lyssafit.inference.problem import Problem
-from lyssafit.planning.doubts import Doubts, disagree, lacks_check, untold_levers
+from lyssafit.planning.doubts import Doubts, lacks_check, untold_levers
 from lyssafit.planning.futures import Future, OdeFuture, filtered_future
 from lyssafit.stages.records import Record
 from lyssafit.stages.workspace import Workspace
@@ -53,9 +53,10 @@ def doubts_about(work: Workspace) -> Doubts:
 
 
 def _disagreement(sample: Record, fit: Record) -> list[list[float]] | None:
+    """The two intervals of R0, if the profile's holds under a twentieth of the posterior."""
     posterior = next(row for row in sample["summary"] if row["name"] == "R0")
     profile = next((row for row in (*fit["parameters"], *fit["derived"]) if row["name"] == "R0"), None)
     if profile is None or profile["verdict"] == "fixed" or posterior["q50"] is None:
         return None
     intervals = [[posterior["q2.5"], posterior["q97.5"]], [profile["lower"] or 0.0, profile["upper"] or np.inf]]
-    return intervals if disagree(intervals[0], posterior["q50"], intervals[1], profile["estimate"]) else None
+    return intervals if intervals[1][0] > posterior["q95"] or intervals[1][1] < posterior["q5"] else None

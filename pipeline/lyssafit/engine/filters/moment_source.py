@@ -56,8 +56,22 @@ def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource
     for j, (flow, mean) in enumerate(zip(flows, means, strict=True)):
         if flow.noise is not None:
             covariances[j, j] += _mean_square(mean, states, cells) * flow.noise**2 / (_STEP if system.step else 1)
+    by_flow = jacobian(means, states)
+    for j, flow in enumerate(flows):
+        if flow.role == "infection" and (
+            sources := [s for s in flow.rate.free_symbols if s.name in system.model.infected]
+        ):
+            seen, typical = _as_the_infected_see_it(sources, compartments, system.model.infected, cells)
+            means[j], covariances[j, j] = means[j].xreplace(seen), covariances[j, j].xreplace(seen)
+            by_flow[j] = [
+                one.xreplace(seen) * (typical if s in seen else 1) for s, one in zip(states, by_flow[j], strict=True)
+            ]
     drift = [sp.Add(*(change * mean for change, mean in zip(row, means, strict=True))) for row in changes]
-    slopes = {(i, j): one for i, row in enumerate(jacobian(drift, states)) for j, one in enumerate(row) if one != 0}
+    slopes = {
+        (i, j): slope
+        for (i, row), j in product(enumerate(changes), range(len(states)))
+        if (slope := sp.Add(*(change * own[j] for change, own in zip(row, by_flow, strict=True)))) != 0
+    }
     noise = {
         (i, j): entry
         for i, j in _triangle(len(moving))
@@ -100,12 +114,34 @@ def _mean_rate(flow: Flow) -> sp.Expr:
 def _mean_square(rate: sp.Expr, states: list[sp.Expr], cells: dict[tuple[int, int], sp.Expr]) -> sp.Expr:
     """What white noise multiplies. At low counts it is mostly the rate's variance, from the covariance in `cells`.
 
-    That part levels off at about a geometric count's. Beyond it, the variance lies in paths too rare to matter.
+    That part levels off at twice a Poisson count's. Beyond it, the variance lies in paths too rare to matter.
     """
     (slope,) = jacobian([rate], states)
     variance = maximum(sp.Add(*((1 + (a != b)) * slope[a] * slope[b] * c for (a, b), c in cells.items())), sp.S.Zero)
-    most = rate * (rate + 2 * sp.Add(*(maximum(one, sp.S.Zero) for one in slope if one != 0)))
+    most = 2 * rate * sp.Add(*(maximum(one, sp.S.Zero) for one in slope if one != 0))
     return rate**2 + variance * most / (variance + most + 1e-30)
+
+
+def _as_the_infected_see_it(
+    sources: list[sp.Expr],
+    compartments: list[sp.Expr],
+    infected: tuple[str, ...],
+    cells: dict[tuple[int, int], sp.Expr],
+) -> tuple[dict[sp.Expr, sp.Expr], sp.Expr]:
+    """The other compartments' means over the paths weighted by their `sources` of infection; and how far to heed them.
+
+    Where infection is absent on most paths, its variance is mostly that of presence, which no check on it damps.
+    """
+    places = [compartments.index(source) for source in sources]
+    total = maximum(sp.Add(*sources), sp.Float(1e-9))
+
+    def with_total(i: int) -> sp.Expr:
+        return sp.Add(*(cells[max(i, j), min(i, j)] for j in places))
+
+    others = {state: i for i, state in enumerate(compartments) if state.name not in infected}
+    seen = {state: maximum(state + with_total(i) / total, state / 4) for state, i in others.items()}
+    beyond_poisson = maximum(sp.Add(*map(with_total, places)) - total, sp.S.Zero)
+    return seen, 1 / (1 + (beyond_poisson / total**2) ** 2)
 
 
 def _event_rates(flows: list[Flow]) -> tuple[list[sp.Expr], dict[tuple[int, int], sp.Expr]]:

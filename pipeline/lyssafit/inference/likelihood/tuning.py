@@ -37,10 +37,10 @@ class Tuned:
     size: FilterSize
 
 
-def tune(particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mapper) -> Tuned:
+def tune(particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mapper, aim: float = VARIANCE) -> Tuned:
     """From pairs of trial runs at `PAIRS` typical sets. Particles go where weights are uneven and paths are cheap.
 
-    All is then fixed, since a filter that adapted as it went would be biased.
+    It aims at a variance of `aim`. All is then fixed, since a filter that adapted as it went would be biased.
     """
     sets, order = np.repeat(sets, 2, axis=0), particle_filter.order
     particles, lookahead = np.full(len(order), 64.0), np.zeros((len(order), 4))
@@ -51,7 +51,7 @@ def tune(particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mappe
         if not np.isin(found.status, [SOLVED, LOST]).any():
             require_some(found, particle_filter)
         demand, cost = _needs(found, particles, order)
-        wanted = np.sqrt(demand / cost) * np.sum(np.sqrt(demand * cost)) / VARIANCE
+        wanted = np.sqrt(demand / cost) * np.sum(np.sqrt(demand * cost)) / aim
         if attempt == 0:  # The lookahead may yet spare most of them.
             wanted = np.minimum(wanted, particles * np.maximum(wanted / np.median(wanted), 1.0))
         wanted = np.ceil(np.clip(wanted * min(1.0, _MOST_WORK / (wanted @ cost)), _FEWEST, _MOST))

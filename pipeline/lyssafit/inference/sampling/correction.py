@@ -13,9 +13,10 @@ from lyssafit.inference import sampler, warm_up
 from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.diagnostics import Diagnosis, diagnose, weighted_ess
 from lyssafit.inference.likelihood.chain import ChainProblem
-from lyssafit.inference.likelihood.tuning import PAIRS, FilterSize, tune
+from lyssafit.inference.likelihood.tuning import PAIRS, VARIANCE, FilterSize, tune
+from lyssafit.inference.sampling.direct import resample
 from lyssafit.inference.sampling.target import ParticleTarget
-from lyssafit.inference.sampling.weighting import MOST_K, Rough, Weighted, resample, weigh
+from lyssafit.inference.sampling.weighting import MOST_K, Rough, Weighted, weigh
 from lyssafit.inference.target import Mode, Posterior
 from lyssafit.tasks import Mapper, Progress
 
@@ -73,14 +74,14 @@ class Corrector:
         most = max(min(settings.max_steps, affordable), 100)
         found = weigh(
             Rough(approximate, rough, run.log_density.ravel(), _worth(run)),
-            _Estimates(target, self.mapper, self.checkpoint),
-            size.variance,
+            estimates := _Estimates(target, self.mapper, self.checkpoint),
             proposal,
             (settings.ess, _AMPLE * settings.ess),
             (min(int(self.ample * _CHEAP_WORK / size.work), most), most),
             rng,
             lambda so_far: self.progress(f"weighting: {len(so_far.points):,} filters, ESS {so_far.ess:,.0f}"),
         )
+        target, size = estimates.target, estimates.target.tuned.size
         exact, method = self._resampled(target, run, found, rng), WEIGHTS
         steps = min(settings.max_steps // 4, affordable // (settings.ensembles * _WALKERS))
         if not trusted(found, settings) and found.ess > 0 and size.variance < _HOPELESS_VARIANCE and steps >= 100:
@@ -159,6 +160,17 @@ class _Estimates:
     def __init__(self, target: ParticleTarget, mapper: Mapper, checkpoint: Checkpoint | None) -> None:
         self.target, self.mapper, self.checkpoint = target, mapper, checkpoint and checkpoint.beside("weights")
         self.known, self.given = self.checkpoint.load_series() if self.checkpoint else np.empty(0), 0
+
+    @property
+    def variance(self) -> float:
+        return self.target.tuned.size.variance
+
+    def retune(self, points: Array, weights: Array, rng: np.random.Generator) -> None:
+        """With less noise, since the weights must now also teach the proposal."""
+        target, problem = self.target, self.target.problem
+        sets = problem.whole_sets(target.values(points[resample(weights, PAIRS, rng)]))
+        tuned = tune(problem.particle_filter, sets, (*target.seed, 1), self.mapper, 0.7 * VARIANCE)
+        self.target = replace(target, tuned=tuned)
 
     def __call__(self, points: Array) -> Array:
         while (ready := len(self.known) - self.given) < len(points):

@@ -29,7 +29,7 @@ def _features(z: Array) -> Array:
 
 
 def fit_tilt(points: Array, gaps: Array, relevance: Array) -> Tilt:
-    """The ridge is chosen by generalised cross-validation, and outliers count for less in a second pass."""
+    """The ridge is chosen by generalised cross-validation, and estimates far too low count for less in later passes."""
     weights = relevance / relevance.mean()
     centre = np.average(points, axis=0, weights=weights)
     spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T, aweights=weights)))
@@ -43,7 +43,7 @@ def fit_tilt(points: Array, gaps: Array, relevance: Array) -> Tilt:
         misfit = trust @ y**2 - ((2 * kept - kept**2) * along**2).sum(axis=1)
         best = kept[np.argmin(misfit / np.maximum(1 - 1.4 * kept.sum(axis=1) / count, 1e-3) ** 2)]
         coefficients = right.T @ (best * along / np.maximum(singular, 1e-300))
-        residuals = np.abs(y - x @ coefficients)
-        trust = weights / np.maximum(residuals / (2 * np.median(residuals[weights > 0.1]) + 1e-12), 1.0)
+        shortfalls = x @ coefficients - y
+        trust = weights / np.maximum(shortfalls / (2 * np.median(np.abs(shortfalls[weights > 0.1])) + 1e-12), 1.0)
     fitted = features @ coefficients
     return Tilt(centre, whitening, coefficients, (float(fitted.min()), float(fitted.max())))

@@ -4,13 +4,14 @@ A filter is dear, and the moment filter cheap. So each round has many candidates
 posterior, and fresh ones from a heavy-tailed transport map. It gives a filter to those that a surrogate of the
 posterior favours, and to a few of the rest. The surrogate is the moment filter's posterior, tilted by a regression on
 the gaps between the two filters so far. How densely each round tries points is known, so the weights are right
-however poor the surrogate is.
+however poor the surrogate is. Where it proves poor, most filters go to a proposal learnt from the weights.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,23 +21,38 @@ from lyssafit.arrays import Array
 from lyssafit.inference import warm_up
 from lyssafit.inference.diagnostics import pareto_k, tail_ess, weighted_ess
 from lyssafit.inference.moves import Proposal
+from lyssafit.inference.sampling.direct import flattened, from_weights, resample
 from lyssafit.inference.sampling.tilt import Tilt, fit_tilt
-from lyssafit.inference.target import Target
+from lyssafit.inference.target import Posterior
 
 MOST_K = 0.7
 _FIRST_ROUND = 200
-# The share of the filters that go to the map's draws, whatever the surrogate says; and that once it has proved good.
-_DEFENCE, _LEAST_DEFENCE = 0.2, 0.06
+# The share of the filters that go to the map's draws, whatever the surrogate says: at first, once it has
+# proved good, and once it has proved poor.
+_DEFENCE, _LEAST_DEFENCE, _MOST_DEFENCE = 0.2, 0.06, 0.5
+_SURVEY = 0.7  # The first round flattens the posterior to this power, so that the regression sees its outskirts.
+_POOR_YIELD = 0.13  # Effective draws for each filter.
 _FREEDOM = 5.0
-_MOST_ROUNDS = 14
+_MOST_ROUNDS = 20
 _WORST_YIELD = 0.015  # Effective draws for each filter, below which particle MCMC is the better way.
+
+
+class Estimator(Protocol):
+    @property
+    def variance(self) -> float: ...
+
+    def __call__(self, points: Array) -> Array:
+        """The exact posterior's log density, with fresh noise each time."""
+
+    def retune(self, points: Array, weights: Array, rng: np.random.Generator) -> None:
+        """The posterior has turned out to lie at these weighted points."""
 
 
 @dataclass(frozen=True, eq=False)
 class Rough:
     """Draws from the approximate posterior `target`, with their log densities, worth `ess` independent ones."""
 
-    target: Target
+    target: Posterior
     points: Array
     log_density: Array
     ess: float
@@ -96,8 +112,8 @@ class _Round:
         """Rows for the candidates, the surrogate, and the points that are tried in any case."""
         proposed = self.proposal.log_q(points)
         offered = np.logaddexp(np.log(self.fresh) + proposed, self.stock + approximate)
-        surrogate = (
-            approximate + (self.tilt(points) if self.tilt else 0.0) + (self.focus(points) if self.focus else 0.0)
+        surrogate = (approximate + self.tilt(points) if self.tilt else _SURVEY * approximate) + (
+            self.focus(points) if self.focus else 0.0
         )
         return np.array([offered, surrogate, np.log(self.defence * self.wanted) + proposed])
 
@@ -110,30 +126,28 @@ class _Round:
                 np.nansum(np.exp(replace(self, level=level).log_tried(densities) - densities[0])) - self.wanted
             )
 
-        low, high = self.stock - 1000, self.stock + 1000
+        middle = float(np.median((densities[0] - densities[1])[np.isfinite(densities[1])]))
+        low, high = middle - 500, middle + 500
         return replace(self, level=brentq(excess, low, high, xtol=1e-3) if excess(low) < 0 < excess(high) else high)
 
 
 def weigh(
     rough: Rough,
-    estimate: Callable[[Array], Array],
-    noise: float,
+    estimate: Estimator,
     proposal: Proposal,
     ess: tuple[int, int],
     filters: tuple[int, int],
     rng: np.random.Generator,
     report: Callable[[Weighted], None],
 ) -> Weighted:
-    """`estimate` gives the exact posterior's log density, with fresh noise of variance `noise` each time.
-
-    It goes on to the lower `ess` unless that takes more than the higher number of `filters`; and to the higher `ess`
-    while the lower number lasts.
+    """It goes on to the lower `ess` unless that takes more than the higher number of `filters`; and to the higher
+    `ess` while the lower number lasts.
     """
     rounds: list[_Round] = []
     tilt, focus, defence, wanted = None, None, _DEFENCE, min(_FIRST_ROUND, filters[1])
     points, approximate, exact = rough.points[:0], np.empty(0), np.empty(0)
+    broad = replace(proposal, freedom=min(proposal.freedom, _FREEDOM))
     while True:
-        broad = replace(proposal, freedom=min(proposal.freedom, _FREEDOM))
         fresh = broad.draw(max(4 * wanted, 4000), rng)
         candidates = np.vstack([rough.points, fresh])
         density = np.append(rough.log_density, _or_impossible(rough.target.log_density(fresh)))
@@ -154,20 +168,28 @@ def weigh(
         relevance = np.minimum(len(logs) * (weights + softmax(approximate - intensity))[usable], 1.0) + 1e-3
         tilt = fit_tilt(points[usable], exact[usable] - approximate[usable], relevance)
         errors = exact[usable] - approximate[usable] - tilt(points[usable])
-        defence = _LEAST_DEFENCE if np.cov(errors, aweights=relevance) < 1.5 * noise else _DEFENCE
+        defence = _LEAST_DEFENCE if np.cov(errors, aweights=relevance) < 1.5 * estimate.variance else _DEFENCE
         aimed = _or_impossible(density + tilt(candidates) - densities[0])
         proposal = _refitted(proposal, rough.target, candidates, aimed, rng)
+        broad = replace(proposal, freedom=min(proposal.freedom, _FREEDOM))
+        if plan.defence == _MOST_DEFENCE or (
+            len(rounds) > 1 and len(logs) * _POOR_YIELD * float(weights @ weights) > 1
+        ):
+            broad, defence = from_weights(proposal, rough.target, points, logs, rng), _MOST_DEFENCE
+            if plan.defence != _MOST_DEFENCE:
+                estimate.retune(points, flattened(logs, 40), rng)
         least = min(min(weighted_ess(column, weights, rough.ess)) for column in points.T)
-        report(found := Weighted(points, exact, weights, least, pareto_k(logs), proposal))
+        report(found := Weighted(points, exact, weights, least, pareto_k(logs), broad))
 
         done, enough = len(points), found.ess >= ess[0] and found.pareto_k <= MOST_K
         aim, most = (ess[1], filters[0]) if enough else (ess[0], filters[1])
-        hopeless = not enough and len(rounds) >= 4 and found.ess < _WORST_YIELD * done
+        hopeless = not enough and len(rounds) >= 7 and found.ess < _WORST_YIELD * done
         if (enough and found.ess >= aim) or done + _FIRST_ROUND // 2 > most or hopeless or len(rounds) == _MOST_ROUNDS:
             return found
         focus, lacking = _focus(points, weights, rough.ess, aim), aim * float(weights @ weights) - 1
+        growth = 0.6 if defence == _MOST_DEFENCE and done > 1000 else 1.5  # While it learns, by short steps.
         # A lagging tail costs less than the whole would.
-        wanted = int(min(done * max(0.75 * lacking + 0.25 * (aim / found.ess - 1), 0.2), 1.5 * done, most - done))
+        wanted = int(min(done * max(0.75 * lacking + 0.25 * (aim / found.ess - 1), 0.2), growth * done, most - done))
 
 
 def _or_impossible(logs: Array) -> Array:
@@ -188,17 +210,10 @@ def _stock(ratios: Array, fresh: int) -> float:
     return float(brentq(excess, low, high, xtol=1e-4)) if excess(low) < 0 < excess(high) else high
 
 
-def _refitted(proposal: Proposal, target: Target, points: Array, logs: Array, rng: np.random.Generator) -> Proposal:
+def _refitted(proposal: Proposal, target: Posterior, points: Array, logs: Array, rng: np.random.Generator) -> Proposal:
     """To weighted points. Weights that are too uneven to learn from are flattened, which moves it part of the way."""
     if np.isfinite(logs).sum() < 400:
         return proposal
-    while (worth := 1 / np.sum(softmax(logs) ** 2)) < 300:
-        logs = 0.8 * logs
-    draws = points[rng.permutation(resample(softmax(logs), 4000, rng))]
-    return warm_up.refit(proposal, target, draws, float(worth), rng)
-
-
-def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Systematically, so that the copies of a point stand together."""
-    marks = (np.arange(count) + rng.random()) / count
-    return np.minimum(np.searchsorted(np.cumsum(weights), marks), np.flatnonzero(weights)[-1])
+    weights = flattened(logs, 300)
+    draws = points[rng.permutation(resample(weights, 4000, rng))]
+    return warm_up.refit(proposal, target, draws, 1 / float(weights @ weights), rng)
