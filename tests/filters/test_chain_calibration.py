@@ -25,5 +25,5 @@ def test_low_counts_from_the_chain_calibrate_only_as_a_chain(tmp_path, process, 
     maker = workspace(tmp_path / "maker", STUDY)
     fitter = workspace(tmp_path / "fitter", STUDY.replace("chain", process))
     found = calibrate(Design(maker.problem, fitter.problem, maker.study.sampler, 1), 100, on_processes(2))
-    print(found.table, found.unconverged, found.unfitted)
-    assert found.verdict == verdict
+    found.table.to_csv(tmp_path / "calibration.csv")
+    assert found.verdict == verdict, (found.table, found.unconverged, found.unfitted)

@@ -175,8 +175,8 @@ def _elimination(results: Results, scenarios: list[Record]) -> Block:
     drawn = {name: (results.clock.when(np.array(one["times"])), one["by_then"]) for name, one in curves.items()}
     caption = (
         f"The time to elimination, the first moment with no infection: {curves['No change']['paths']:,} paths of the "
-        f"Markov chain from the posterior's {'ODE' if results.step is None else 'filtered'} states, by tau-leaping that "
-        "is exact at small numbers. They count infections whether or not they are reported."
+        f"Markov chain from the posterior's {'ODE' if results.step is None else 'filtered'} states, by tau-leaping "
+        "that is exact at small numbers. They count infections whether or not they are reported."
     )
     return Chart("elimination", caption, plots_planning.elimination(drawn, results.time_label))
 

@@ -114,12 +114,13 @@ def _mean_rate(flow: Flow) -> sp.Expr:
 def _mean_square(rate: sp.Expr, states: list[sp.Expr], cells: dict[tuple[int, int], sp.Expr]) -> sp.Expr:
     """What white noise multiplies. At low counts it is mostly the rate's variance, from the covariance in `cells`.
 
-    That part levels off at twice a Poisson count's. Beyond it, the variance lies in paths too rare to matter.
+    That part levels off at twice a Poisson count's. Where the rate is already very uncertain, its own square
+    counts for less: further variance would lie in paths too rare to matter, and mislead a filter that knows no skew.
     """
     (slope,) = jacobian([rate], states)
     variance = maximum(sp.Add(*((1 + (a != b)) * slope[a] * slope[b] * c for (a, b), c in cells.items())), sp.S.Zero)
     most = 2 * rate * sp.Add(*(maximum(one, sp.S.Zero) for one in slope if one != 0))
-    return rate**2 + variance * most / (variance + most + 1e-30)
+    return rate**2 / (1 + 2 * variance / (rate**2 + most + 1e-30)) + variance * most / (variance + most + 1e-30)
 
 
 def _as_the_infected_see_it(
