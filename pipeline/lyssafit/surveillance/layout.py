@@ -81,6 +81,10 @@ def find_time(table: Table, taken: Sequence[int], flag: str) -> tuple[int, ...]:
     free = [index for index in free if index not in map(table.find, table.options.where)]
     if flag.startswith("--") and not (dated or named):  # A study that was written without `time` keeps its reading.
         free = [index for index in free if _counts_up(table.examples(index))]
+    # Beside "month", a column such as "cases last month" is no rival unless it counts up too.
+    rising = [index for index in named if _counts_up(table.examples(index))]
+    if len(rising) == 1 and _TIME.fullmatch(fold(table.names[rising[0]])) and len(units["year"]) == 0:
+        named = [index for index in named if index in rising or _TIME.fullmatch(fold(table.names[index]))]
     for candidates in (dated, plain, [] if dated else named, [] if named else free):
         if len(candidates) == 1:
             return tuple(candidates)
