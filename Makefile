@@ -5,8 +5,6 @@ export PATH := $(abspath $(BIN))$(if $(filter Windows_NT,$(OS)),;,:)$(PATH)
 # pip would write bytecode on one core, and for every library's own tests too.
 COMPILE := import compileall, re; [compileall.compile_dir(folder, rx=re.compile(r'\Wtests\W'), quiet=2, workers=0) for folder in ('$(VENV)', 'pipeline')]
 
-PYTEST := "$(BIN)/pytest" -q -n 2 --dist loadfile --no-loadscope-reorder
-
 .PHONY: install repro test test-long
 
 install: $(VENV)/installed
@@ -26,7 +24,7 @@ test: install
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache --no-logo
-	$(PYTEST) -m "not long"
+	"$(BIN)/pytest" -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long"
 
 test-long: install
-	$(PYTEST) -m long
+	"$(BIN)/pytest" -q -n 2 --dist worksteal -m long

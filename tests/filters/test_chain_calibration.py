@@ -6,7 +6,7 @@ from lyssafit.tasks import on_processes
 
 pytestmark = pytest.mark.long
 
-# About three cases a month, for two years.
+# About three cases a month, for two years. R0 stays below 1, so that no series runs to high counts.
 STUDY = """\
 model: endemic_dogs
 process: chain
@@ -14,7 +14,7 @@ set: {k: 20}
 synthetic: {times: {stop: 24}}
 observe: {cases: {flow: onset, noise: negative_binomial, dispersion: k}}
 estimate:
-  beta: lognormal(log(7), 0.2)
+  beta: {prior: "lognormal(log(7), 0.2)", bounds: [0, 9.5]}
   iota: lognormal(0, 0.5)
 sampler: {starts: 3, walkers: 32}
 """
