@@ -47,6 +47,7 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+@pytest.mark.long
 def test_only_what_a_change_touches_is_rerun(project):
     everything = rerun(project)
     assert rerun(project) == set()

@@ -119,6 +119,7 @@ def test_a_second_run_on_one_folder_is_refused(study, lyssafit):
     assert (result.status, "another run is writing here" in result.err) == (2, True)
 
 
+@pytest.mark.long
 def test_dask_with_a_worker_killed_gives_the_local_numbers(study, unbroken, tmp_path):
     def start(*arguments, folder):
         (tmp_path / folder).mkdir()

@@ -116,6 +116,7 @@ def test_the_report_warns_of_autocorrelation_and_gives_the_immune_share(results)
     assert "level to sustain everywhere, not a campaign target" in page
 
 
+@pytest.mark.long
 def test_piecewise_transmission_converges_and_ranks_first(results, data, tmp_path, lyssafit):
     pieces = load_study(ROOT / "tests/studies/serengeti_piecewise.yaml", data).run(
         "fit", "sample", "check", out=tmp_path
