@@ -59,7 +59,7 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
             f"Not converged, so not to be relied on: {listed(table['fit'][~table['converged']])}.",
         ),
         (
-            any(check["discrete"] != checks[0]["discrete"] for check in checks),
+            len({frozenset((name.casefold(), kind) for name, kind in one["discrete"].items()) for one in checks}) > 1,
             "Some fits give probabilities of counts and others densities, which compare only for large counts.",
         ),
         (
