@@ -11,7 +11,7 @@ from helpers import contents, workspace, write_study
 from lyssafit import compare, load_study
 from lyssafit.inference.diagnostics import pareto_k, weighted_ess
 from lyssafit.inference.posterior import complete, survey
-from lyssafit.inference.sampling import correction
+from lyssafit.inference.sampling import correction, weighting
 from lyssafit.inference.sampling.target import ParticleTarget
 from lyssafit.tasks import on_processes, on_threads
 
@@ -77,7 +77,7 @@ def test_weights_give_the_exact_posterior_where_the_moment_filter_does_not(tmp_p
 
 
 def test_particle_mcmc_takes_over_where_weights_are_not_trusted(tmp_path, exact, monkeypatch):
-    monkeypatch.setattr(correction, "MOST_K", -np.inf)
+    monkeypatch.setattr(weighting, "MOST_K", -np.inf)
     found = sampled(tmp_path, on_threads(1))
     assert found.correction.method == correction.PARTICLE_MCMC
     assert_exact(found.run, exact)
@@ -134,6 +134,13 @@ def test_forecasts_go_on_by_chance_from_the_filtered_state(planned):
     left = np.exp(-0.5)
     assert row["q50"] == pytest.approx(32 * left, abs=1)
     assert row["q97.5"] - row["q2.5"] == pytest.approx(3.92 * np.sqrt(32 * 3 * left * (1 - left) + 1.4), rel=0.1)
+
+
+def test_paths_that_grow_without_limit_are_counted(tmp_path):
+    study = PLANNED.replace("  backtest: 2\n", "").replace("beta: 0}", "beta: 8}")
+    results = load_study(write_study(tmp_path, study, ARRIVALS, LEVEL)).run("sample", "plan")
+    assert sum("without limit" in warning for warning in results.warnings) == 2
+    assert any("ran away" in warning for warning in results.warnings)
 
 
 def test_scenarios_share_their_random_numbers(planned):

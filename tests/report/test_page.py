@@ -1,14 +1,14 @@
 import os
 import shutil
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from helpers import SEIR, SEIR_STUDY, write_study
+from helpers import SEIR, SEIR_STUDY, builtin, write_study
 from lyssafit import load_study
 from lyssafit.report.numbers import figure, percent, span, within
+from lyssafit.report.results import Results
 from lyssafit.report.sections_planning import effective_r
 
 HOSTILE = r"=1+1</td><script>alert(1)</script> $\frac{a$ 50% & #_" + "x" * 60
@@ -96,7 +96,5 @@ def test_digits_match_precision():
 def test_an_effective_r_at_the_solvers_floor_is_given_no_digits(size, words):
     levels = {"q2.5": 0.4, "q25": 0.45, "q50": 0.5, "q75": 0.55, "q97.5": 0.6}
     table = pd.DataFrame({"time": [0.0, 1.0], **{name: [2, size * level] for name, level in levels.items()}})
-    results = SimpleNamespace(
-        effective=table, clock=SimpleNamespace(when=list), time_label="Week", records={"check": {"converged": True}}
-    )
+    results = Results("", "", builtin("sir").definition, (), (), {"check": {"converged": True}}, {}, effective=table)
     assert effective_r(results).blocks[0].text.endswith(words)

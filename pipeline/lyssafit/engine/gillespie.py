@@ -11,12 +11,11 @@ from lyssafit.arrays import Array
 from lyssafit.engine import jump_parts as parts
 from lyssafit.engine.cache import compiled, internal
 from lyssafit.engine.jump_parts import CLEARED, INFECTED, MOVE_COLUMNS, SOURCE, TARGET, TOTAL, Batch, Chain, Rows
-from lyssafit.engine.lanes import WIDTH, above, call, doubles, first_lane, minimum, rows_at, spread, where
+from lyssafit.engine.lanes import ALL, WIDTH, above, call, doubles, first_lane, least, minimum, rows_at, spread, where
 from lyssafit.engine.random import exponential, uniform
 from lyssafit.engine.status import BAD_RATE, DRAINED, SOLVED, STOPPED, TOO_MANY_STEPS
 
 _T, _STOP, _EVENTS, _INFECTED, _FLOOR, _CHOSEN, _STREAM = range(7)
-_ALL = (1 << WIDTH) - 1
 
 
 @compiled
@@ -31,7 +30,7 @@ def _run(chain: Chain, batch: Batch, offsets: Array, todo: Array, memory: Array,
     rows = parts.lay_out(chain, memory)
     own, taken, busy = doubles(rows.own), 0, 0
     while busy or taken < len(todo):
-        if busy != _ALL and taken < len(todo):
+        if busy != ALL and taken < len(todo):
             lane, path = first_lane(~busy), todo[taken]
             changed, infected = parts.begin_path(chain, batch, rows, path, lane)
             cursors[0, lane], cursors[1, lane], cursors[2, lane] = path, 0, changed
@@ -63,7 +62,7 @@ def _fire(chain: Chain, offsets: Array, rows: Rows, busy: int) -> tuple[int, int
         wait, share = exponential(stream), uniform(stream)
         call(chain.rates, own, rows.y, rows.p, sums)
         sums[chain.flows] = spread(0.0)
-        lowest = _least(sums, 0 if chain.safe else chain.flows)
+        lowest = least(sums, 0 if chain.safe else chain.flows)
         # The two halves of the list are summed side by side, since each addition must wait for the one before.
         first, second = spread(0.0), spread(0.0)
         for j in range(half):
@@ -89,7 +88,7 @@ def _fire(chain: Chain, offsets: Array, rows: Rows, busy: int) -> tuple[int, int
             if counted:
                 y[counter] += 1.0
         if not chain.safe:
-            faulty |= busy & (_least(rows.y, chain.compartments) < 0.0)
+            faulty |= busy & (least(rows.y, chain.compartments) < 0.0)
         own[_EVENTS] = own[_EVENTS] + where(firing, 1.0, 0.0)
         count = own[_INFECTED]
         waiting = busy & (
@@ -97,14 +96,6 @@ def _fire(chain: Chain, offsets: Array, rows: Rows, busy: int) -> tuple[int, int
         )
         if waiting:
             return waiting, faulty
-
-
-@internal
-def _least(rows: Any, count: int) -> Any:
-    lowest = spread(0.0)
-    for i in range(count):
-        lowest = minimum(rows[i], lowest)
-    return lowest
 
 
 @internal

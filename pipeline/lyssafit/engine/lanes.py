@@ -20,6 +20,7 @@ from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
 
 WIDTH = 8
+ALL = (1 << WIDTH) - 1
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _MASK = ir.VectorType(ir.IntType(1), WIDTH)
@@ -186,6 +187,15 @@ def rows_in(memory: Array) -> Any:
     """The rows of lanes in an array, from its first aligned address. The array needs one row to spare."""
     size = 8 * WIDTH
     return rows_at((np.int64(memory.ctypes.data) + size - 1) // size * size, 0)
+
+
+@internal
+def least(rows: Any, count: int) -> Any:
+    """Of zero and the first `count` rows."""
+    lowest = spread(0.0)
+    for i in range(count):
+        lowest = minimum(rows[i], lowest)
+    return lowest
 
 
 @intrinsic

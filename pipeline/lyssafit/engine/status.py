@@ -11,6 +11,8 @@ SOLVED, STIFF, TOO_MANY_STEPS, NOT_FINITE, NEGATIVE = range(5)
 STOPPED, BAD_RATE, DRAINED = range(5, 8)
 # Only a particle filter ends in these. LOST means that no particle could have given an observation.
 BAD_START, LOST = range(8, 10)
+# A path into the future that grew without limit. Its values are as high as they had come.
+RUNAWAY = 10
 
 CAUSES = {
     TOO_MANY_STEPS: "the solver ran out of steps",

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from lyssafit.arrays import Array
 
 MOST_R_HAT = 1.01
+MOST_K = 0.7
 LEAST_TIMES = 50  # The run must be this many autocorrelation times long before R-hat and ESS are believed.
 
 

@@ -56,8 +56,9 @@ def complete(
     progress: Progress = quiet,
     checkpoint: Checkpoint | None = None,
     corrected: bool = True,
+    ample: bool = False,
 ) -> Sampled:
-    """Sample from the beginning, or on from `start`. A run that keeps a checkpoint is the one that users see."""
+    """Sample from the beginning, or on from `start`."""
 
     def after_round(state: sampler.Run) -> None:
         phase = "drawing" if state.sampling else "warming up"
@@ -70,7 +71,7 @@ def complete(
     run = sampler.sample(target, start, settings, seed, mapper, after_round)
     if not (corrected and isinstance(problem, ChainProblem)):
         return Sampled(run, run)
-    corrector = Corrector(problem, settings, seed, mapper, progress, checkpoint, ample=checkpoint is not None)
+    corrector = Corrector(problem, settings, seed, mapper, progress, checkpoint, ample)
     exact, correction = corrector.correct(target, modes, run)
     return Sampled(exact, run, correction)
 

@@ -69,6 +69,10 @@ class Run:
         return self.draws.shape[1] * self.thin
 
     @property
+    def proposals(self) -> int:
+        return self.steps * self.log_density[:, 0].size
+
+    @property
     def autocorrelation(self) -> float:
         """The longest autocorrelation time, in steps."""
         return self.thin * float(autocorrelation_steps(self.draws).max())

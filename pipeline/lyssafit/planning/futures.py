@@ -10,9 +10,10 @@ import numpy as np
 
 from lyssafit.arrays import Array, Values, as_matrix, subset
 from lyssafit.chance.frequencies import clearing, elimination
-from lyssafit.engine.filters.system import NEVER, ChainSystem
+from lyssafit.engine.filters.system import ChainSystem
 from lyssafit.engine.schedule import Change
 from lyssafit.engine.solver import Accuracy
+from lyssafit.engine.status import RUNAWAY
 from lyssafit.inference.checking.hindcast import Hindcast, affordable_draws, hindcast
 from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
 from lyssafit.inference.likelihood.estimates import Seed
@@ -110,10 +111,11 @@ class ChainFuture:
         means, arguments = (
             np.pad(a, ((0, failed), (0, 0)), constant_values=np.nan) for a in (found.means, found.arguments)
         )
-        return Prediction(means, arguments, np.pad(found.status, (0, failed)))
+        status = np.where(self.system.ran_away(paths.found.states).ravel(), RUNAWAY, found.status)
+        return Prediction(means, arguments, np.pad(status, (0, failed)))
 
     def _scenario(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Hindcast:
-        key = float(periods.opens[0]), tuple(changes)
+        key = float(periods.opens[0]), tuple(series), periods.closes.tobytes(), tuple(changes)
         if key not in self._known:
             self._known[key] = self._paths(Predictor(self.system.model, series, periods, changes), key[0], _STATES)
         return self._known[key]
@@ -121,6 +123,7 @@ class ChainFuture:
     def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
         paths, totals = self._scenario(series, periods, changes), np.full((len(self.states), len(series)), np.nan)
         means = paths.found.predicted[..., 0].mean(axis=1)
+        means[self.system.ran_away(paths.found.states).any(axis=(1, 2))] = np.nan
         totals[paths.kept] = means.reshape(len(means), len(series), -1).sum(axis=2)
         return totals
 
@@ -128,11 +131,11 @@ class ChainFuture:
         paths, model = self._scenario(series, periods, changes), self.system.model
         ends = paths.found.states.reshape(-1, paths.found.states.shape[-1])
         size, start = len(model.compartments), float(periods.opens[0])
-        cleared = ends[:, size + sum(bool(one.flows) for one in series)]
+        system = self.process.system(Predictor(model, series, periods, changes))
         infected = ends[:, :size][:, np.isin(list(model.compartments), model.infected)].sum(axis=1)
-        stopped = _STATES * (len(self.states) - len(paths.kept))
+        stopped = _STATES * (len(self.states) - len(paths.kept)) + int(system.ran_away(ends).sum())
         times = np.linspace(start, periods.closes[-1], 61)
-        return clearing(np.where(cleared < NEVER, cleared, np.inf), infected, times, stopped)
+        return clearing(system.cleared(ends), infected, times, stopped)
 
     def walked(self, time: float) -> list[Values]:
         states = self._at(time)[:, ::8]

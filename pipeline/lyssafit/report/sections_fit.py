@@ -6,10 +6,9 @@ import numpy as np
 from scipy import stats
 
 from lyssafit.errors import listed
-from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT
+from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_K, MOST_R_HAT
 from lyssafit.inference.influence import MOSTLY
 from lyssafit.inference.sampling.correction import WEIGHTS
-from lyssafit.inference.sampling.weighting import MOST_K
 from lyssafit.report import plots_fit
 from lyssafit.report.numbers import MISSING, figure, plural, span, within
 from lyssafit.report.page import Block, Bullets, Chart, Section, Table, Text

@@ -11,7 +11,7 @@ from lyssafit.dynamics.trajectories import solve
 from lyssafit.inference.checking.hindcast import affordable_draws, hindcast
 from lyssafit.inference.checking.turning import find_turn
 from lyssafit.inference.checks import Checks, bands_of, check
-from lyssafit.inference.diagnostics import leave_one_out
+from lyssafit.inference.diagnostics import MOST_K, leave_one_out
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.noise import COUNTS
 from lyssafit.inference.prediction import Prediction
@@ -24,7 +24,6 @@ from lyssafit.uncertainty.distributions import summarise_r0
 from lyssafit.uncertainty.scenarios import control_number
 
 DRAWS = 4000
-MOST_K = 0.7
 _MOST_CELLS = 5_000_000
 _MOST_TIMES = 400
 _CONSTANT = 0.05  # An R that moves by less than this share is one constant R.

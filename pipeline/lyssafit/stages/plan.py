@@ -160,7 +160,10 @@ def _effect(
     if series:
         without, changed = (future.totals(series, periods, one) for one in (work.changes, changes))
         if failed := int(np.isnan(changed - without).any(axis=1).sum()):
-            warnings.append(f"A scenario cannot be solved for {failed:,} draws, which its cases averted leave out.")
+            warnings.append(
+                f"A scenario cannot be solved, or grows without limit, for {failed:,} draws. Its cases averted leave "
+                "those out."
+            )
         effects = {
             one.name: {"without": summarise(without[:, i])["q50"], "averted": summarise(without[:, i] - changed[:, i])}
             for i, one in enumerate(series)

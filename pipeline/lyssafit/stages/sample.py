@@ -14,11 +14,10 @@ from lyssafit.files import digest
 from lyssafit.inference import sampler
 from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.confounding import Combination
-from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, diagnose
+from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_K, MOST_R_HAT, Diagnosis, diagnose
 from lyssafit.inference.influence import contraction, influence, prior_scores, under_other_priors
 from lyssafit.inference.posterior import Sampled, complete, survey
 from lyssafit.inference.sampling.correction import WEIGHTS, Correction, diagnose_weighted
-from lyssafit.inference.sampling.weighting import MOST_K
 from lyssafit.inference.storage import write_posterior
 from lyssafit.inference.target import Posterior
 from lyssafit.model.numeric import Formula
@@ -49,7 +48,7 @@ def run(work: Workspace) -> Outcome:
             "The checkpoint here is damaged, or is of another model, data set, prior or setting. It was not used."
         )
 
-    sampled = complete(target, modes, start, settings, seed, work.mapper, work.progress, checkpoint)
+    sampled = complete(target, modes, start, settings, seed, work.mapper, work.progress, checkpoint, ample=True)
     outcome = _write(work, target, sampled, combinations, len(modes))
     checkpoint.remove()
     return replace(outcome, lines=[*notes, *outcome.lines])
@@ -87,7 +86,7 @@ def _write(
     scores = prior_scores(problem.unknowns, draws)
     grave = [] if state.converged else [_shortfall(walked, work.study.sampler, correction)]
     warnings, details = list(grave), list[str]()
-    for failed, tried, sentence in _failures(walked, correction):
+    for failed, tried, sentence in _failures(sampled):
         if failed:
             (warnings if failed > _FEW * tried else details).append(sentence.format(f"{failed:,} of {tried:,}"))
     if modes > 1:
@@ -128,7 +127,7 @@ def _write(
             "worst": worst,
             "rtol": target.rtol,
             "modes": modes,
-            "failed_solves": state.failed_solves,
+            "failed_solves": sum(failed for failed, _, _ in _failures(sampled)),
             "warnings": warnings,
             "grave": grave,
             "details": details,
@@ -152,13 +151,16 @@ def _worst(state: sampler.Run) -> Diagnosis:
     return Diagnosis(float(r_hat.max()), float(bulk.min()), float(tail.min()))
 
 
-def _failures(walked: sampler.Run, correction: Correction | None) -> list[tuple[int, int, str]]:
+def _failures(sampled: Sampled) -> list[tuple[int, int, str]]:
     """How many failed, of how many, and a sentence with a place for the two."""
-    proposals = walked.steps * walked.log_density[:, 0].size
-    found = [(walked.failed_solves, proposals, "The solver failed for {} proposals, which were treated as impossible.")]
-    if correction:
+    failed = "The solver failed for {} proposals, which were treated as impossible."
+    found = [(sampled.ensembles.failed_solves, sampled.ensembles.proposals, failed)]
+    if correction := sampled.correction:
         failed = "The chain could not be followed for {} weighted draws, which were treated as impossible."
         found.append((correction.failed, correction.filters, failed))
+        if correction.method != WEIGHTS:
+            failed = "The chain could not be followed for {} proposals, which were treated as impossible."
+            found.append((sampled.run.failed_solves, sampled.run.proposals, failed))
     return found
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lyssafit.arrays import Array
-from lyssafit.engine.status import describe_failures
+from lyssafit.engine.status import RUNAWAY, describe_failures
 from lyssafit.errors import InputError, Place
 from lyssafit.inference.likelihood.tuning import FilterSize
 from lyssafit.inference.prediction import Prediction
@@ -105,12 +105,18 @@ class Workspace(Evidence):
 def solved(prediction: Prediction, purpose: str) -> tuple[Prediction, list[str]]:
     """The sets that have a prediction, and a warning if any have none."""
     usable = np.isfinite(prediction.means).all(axis=1) & (prediction.arguments > 0).all(axis=1)
+    runaways = [
+        f"For {purpose}, {count:,} of {len(usable):,} paths grew without limit and were stopped, so its upper limits "
+        "mean nothing. Add a check on transmission, or look less far ahead."
+        for count in [int(np.sum(prediction.status == RUNAWAY))]
+        if count
+    ]
     if usable.all():
-        return prediction, []
+        return prediction, runaways
     trouble = describe_failures(prediction.status) or f"{np.sum(~usable):,} draws give an undefined value"
     if not usable.any():
         raise InputError(
             f"no posterior draw can be used for {purpose}: {trouble}. Check the model, or look less far ahead."
         )
     kept = Prediction(prediction.means[usable], prediction.arguments[usable], prediction.status[usable])
-    return kept, [f"For {purpose}, {trouble}. They are left out."]
+    return kept, [f"For {purpose}, {trouble}. They are left out.", *runaways]

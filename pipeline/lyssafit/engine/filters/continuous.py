@@ -15,12 +15,14 @@ from lyssafit.engine.elementary import quick_log, single_inverse
 from lyssafit.engine.filters.counts import fill_counts
 from lyssafit.engine.filters.swarm import NOISE, SOURCE, Bench, Swarm, block_of, cell_of, take_rates
 from lyssafit.engine.lanes import (
+    ALL,
     WIDTH,
     above,
     absolute,
     call,
     doubles,
     first_lane,
+    least,
     lone,
     maximum,
     minimum,
@@ -32,7 +34,6 @@ from lyssafit.engine.leaping import LARGEST_COUNT
 from lyssafit.engine.random import uniform
 from lyssafit.engine.status import BAD_RATE, DRAINED, SOLVED, TOO_MANY_STEPS
 
-_ALL = (1 << WIDTH) - 1
 _MANY = 100.0  # With fewer events than this before the stop, a particle goes exactly.
 _PATIENCE = 32.0  # The events that a particle fires after a leap was not worth it, before it asks again.
 _LEAP_EVENTS = 6.0  # A leap is taken only for this many events or more.
@@ -69,7 +70,7 @@ def _take_turn(
     taken, left, busy = 0, 0, 0
     while True:
         loaded = 0
-        while (busy | loaded) != _ALL and taken < waiting:
+        while (busy | loaded) != ALL and taken < waiting:
             lane, at = first_lane(~(busy | loaded)), cell_of(swarm, queue[taken])
             for i in range(swarm.states + 1):
                 y[i * WIDTH + lane] = lone(cells, at + i * WIDTH)
@@ -85,7 +86,7 @@ def _take_turn(
         work += WIDTH * rounds
         if faulty or work > most:
             return (BAD_RATE if faulty else TOO_MANY_STEPS), left, work
-        if done & (_lowest(bench.y, swarm.compartments) < 0.0):
+        if done & (least(bench.y, swarm.compartments) < 0.0):
             return DRAINED, left, work
         busy &= ~done
         while done:
@@ -96,14 +97,6 @@ def _take_turn(
                 cells[at + i * WIDTH] = lone(y, i * WIDTH + lane)
             queue[left] = queue[holders + lane]
             left += y[swarm.states * WIDTH + lane] < stop
-
-
-@internal
-def _lowest(rows: Any, count: int) -> Any:
-    lowest = spread(0.0)
-    for i in range(count):
-        lowest = minimum(rows[i], lowest)
-    return lowest
 
 
 @internal

@@ -14,11 +14,9 @@ from lyssafit.engine.draws import unit_gamma
 from lyssafit.engine.elementary import share_gone, single_inverse
 from lyssafit.engine.filters.counts import fill_counts
 from lyssafit.engine.filters.swarm import NOISE, SOURCE, TILE, Bench, Swarm, block_of, take_rates, tile_rows
-from lyssafit.engine.lanes import WIDTH, call, maximum, minimum, rows_at, spread, where
+from lyssafit.engine.lanes import ALL, WIDTH, call, maximum, minimum, rows_at, spread, where
 from lyssafit.engine.leaping import LARGEST_COUNT
 from lyssafit.engine.status import BAD_RATE, SOLVED
-
-_ALL = (1 << WIDTH) - 1
 
 
 @internal
@@ -37,7 +35,7 @@ def advance_in_steps(swarm: Swarm, bench: Bench, cloud: Any, size: int, time: fl
             length = (stop - time) / steps
             bench.clock[0] = spread(time + step * length)
             for block in range(blocks):
-                if take_rates(swarm, bench, block_of(swarm, part, block), rows_at(bench.tile, block * rows))[1] & _ALL:
+                if take_rates(swarm, bench, block_of(swarm, part, block), rows_at(bench.tile, block * rows))[1] & ALL:
                     return BAD_RATE, 0.0
             _draw(swarm, bench, part, blocks, length)
             bench.clock[0] = spread(time + (step + 1) * length)

@@ -10,6 +10,7 @@ import sympy as sp
 
 from lyssafit.arrays import Array
 from lyssafit.engine.chain import event_rate
+from lyssafit.engine.leaping import LARGEST_COUNT
 from lyssafit.engine.source import HEADER, KernelSource, kernel_source, plain_function
 from lyssafit.model.definition import Definition, Flow, names_of
 from lyssafit.model.functions import TIME, maximum, minimum, positive
@@ -101,6 +102,14 @@ class ChainSystem:
     def states(self) -> list[sp.Expr]:
         extremes = [sp.Symbol(f"@{end}_{walk.parameter}") for end in ("lowest", "highest") for walk in self.walks]
         return [*self.changes, _CLEARED, *(walk.level for walk in self.walks), *extremes, sp.Symbol("@outlook")]
+
+    def cleared(self, states: Array) -> Array:
+        """When infection was first gone in these particles, or infinity."""
+        times = states[..., len(self.changes)]
+        return np.where(times < NEVER, times, np.inf)
+
+    def ran_away(self, states: Array) -> Array:
+        return np.asarray(states[..., : len(self.model.compartments)].max(axis=-1) > LARGEST_COUNT)
 
     def walk_factors(self, states: Array) -> list[dict[str, Array]]:
         """What multiplies each walking parameter in these particles: now, at its lowest, and at its highest."""

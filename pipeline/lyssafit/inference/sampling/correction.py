@@ -16,7 +16,7 @@ from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.tuning import PAIRS, VARIANCE, FilterSize, tune
 from lyssafit.inference.sampling.direct import resample
 from lyssafit.inference.sampling.target import ParticleTarget
-from lyssafit.inference.sampling.weighting import MOST_K, Rough, Weighted, weigh
+from lyssafit.inference.sampling.weighting import Rough, Weighted, weigh
 from lyssafit.inference.target import Mode, Posterior
 from lyssafit.tasks import Mapper, Progress
 
@@ -84,7 +84,7 @@ class Corrector:
         target, size = estimates.target, estimates.target.tuned.size
         exact, method = self._resampled(target, run, found, rng), WEIGHTS
         steps = min(settings.max_steps // 4, affordable // (settings.ensembles * _WALKERS))
-        if not trusted(found, settings) and found.ess > 0 and size.variance < _HOPELESS_VARIANCE and steps >= 100:
+        if not found.trusted(settings.ess) and found.ess > 0 and size.variance < _HOPELESS_VARIANCE and steps >= 100:
             exact, method = self.by_particle_mcmc(target, found, steps, rng), PARTICLE_MCMC
         draws = exact.draws.reshape(-1, rough.shape[1])
         shift = np.abs(draws.mean(axis=0) - rough.mean(axis=0)) / np.maximum(draws.std(axis=0), 1e-300)
@@ -103,7 +103,7 @@ class Corrector:
             Diagnosis(before.r_hat, *weighted_ess(column, found.weights, _worth(run)))
             for before, column in zip(run.diagnoses, target.values(found.points).T, strict=True)
         )
-        converged = run.converged and trusted(found, self.settings)
+        converged = run.converged and found.trusted(self.settings.ess)
         return replace(
             run, draws=found.points[rows], log_density=found.log_density[rows], diagnoses=diagnoses, converged=converged
         )
@@ -129,10 +129,6 @@ class Corrector:
         start = sampler.Run(found.points[rows], found.log_density[rows], found.proposal)
         resumed = checkpoint.load() if checkpoint else None
         return sampler.sample(target, resumed or start, settings, self.seed + 1, self.mapper, after_round)
-
-
-def trusted(found: Weighted, settings: sampler.SamplerSettings) -> bool:
-    return found.ess >= settings.ess and found.pareto_k <= MOST_K
 
 
 def _worth(run: sampler.Run) -> float:

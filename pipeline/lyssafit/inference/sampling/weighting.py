@@ -19,13 +19,12 @@ from scipy.special import expit, logsumexp, softmax
 
 from lyssafit.arrays import Array
 from lyssafit.inference import warm_up
-from lyssafit.inference.diagnostics import pareto_k, tail_ess, weighted_ess
+from lyssafit.inference.diagnostics import MOST_K, pareto_k, tail_ess, weighted_ess
 from lyssafit.inference.moves import Proposal
 from lyssafit.inference.sampling.direct import flattened, from_weights, resample
 from lyssafit.inference.sampling.tilt import Tilt, fit_tilt
 from lyssafit.inference.target import Posterior
 
-MOST_K = 0.7
 _FIRST_ROUND = 200
 # The share of the filters that go to the map's draws, whatever the surrogate says: at first, once it has
 # proved good, and once it has proved poor.
@@ -71,6 +70,9 @@ class Weighted:
     ess: float
     pareto_k: float
     proposal: Proposal
+
+    def trusted(self, ess: int) -> bool:
+        return self.ess >= ess and self.pareto_k <= MOST_K
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +183,7 @@ def weigh(
         least = min(min(weighted_ess(column, weights, rough.ess)) for column in points.T)
         report(found := Weighted(points, exact, weights, least, pareto_k(logs), broad))
 
-        done, enough = len(points), found.ess >= ess[0] and found.pareto_k <= MOST_K
+        done, enough = len(points), found.trusted(ess[0])
         aim, most = (ess[1], filters[0]) if enough else (ess[0], filters[1])
         hopeless = not enough and len(rounds) >= 7 and found.ess < _WORST_YIELD * done
         if (enough and found.ess >= aim) or done + _FIRST_ROUND // 2 > most or hopeless or len(rounds) == _MOST_ROUNDS:
