@@ -13,6 +13,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+os.environ["LYSSAFIT_DEBUG"] = "1"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -18,6 +18,7 @@ from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/cases"
 
 SEIR = """\
 name: seir

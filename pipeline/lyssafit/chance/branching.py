@@ -68,7 +68,7 @@ class Branching:
         require_chain(model)
         self._flows = {
             name: flow
-            for name, flow in model.flows.items()
+            for name, flow in self._free.model.flows.items()
             if flow.role != "import" and any(map(flow.change, self.types))
         }
         self._rates = Formula([flow.rate for flow in self._flows.values()])

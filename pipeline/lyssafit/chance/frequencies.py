@@ -18,13 +18,14 @@ from lyssafit.engine.chain import Rules
 from lyssafit.engine.schedule import Change
 from lyssafit.engine.status import STOPPED
 from lyssafit.model.definition import Definition
+from lyssafit.model.seasons import steady
 
 
 def extinction_frequency(
     model: Definition, kind: str, count: int, outbreak: int, seed: tuple[int, ...], threads: int | None
 ) -> dict[str, float]:
     """Of exact paths from one individual at the disease-free state: those that end before `outbreak` are infected."""
-    closed = without_imports(model)
+    closed = without_imports(steady(model))
     state = reproduction(model).disease_free.require(model.values) + (np.array(list(model.compartments)) == kind)
     paths = simulate(
         closed,

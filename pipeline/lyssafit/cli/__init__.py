@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import importlib
+import logging
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from lyssafit.cli.arguments import build_parser
-from lyssafit.errors import InputError
+from lyssafit.errors import InputError, printable
 
 DONE, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
+DEBUG = "LYSSAFIT_DEBUG"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     module, function = arguments.handler.split(":")
     try:
-        converged = getattr(importlib.import_module(f"lyssafit.cli.{module}"), function)(arguments)
+        with _quiet_libraries():
+            converged = getattr(importlib.import_module(f"lyssafit.cli.{module}"), function)(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(error, file=sys.stderr)
@@ -41,4 +46,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("There is not enough memory. Ask for fewer samples, walkers or times.", file=sys.stderr)
         return FAILED
+    except Exception as error:
+        if os.environ.get(DEBUG):
+            raise
+        print(
+            f"lyssafit met a fault of its own ({type(error).__name__}: {printable(str(error))}). Every result on disk "
+            f"is whole. Please report it, with what a run prints when {DEBUG}=1 is set.",
+            file=sys.stderr,
+        )
+        return FAILED
     return NOT_CONVERGED if converged is False else DONE
+
+
+@contextmanager
+def _quiet_libraries() -> Iterator[None]:
+    """Whatever a user should know, lyssafit says in its own words."""
+    silent = logging.NullHandler()
+    with warnings.catch_warnings():
+        if not os.environ.get(DEBUG):
+            warnings.simplefilter("ignore")
+            logging.getLogger().addHandler(silent)
+        try:
+            yield
+        finally:
+            logging.getLogger().removeHandler(silent)

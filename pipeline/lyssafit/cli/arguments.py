@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lyssafit.errors import InputError, Place, quoted
+from lyssafit.surveillance.keys import FLAGS, ONE, flag
 
 STAGES = {
     "synthesize": "make noisy data from the study's stated truth",
@@ -106,21 +107,11 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
         "--model", metavar="MODEL", help="a model file with `defaults`, or a built-in model (default: rabies)"
     )
     _value_arguments(group)
-    group.add_argument("--time", nargs="+", metavar="COLUMN", help="the column of times, or the year and month columns")
-    group.add_argument("--count", metavar="COLUMN", help="the column of counts")
-    group.add_argument(
-        "--input",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=COLUMN",
-        help="a parameter that follows a column",
-    )
-    group.add_argument("--count-by", choices=("day", "week", "month", "quarter", "year"), help="each row is one case")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-    group.add_argument(
-        "--where", nargs="+", action="extend", default=[], metavar="COLUMN=VALUE", help="use only these rows"
-    )
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    group.add_argument("--count", metavar="COLUMN", help="the column of counts, or several to add up", **several)
+    group.add_argument("--input", metavar="NAME=COLUMN", help="a parameter that follows a column", **several)
+    for key, (kind, metavar, summary) in FLAGS.items():
+        group.add_argument(flag(key), metavar=metavar, help=summary, **({} if kind == ONE else several))
 
 
 def _value_arguments(parser: Any) -> None:

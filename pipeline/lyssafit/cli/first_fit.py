@@ -10,27 +10,22 @@ from lyssafit.cli.console import tell
 from lyssafit.errors import InputError
 from lyssafit.files import write_text
 from lyssafit.study.first_fit import draft_study
+from lyssafit.surveillance.keys import FLAGS, PAIRS, flag
 
 DEFAULT_MODEL = "rabies"
-_DATA_FLAGS = ("time", "count_by", "sheet", "where")
 
 
 def with_study(arguments: Namespace) -> Namespace:
     """The arguments of an ordinary run. The draft is saved first, so that a message can point to a key in it."""
-    drafting = [
-        flag for flag in ("model", "parameter_set", "set", "count", "input", *_DATA_FLAGS) if getattr(arguments, flag)
-    ]
+    drafting = [key for key in ("model", "parameter_set", "set", "count", "input", *FLAGS) if getattr(arguments, key)]
     if arguments.study is not None:
         if drafting:
-            raise InputError(
-                f"--{drafting[0].replace('_', '-')} is for a run with no study file. Put it in the study file instead."
-            )
+            raise InputError(f"{flag(drafting[0])} is for a run with no study file. Put it in the study file instead.")
         return arguments
     if not (arguments.data and arguments.out):
         raise InputError("there is nothing to run. Give a study file, or both --data and --out.")
-    given = {flag: getattr(arguments, flag) for flag in _DATA_FLAGS if getattr(arguments, flag)}
-    if arguments.where:
-        given["where"] = pairs(arguments.where, "--where")
+    given = {key: value for key in FLAGS if (value := getattr(arguments, key))}
+    given |= {key: pairs(value, flag(key)) for key, value in given.items() if FLAGS[key][0] == PAIRS}
     settings = {"parameter_set": arguments.parameter_set, "set": pairs(arguments.set, "--set")}
     inputs, model = pairs(arguments.input, "--input"), arguments.model or DEFAULT_MODEL
     text, notes = draft_study(model, arguments.data, arguments.out, given, arguments.count, settings, inputs)

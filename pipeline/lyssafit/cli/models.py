@@ -55,6 +55,7 @@ def r0(arguments: Namespace) -> None:
     numbers = model.r0().to_dict()
     routes = {label.removeprefix("R0_"): value for label, value in numbers.items() if label != "R0"}
     state, elasticities = model.disease_free().to_dict(), model.elasticities().to_dict()
+    hosts, periodic = model.hosts(), model.periodic_r0()
     tell(model.r0_notes(), "note: ")
     if arguments.json:
         print_json(
@@ -64,10 +65,20 @@ def r0(arguments: Namespace) -> None:
                 "disease_free": state,
                 "elasticities": elasticities,
                 "herd_immunity": model.herd_immunity(),
+                "hosts": hosts.to_dict("index"),
+                "periodic_r0": periodic,
             }
         )
         return
-    print(f"R0  {numbers['R0']:.7g}\nHerd-immunity threshold  {model.herd_immunity():.7g}")
+    print(f"R0  {numbers['R0']:.7g}")
+    if periodic is not None:
+        print(f"Periodic R0  {periodic:.7g}  (the threshold of invasion; the other figures are at the mean rates)")
+    print(f"Herd-immunity threshold  {model.herd_immunity():.7g}{'  (of every host at once)' * (len(hosts) > 1)}")
+    if len(hosts) > 1:
+        print("\nThreshold for immunising one host alone")
+        for host, (number, share) in hosts.iterrows():
+            answer = f"{share:.7g}  (type reproduction number {number:.7g})"
+            print(f"  {host}  {answer if math.isfinite(number) else 'none: the other hosts sustain the infection'}")
     for title, values in (
         ("By each route alone", routes),
         ("Disease-free state", state),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import ProgressLine, tell
@@ -19,11 +19,13 @@ from lyssafit.tasks import quiet
 
 
 def run(arguments: Namespace) -> bool:
+    first_fit = arguments.study is None
     if arguments.command == "run":
         arguments = with_study(arguments)
+    study = read_study(arguments.study)
     progress = ProgressLine()
     work = Workspace(
-        read_study(arguments.study),
+        replace(study, options=replace(study.options, flags=first_fit)),
         arguments.data,
         arguments.out,
         arguments.threads,

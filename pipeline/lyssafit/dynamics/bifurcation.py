@@ -81,14 +81,14 @@ def _direction(model: Definition, values: dict[str, float]) -> str:
     free, finder = reproduction(model).disease_free, equilibria(model)
     point = free.at(values, free(values))
     symbols = [sp.Symbol(name) for name in finder.names]
-    rates = [model.derivatives(imports=False)[column] for column in finder.columns]
+    rates = [free.model.derivatives(imports=False)[column] for column in finder.columns]
     slopes = Formula(jacobian(rates, symbols))(point)[0]
     sick = np.isin(finder.names, model.infected)
     roots, left, right = scipy.linalg.eig(slopes[np.ix_(sick, sick)], left=True)
     v, w = np.abs(left[:, np.argmax(roots.real)]), np.zeros(len(sick))
     w[sick] = np.abs(right[:, np.argmax(roots.real)])
     # The uninfected compartments shift so as to stay steady and to keep every conserved total.
-    pace = np.abs(Formula(jacobian([flow.rate for flow in model.flows.values()], symbols))(point)).max()
+    pace = np.abs(Formula(jacobian([flow.rate for flow in free.model.flows.values()], symbols))(point)).max()
     matrix = np.vstack([slopes[~sick], pace * finder.conserved])
     if not sick.all():
         w[~sick] = np.linalg.lstsq(matrix[:, ~sick], -matrix @ w)[0]

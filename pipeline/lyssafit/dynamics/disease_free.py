@@ -1,11 +1,12 @@
-"""The disease-free state, for a batch of parameter sets. Rates that follow the clock are held at time 0."""
+"""The disease-free state, for a batch of parameter sets. The model has no clock."""
 
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
+from lyssafit.arrays import Array, Values, solve_each, subset
 from lyssafit.dynamics.settling import Settler
 from lyssafit.errors import InputError, quoted
 from lyssafit.model.definition import Definition, names_of
@@ -15,15 +16,34 @@ from lyssafit.model.numeric import Formula
 _BALANCE = 1e-6
 
 
+def _tallies(model: Definition, cleared: dict[sp.Expr, sp.Expr]) -> list[str]:
+    """The compartments that only count, and go on counting without infection, such as deaths in an open population."""
+    flows = [flow for flow in model.flows.values() if flow.role != "import"]
+    active = [flow for flow in flows if flow.rate.xreplace(cleared) != 0]
+    changes = np.array([[flow.change(name) for name in model.compartments] for flow in active], float)
+    conserved = np.abs(scipy.linalg.null_space(changes)).sum(axis=1) > 1e-9 if active else [True] * len(model.states)
+    tallies = {name for name, bound in zip(model.compartments, conserved, strict=True) if not bound}
+    tallies -= {*model.infected, *(flow.source for flow in flows)}
+    tallies -= {flow.target for flow in flows if flow.target in names_of([flow.rate])}
+    while felt := tallies & names_of(flow.rate for flow in flows if flow.source or flow.target not in tallies):
+        tallies -= felt
+    return [name for name in model.compartments if name in tallies]
+
+
 class DiseaseFree:
-    """The state that the model declares, or else where it settles once the infected are taken out."""
+    """The state that the model declares, or else where it settles once the infected are taken out.
+
+    `tallies` never settle, and stay at their initial values.
+    """
 
     def __init__(self, model: Definition) -> None:
         self.model = model
-        self.names = [name for name in model.compartments if name not in model.infected]
-        self.columns = [index for index, name in enumerate(model.compartments) if name not in model.infected]
+        cleared = dict.fromkeys(map(sp.Symbol, model.infected), sp.S.Zero)
+        self.tallies = _tallies(model, cleared)
+        self.names = [name for name in model.compartments if name not in (*model.infected, *self.tallies)]
+        self.columns = [index for index, name in enumerate(model.compartments) if name in self.names]
+        self._counting = np.isin(list(model.compartments), self.tallies)
         self._symbols = [sp.Symbol(name) for name in self.names]
-        cleared = dict.fromkeys([TIME, *map(sp.Symbol, model.infected)], sp.S.Zero)
         derivatives = model.derivatives(imports=False)
         self.rates = [derivatives[column].xreplace(cleared) for column in self.columns]
         if any(rate.has(sp.nan, sp.zoo, sp.oo) for rate in self.rates):
@@ -79,13 +99,13 @@ class DiseaseFree:
         if self.names:
             pull = np.abs(self.slopes(self.at(values, state))) @ np.abs(state[:, self.columns, None])
             scale[:, self.columns] += np.nan_to_num(pull[:, :, 0], posinf=0.0)
-        return ~(np.abs(flows @ self._changes) <= _BALANCE * scale)
+        return ~(np.abs(flows @ self._changes) <= _BALANCE * scale) & ~self._counting
 
     def _candidate(self, values: Values) -> Array:
         if self._declared is not None:
             return self._declared(values)
-        state = np.zeros((batch_size(values), len(self.model.compartments)))
-        found = self.model.initial_state(values)[:, self.columns]
+        state = self.model.initial_state(values)
+        found, state = state[:, self.columns], state * self._counting
         if any(rate != 0 for rate in self.rates):
             direct = self._solve_linear(values) if self._linear else np.full_like(found, np.nan)
             open_sets = np.flatnonzero(np.isnan(direct).any(axis=1))

@@ -1,4 +1,4 @@
-"""A model's equilibria and their eigenvalues. Rates that follow the clock are held at time 0.
+"""A model's equilibria and their eigenvalues. The model is taken without its clock, as for R0.
 
 Newton's method is run from many starts on log(inflow / outflow) as a function of the log of the state. In those terms
 mass action is nearly linear, and the disease-free state does not attract the starts that have infection.
@@ -17,8 +17,10 @@ from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.settling import Settler
 from lyssafit.model.definition import Definition, names_of
-from lyssafit.model.functions import TIME, jacobian
+from lyssafit.model.functions import jacobian
+from lyssafit.model.guards import without_overflow
 from lyssafit.model.numeric import Formula
+from lyssafit.model.seasons import steady
 
 _ZERO = 1e-9  # An eigenvalue this small, against the largest, is zero.
 
@@ -41,8 +43,8 @@ class Equilibria:
     """A compartment that only counts, such as deaths in an open population, has no equilibrium and is left out."""
 
     def __init__(self, model: Definition) -> None:
-        self.model = model
-        rates = [flow.rate.xreplace({TIME: sp.S.Zero}) for flow in model.flows.values()]
+        self.model = model = steady(model)
+        rates = [without_overflow(flow.rate) for flow in model.flows.values()]
         changes = np.array([[flow.change(name) for flow in model.flows.values()] for name in model.compartments], float)
         conserved = np.abs(scipy.linalg.null_space(changes.T)).sum(axis=1) > 1e-9
         used = names_of(rates)
@@ -143,13 +145,13 @@ class Equilibria:
                     break
             _, inflow, outflow = self._balance(values, states)
             pull = (np.abs(np.nan_to_num(self.jacobian(values, states))) @ states[:, :, None])[:, :, 0]
-            steady = (np.abs(inflow - outflow) <= 1e-9 * (inflow + outflow + pull)).all(axis=1)
-            steady &= (np.abs(states @ self.conserved.T - totals) <= 1e-9 * (states @ np.abs(self.conserved.T))).all(
+            still = (np.abs(inflow - outflow) <= 1e-9 * (inflow + outflow + pull)).all(axis=1)
+            still &= (np.abs(states @ self.conserved.T - totals) <= 1e-9 * (states @ np.abs(self.conserved.T))).all(
                 axis=1
             )
             # A start that only drifts toward zero or infinity can look balanced, but its steps never shrink.
             moving = np.abs(self._newton_step(values, states, totals)).max(axis=1)
-        return np.where((steady & (moving < 1e-6))[:, None], states, np.nan)
+        return np.where((still & (moving < 1e-6))[:, None], states, np.nan)
 
     def _newton_step(self, values: Values, states: Array, totals: Array) -> Array:
         effects, inflow, outflow = self._balance(values, states)
@@ -224,5 +226,5 @@ def list_equilibria(model: Definition) -> tuple[list[Equilibrium], list[str]]:
     if counters := [name for name in model.compartments if name not in finder.names]:
         notes.append(f"Left out, because no flow depends on them: {', '.join(counters)}.")
     if model.depends_on_time:
-        notes.append("Rates that change with time are held at time 0.")
+        notes.append("Periodic rates are held at their mean, and others that change with time at time 0.")
     return found, notes if found else [*notes, "No equilibrium was found: the model may grow without limit."]

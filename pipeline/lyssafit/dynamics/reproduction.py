@@ -10,20 +10,27 @@ import sympy as sp
 
 from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
 from lyssafit.dynamics.disease_free import DiseaseFree
+from lyssafit.errors import listed
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import directional
+from lyssafit.model.infections import separate_losses
 from lyssafit.model.next_generation import next_generation, per_head
 from lyssafit.model.numeric import Formula
+from lyssafit.model.seasons import has_trend, has_waves, steady
 
 _CHUNK_CELLS = 2_000_000
 
 
 class Reproduction:
-    """Reproduction numbers for batches. A set that has none gets NaN."""
+    """Reproduction numbers for batches. A set that has none gets NaN. Every R0 of a run comes from here.
 
-    def __init__(self, model: Definition) -> None:
-        self.model = model
-        self._symbolic = next_generation(model)
+    `model` is the one that R0 is taken of: the `given` one without its clock.
+    """
+
+    def __init__(self, given: Definition) -> None:
+        self.given = given
+        model, self._notes = prepared(steady(given))
+        self.model, self._symbolic = model, next_generation(model)
         self._infections = {label: Formula(rows) for label, rows in self._symbolic.infections.items()}
         self._transitions = Formula(self._symbolic.transitions)
         self.disease_free = DiseaseFree(model)
@@ -45,9 +52,22 @@ class Reproduction:
                 )
         return numbers
 
+    @property
+    def entries(self) -> list[str]:
+        """The compartments in which new infections arrive."""
+        return [self.model.infected[index] for index in self._symbolic.entries]
+
+    def matrix(self, values: Values) -> Array:
+        """For each set, the next-generation matrix among the `entries`."""
+        state = self.disease_free(values)
+        point = self.disease_free.at(values, state)
+        with np.errstate(all="ignore"):
+            matrices = self._infections["R0"](point) @ self._stays(self._transitions(point))
+        return np.where(np.isnan(state.sum(axis=1))[:, None, None], np.nan, matrices)
+
     @cached_property
     def _per_head(self) -> tuple[Formula, Formula, dict[str, str]]:
-        model, held = per_head(self.model)
+        model, held = per_head(prepared(self.given)[0])
         matrices = next_generation(model)
         return Formula(matrices.infections["R0"]), Formula(matrices.transitions), held
 
@@ -93,14 +113,19 @@ class Reproduction:
 
     def notes(self) -> list[str]:
         """The conventions that bear on this model's R0."""
-        notes = []
-        if self.model.depends_on_time:
-            notes.append(
-                "Some rates change with time. R0 holds them at time 0, so it is no threshold for a whole season."
-            )
-        free = self.disease_free
+        notes, free = list(self._notes), self.disease_free
+        if has_trend(self.given):
+            notes.append("Some rates change with time. R0 holds them as they are at time 0.")
+        if has_waves(self.given):
+            notes.append("Some rates are periodic. R0 holds them at their mean.")
+        if free.tallies:
+            notes.append(f"Left at the initial value, because no rate depends on them: {listed(free.tallies)}.")
         if self.model.disease_free is None and free.names:
             state = free(self.model.values)
+            if not state[0, free.columns].any() and self.model.initial_state(self.model.values)[0, free.columns].any():
+                notes.append(
+                    "Even without infection the population dies out, and R0 is taken with nobody left. Add births."
+                )
             slopes = free.slopes(free.at(self.model.values, state))[0]
             if np.isfinite(slopes).all() and np.linalg.matrix_rank(slopes) < len(slopes):
                 notes.append(
@@ -153,6 +178,12 @@ class Reproduction:
         return {name: 0.0 if abs(value) < 1e-13 else float(value) for name, value in zip(names, result, strict=True)}
 
 
+def prepared(model: Definition) -> tuple[Definition, list[str]]:
+    """Ready for slopes to be taken where nobody is infected; and notes on how its flows were read."""
+    model, notes = separate_losses(model)
+    return model.with_rates({name: model.guard(flow.rate, roots=False) for name, flow in model.flows.items()}), notes
+
+
 @lru_cache(maxsize=16)
 def reproduction(model: Definition) -> Reproduction:
     return Reproduction(model)
@@ -172,5 +203,5 @@ def spectral_radius(matrices: Array) -> Array:
 
 
 def herd_immunity(r0: Array | float) -> Array:
-    """The share that must be immune to every route, if the immune are mixed evenly among the rest."""
+    """The share of every host that must be immune, if the immune are mixed evenly among the rest."""
     return 1 - 1 / np.maximum(r0, 1.0)

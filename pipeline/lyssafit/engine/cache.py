@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import atexit
-import importlib.util
 import os
 import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +17,8 @@ from typing import Any
 
 import numba
 import platformdirs
+from numba.core import caching, ccallback
+from numba.core.registry import cpu_target
 
 from lyssafit.files import digest, write_text
 
@@ -27,13 +28,15 @@ _LOADED: dict[Callable[..., Any], Any] = {}
 
 @cache
 def cache_folder() -> Path:
-    """A folder for this version of the engine, under LYSSAFIT_CACHE or the user's cache folder.
+    """A folder for this engine on this processor, under LYSSAFIT_CACHE or the user's cache folder.
 
-    Numba notices edits to a function's own file but not to what it calls, so the folder's name covers every file.
+    Numba notices edits to a function's own file but not to what it calls, so the folder's name covers every file. It
+    numbers a function's files as they come, so two processors that shared a folder could take each other's.
     """
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     root = Path(os.environ.get("LYSSAFIT_CACHE") or platformdirs.user_cache_dir("lyssafit"))
-    folder = root / digest(sources)[:16]
+    machine = numba.__version__, sys.version, cpu_target.target_context.codegen().magic_tuple()
+    folder = root / digest(sources + repr(machine).encode())[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -43,21 +46,35 @@ def cache_folder() -> Path:
     return folder
 
 
-@contextmanager
-def _caching() -> Iterator[None]:
-    """Numba picks a function's cache folder when it is decorated; other users of Numba keep their own."""
+class _Files(caching.IndexDataCacheFile):
+    """A file that is empty or cut counts as absent, and is written again. Unpickling one can raise anything."""
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+    def _load_data(self, name: str) -> Any:
+        with suppress(Exception):
+            return super()._load_data(name)
+        return None
+
+
+def _cached(owner: Any) -> Any:
+    """Numba picks a function's cache folder when caching is turned on; other users of Numba keep their own."""
     with _LOCK:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
         try:
-            yield
+            owner.enable_caching()
         finally:
             numba.config.CACHE_DIR = previous
+    owner._cache._cache_file.__class__ = _Files
+    return owner
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """A function for Python to call. It releases the GIL, and divides by zero as NumPy does."""
-    with _caching():
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _cached(numba.njit(nogil=True, error_model="numpy")(function))
 
 
 def internal(function: Callable[..., Any]) -> Any:
@@ -72,9 +89,10 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
     A function has one signature, which is left out of the key because Numba's are slow to hash.
     """
     if function not in _LOADED:
-        with _caching():
-            # Of two threads that race here, the first's code is kept, since its address may be in use.
-            _LOADED.setdefault(function, numba.cfunc(signature, cache=True, error_model="numpy")(function))
+        code = _cached(ccallback.CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}))
+        code.compile()
+        # Of two threads that race here, the first's code is kept, since its address may be in use.
+        _LOADED.setdefault(function, code)
     return int(_LOADED[function].address)
 
 
@@ -88,9 +106,8 @@ def load_source(source: str) -> ModuleType:
             return sys.modules[name]
         if not path.is_file() or path.read_bytes() != source.encode():
             write_text(path, source, at_once=True)
-        specification = importlib.util.spec_from_file_location(name, path)
-        assert specification is not None and specification.loader is not None
-        module = importlib.util.module_from_spec(specification)
-        specification.loader.exec_module(module)
+        module = ModuleType(name)
+        module.__file__ = str(path)
+        exec(compile(source, path, "exec"), vars(module))  # An import would trust a bytecode file that may be cut.
         sys.modules[name] = module
     return module

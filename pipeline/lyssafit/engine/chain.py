@@ -14,10 +14,12 @@ from lyssafit.engine.gillespie import run_exact
 from lyssafit.engine.leaping import STREAMS_TO_LEAP, run_paths
 from lyssafit.engine.random import streams
 from lyssafit.engine.schedule import Timeline
-from lyssafit.engine.solver import Solution, addresses, longest_step
+from lyssafit.engine.solver import Solution, addresses
 from lyssafit.engine.system import System, total
-from lyssafit.model.definition import Definition, Flow, names_of
-from lyssafit.model.functions import positive, product
+from lyssafit.model.definition import Definition, names_of
+from lyssafit.model.functions import TIME
+from lyssafit.model.numeric import Formula
+from lyssafit.model.switches import switch_times
 from lyssafit.threads import map_threads, thread_count
 
 METHODS = ("exact", "tau")
@@ -52,13 +54,6 @@ class Paths:
     ended: Array
 
 
-def event_rate(model: Definition, flow: Flow) -> sp.Expr:
-    """beta S I / (S + I) is 0 / 0 once everyone has died, and then nobody is left to move."""
-    if not flow.rate.xreplace(dict.fromkeys(model.states, sp.S.Zero)).has(sp.nan, sp.zoo):
-        return flow.rate
-    return product(positive(sp.Add(*model.states) if flow.source is None else sp.Symbol(flow.source)), flow.rate)
-
-
 @dataclass(frozen=True, eq=False)
 class Simulator:
     """`reported` is the model's ODE system, which says what is reported. The chain reports the same."""
@@ -68,15 +63,15 @@ class Simulator:
 
     @cached_property
     def _system(self) -> System:
-        """Each path's initial state comes after its parameters."""
+        """Each path's initial state comes after its parameters, and then a parameter that changes at each switch."""
         starts = [sp.Symbol(f"@start_{name}") for name in self.model.compartments]
-        events = [[self.model.flows[name] for name in names] for names in self._events.values()]
+        events = [[self.model.guarded.flows[name] for name in names] for names in self._events.values()]
         variances = [(flows[0].noise or sp.S.Zero) ** 2 for flows in events] if self._noisy else []
         return replace(
             self.reported,
-            parameters=(*self.reported.parameters, *(start.name for start in starts)),
+            parameters=(*self.reported.parameters, *(start.name for start in starts), "@idle"),
             initial=(*starts, *self.reported.initial[len(starts) :]),
-            rates=(*(sp.Add(*(event_rate(self.model, flow) for flow in flows)) for flows in events), *variances),
+            rates=(*(sp.Add(*(flow.rate for flow in flows)) for flows in events), *variances),
         )
 
     @cached_property
@@ -113,6 +108,15 @@ class Simulator:
         """A last row moves nothing."""
         return np.array([*(move[:-1] for move in self._events), [len(self.reported.states)] * 3 + [0]], np.int64)
 
+    def _windows(self, sets: Array, timeline: Timeline, origin: float) -> tuple[float, Array]:
+        """The longest time over which rates are bounded; and the changes, with an idle one at each switch."""
+        values, end = dict(zip(self.reported.parameters, sets.T, strict=True)), float(timeline.times[-1])
+        wave = np.nanmax(Formula([self.reported.wave])({**values, TIME.name: origin}), initial=1e-300)
+        times = switch_times(self.reported.switches, values, origin, end)
+        idle = np.column_stack(np.broadcast_arrays(times, len(self._system.parameters) - 1, -1, 0.0))
+        changes = np.vstack([timeline.changes, idle])
+        return float(min((end - origin) / 200, 0.4 / wave)), changes[np.argsort(changes[:, 0], kind="stable")]
+
     def run(
         self,
         sets: Array,
@@ -128,20 +132,20 @@ class Simulator:
         if sets.shape != (count, len(self.reported.parameters)) or states.shape[1] != len(model.compartments):
             raise ValueError("the sets and the states do not match the system")
         timed = kernel.depends_on_time
+        window, changes = self._windows(sets, timeline, origin) if timed else (np.inf, timeline.changes)
         chain = parts.Chain(
             *addresses(system), len(system.states), len(model.compartments), len(self._events), len(system.parameters),
             kernel.prepared, len(system.outputs), len(system.constants), float(origin), float(rules.most_events),
-            float(rules.floor), float(rules.ceiling),
-            min(longest_step(timeline.times), (timeline.times[-1] - origin) / 200) if timed else np.inf,
+            float(rules.floor), float(rules.ceiling), window,
             rules.epsilon if rules.method == "tau" else 0.0, all(self._safe.values()), self._noisy,
         )  # fmt: skip
         names, in_rates = [*(state.name for state in system.states), ""], names_of(system.rates)
         out = np.full((count, len(timeline.times) * chain.channels + chain.constants), np.nan)
         batch = parts.Batch(
-            sets=np.ascontiguousarray(np.hstack([sets, states]), float),
+            sets=np.ascontiguousarray(np.column_stack([sets, states, np.zeros(count)]), float),
             streams=streams(seed, count, STREAMS_TO_LEAP if chain.epsilon or chain.noisy else 1),
             times=np.append(timeline.times, np.inf),
-            changes=np.array(timeline.changes, float),
+            changes=np.array(changes, float),
             moves=self._moves(),
             kinds=1.0 * np.isin(names, model.infected),
             used=1.0 * np.isin(names, [*in_rates, *model.infected]),
@@ -153,7 +157,7 @@ class Simulator:
         map_threads(lambda piece: loop(chain, batch, piece), pieces, threads)
         status, cleared, events, flow, ended = batch.ends.T
         return Paths(
-            Solution(out, status.astype(int), (len(timeline.times), chain.channels)),
+            Solution(out, status.astype(int), (len(timeline.times), chain.channels), ended),
             cleared,
             events,
             np.array([names[0] for names in self._events.values()], object)[flow.astype(int)],

@@ -34,22 +34,23 @@ from lyssafit.engine.steppers import Work
 
 _CHECK_EVERY = 256
 _STIFF_STEPS = 4000  # With more steps than this ahead at the limit of stability, the implicit method is cheaper.
-_LOOSEST_FLOOR = 1e-12
 
 # Rows of the lanes' own bookkeeping.
-_T, _H, _STOP, _DUE, _FLOOR, _STEPS, _CHECK, _LOWEST, _MEMORY, _FASTEST, _ROWS = range(11)
+_T, _H, _STOP, _DUE, _FLOOR, _STEPS, _CHECK, _LOWEST, _MEMORY, _FASTEST, _LONGEST, _RESUME, _ROWS = range(13)
 
 
 class Job(NamedTuple):
-    """Addresses of the generated functions, sizes and tolerances. `slope` and `score` are 0 where not wanted."""
+    """Addresses of the generated functions, sizes and tolerances. The last three addresses are 0 where not wanted."""
 
     start: int
     prepare: int
     rates: int
     outputs: int
+    switch: int
     slope: int
     score: int
     table: int
+    switches: int
     states: int
     controlled: int
     non_negative: int
@@ -95,7 +96,12 @@ def run_implicit(
 def _memory(job: Job) -> int:
     n = job.states
     matrix = n * (n + 3) + 1 if job.slope else 0
-    return WIDTH * (2 + _ROWS + job.parameters + job.prepared + 12 * n + job.constants + job.channels + matrix)
+    return WIDTH * (2 + _ROWS + job.parameters + job.prepared + 11 * n + _scratch_rows(job) + matrix)
+
+
+@internal
+def _scratch_rows(job: Job) -> int:
+    return job.states + job.constants + job.channels + 2 * job.switches + 2
 
 
 @internal
@@ -104,7 +110,7 @@ def _lay_out(job: Job, memory: Array) -> Any:
     p = rows_at(own, _ROWS + 1)
     y = rows_at(p, job.parameters + job.prepared)
     scratch = rows_at(y, 11 * n)
-    matrix = rows_at(scratch, n + job.constants + job.channels)
+    matrix = rows_at(scratch, _scratch_rows(job))
     work = Work(
         n, rows_at(own, _ROWS), p, y, rows_at(y, n), rows_at(y, 2 * n), rows_at(y, 3 * n), rows_at(y, 4 * n),
         rows_at(y, 5 * n), rows_at(y, 10 * n), matrix,
@@ -117,7 +123,10 @@ def _run(
     job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array,
     implicit: Any, memory: Array, cursors: Array,
 ) -> None:  # fmt: skip
-    """`times` ends with infinity. `cursors` holds each lane's set, next output and next change."""
+    """`times` ends with infinity. `cursors` holds each lane's set, next output and next change.
+
+    Where no score is wanted, `scores` gets the time at which each set ended.
+    """
     own, w, scratch = _lay_out(job, memory)
     cells = doubles(own)
     end = times[len(times) - 2]
@@ -148,13 +157,16 @@ def _run(
                 if cells[_T * WIDTH + lane] >= end:
                     verdict = SOLVED
                 else:
+                    cells[_T * WIDTH + lane] = max(cells[_T * WIDTH + lane], cells[_RESUME * WIDTH + lane])
                     _apply_changes(own, w, lane, sets, changes, cursors, end)
                     restarted |= 1 << lane
             if verdict >= 0:
                 index = cursors[0, lane]
                 status[index] = verdict
                 busy &= ~(1 << lane)
-                if job.score and verdict == SOLVED:
+                if not job.score:
+                    scores[index] = cells[_T * WIDTH + lane]
+                elif verdict == SOLVED:
                     row = np.int64(out.ctypes.data) + 8 * lane * out.shape[1]
                     scores[index] = call_score(job.score, doubles(row), doubles(job.table))
 
@@ -179,6 +191,11 @@ def _restart(
     """Start the `fresh` lanes, and renew the rates of all whose parameters have `changed`."""
     w.clock[0] = own[_T]
     call(job.prepare, w.clock, w.y, w.p, rows_at(w.p, job.parameters))
+    own[_LONGEST] = where(changed, job.longest_step, own[_LONGEST])
+    own[_RESUME] = where(changed, 0.0, own[_RESUME])
+    if job.switch:
+        _stop_at_switch(job, own, w, scratch, changed)
+        w.clock[0] = own[_T]
     if fresh:
         call(job.start, w.clock, w.y, w.p, scratch)
         for i in range(w.n):
@@ -205,12 +222,45 @@ def _restart(
 
 
 @internal
+def _stop_at_switch(job: Job, own: Any, w: Work, scratch: Any, changed: int) -> None:
+    """Bring the stop forward to just before the next switch, by a scan and a bisection. The lane resumes just after."""
+    call(job.switch, w.clock, w.y, w.p, scratch)
+    longest = maximum(minimum(0.8 / maximum(scratch[0], 1e-300), job.longest_step), 1e-6 * job.longest_step)
+    own[_LONGEST] = where(changed, longest, own[_LONGEST])
+    low, high, found = own[_T], own[_T], 0
+    seeking = changed & (low < own[_STOP]) if job.switches else 0
+    while seeking:
+        high = where(seeking, minimum(low + 0.5 * longest, own[_STOP]), high)
+        found |= seeking & _switched(job, w, scratch, high)
+        low = where(seeking & ~found, high, low)
+        seeking &= ~found & (low < own[_STOP])
+    seeking = found
+    while seeking:
+        middle = 0.5 * (low + high)
+        past = _switched(job, w, scratch, middle)
+        low, high = where(seeking & ~past, middle, low), where(seeking & past, middle, high)
+        seeking &= high - low > 1e-15 * high + 1e-17 * job.longest_step
+    own[_STOP], own[_RESUME] = where(found, low, own[_STOP]), where(found, high, own[_RESUME])
+
+
+@internal
+def _switched(job: Job, w: Work, before: Any, time: Any) -> int:
+    """The lanes in which some switch has another sign at `time` than it has in `before`."""
+    now, lanes = rows_at(before, job.switches + 1), 0
+    w.clock[0] = time
+    call(job.switch, w.clock, w.y, w.p, now)
+    for j in range(1, job.switches + 1):
+        lanes |= (now[j] > 0.0) ^ (before[j] > 0.0)
+    return lanes
+
+
+@internal
 def _advance(
     job: Job, own: Any, w: Work, scratch: Any, busy: int, times: Array, out: Array, cursors: Array, implicit: Any
 ) -> tuple[Work, int, int]:
     """Step until some lane has arrived at its stop or needs a look, and return those two sets of lanes."""
     while True:
-        t, wanted = own[_T], minimum(own[_H], job.longest_step)
+        t, wanted = own[_T], minimum(own[_H], own[_LONGEST])
         goal = own[_STOP]
         if implicit is not None:
             goal = where(own[_DUE] > t, minimum(own[_DUE], goal), goal)
@@ -233,8 +283,10 @@ def _advance(
         proposed = h * minimum(maximum(factor, 0.1), 8.0)
         own[_H] = where(accepted & closing, maximum(proposed, wanted), proposed)
         own[_MEMORY] = where(accepted, rough_power(maximum(error, 1e-8), 0.1 / order), own[_MEMORY])
-        # Relative accuracy is out of reach where a state leaves zero at a corner, so each refusal asks for less.
-        own[_FLOOR] = where(accepted, job.atol, minimum(own[_FLOOR] * 1e3, max(job.atol, _LOOSEST_FLOOR)))
+        # Relative accuracy is out of reach where a state meets or leaves zero at a corner. So each refusal asks for
+        # less, and the demand returns only by degrees.
+        floor = where(accepted, 0.1 * own[_FLOOR], minimum(1e3 * maximum(own[_FLOOR], 1e-30), -1e-5 * own[_LOWEST]))
+        own[_FLOOR] = maximum(floor, job.atol)
         own[_STEPS] = own[_STEPS] + 1.0
         own[_T] = reached
 

@@ -18,6 +18,7 @@ from lyssafit.engine.system import System
 from lyssafit.threads import map_threads, thread_count
 
 _LEAST_FOR_A_THREAD = 64
+_FEWEST_STEPS = 32  # Where a rate follows the clock.
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,15 @@ class Accuracy:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A row of `results` is one set's outputs, time by time, and then its constants. It is NaN if the set failed."""
+    """A row of `results` is one set's outputs, time by time, and then its constants. It is NaN if the set failed.
+
+    `ended` is the time that each set reached.
+    """
 
     results: Array
     status: Array
     shape: tuple[int, int]
+    ended: Array
 
     @property
     def outputs(self) -> Array:
@@ -55,10 +60,10 @@ class Solver:
 
     def solve(self, sets: Array, threads: int | None = 1, implicit: bool = False) -> Solution:
         """`sets` has a row for each set: the system's parameters, then any columns that the changes name."""
-        results = np.empty((len(sets), self.width))
-        status = self._run(self._job(), sets, lambda: results, np.empty(0), threads, implicit)
+        results, ended = np.empty((len(sets), self.width)), np.empty(len(sets))
+        status = self._run(self._job(), sets, lambda: results, ended, threads, implicit)
         results[status != SOLVED] = np.nan
-        return Solution(results, status, (len(self.timeline.times), len(self.system.outputs)))
+        return Solution(results, status, (len(self.timeline.times), len(self.system.outputs)), ended)
 
     def score(
         self, sets: Array, function: Callable[..., Any], table: Array, threads: int | None = 1
@@ -70,11 +75,13 @@ class Solver:
 
     def _job(self) -> Job:
         system, kernel, times = self.system, self.system.kernel, self.timeline.times
+        timed = kernel.depends_on_time
+        switch = address_of(load_source(kernel.text).switches, GENERATED) if timed else 0
         return Job(
-            *addresses(system), 0, 0, 0, len(system.states), system.controlled, system.non_negative,
-            len(system.parameters), kernel.prepared, len(system.outputs), len(system.constants),
+            *addresses(system), switch, 0, 0, 0, len(system.switches), len(system.states), system.controlled,
+            system.non_negative, len(system.parameters), kernel.prepared, len(system.outputs), len(system.constants),
             self.accuracy.most_steps + len(times), float(self.accuracy.rtol), float(self.accuracy.atol),
-            longest_step(times) if kernel.depends_on_time else np.inf,
+            float(times[-1]) / _FEWEST_STEPS if timed else np.inf,
         )  # fmt: skip
 
     def _run(
@@ -110,9 +117,3 @@ def addresses(system: System) -> tuple[int, int, int, int]:
         address_of(f, GENERATED) for f in (module.start, module.prepare, module.rates, module.outputs)
     )
     return start, prepare, rates, outputs
-
-
-def longest_step(times: Array) -> float:
-    """A rate that follows the clock may hold a pulse, so no step may span the usual gap between outputs."""
-    gaps = np.diff(times, prepend=0.0)
-    return float(np.median(gaps[gaps > 1e-9])) / 2 if np.any(gaps > 1e-9) else np.inf

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import sympy as sp
 
-from lyssafit.engine.source import KernelSource, jacobian_source, kernel_source
+from lyssafit.engine.source import KernelSource, jacobian_source, kernel_source, plain_function
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import directional
+from lyssafit.model.switches import fastest_wave, switches
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class System:
     """`outputs` are reported at every output time, and `constants` once for each set.
 
     The step size is chosen for the first `controlled` states, and the first `non_negative` may not fall below zero.
+    The solver stops where one of the `switches` changes sign, and takes short steps for the angular frequency `wave`.
     """
 
     states: tuple[sp.Expr, ...]
@@ -28,10 +30,17 @@ class System:
     constants: tuple[sp.Expr, ...]
     controlled: int
     non_negative: int
+    switches: tuple[sp.Expr, ...] = ()
+    wave: sp.Expr = sp.S.Zero
 
     @cached_property
     def kernel(self) -> KernelSource:
-        return kernel_source(self.states, self.parameters, self.initial, self.rates, self.outputs, self.constants)
+        kernel = kernel_source(self.states, self.parameters, self.initial, self.rates, self.outputs, self.constants)
+        if not kernel.depends_on_time:
+            return kernel
+        summary, parameters = "The fastest wave, then what changes sign at a switch.", map(sp.Symbol, self.parameters)
+        watch = plain_function("switches", summary, [self.wave, *self.switches], [], list(parameters))
+        return replace(kernel, text=f"{kernel.text}\n\n{watch}")
 
     @cached_property
     def jacobian(self) -> str:
@@ -74,14 +83,17 @@ def model_system(
 ) -> System:
     """The model's ODE, with a running total for each flow whose `total` the outputs use."""
     wanted = {symbol for output in outputs for symbol in output.free_symbols}
-    totals = {total(name): flow.rate for name, flow in model.flows.items() if total(name) in wanted}
+    totals = {total(name): flow.rate for name, flow in model.guarded.flows.items() if total(name) in wanted}
+    rates = [flow.rate for flow in model.flows.values()]
     return System(
         states=(*model.states, *totals),
         parameters=tuple(model.parameters if parameters is None else parameters),
         initial=(*model.compartments.values(), *[sp.S.Zero] * len(totals)),
-        rates=(*model.derivatives(), *totals.values()),
-        outputs=tuple(outputs),
+        rates=(*model.guarded.derivatives(), *totals.values()),
+        outputs=tuple(map(model.guard, outputs)),
         constants=tuple(constants),
         controlled=len(model.compartments) + len(totals),
         non_negative=len(model.compartments),
+        switches=switches(rates, model.states),
+        wave=fastest_wave(rates, model.states),
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from lyssafit.arrays import Array
 
@@ -51,7 +52,8 @@ def by_walker(draws: Array) -> Array:
 def diagnose(draws: Array) -> Diagnosis:
     """For one quantity, with shape (ensembles, steps, walkers).
 
-    R-hat splits each chain in two. It is taken with the split between walkers and in time, and the worse is given.
+    R-hat is the worst of three: of the ensembles, split between walkers and in time; and of the single walkers, since
+    ensembles of walkers that never move can still agree. Where the walkers disagree, the ESS is cut to match.
     """
     if not np.isfinite(draws).all() or np.ptp(draws) <= 1e-12 * np.abs(draws).max():
         return Diagnosis(np.nan, np.nan, np.nan)
@@ -59,9 +61,11 @@ def diagnose(draws: Array) -> Diagnosis:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         r_hat = max(float(az.rhat(chains)), float(az.rhat(draws.reshape(len(draws), -1), method="split")))
-        return Diagnosis(
-            r_hat, float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95)))
-        )
+        sizes = float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95)))
+        scores = ndtri((rankdata(draws).reshape(draws.shape) - 0.5) / draws.size)
+        within = float(scores.var(axis=1, ddof=1).mean() / scores.var()) if draws.shape[1] > 1 else 0.0
+    apart = max(within, 1e-6) ** -0.5
+    return Diagnosis(max(r_hat, apart), *(size * (within if apart > MOST_R_HAT else 1.0) for size in sizes))
 
 
 def weighted_ess(values: Array, weights: Array, pool: float) -> tuple[float, float]:
@@ -100,7 +104,19 @@ def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
 
     The draws are a thin selection from many walkers, so they count as independent.
     """
-    az = arviz()
+    # ArviZ fails where the draws do not move an observation's likelihood, and no smoothing is needed there.
+    with np.errstate(invalid="ignore"):
+        moving = np.flatnonzero(np.ptp(log_likelihood, axis=0) > 1e-6)
+    elpd, shapes = log_likelihood.min(axis=0), np.where(np.isfinite(log_likelihood).all(axis=0), 0.0, np.inf)
+    if len(moving := moving[shapes[moving] == 0]):
+        elpd[moving], shapes[moving] = _smoothed(log_likelihood[:, moving])
+    return elpd, shapes
+
+
+def _smoothed(log_likelihood: Array) -> tuple[Array, Array]:
+    """Ties in the tail, as where a floor holds a mean, are broken by far less than rounding."""
+    az, count = arviz(), len(log_likelihood)
+    log_likelihood = log_likelihood + 1e-9 * np.linspace(0, 1, count)[:, None] * (1 + np.abs(log_likelihood) * 1e-3)
     groups = {"posterior": {"index": np.zeros((1, len(log_likelihood)))}, "log_likelihood": {"y": log_likelihood[None]}}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
@@ -110,6 +126,4 @@ def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
         else:
             result = az.loo(az.from_dict(groups), pointwise=True, reff=1.0)
             elpd = result.elpd_i
-    # ArviZ gives no k where the draws do not move an observation's likelihood, and none is needed.
-    still = np.ptp(log_likelihood, axis=0) < 1e-6
-    return np.where(still, log_likelihood[0], np.asarray(elpd)), np.where(still, 0.0, np.asarray(result.pareto_k))
+    return np.asarray(elpd), np.asarray(result.pareto_k)

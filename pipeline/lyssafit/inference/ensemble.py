@@ -66,5 +66,8 @@ def advance(target: Target, leg: Leg) -> Stretch:
 
 class _BatchSampler(emcee.EnsembleSampler):
     def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
-        """Even when vectorised, emcee searches each walker's result for extra data in a Python loop."""
-        return self.log_prob_fn(coords), None
+        """Even when vectorised, emcee searches each walker's result for extra data in a Python loop.
+
+        Its wrapper around the function would also print a traceback on Ctrl-C.
+        """
+        return self.log_prob_fn.f(coords), None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,18 @@ from lyssafit.arrays import Array, Values, triangular
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import listed
 from lyssafit.inference.confounding import Confounding, find_confounding
-from lyssafit.inference.optimise import Optimum, Precision, distinct, maximise, multistart, separated
+from lyssafit.inference.edges import way_out
+from lyssafit.inference.misses import Misses, find_misses
+from lyssafit.inference.optimise import (
+    Optimum,
+    Precision,
+    along_edge,
+    distinct,
+    maximise,
+    multistart,
+    own_values,
+    separated,
+)
 from lyssafit.inference.problem import Problem
 from lyssafit.inference.profile import Z95, Limit, Quantity, profile_limits
 from lyssafit.model.definition import Definition
@@ -63,6 +74,7 @@ class Fit:
     warnings: list[str]
     other_optima: list[dict[str, float]]
     details: list[str]
+    misses: Misses
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +95,12 @@ def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, ma
     """Each start first climbs with the priors' help, which keeps it off plateaus, and then on the likelihood alone."""
     steadied, replaced = multistart(problem, settings.starts, rng, mapper)
     starts = [optimum.point for optimum in distinct(problem, steadied)]
+    starts += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
     optima = [optimum for optimum in mapper(_climb, (problem, settings.rtol), starts) if optimum is not None]
-    return Search(steadied, sorted(optima or steadied[:1], key=lambda optimum: -optimum.log_likelihood), replaced)
+    optima = sorted(optima or steadied[:1], key=lambda optimum: -optimum.log_likelihood)
+    if optima[0].failed_solves and not problem.approximate:
+        optima[0] = along_edge(problem, optima[0])
+    return Search(steadied, optima, replaced)
 
 
 def fit(
@@ -119,6 +135,10 @@ def fit(
         _judge(problem, confounding, best, quantity, limits[2 * index], limits[2 * index + 1])
         for index, quantity in enumerate(quantities)
     ]
+    misses = find_misses(problem, scale.to_values(best.point))
+    if misses.explains_nothing:
+        reason = "The best fit explains nothing of the data, so its limits mean nothing."
+        estimates = [replace(e, verdict="weak", reason=reason) if e.verdict == "determined" else e for e in estimates]
     parameters = estimates[: len(problem.names)]
     varied, covariance = _covariance(problem, parameters, confounding)
     agreeing = sum(optimum.objective > found.steadied[0].objective - 0.1 for optimum in found.steadied)
@@ -136,7 +156,7 @@ def fit(
     return Fit(
         parameters, estimates[len(parameters) :], best.log_likelihood, best.converged and settled, confounding,
         varied, covariance, len(found.steadied), agreeing, failed, warnings, _others(problem, quantities, found, best),
-        failures,
+        failures, misses,
     )  # fmt: skip
 
 
@@ -176,6 +196,11 @@ def _search_warnings(problem: Problem, found: Search, best: Optimum, agreeing: i
         warnings.append(
             f"The model could not be solved at {found.replaced_starts} starting points, which were replaced by "
             "other draws."
+        )
+    if not problem.approximate and way_out(problem, best.point).any():
+        warnings.append(
+            "The best fit lies at the edge of the values at which the model can be solved, such as where a compartment "
+            "starts empty. Intervals that reach that edge are set by it, and may be too narrow."
         )
     if agreeing == 1 and len(found.steadied) > 2:
         warnings.append(

@@ -18,6 +18,8 @@ COUNTS = ("poisson", "negative_binomial")
 
 # Expected counts are kept this far above zero, so that a faded epidemic makes a case unlikely and not impossible.
 LEAST_MEAN = 1e-12
+# Where a flow stops at a corner, the solver's error can make its total fall by up to this share.
+SLIP = 1e-3
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 # A row of the table that `log_likelihood` reads: where to find the observation's four numbers, and its data.
 PLUS, MINUS, SCALE, ARGUMENT, KIND, VALUE, CONSTANT, COLUMNS = range(8)
@@ -64,7 +66,9 @@ def log_likelihood(results: Any, table: Any) -> float:
         at = 1 + row * COLUMNS
         mean = results[int(table[at + PLUS])]
         if table[at + MINUS] >= 0:
-            mean -= results[int(table[at + MINUS])]
+            whole, mean = mean, mean - results[int(table[at + MINUS])]
+            if -SLIP * whole < mean < 0 and table[at + KIND] != NORMAL:
+                mean = 0.0
         if table[at + SCALE] >= 0:
             mean *= results[int(table[at + SCALE])]
         kind, argument = int(table[at + KIND]), results[int(table[at + ARGUMENT])]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy.stats import qmc
 
 from lyssafit.arrays import Array, triangular
 from lyssafit.errors import InputError
+from lyssafit.inference.edges import felt_slack, initial_slack, way_out
 from lyssafit.inference.problem import Linearised, Problem
 from lyssafit.tasks import Mapper
 
@@ -99,7 +100,43 @@ class _Residuals:
 
 
 def maximise(problem: Problem, start: Array, precision: Precision, penalty: Penalty | None = None) -> Optimum | None:
-    """The nearest optimum, or None if the model cannot be solved at `start`."""
+    """The nearest optimum, or None if the model cannot be solved at `start`.
+
+    A trust region stalls where an initial value would go negative. A barrier that is lowered by degrees slides along.
+    """
+    found = _descend(problem, start, precision, penalty)
+    if found is None or not found.failed_solves or problem.slack is None:
+        return found
+    return _slide(problem, found, partial(initial_slack, problem), precision, penalty)
+
+
+def along_edge(problem: Problem, optimum: Optimum) -> Optimum:
+    """The same for any edge of what can be solved. It must be felt for, which is too slow to do in every search."""
+    if not (outward := way_out(problem, optimum.point)).any():
+        return optimum
+    return _slide(problem, optimum, partial(felt_slack, problem, outward), Precision(evaluations=150), None)
+
+
+def _slide(problem: Problem, found: Optimum, room: Penalty, precision: Precision, penalty: Penalty | None) -> Optimum:
+    slack, slopes = room(found.point)
+    if not (near := slack < 1e-4).any() or not np.isfinite(slopes).all():
+        return found
+    point = found.point + np.linalg.lstsq(slopes[near], 1e-4 - slack[near])[0]
+
+    def barrier(height: float, point: Array) -> tuple[Array, Array]:
+        residuals, rows = penalty(point) if penalty else (np.empty(0), np.empty((0, len(point))))
+        slack, slopes = room(point)
+        slack = np.where(slack > 0, slack, np.nan)
+        return np.append(residuals, height / slack), np.vstack([rows, -height * slopes / slack[:, None] ** 2])
+
+    for height in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
+        if (slid := _descend(problem, point, precision, partial(barrier, height))) is None:
+            return found
+        point, last = slid.point, replace(slid, failed_solves=0)
+    return last if last.objective > found.objective - 1e-3 else found
+
+
+def _descend(problem: Problem, start: Array, precision: Precision, penalty: Penalty | None) -> Optimum | None:
     scale = problem.searchable
     start = np.clip(start, scale.lower + 1e-9, scale.upper - 1e-9)
     residuals = _Residuals(problem, start, precision.rtol, penalty)
@@ -130,14 +167,21 @@ def toward_prior(problem: Problem) -> Penalty:
     return lambda point: ((point - centre) / spread, np.diag(1 / spread))
 
 
+def own_values(problem: Problem) -> Array:
+    """The model's own values, as a row; or as none, if they are the stated start."""
+    own = [one.start if one.own is None else one.own for one in problem.unknowns]
+    return np.array([own])[: int(own != [one.start for one in problem.unknowns])]
+
+
 def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array, int]:
-    """The stated start and then a Latin hypercube over the priors, less the points that fail; and how many did."""
+    """The stated start, the model's own values and a Latin hypercube, less the points that fail; and how many did."""
     hypercube = qmc.LatinHypercube(len(problem.names), rng=rng)
     shares = 0.025 + 0.95 * np.vstack([hypercube.random(max(count - 1, 1)) for _ in range(_DRAWS_FOR_A_START)])
     drawn = np.column_stack(
         [unknown.prior.quantile(column) for unknown, column in zip(problem.unknowns, shares.T, strict=True)]
     )
-    candidates = np.vstack([[unknown.start for unknown in problem.unknowns], drawn])
+    own = own_values(problem)
+    candidates, count = np.vstack([[unknown.start for unknown in problem.unknowns], own, drawn]), count + len(own)
     found, failed = np.empty((0, candidates.shape[1])), 0
     while len(found) < count and len(candidates):
         tried, candidates = np.split(candidates, [count - len(found)])
@@ -155,6 +199,11 @@ def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: M
     starts, failed = starting_points(problem, count, rng)
     optima = [optimum for optimum in mapper(_steadied_search, problem, list(starts)) if optimum is not None]
     if not optima:
+        if not problem.approximate:
+            stated = problem.values(np.array([unknown.start for unknown in problem.unknowns]))
+            problem.predictor.require_solution(
+                {n: np.ravel(v)[0] for n, v in stated.items()}, " at any start; at the first"
+            )
         raise InputError(
             f"the data are impossible, or the model cannot be solved, at all {failed + len(starts)} starting points "
             "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."

@@ -10,17 +10,21 @@ import numpy as np
 import sympy as sp
 
 from lyssafit.arrays import Array, Values, as_matrix
+from lyssafit.dynamics.failures import require_solution
 from lyssafit.engine.schedule import Change, timeline
 from lyssafit.engine.solver import Accuracy, Solver
 from lyssafit.engine.system import System, model_system, total
-from lyssafit.inference.noise import NOISES
+from lyssafit.inference.noise import NOISES, NORMAL, SLIP
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.surveillance.observations import Periods
 
 
 @dataclass(frozen=True)
 class Series:
-    """An observed quantity: `scale` times either an expression's `value` or the total of `flows` over a period."""
+    """An observed quantity: `scale` times either an expression's `value` or the total of `flows` over a period.
+
+    Its data are the table's column of that `name`, or else the sum of its `columns`.
+    """
 
     name: str
     value: sp.Expr | None
@@ -28,6 +32,7 @@ class Series:
     scale: sp.Expr
     noise: str
     argument: sp.Expr
+    columns: tuple[str, ...] = ()
 
     @property
     def names(self) -> frozenset[str]:
@@ -108,7 +113,14 @@ class Predictor:
             as_matrix(values, self.system.parameters), threads
         )
         amount, scale, argument = self.gather(solution.results, 1.0)
-        return Prediction(amount * scale, argument, solution.status)
+        return Prediction(self.without_slips(amount, solution.results) * scale, argument, solution.status)
+
+    def without_slips(self, amounts: Array, results: Array) -> Array:
+        totals = (self.positions[1] >= 0) & (self.kinds != NORMAL)
+        return np.where(totals & (amounts < 0) & (amounts > -SLIP * results[:, self.positions[0]]), 0.0, amounts)
+
+    def require_solution(self, values: Values, where: str) -> None:
+        require_solution(self.model, values, float(self.timeline.times[-1]), self.changes, None, where)
 
     def gather(self, results: Array, unit: float) -> tuple[Array, Array, Array]:
         """Each observation's amount, scale and noise argument. `unit` stands in where there is no scale."""
@@ -152,5 +164,5 @@ class Derivatives:
         plain, moved = (np.hstack([o.reshape(len(sets), -1), c]) for o, c in zip(outputs, constants, strict=True))
         amount, scale, argument = self.predictor.gather(plain[:1], 1.0)
         d_amount, d_scale, d_argument = self.predictor.gather(moved, 0.0)
-        prediction = Prediction(amount * scale, argument, solution.status[:1])
+        prediction = Prediction(self.predictor.without_slips(amount, plain[:1]) * scale, argument, solution.status[:1])
         return prediction, (d_amount * scale + amount * d_scale).T, d_argument.T

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
 from lyssafit.arrays import Array, as_matrix
 from lyssafit.engine.solver import Accuracy, Solver
 from lyssafit.inference import noise
 from lyssafit.inference.prediction import Prediction, Predictor
 from lyssafit.inference.scales import Searchable, Unbounded, Unknown
+from lyssafit.model.numeric import Formula
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,16 @@ class Problem:
     def searchable(self) -> Searchable:
         """An approximation can be wildly wrong at values that nobody believes, so its search stays near the priors."""
         return Searchable(self.unknowns, near=self.approximate)
+
+    @cached_property
+    def slack(self) -> Formula | None:
+        """The initial values that the unknowns could make negative, each as a share of all."""
+        initial, signs = self.model.compartments.values(), {sp.Symbol(n): sp.Dummy(positive=True) for n in self.names}
+        signs |= {
+            sp.Symbol(name): sp.Float(value) for name, value in self.model.values.items() if name not in self.names
+        }
+        risky = [one for one in initial if not one.xreplace(signs).is_nonnegative]
+        return Formula([one / sp.Add(*initial) for one in risky]) if risky else None
 
     def with_data(self, observed: Array) -> Problem:
         """The same design with other observed values."""

@@ -71,7 +71,7 @@ class _Coordinate:
             values = self._values(np.array([optimum, scale.centre]))
             values = values[np.isfinite(values)]
             # An estimate that has collapsed to zero says nothing of the quantity's size; the priors do.
-            collapsed = abs(values[0]) < 1e-3 * abs(values[-1])
+            collapsed = abs(values[0]) < 1e-3 * abs(values[-1]) and self._reaches_zero(optimum, abs(values[0]))
             self.unit = 0.03 * float(abs(values[-1]) if collapsed else np.abs(values).min()) or 1.0
             anchors = tuple(np.arcsinh(values / self.unit))
             floor, ceiling = (0.0 if values.min() >= 0 else -math.inf), math.inf
@@ -80,6 +80,12 @@ class _Coordinate:
             -1: floor if floor >= 0 else max(floor, min(anchors) - reach),
             1: min(ceiling, max(anchors) + reach),
         }
+
+    def _reaches_zero(self, optimum: Array, size: float) -> bool:
+        """Whether an estimate of this `size` is within a standard error of zero."""
+        self.unit = size or 1e-300
+        gradient = np.nan_to_num(self(optimum)[1], posinf=1e100, neginf=-1e100)
+        return size == 0 or bool(gradient @ np.linalg.solve(curvature(self.problem, optimum), gradient) > 0.5)
 
     def _values(self, points: Array) -> Array:
         assert self.function is not None
@@ -115,7 +121,7 @@ def follow_profile(shared: tuple[Problem, Optimum, Sequence[Quantity]], task: tu
         return Limit(coordinate.value(origin), False, False, 0, optimum, start)
 
     inside, outside = _Point(0.0, 0.0, _root(optimum, start), start), None
-    best, failed, pull = optimum, 0, min(Z95 * error, room)
+    best, failed, stiffened, pull = optimum, 0, 0, min(Z95 * error, room)
 
     def limit(distance: float, closed: bool, unresolved: bool = False) -> Limit:
         return Limit(coordinate.value(origin + side * distance), closed, unresolved, failed, best, inside.fit)
@@ -130,6 +136,15 @@ def follow_profile(shared: tuple[Problem, Optimum, Sequence[Quantity]], task: tu
         best = max(best, found, key=lambda candidate: candidate.log_likelihood)
         point = _Point(pull, side * (coordinate(found.point)[0] - origin), _root(optimum, found), found)
         failed += bool(found.failed_solves) and abs(point.reached - pull) > error
+        lag = pull - point.reached
+        if lag > 0.3 * error and point.root < Z95 and found.converged and outside is None and stiffened < 3:
+            # The profile has turned steep, as where another parameter meets its bound. The lag shows how steep.
+            error, stiffened = (
+                max(min(max(point.root, 0.1) * error**2 / (100 * lag), error), 1e-3 * error),
+                stiffened + 1,
+            )
+            inside, pull = point._replace(pull=point.reached), min(point.reached + Z95 * error, room)
+            continue
         previous = inside
         inside, outside = (point, outside) if point.root < Z95 else (inside, point)
         near, far = (inside, outside) if outside else (previous, inside)

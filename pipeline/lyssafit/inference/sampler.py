@@ -20,6 +20,7 @@ from lyssafit.inference.target import Mode, Target
 from lyssafit.tasks import Mapper
 
 METHODS = ("transport", "emcee")
+MOST_STORED = 40_000_000
 _MOST_WARM_UP_ROUNDS = 30
 _FIRST_ROUND = 100
 _SLOW = 4.0  # An autocorrelation time, in steps, above which a further map may help.

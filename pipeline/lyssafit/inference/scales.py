@@ -17,11 +17,12 @@ NEAR_FACTOR = 10.0
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter to estimate. Its bounds are those of its prior."""
+    """A parameter to estimate. Its bounds are those of its prior. `own` is its value in the model, if they allow it."""
 
     name: str
     prior: Prior
     start: float
+    own: float | None = None
 
 
 class Unbounded:
@@ -84,10 +85,11 @@ class Searchable:
         self.bounds = np.array([unknown.prior.bounds for unknown in unknowns]).T
         low, middle, high = np.array([unknown.prior.quantile([0.16, 0.5, 0.84]) for unknown in unknowns]).T
         starts = np.array([unknown.start for unknown in unknowns])
+        owns = np.array([unknown.start if unknown.own is None else unknown.own for unknown in unknowns])
         floored = np.isfinite(self.bounds[0])
         self._anchor = np.where(floored, self.bounds[0], middle)
-        self._unit = np.where(floored, 0.03 * (np.minimum(middle, starts) - self._anchor), (high - low) / 2)
-        reach = SEARCH_FACTOR * np.maximum(np.abs(starts - self._anchor), high - self._anchor)
+        self._unit = np.where(floored, 0.03 * (np.min([middle, starts, owns], axis=0) - self._anchor), (high - low) / 2)
+        reach = SEARCH_FACTOR * np.abs(np.array([starts, owns, high]) - self._anchor).max(axis=0)
         self.lower = np.where(floored, 1e-9, self.from_values(self._anchor - reach))
         self.upper = self.from_values(np.minimum(self.bounds[1], self._anchor + reach))
         if near:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,65 @@ import xarray as xr
 from lyssafit.arrays import Array
 from lyssafit.errors import InputError, Place
 from lyssafit.files import replacing
+from lyssafit.inference import noise
 from lyssafit.inference.diagnostics import by_walker
+from lyssafit.inference.problem import Problem
 
 FORMAT = 1
+_MOST_DRAWS, _MOST_CELLS = 1000, 400_000
 
 
-def write_posterior(path: Path, draws: Mapping[str, Array], log_density: Array, attributes: Mapping[str, Any]) -> None:
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """For the `kept` draws of each chain, log densities and replicates, with shape (chains, kept, observations)."""
+
+    kept: Array
+    labels: Array
+    times: Array
+    observed: Array
+    log_likelihood: Array
+    replicated: Array
+    approximate: bool
+
+
+def replicates(problem: Problem, sets: Array, rng: np.random.Generator, threads: int | None) -> Replicates:
+    """`sets` has shape (chains, draws, unknowns). For a chain, these are the moment filter's one-step predictions."""
+    chains, count, size = *sets.shape[:2], len(problem.observed)
+    wanted = int(np.clip(_MOST_CELLS // (chains * size), 25, -(-_MOST_DRAWS // chains)))
+    kept = np.unique(np.linspace(0, count - 1, wanted).round().astype(int))
+    found = problem.predict(sets[:, kept].reshape(-1, sets.shape[2]), threads=threads)
+    usable = np.isfinite(found.means) & (found.arguments > 0)
+    drawn = noise.draw(problem.kinds, np.where(usable, found.means, 1), np.where(usable, found.arguments, 1), rng)
+    parts = (
+        part.reshape(chains, len(kept), size) for part in (problem.pointwise(found), np.where(usable, drawn, np.nan))
+    )
+    logs, replicated = parts
+    predictor = problem.predictor
+    return Replicates(kept, predictor.labels, predictor.times, problem.observed, logs, replicated, problem.approximate)
+
+
+def _predictive_groups(found: Replicates) -> dict[str, xr.Dataset]:
+    """Each series is a variable. The log-likelihood is one variable for all, which is what ArviZ's `loo` wants."""
+    axes, marks = ("chain", "draw"), {"approximate": int(found.approximate)}
+    draws = {"chain": np.arange(len(found.replicated)), "draw": found.kept}
+    names = {label: stored_name(label) for label in dict.fromkeys(found.labels)}
+    own = {name: found.labels == label for label, name in names.items()}
+    times = {f"{name} time": found.times[rows] for name, rows in own.items()}
+    observed = {name: (f"{name} time", found.observed[rows]) for name, rows in own.items()}
+    replicated = {
+        name: ((*axes, f"{name} time"), found.replicated[..., rows].astype("f4")) for name, rows in own.items()
+    }
+    name, along = (next(iter(own)), times) if len(own) == 1 else ("all", {"observation": np.arange(len(found.times))})
+    return {
+        "observed_data": xr.Dataset(observed, times),
+        "posterior_predictive": xr.Dataset(replicated, draws | times, marks),
+        "log_likelihood": xr.Dataset({name: ((*axes, *along), found.log_likelihood)}, draws | along, marks),
+    }
+
+
+def write_posterior(
+    path: Path, draws: Mapping[str, Array], log_density: Array, found: Replicates, attributes: Mapping[str, Any]
+) -> None:
     """Arrays have shape (ensembles, steps, walkers). A chain is an ensemble, one walker after another."""
     chains, steps, walkers = log_density.shape
     coordinates = {"chain": np.arange(chains), "draw": np.arange(steps * walkers)}
@@ -27,7 +81,8 @@ def write_posterior(path: Path, draws: Mapping[str, Array], log_density: Array, 
         variables = {stored_name(name): (("chain", "draw"), by_walker(array)) for name, array in arrays.items()}
         return xr.Dataset(variables, coordinates, attributes)
 
-    tree = xr.DataTree.from_dict({"posterior": group(draws), "sample_stats": group({"lp": log_density})})
+    groups = {"posterior": group(draws), "sample_stats": group({"lp": log_density})}
+    tree = xr.DataTree.from_dict(groups | _predictive_groups(found))
     with replacing(path) as temporary:
         # HDF5 can crash when a disk fills under it, so it writes to memory and Python writes the file.
         temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))

@@ -12,6 +12,7 @@ import sympy as sp
 from lyssafit.document import Node
 from lyssafit.errors import InputError, Place, quoted, suggestion
 from lyssafit.model.functions import TIME
+from lyssafit.model.guards import without_negative_roots, without_overflow, without_zero_over_zero
 from lyssafit.model.numeric import Formula
 
 NON_NEGATIVE = (0.0, math.inf)
@@ -37,7 +38,8 @@ class Parameter:
 class Flow:
     """`rate` is the whole flow per unit time. No source is a birth; no target is a death.
 
-    `noise` is the intensity of gamma white noise on the rate, which only the Markov chain has.
+    `noise` is the intensity of gamma white noise on the rate, which only the Markov chain has. Where a study has made
+    the rate seasonal, `unforced` is the rate as the model gives it.
     """
 
     source: str | None
@@ -46,6 +48,7 @@ class Flow:
     role: str | None = None
     route: str | None = None
     noise: sp.Expr | None = None
+    unforced: sp.Expr | None = None
 
     def change(self, compartment: str) -> int:
         return (self.target == compartment) - (self.source == compartment)
@@ -99,6 +102,24 @@ class Definition:
     @property
     def depends_on_time(self) -> bool:
         return TIME.name in self.used
+
+    def with_rates(self, rates: Mapping[str, sp.Expr]) -> Definition:
+        flows = {name: replace(flow, rate=rates[name], unforced=None) for name, flow in self.flows.items()}
+        return replace(self, flows=flows)
+
+    def guard(self, expression: sp.Expr, roots: bool = True) -> sp.Expr:
+        """The same, safe to evaluate in an empty patch or far along a logistic; and with `roots`, just below zero."""
+        safe = without_overflow(without_zero_over_zero(expression, self._start, self.values))
+        return without_negative_roots(safe, self.compartments) if roots else safe
+
+    @cached_property
+    def _start(self) -> dict[str, float]:
+        return dict(zip(self.compartments, self.initial_state(self.values)[0], strict=True))
+
+    @cached_property
+    def guarded(self) -> Definition:
+        """The model to solve or simulate."""
+        return self.with_rates({name: self.guard(flow.rate) for name, flow in self.flows.items()})
 
     def derivatives(self, imports: bool = True) -> list[sp.Expr]:
         """The right-hand side of the ODE, one expression for each compartment."""

@@ -18,7 +18,7 @@ import sympy as sp
 
 from lyssafit.document import Node
 from lyssafit.errors import quoted, suggestion
-from lyssafit.model.functions import TIME, maximum, minimum
+from lyssafit.model.functions import TIME, exp, maximum, minimum
 
 LONGEST = 20_000
 DEEPEST = 40
@@ -31,7 +31,7 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>\w+)|(?P<mark>\*\*|\S))"
 )
 _UNARY: dict[str, tuple[Callable[[float], float], Callable[[sp.Expr], sp.Expr]]] = {
-    "exp": (math.exp, sp.exp),
+    "exp": (math.exp, exp),
     "log": (math.log, sp.log),
     "sqrt": (math.sqrt, sp.sqrt),
     "sin": (math.sin, sp.sin),

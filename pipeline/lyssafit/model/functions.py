@@ -14,20 +14,50 @@ import sympy as sp
 TIME = sp.Symbol("@t")
 
 
+class exp(sp.Function):
+    """SymPy's own takes numbers out of the exponent, so that exp(50 t - 1000.5) is zero times an overflow."""
+
+    is_positive = True
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return sp.exp(x).evalf(17) if x.is_Number else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self
+
+    def _eval_power(self, power: sp.Expr) -> sp.Expr:
+        return exp(self.args[0] * power)
+
+
 class positive(sp.Function):
     """1 where the argument is above zero, else 0."""
+
+    is_nonnegative = True
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return sp.Integer(bool(x > 0)) if _is_plain(x) else None
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
 
 
 class maximum(sp.Function):
+    @classmethod
+    def eval(cls, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        return max(a, b) if _is_plain(a) and _is_plain(b) else None
+
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         first = positive(self.args[0] - self.args[1])
         return first if argindex == 1 else 1 - first
 
 
 class minimum(sp.Function):
+    @classmethod
+    def eval(cls, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        return min(a, b) if _is_plain(a) and _is_plain(b) else None
+
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         first = positive(self.args[1] - self.args[0])
         return first if argindex == 1 else 1 - first
@@ -42,6 +72,10 @@ class product(sp.Function):
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self.args[2 - argindex]
+
+
+def _is_plain(node: sp.Expr) -> bool:
+    return bool(node.is_Number and node.is_finite)
 
 
 def directional(expression: sp.Expr, direction: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:

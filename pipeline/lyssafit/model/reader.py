@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import sympy as sp
@@ -67,9 +68,10 @@ def build_model(root: Node, default_name: str) -> Definition:
         root["flows"].fail("the model has no flows. Add one.")
     if infected and not any(flow.role == "infection" for flow in flows.values()):
         root["infected"].fail("no flow makes new infections, so there is no R0. Give one `role: infection`.")
+    infected, flows = _without_tallies(infected, flows)
     model = Definition(
         name=root["name"].text(default_name),
-        time_unit=root["time_unit"].choice(TIME_UNITS),
+        time_unit=_time_unit(root["time_unit"]),
         compartments=read_state(root["compartments"], scope, compartments),
         parameters=parameters,
         flows=flows,
@@ -86,6 +88,23 @@ def build_model(root: Node, default_name: str) -> Definition:
     model.check_initial_state()
     _check_signs(model)
     return model
+
+
+def _time_unit(node: Node) -> str:
+    unit = node.text().strip().lower().removesuffix("s")
+    return unit if unit in TIME_UNITS else node.choice(TIME_UNITS)
+
+
+def _without_tallies(infected: tuple[str, ...], flows: dict[str, Flow]) -> tuple[tuple[str, ...], dict[str, Flow]]:
+    """A compartment on which no rate depends, such as the total of cases so far, carries no infection."""
+    tallies = set(infected) - names_of(flow.rate for flow in flows.values())
+    kept = {
+        name: replace(flow, role=None, route=None) if flow.target in tallies and flow.role == "infection" else flow
+        for name, flow in flows.items()
+    }
+    if not any(flow.role == "infection" for flow in kept.values()):
+        return infected, flows
+    return tuple(name for name in infected if name not in tallies), kept
 
 
 def check_format(root: Node, newest: int) -> None:

@@ -16,10 +16,11 @@ import xarray as xr
 from lyssafit.arrays import Array
 from lyssafit.dynamics.equilibria import list_equilibria
 from lyssafit.dynamics.reproduction import herd_immunity, reproduction
-from lyssafit.engine.status import CAUSES, SOLVED, describe_failures
+from lyssafit.engine.status import SOLVED, describe_failures
 from lyssafit.errors import InputError, Place, quoted
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import find_model, read_model
+from lyssafit.model.seasons import cycle
 
 if TYPE_CHECKING:
     from lyssafit.public.chance import BranchingProcess
@@ -82,6 +83,7 @@ class Model:
 
         A set that fails is NaN, and is marked in the `failed` coordinate. `threads=None` uses every core.
         """
+        from lyssafit.dynamics.failures import require_solution
         from lyssafit.dynamics.trajectories import solve
         from lyssafit.engine.solver import Accuracy
 
@@ -93,9 +95,7 @@ class Model:
         solution = solve(self.definition, values, ordered, accuracy=Accuracy(rtol), threads=threads)
         failed = solution.status != SOLVED
         if parameters is None and failed[0]:
-            self.definition.document["flows"].fail(
-                f"the model cannot be solved: {CAUSES[solution.status[0]]}. Check its rates and values."
-            )
+            require_solution(self.definition, values, ordered[-1], accuracy=Accuracy(rtol))
         if failed.any():
             warnings.warn(describe_failures(solution.status), SolveWarning, stacklevel=2)
         states = solution.outputs if np.array_equal(ordered, times) else solution.outputs[:, back]
@@ -168,8 +168,26 @@ class Model:
         return pd.Series(reproduction(self.definition).elasticities(self.parameters), dtype=float)
 
     def herd_immunity(self) -> float:
-        """1 - 1 / R0: the share that must be immune to every route, if the immune are mixed evenly among the rest."""
+        """1 - 1 / R0: the share of every host at once that must be immune, if the immune are mixed evenly."""
         return float(herd_immunity(self.r0()["R0"]))
+
+    def hosts(self) -> pd.DataFrame:
+        """Each host's `type_reproduction` number, and the `threshold` for immunising it alone: NaN if none will do."""
+        from lyssafit.dynamics.hosts import type_numbers
+
+        reproduction(self.definition).require(self.parameters)
+        numbers = pd.Series({host: one[0] for host, one in type_numbers(self.definition, self.parameters).items()})
+        thresholds = herd_immunity(numbers.where(np.isfinite(numbers)))
+        return pd.DataFrame({"type_reproduction": numbers, "threshold": thresholds}).rename_axis("host")
+
+    def periodic_r0(self) -> float | None:
+        """The threshold of invasion under periodic rates; None if there are none, or they have no common period."""
+        if cycle(self.definition) is None:
+            return None
+        from lyssafit.dynamics.periodic import periodic_r0
+
+        reproduction(self.definition).require(self.parameters)
+        return None if (found := periodic_r0(self.definition, self.parameters)) is None else float(found[0])
 
     def equilibria(self) -> pd.DataFrame:
         """A row for each equilibrium: its `kind`, `stability`, compartments and `eigenvalues`."""

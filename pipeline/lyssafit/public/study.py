@@ -143,7 +143,9 @@ class Results:
         """R0 under each source of uncertainty."""
         record = read_record(self._path("r0.json"))
         sources = {name: summary for name, summary in record.items() if isinstance(summary, dict)}
-        return pd.DataFrame.from_dict(sources, orient="index").drop(columns=["routes", "held"], errors="ignore")
+        return pd.DataFrame.from_dict(sources, orient="index").drop(
+            columns=["routes", "held", "periodic", "hosts"], errors="ignore"
+        )
 
     @property
     def report(self) -> Path:

@@ -126,14 +126,16 @@ def reproduction_number(results: Results) -> Section:
         }
     rows = []
     for source, summary in sources.items():
-        for route, one in {"": summary, **summary["routes"]}.items():
+        periodic = {"@periodic": summary["periodic"]} if "periodic" in summary else {}
+        for route, one in {"": summary, **periodic, **summary["routes"]}.items():
             if source == "least_squares" and (f"R0_{route}" if route else "R0") in loose:
                 cells = ["not determined", "", ""]
             else:
                 lower, upper = one["q2.5"], one["q97.5"]
                 cells = [within(one["q50"], lower, upper), span(lower, upper), percent(one["p_above_1"])]
             mark = "" if summary.get("converged", True) else " (not converged)"
-            rows.append([SOURCES[source] + mark, f"{route} only" if route else "all", *cells])
+            routes = {"": "all", "@periodic": "all: the periodic R0"}.get(route, f"{route} only")
+            rows.append([SOURCES[source] + mark, routes, *cells])
     text = "R0 is shown under each source of uncertainty. " + " ".join(
         f"{SOURCES[source]}: {_MEANINGS[source]}." for source in sources
     )
@@ -148,4 +150,19 @@ def reproduction_number(results: Results) -> Section:
             "r0", "R0 by source and route.", ["Source", "Route", "Median", "95 % interval", "Probability above 1"], rows
         )
     )
+    blocks += [_hosts(source, one["hosts"]) for source, one in sources.items() if "hosts" in one]
     return Section("R0 by source and route", [*blocks, Bullets(record["notes"], "note")] if record["notes"] else blocks)
+
+
+def _hosts(source: str, hosts: Record) -> Table:
+    def share(value: float | None) -> str:
+        return "none will do" if value is None else f"{100 * value:.1f} %"
+
+    rows = [[host, percent(one["p_enough"]), share(one["q50"]), share(one["q95"])] for host, one in hosts.items()]
+    caption = (
+        "Immunising one host alone, from its type reproduction number (Roberts and Heesterbeek, 2003). It cannot be "
+        f"enough where the other hosts sustain the infection. Source: {SOURCES[source].lower()}."
+    )
+    return Table(
+        "hosts", caption, ["Susceptibles", "Probability that it can be enough", "Median share", "95 % point"], rows
+    )

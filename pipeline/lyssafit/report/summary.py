@@ -73,9 +73,16 @@ def _r0(results: Results) -> str:
     if (found := headline(results)) is None:
         return ""
     source, numbers = found
+    threshold, periodic = numbers, ""
+    if numbers.get("periodic") and numbers["periodic"]["q50"] is not None:
+        threshold = numbers["periodic"]
+        periodic = (
+            " That is at the mean rates, as are levers and scenarios. What decides whether infection persists through "
+            f"the seasons is the periodic R0, which is {with_interval(threshold)}."
+        )
     return (
         "R0, the number of new cases that one case causes where there is no other infection, is "
-        f"{with_interval(numbers)}. {advice.sustained(results, numbers)}{_BASIS[source]}"
+        f"{with_interval(numbers)}.{periodic} {advice.sustained(results, threshold)}{_BASIS[source]}"
         + "".join(f" {note}" for note in results.records["propagate"]["notes"] if note.startswith("R0 is taken"))
     )
 

@@ -9,6 +9,8 @@ from lyssafit.errors import listed
 from lyssafit.inference.fit import Estimate, Fit, fit
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.estimates import FilterFailure, estimate_log_likelihood
+from lyssafit.inference.misses import Misses
+from lyssafit.inference.noise import LEAST_MEAN
 from lyssafit.stages.records import write_table
 from lyssafit.stages.workspace import Outcome, Workspace
 
@@ -34,7 +36,8 @@ def run(work: Workspace) -> Outcome:
             "fitted": prediction.means[0],
         }
     )
-    warnings = [*work.observations.warnings, *result.warnings, *_undetermined(result)]
+    grave = [*work.observations.warnings, *_misses(work, result.misses)]
+    warnings = [*grave, *result.warnings, *_undetermined(result)]
     likelihood, marks = {"log_likelihood": result.log_likelihood}, {}
     if isinstance(problem, ChainProblem):
         likelihood, marks = _chain_likelihood(work, problem, result, warnings), {"approximate": True}
@@ -56,7 +59,7 @@ def run(work: Workspace) -> Outcome:
             "starts_at_best": result.starts_at_best,
             "failed_solves": result.failed_solves,
             "warnings": warnings,
-            "grave": [*work.observations.warnings, *([] if converged else result.warnings)],
+            "grave": [*grave, *([] if converged else result.warnings)],
             "details": result.details,
             "parameters": result.parameters,
             "derived": result.derived,
@@ -93,6 +96,31 @@ def _chain_likelihood(work: Workspace, problem: ChainProblem, result: Fit, warni
             "estimates and their profiles are rough. The posterior is corrected, and is not affected."
         )
     return found | {"approximate_log_likelihood": result.log_likelihood}
+
+
+def _misses(work: Workspace, misses: Misses) -> list[str]:
+    problem, clock, sentences = work.problem, work.observations.clock, []
+    if misses.explains_nothing:
+        sentences.append(
+            "The best fit explains nothing: a constant follows the data as well or better. Check the model, its units "
+            "and the priors' ranges, or raise `fit.starts`."
+        )
+    if len(rows := misses.impossible):
+        times = problem.predictor.periods.times[problem.predictor.rows[rows]]
+        named = listed(
+            (
+                f"{problem.predictor.labels[row]} = {problem.observed[row]:g} at {clock.label(time)}"
+                for row, time in zip(rows, times, strict=True)
+            ),
+            4,
+        )
+        floor = f" Expected counts are held above a floor of {LEAST_MEAN:g}, and here that floor decides the fit."
+        sentences.append(
+            f"The model cannot explain {named}, where it expects next to nothing."
+            + floor * bool(misses.means.min() < 100 * LEAST_MEAN)
+            + " Such a value can drag every estimate. Check it, or add a flow with `role: import`."
+        )
+    return sentences
 
 
 def _table(estimates: list[Estimate]) -> pd.DataFrame:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from lyssafit.arrays import as_matrix
-from lyssafit.engine.status import CAUSES
 from lyssafit.errors import InputError, Place
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.estimates import (
@@ -34,6 +33,9 @@ def log_likelihood(work: Workspace, particles: int | None) -> LogLikelihood:
         raise InputError("the ODE needs no particles. Leave them out, or give `process: chain`.", Place("--particles"))
     prediction = problem.predict(np.array([model.values[name] for name in problem.names]), 1e-10)
     if not np.isfinite(total := float(problem.pointwise(prediction).sum())):
-        cause = CAUSES.get(int(prediction.status[0]), "an expected value or a noise argument is not above zero")
-        study.document.fail(f"there is no likelihood at the study's values: {cause}. Give others under `set`.")
+        problem.predictor.require_solution(model.values, " at the study's values")
+        study.document.fail(
+            "there is no likelihood at the study's values: an expected value or a noise argument is not above zero. "
+            "Give others under `set`."
+        )
     return LogLikelihood(total)

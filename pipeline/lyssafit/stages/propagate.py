@@ -8,11 +8,13 @@ import pandas as pd
 from lyssafit.arrays import Array, batch_size, subset
 from lyssafit.chance.branching import branching
 from lyssafit.chance.fitness import obstacle
-from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.dynamics.hosts import hosts, type_numbers
+from lyssafit.dynamics.periodic import periodic_r0
+from lyssafit.dynamics.reproduction import herd_immunity, reproduction
 from lyssafit.errors import listed
 from lyssafit.stages.records import Record, write_record, write_table
 from lyssafit.stages.workspace import UNCONVERGED, Outcome, Workspace
-from lyssafit.uncertainty.distributions import QUANTILES, describe_r0, normal_draws, summarise
+from lyssafit.uncertainty.distributions import QUANTILES, describe_r0, normal_draws, summarise, summarise_r0
 from lyssafit.uncertainty.ranges import latin_hypercube
 
 DRAWS = 20_000
@@ -37,10 +39,11 @@ def run(work: Workspace) -> Outcome:
     else:
         notes.append("The model lists no `infected` compartments, so it has no R0.")
     summaries, percentiles = {}, {}
+    best = next((source for source in ("posterior", "ranges", "prior") if source in sources), None)
     for source, draws in sources.items():
         numbers = reproduction(model)({**model.values, **draws})
         summary, percentiles[source] = describe_r0(numbers)
-        summaries[source] = summary | extras.get(source, {})
+        summaries[source] = summary | extras.get(source, {}) | (_thresholds(work, draws) if source == best else {})
         if failed := summaries[source]["failed"]:
             warnings.append(
                 f"R0 cannot be computed for {failed:,} of {len(numbers['R0']):,} draws from the "
@@ -61,6 +64,21 @@ def run(work: Workspace) -> Outcome:
         warnings if converged else [*warnings, UNCONVERGED],
         converged,
     )
+
+
+def _thresholds(work: Workspace, draws: dict[str, Array]) -> Record:
+    """What R0 alone does not settle: invasion under periodic rates, and the immunity that each host needs."""
+    model, found = work.study.forced, Record()
+    values = {**model.values, **subset(draws, work.rng("thresholds").permutation(batch_size(draws))[:OUTBREAK_DRAWS])}
+    if (periodic := periodic_r0(model, values)) is not None:
+        found["periodic"] = summarise_r0(periodic)
+    if len(hosts(model)) > 1:
+        found["hosts"] = {
+            host: summarise(herd_immunity(np.where(np.isinf(numbers), np.nan, numbers)))
+            | {"p_enough": float(np.mean(np.isfinite(numbers)))}
+            for host, numbers in type_numbers(model, values).items()
+        }
+    return found
 
 
 def _outbreak(work: Workspace, sources: dict[str, dict[str, Array]], warnings: list[str]) -> Record | None:

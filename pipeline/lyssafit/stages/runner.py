@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -45,7 +46,8 @@ def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = N
             for stage in stages:
                 module = importlib.import_module(f"lyssafit.stages.{stage}")
                 # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
-                with threadpool_limits(1), together(work.folder / f"{stage}.json"):
+                with threadpool_limits(1), together(work.folder / f"{stage}.json"), warnings.catch_warnings():
+                    warnings.simplefilter("ignore", RuntimeWarning)  # What is not finite is counted, and told in words.
                     try:
                         outcome = module.run(work)
                     except FilterFailure as failure:

@@ -14,11 +14,11 @@ from lyssafit.files import digest
 from lyssafit.inference import sampler
 from lyssafit.inference.checkpoint import Checkpoint
 from lyssafit.inference.confounding import Combination
-from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_K, MOST_R_HAT, Diagnosis, diagnose
+from lyssafit.inference.diagnostics import LEAST_TIMES, MOST_K, MOST_R_HAT, Diagnosis, by_walker, diagnose
 from lyssafit.inference.influence import contraction, influence, prior_scores, under_other_priors
 from lyssafit.inference.posterior import Sampled, complete, survey
 from lyssafit.inference.sampling.correction import WEIGHTS, Correction, diagnose_weighted
-from lyssafit.inference.storage import write_posterior
+from lyssafit.inference.storage import replicates, write_posterior
 from lyssafit.inference.target import Posterior
 from lyssafit.model.numeric import Formula
 from lyssafit.stages.records import write_table
@@ -109,6 +109,12 @@ def _write(
         work.folder / "posterior.nc",
         {name: d.reshape(shape) for name, d in draws.items()},
         state.log_density,
+        replicates(
+            problem,
+            by_walker(np.stack([draws[n].reshape(shape) for n in problem.names], -1)),
+            work.rng("replicates"),
+            work.threads,
+        ),
         attributes,
     )
     write_table(work.folder / "posterior.csv", table)

@@ -106,8 +106,8 @@ def solved(prediction: Prediction, purpose: str) -> tuple[Prediction, list[str]]
     """The sets that have a prediction, and a warning if any have none."""
     usable = np.isfinite(prediction.means).all(axis=1) & (prediction.arguments > 0).all(axis=1)
     runaways = [
-        f"For {purpose}, {count:,} of {len(usable):,} paths grew without limit and were stopped, so its upper limits "
-        "mean nothing. Add a check on transmission, or look less far ahead."
+        f"For {purpose}, {count:,} of {len(prediction.status):,} paths grew without limit and were "
+        "stopped, so its upper limits mean nothing. Add a check on transmission, or look less far ahead."
         for count in [int(np.sum(prediction.status == RUNAWAY))]
         if count
     ]

@@ -82,7 +82,7 @@ class Evidence:
                 if series.noise in COUNTS and not exact
                 else "number"
             )
-            wanted[series.name] = Column(kind, total=bool(series.flows))
+            wanted[series.name] = Column(kind, bool(series.flows), parts=() if self.is_synthetic else series.columns)
         for source in study.inputs:
             if source.column is not None and source.file is None:
                 wanted.setdefault(source.column, _INPUT)
@@ -183,8 +183,8 @@ class Evidence:
         predictor = Predictor(study.forced, plain, periods, self._synthetic_changes())
         exact = predictor(synthetic.truth, Accuracy(1e-12))
         if not np.isfinite(exact.means).all():
-            cause = CAUSES.get(int(exact.status[0]), "an observed expression is undefined")
-            study.document["synthetic"].fail(f"the model cannot be solved at the truth: {cause}. Check its values.")
+            predictor.require_solution(synthetic.truth, " at the truth")
+            study.document["synthetic"].fail("an observed expression is undefined at the truth. Check its values.")
         series, arguments = list(study.series), exact.arguments.copy()
         for index, one in enumerate(series):
             if synthetic.noise and one.noise == "normal":

@@ -6,24 +6,26 @@ import io
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 
-from lyssafit.document import parse_document
-from lyssafit.errors import quoted
+from lyssafit.document import Node, parse_document
+from lyssafit.errors import Place, quoted
 from lyssafit.model.reader import builtin_models, find_model, read_model
+from lyssafit.surveillance.keys import flag
 from lyssafit.surveillance.layout import NO_TIME, find_count, is_crossed, time_columns
 from lyssafit.surveillance.options import read_options
-from lyssafit.surveillance.table import open_table
+from lyssafit.surveillance.table import Table, open_table
 
 _HEADER = "# Written by `lyssafit run --data`. Edit it, then run `lyssafit run` on this file.\n"
 
 
 def draft_study(
-    model_name: str, data: Path, folder: Path, given: Mapping[str, Any], count: str | None, settings: Mapping[str, Any],
-    inputs: Mapping[str, str],
+    model_name: str, data: Path, folder: Path, given: Mapping[str, Any], counts: Sequence[str],
+    settings: Mapping[str, Any], inputs: Mapping[str, str],
 ) -> tuple[str, list[str]]:  # fmt: skip
     """The file's text, and what the user should know of it.
 
@@ -37,35 +39,18 @@ def draft_study(
             f"{quoted(model.name)} has no `defaults` for what is observed and estimated. Add them, or write a "
             "study file."
         )
-    options = read_options(parse_document(_dump({"data": given}), "the command line")["data"])
-    table = open_table(data, options, [*options.time, *options.where, *([count] if count else [])])
-    keys, series = {"file": _relative(data, folder), **given}, count or "cases"
+    options = replace(read_options(_as_flags(given)), flags=True)
+    table = open_table(data, options, [*options.time, *options.where, *counts])
     usual = [node.choice(model.parameters) for node in defaults["inputs"].items()]
-    usual = [name for name in usual if name not in (*inputs, *settings["set"], count) and not options.count_by]
+    usual = [name for name in usual if name not in (*inputs, *settings["set"], *counts) and not options.count_by]
     found = {
         name: table.names[index] for name in usual if (index := table.find(name)) is not None and table.examples(index)
     }
-    notes, inputs = (
-        [f"{name} follows the column {quoted(column)}." for name, column in found.items()],
-        {**found, **inputs},
-    )
-    if options.count_by or not is_crossed(table):
-        taken = [table.require(name) for name in (*options.where, *([count] if count and not options.count_by else []))]
-        followed = [table.require(column) for column in inputs.values()]
-        filled = [index for index in range(len(table.names)) if table.examples(index)]
-        if table.named or options.count_by or len(filled) > 2:
-            lone = len(filled) == 1 and not options.count_by
-            time = (
-                ()
-                if lone and not options.time
-                else time_columns(table, [*taken[len(options.where) :], *followed], "--time")
-            )
-            if time:
-                keys["time"] = _one_or_all([table.names[index] for index in time])
-            elif not lone and len(filled) > len(taken):
-                keys["time"] = NO_TIME
-            if not options.count_by:
-                series = table.names[taken[-1] if count else find_count(table, [*taken, *followed, *time])]
+    notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
+    inputs = {**found, **inputs}
+    time, counts = _columns(table, counts, list(inputs.values()))
+    keys = {"file": _relative(data, folder), **given, **({"time": _one_or_all(time)} if time else {})}
+    series = {**defaults["observe"].plain(), **({"columns": list(counts)} if len(counts) > 1 else {})}
     estimate = {
         name: prior for name, prior in defaults["estimate"].plain().items() if name not in (*settings["set"], *inputs)
     }
@@ -78,7 +63,7 @@ def draft_study(
         "data": keys,
         "synthetic": {},
         "inputs": dict(inputs),
-        "observe": {series: defaults["observe"].plain()},
+        "observe": {" + ".join(counts) or "cases": series},
         "estimate": estimate,
         "fit": {},
         "sampler": {},
@@ -86,6 +71,34 @@ def draft_study(
         "planning": defaults["planning"].plain() or {},
     }
     return _HEADER + _dump(study), notes
+
+
+def _as_flags(given: Mapping[str, Any]) -> Node:
+    keys = parse_document(_dump(dict(given)), "the command line").mapping()
+    return Node(
+        {key: replace(node, label=flag(key), place=Place(flag(key))) for key, node in keys.items()},
+        "--",
+        Place("the command line"),
+    )
+
+
+def _columns(table: Table, counts: Sequence[str], inputs: Sequence[str]) -> tuple[list[str], Sequence[str]]:
+    """The columns of the time and of the counts. Each is empty where the reader needs no name for it."""
+    options = table.options
+    if options.series or (is_crossed(table) and not options.count_by):
+        return [], counts
+    filters = [table.require(name) for name in options.where]
+    chosen = [] if options.count_by else [table.require(name) for name in counts]
+    followed = [table.require(column) for column in inputs]
+    filled = [index for index in range(len(table.names)) if table.examples(index)]
+    if not (table.named or options.count_by or len(filled) > 2):
+        return [], counts
+    lone = len(filled) == 1 and not options.count_by
+    time = () if lone and not options.time else time_columns(table, [*chosen, *followed])
+    unused = not lone and len(filled) > len(filters) + len(chosen)
+    if not (chosen or options.count_by):
+        chosen = [find_count(table, [*filters, *followed, *time], time)]
+    return [table.names[i] for i in time] or [NO_TIME] * unused, [table.names[i] for i in chosen] or counts
 
 
 def _one_or_all(names: Sequence[str]) -> str | list[str]:

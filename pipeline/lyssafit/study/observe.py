@@ -16,7 +16,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_constant, read_expression
 from lyssafit.model.reader import read_bounds
 
-SERIES_KEYS = ("value", "flow", "scale", "noise", "sd", "dispersion", "unit")
+SERIES_KEYS = ("value", "flow", "scale", "noise", "sd", "dispersion", "unit", "columns")
 ESTIMATE_KEYS = ("prior", "start", "bounds")
 
 # Stands for an sd that the synthetic data's noise level will supply.
@@ -52,7 +52,15 @@ def read_series(name: str, node: Node, model: Definition, sd_supplied: bool) -> 
         read_expression(node["scale"], scope, f"the scale of {subject}") if node["scale"].given else sp.S.One,
         noise,
         argument,
+        _columns(node["columns"]),
     )
+
+
+def _columns(node: Node) -> tuple[str, ...]:
+    names = tuple(item.text() for item in node.items())
+    if len(set(names)) < len(names):
+        node.fail(f"{node.label} names a column twice, which would count it twice. Name each once.")
+    return names
 
 
 def read_unknown_prior(name: str, node: Node, bounds: tuple[float, float]) -> Prior:
@@ -77,4 +85,6 @@ def read_unknown(name: str, node: Node, prior: Prior, value: float | None) -> Un
         start = value if value is not None and low < value < high else float(middle)
     if not lower < start < upper or not math.isfinite(start):
         start = float(prior.quantile(0.5))
-    return Unknown(name, prior, start)
+    if value in (lower, upper):
+        return Unknown(name, prior, start, float(prior.quantile(0.001 if value == lower else 0.999)))
+    return Unknown(name, prior, start, value if value is not None and lower < value < upper else None)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from lyssafit.document import Node, read_document
+from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.errors import listed, quoted, suggestion
 from lyssafit.files import digest
 from lyssafit.inference.fit import FitSettings
 from lyssafit.inference.likelihood.chain import ChainProcess
 from lyssafit.inference.prediction import Series
-from lyssafit.inference.sampler import METHODS, SamplerSettings
+from lyssafit.inference.sampler import METHODS, MOST_STORED, SamplerSettings
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
 from lyssafit.model.expression import read_constant
@@ -65,16 +67,14 @@ class Study:
 
     @cached_property
     def forced(self) -> Definition:
-        """The model with its seasons, which is the one to solve. R0 is taken without them, at the yearly mean."""
+        """The model with its seasons, which is the one to solve. It has the same R0."""
         return self.with_seasons(self.model)
 
     def with_seasons(self, model: Definition) -> Definition:
         if not (seasonal := seasons(self.inputs)):
             return model
-        return replace(
-            model,
-            flows={name: replace(flow, rate=flow.rate.xreplace(seasonal)) for name, flow in model.flows.items()},
-        )
+        flows = model.flows.items()
+        return replace(model, flows={n: replace(f, rate=f.rate.xreplace(seasonal), unforced=f.rate) for n, f in flows})
 
     @property
     def title(self) -> str:
@@ -93,7 +93,15 @@ class Study:
             names_of(one.walk.sd for one in self.inputs if one.walk),
         )
         idle = [name for name in self.model.document["parameters"].mapping() if name not in used]
-        return [f"The model has parameters that nothing uses: {listed(idle)}."] if idle else []
+        notes = [f"The model has parameters that nothing uses: {listed(idle)}."] if idle else []
+        if "R0" in self.model.parameters and self.model.infected:
+            computed = reproduction(self.model)(self.model.values, ("R0",))["R0"][0]
+            if not math.isclose(computed, self.model.values["R0"], rel_tol=1e-3):
+                notes.append(
+                    f"The parameter called R0 is {self.model.values['R0']:.4g}, but the flows give an R0 of "
+                    f"{computed:.4g}. Tables of parameters show the first, and the advice uses the second. Rename it."
+                )
+        return notes
 
     def fingerprint(self, keys: tuple[str, ...], data: str = "") -> str:
         """Changes whenever the model, the data or one of `keys` does.
@@ -218,7 +226,7 @@ def _check_use(
 def _sampler(node: Node, size: int) -> SamplerSettings:
     node.mapping(SAMPLER_KEYS)
     usual = SamplerSettings()
-    return SamplerSettings(
+    settings = SamplerSettings(
         node["method"].choice(METHODS, usual.method),
         node["ensembles"].integer(usual.ensembles, least=4, most=256),
         node["walkers"].integer(least=max(2 * size, 8), most=100_000) if node["walkers"].given else None,
@@ -227,3 +235,10 @@ def _sampler(node: Node, size: int) -> SamplerSettings:
         node["kept_steps"].integer(usual.kept_steps, least=100, most=1_000_000),
         node["starts"].integer(usual.starts, least=1, most=10_000),
     )
+    for_a_walker = settings.ensembles * settings.kept_steps * (size + 1)
+    if settings.walker_count(size) * for_a_walker > MOST_STORED and node.value:
+        node["walkers"].fail(
+            f"the sampler would hold more than {MOST_STORED:,} numbers, which needs over 2 GB. Give at most "
+            f"{MOST_STORED // for_a_walker:,} `walkers`, or fewer `ensembles` or `kept_steps`."
+        )
+    return settings

@@ -11,6 +11,7 @@ import numpy as np
 from lyssafit.arrays import Array
 from lyssafit.surveillance.cells import MISSING, Cells, Exact
 from lyssafit.surveillance.options import Options
+from lyssafit.surveillance.workbooks import UNCALCULATED
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -59,6 +60,9 @@ def read_numbers(columns: Sequence[Cells], options: Options, usual_decimal: str 
     in_study = f"list it under {options.key('missing')}, or give it a value under {options.key('replace')}"
     remedy = "or empty it" if options.node.label == "--" else in_study
     for index, cells in enumerate(columns):
+        cells.require(
+            cells.test(UNCALCULATED.__eq__), "a formula with no stored value. Open the workbook, and save it again."
+        )
         cells.require(
             np.all([bad[mark][index] for mark in marks], axis=0), f"which is not a number. Correct it, {remedy}."
         )

@@ -31,11 +31,15 @@ class Periods:
 
 @dataclass(frozen=True)
 class Column:
-    """What a column must hold: `count`, `positive` or `number`; and whether it is a total over its row's period."""
+    """What a column must hold: `count`, `positive` or `number`; and whether it is a total over its row's period.
+
+    With `parts`, it is the sum of those columns of the table.
+    """
 
     kind: str = "number"
     total: bool = False
     observed: bool = True
+    parts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

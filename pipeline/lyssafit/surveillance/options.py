@@ -10,12 +10,9 @@ from lyssafit.document import Node
 from lyssafit.errors import Place, quoted
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import fold
+from lyssafit.surveillance.keys import FLAGS, flag
 
-KEYS = (
-    "file", "sheet", "encoding", "delimiter", "decimal", "header", "columns", "last_row", "time", "dates", "weeks",
-    "period", "start", "end", "where", "series", "value", "count_by", "cumulative", "repeats", "missing", "replace",
-    "round",
-)  # fmt: skip
+KEYS = ("file", *FLAGS)
 DATE_FORMS = ("true", "false", "day_first", "month_first", "year_first", "year_month", "year_week", "excel")
 WEEKS = ("iso", "mmwr")
 REPEATS = ("sum", "mean", "first", "last")
@@ -24,7 +21,10 @@ _NOWHERE = Node(None, "`data`", Place("the study"))
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves a choice to the reader. `header` is the header's row number, or 0 if there is none."""
+    """None leaves a choice to the reader. `header` is the header's row number, or 0 if there is none.
+
+    In a first fit, messages name `flags` in place of keys.
+    """
 
     node: Node = _NOWHERE
     sheet: str | None = None
@@ -46,10 +46,17 @@ class Options:
     repeats: str | None = None
     replace: dict[str, str] = field(default_factory=dict)
     round: bool = False
+    absent: str | None = None
+    hidden: str | None = None
+    flags: bool = False
 
     def key(self, name: str) -> str:
         """How a message names one of these keys."""
-        return self.node[name].label
+        return flag(name) if self.flags else self.node[name].label
+
+    def lead(self, name: str) -> str:
+        """The same, before a value."""
+        return self.key(name) + ":" * (not self.flags)
 
 
 def read_options(node: Node, extra: tuple[str, ...] = ()) -> Options:
@@ -91,6 +98,8 @@ def read_options(node: Node, extra: tuple[str, ...] = ()) -> Options:
         repeats=choice("repeats", REPEATS),
         replace=replace | {fold(item.text("")): "" for item in node["missing"].items()},
         round=node["round"].flag(False),
+        absent=choice("absent", ("zero", "missing")),
+        hidden=choice("hidden", ("keep", "skip")),
     )
 
 

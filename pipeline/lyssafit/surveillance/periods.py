@@ -46,6 +46,8 @@ def dated_periods(days: Array, named: Span, options: Options, unit: str, clock: 
         gaps = np.diff(steps)
         # Labels such as 2020-03 name their own period, so two that are next to each other settle it.
         own = len(gaps) == 0 or (named != SPANS["day"] and gaps.min() == named.length)
+        if options.absent == "zero" and len(gaps):  # Most gaps may then be longer than a period.
+            own, steps = named != SPANS["day"], np.array([0, np.gcd.reduce(gaps)])
         period = named if own else Span(round(usual_spacing(steps)), "M" if monthly else "D")
     elif not isinstance(period, Span):
         in_months, in_days = period * MONTHS_IN.get(unit, 0), period * DAYS_IN[unit]
@@ -68,7 +70,8 @@ def dated_periods(days: Array, named: Span, options: Options, unit: str, clock: 
 def counted_periods(times: Array, options: Options, unit: str, clock: Clock | None) -> tuple[Periods, Clock]:
     """`times` are sorted and distinct numbers."""
     offset = clock.offset if clock else options.node["start"].number(0.0)
-    period = options.count_by or options.period or usual_spacing(times)
+    least = float(np.diff(times).min()) if options.absent == "zero" and len(times) > 1 else None
+    period = options.count_by or options.period or least or usual_spacing(times)
     length = period.in_units(unit) if isinstance(period, Span) else period
     return numeric_periods(times - offset, length), Clock(None, offset, length)
 
@@ -92,6 +95,25 @@ def every_period(times: Array, options: Options, unit: str) -> tuple[Array, Arra
         places = np.clip(np.ceil((times - first) / length - 1e-9) - 1, -1, count).astype(int)
         labels = first + length * np.arange(1, count + 1)
     return labels, np.where(places < count, places, -1)
+
+
+def whole_grid(times: Array, periods: Periods, clock: Clock, options: Options) -> Array:
+    """The time of every period from the start, or the first row, to the end, or the last row."""
+    length, start, end = periods.closes[0] - periods.opens[0], options.node["start"], options.node["end"]
+    before = max(periods.opens[0], 0.0) if start.given else 0.0
+    after = max(periods.times[-1], clock.time_of(end) if end.given else -np.inf) - periods.times[0]
+    if (before + after) / length > MOST_PERIODS:
+        options.node["absent"].fail(
+            f"this would give more than {MOST_PERIODS:,} periods. Check the times and `period`."
+        )
+    steps = np.arange(-int(1.2 * before / length) - 1, int(1.2 * after / length) + 2)
+    if isinstance(clock.period, Span):
+        assert clock.calendar is not None
+        grid = clock.period.after(times[:1], steps)
+        moved = clock.calendar.to_time(grid) - periods.times[0]
+    else:
+        grid, moved = times[0] + length * steps, length * steps
+    return grid[(moved > -before - 1e-6 * length) & (moved < after + 1e-6 * length)]
 
 
 def _checked(count: int, options: Options) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,58 +16,83 @@ from lyssafit.surveillance import periods as timing
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.dates import is_date, read_date
-from lyssafit.surveillance.layout import is_crossed, lay_out, uncrossed
+from lyssafit.surveillance.entries import Entries, fill_absent, gather, places_in, rows_of
+from lyssafit.surveillance.layout import MERGED, is_crossed, lay_out, uncrossed
 from lyssafit.surveillance.numbers import read_numbers
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.rows import Rows
 from lyssafit.surveillance.table import Table, open_table
-from lyssafit.surveillance.times import joined, read_dates
-from lyssafit.surveillance.values import checked, from_cumulative
+from lyssafit.surveillance.times import joined, outside, read_dates
+from lyssafit.surveillance.values import from_cumulative
 
-
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """The rows that hold data. `times` are dates or numbers; `owners` marks the rows that belong to each series."""
-
-    time: Cells
-    times: Array
-    span: Span | None
-    cells: dict[str, Cells]
-    values: dict[str, Array]
-    owners: dict[str, Array]
-    notes: list[str]
+_SMALL_COUNT = 20
 
 
 def read_observations(
     path: Path, options: Options, wanted: Mapping[str, Column], unit: str, clock: Clock | None = None
 ) -> Observations:
     """`clock` is that of the study's main table, when this is a second one."""
-    series = list(wanted)
+    parts = {name: column for name, column in wanted.items() if not column.parts}
+    for column in wanted.values():
+        kind = "number" if column.kind == "positive" else column.kind
+        parts = dict.fromkeys(column.parts, replace(column, kind=kind, parts=())) | parts
     table = open_table(
-        path, options, [*series, *options.time, *options.where, *filter(None, [options.series, options.value])]
+        path, options, [*parts, *options.time, *options.where, *filter(None, [options.series, options.value])]
     )
     if is_crossed(table) and not options.count_by:
-        table = uncrossed(table, series)
-    options, rows = table.options, _read_rows(table, wanted, unit)
+        table = uncrossed(table, list(parts))
+    try:
+        found = _observations(table, parts, unit, clock, False)
+    except InputError:
+        # Rows outside the window still show the order of dates and the period, so they go only if they are at fault.
+        if clock is not None or options.cumulative or not (options.node["start"].given or options.node["end"].given):
+            raise
+        found = _observations(table, parts, unit, clock, True)
+    columns = {name: sum(found.columns[part] for part in one.parts or [name]) for name, one in wanted.items()}
+    for name, column in wanted.items():
+        if column.parts and (
+            np.isnan(columns[name]).all() or (column.kind == "positive" and np.any(columns[name] <= 0))
+        ):
+            raise InputError(
+                f"{listed(column.parts)} give {quoted(name)} no sum, or none above zero. Check them.", table.place
+            )
+    return replace(found, columns={name: np.asarray(values) for name, values in columns.items()})
+
+
+def _observations(
+    table: Table, wanted: Mapping[str, Column], unit: str, clock: Clock | None, windowed: bool
+) -> Observations:
+    options, notes, warnings = table.options, list(table.source.notes), list[str]()
+    rows = _read_rows(table, wanted, unit, windowed, notes, warnings)
     if clock is not None and (clock.calendar is None) != (rows.span is None):
         raise InputError(
             "one table has dates, and the other has numbers for times. Give both the same kind.", table.place
         )
-    notes, warnings = [*table.source.notes, *rows.notes], list[str]()
     times, columns = (
-        _count_cases(rows, options, unit, notes) if options.count_by else _gather(rows, wanted, options, notes)
+        _count_cases(rows, options, unit, notes) if options.count_by else gather(rows, wanted, options, notes)
     )
-    if rows.span is None:
-        periods, own_clock = timing.counted_periods(times, options, unit, clock)
-    else:
-        periods, own_clock = timing.dated_periods(times, rows.span, options, unit, clock)
+
+    def periods_of(times: Array, options: Options) -> tuple[Periods, Clock]:
+        if rows.span is None:
+            return timing.counted_periods(times, options, unit, clock)
+        return timing.dated_periods(times, rows.span, options, unit, clock)
+
+    periods, own_clock = periods_of(times, options)
+    totals = [] if options.count_by else [name for name, column in wanted.items() if column.total]
     if not options.count_by:
         _check_periods(rows, times, periods, own_clock, wanted, options, notes)
-    for name, column in wanted.items():
-        if column.total and not options.count_by:
-            columns[name] = from_cumulative(
-                name, columns[name], periods, options, notes, warnings, _rows_of(rows, name, times)
+    if totals and options.absent == "zero":
+        grid = timing.whole_grid(times, periods, own_clock, options)
+        columns = _on_grid(rows, times, grid, columns, totals, options, notes)
+        times, periods = grid, periods_of(grid, replace(options, period=own_clock.period))[0]
+    for name in totals:
+        columns[name] = from_cumulative(
+            name, columns[name], periods, options, notes, warnings, rows_of(rows, name, times)
+        )
+        if options.absent is None and wanted[name].kind == "count":
+            warnings += _may_be_zeros(
+                name, columns[name], periods, len(np.unique(rows.times[rows.owners[name]])), options
             )
     inside = _within(periods, own_clock, wanted, options, notes) if clock is None else np.ones(len(times), bool)
     for name in wanted:
@@ -81,7 +106,41 @@ def read_observations(
     return Observations(periods[inside], columns, own_clock, notes, warnings)
 
 
-def _read_rows(table: Table, wanted: Mapping[str, Column], unit: str) -> _Rows:
+def _on_grid(
+    rows: Entries, times: Array, grid: Array, columns: dict[str, Array], totals: list[str], options: Options,
+    notes: list[str],
+) -> dict[str, Array]:  # fmt: skip
+    places, spacing = places_in(grid, rows.times), np.diff(grid).astype(float).min(initial=np.inf)
+    rows.time.require(
+        np.abs((grid[places] - rows.times).astype(float)) > 0.02 * spacing,
+        f"which is no whole number of periods after the first time. Correct it, or give {options.key('period')}.",
+    )
+    first, last = (f"{time:g}" if rows.span is None else time for time in grid[[0, -1]])
+    notes.append(
+        f"Taken as zero: {len(grid) - len(times):,} periods with no row, of the {len(grid):,} from {first} to {last}. "
+        f"If the watch was longer, give {options.key('start')} and {options.key('end')}."
+    )
+    others = pd.DataFrame(columns, places_in(grid, times)).reindex(range(len(grid)))
+    return {
+        name: fill_absent(rows, times, grid, values, name, options) if name in totals else others[name].to_numpy()
+        for name, values in columns.items()
+    }
+
+
+def _may_be_zeros(name: str, values: Array, periods: Periods, rows: int, options: Options) -> list[str]:
+    """A table of counts that was made by grouping cases has no row for a period with none."""
+    count = round((periods.closes[-1] - periods.opens[0]) / np.mean(periods.closes - periods.opens))
+    if count <= rows or not 0 < np.nanmin(values, initial=np.inf) <= _SMALL_COUNT:
+        return []
+    return [
+        f"{count - rows:,} of {count:,} periods have no row for {name}, and no row is 0, so they may be zeros. They "
+        f"were taken as missing, which would overstate transmission. Give {options.lead('absent')} zero or missing."
+    ]
+
+
+def _read_rows(
+    table: Table, wanted: Mapping[str, Column], unit: str, windowed: bool, notes: list[str], warnings: list[str]
+) -> Entries:
     options = table.options
     if options.count_by and (others := [name for name, column in wanted.items() if not column.total]):
         options.node["count_by"].fail(
@@ -104,15 +163,22 @@ def _read_rows(table: Table, wanted: Mapping[str, Column], unit: str) -> _Rows:
     if layout.time:
         time = joined([body.columns[index] for index in layout.time])
         rows.keep_timed(time, value_cells)
+        if windowed:
+            rows.drop(outside(time, options), f"before {options.key('start')} or after {options.key('end')}")
     else:
         rows.keep_untimed(value_cells)
     if layout.labels is not None:
-        rows.filter(body.columns[layout.labels], tuple(wanted), "the series under `observe`")
+        rows.filter(body.columns[layout.labels], tuple(wanted), "the observed series")
+    rows.keep_shown(warnings)
     rows.finish()
+    for index in {index for name, index in layout.values.items() if wanted[name].total}:
+        merged = [line for line, column in table.source.merged if column == index]
+        body.columns[index].require(rows.kept & np.isin(body.lines, merged), f"but {MERGED}")
 
-    notes, value_cells = [*layout.notes, *rows.notes], [cells[rows.kept] for cells in value_cells]
+    notes += [*layout.notes, *rows.notes]
+    value_cells = [cells[rows.kept] for cells in value_cells]
     time = time[rows.kept] if layout.time else value_cells[0]
-    dates = read_dates(time, options) if layout.time else None
+    dates = read_dates(time, options, table.source.epoch) if layout.time else None
     numbers = read_numbers(
         [*value_cells, *[time] * (bool(layout.time) and dates is None)], options, table.source.usual_decimal
     )
@@ -130,14 +196,14 @@ def _read_rows(table: Table, wanted: Mapping[str, Column], unit: str) -> _Rows:
         for name in wanted
     }
     at = {name: list(dict.fromkeys(layout.values.values())).index(index) for name, index in layout.values.items()}
-    return _Rows(
+    return Entries(
         time,
         times,
         span,
         {n: value_cells[i] for n, i in at.items()},
         {n: numbers[i] for n, i in at.items()},
         owners,
-        notes,
+        rows,
     )
 
 
@@ -166,13 +232,13 @@ def _implied_times(
     return start.number(0.0) + length * np.arange(1, len(values) + 1), None
 
 
-def _count_cases(rows: _Rows, options: Options, unit: str, notes: list[str]) -> tuple[Array, dict[str, Array]]:
+def _count_cases(rows: Entries, options: Options, unit: str, notes: list[str]) -> tuple[Array, dict[str, Array]]:
     span = options.count_by
     assert span is not None
     if rows.span and rows.span != SPANS["day"] and (rows.span.unit != span.unit or rows.span.length > span.length):
         rows.time.fail(
             np.arange(len(rows.times)) == 0,
-            f"which cannot be placed in one {span}. Give {options.key('count_by')}: {rows.span}.",
+            f"which cannot be placed in one {span}. Give {options.lead('count_by')} {rows.span}.",
         )
     if rows.span == SPANS["week"] and (rows.times[0].astype(int) + 4) % 7 == 0:
         options = replace(options, weeks="mmwr")
@@ -191,57 +257,8 @@ def _count_cases(rows: _Rows, options: Options, unit: str, notes: list[str]) -> 
     }
 
 
-def _gather(
-    rows: _Rows, wanted: Mapping[str, Column], options: Options, notes: list[str]
-) -> tuple[Array, dict[str, Array]]:
-    """Each series' value at each distinct time, in order."""
-    if (
-        rows.span == SPANS["day"]
-        and any(column.total for column in wanted.values())
-        and timing.at_month_ends(rows.times)
-    ):
-        gap = int(np.diff(np.unique(rows.times.astype("datetime64[M]")).astype(int)).min())
-        rows.times[:] = rows.times.astype("datetime64[M]") - np.timedelta64(gap - 1 if gap in (3, 12) else 0, "M")
-        notes.append("Every date ends a month, so each was taken to name the period that it closes.")
-    times, places = np.unique(rows.times, return_inverse=True)
-    columns = {}
-    for name, own in rows.owners.items():
-        values = checked(rows.cells[name], np.where(own, rows.values[name], np.nan), wanted[name], options)[own]
-        repeated = np.zeros(len(own), bool)
-        repeated[own] = pd.Series(places[own]).duplicated().to_numpy()
-        if repeated.any() and options.repeats is None:
-            earlier = rows.time.lines[own & (places == places[np.argmax(repeated)])][0]
-            rows.time.fail(
-                repeated,
-                f"a time that line {earlier} has too. Choose rows with {options.key('where')}; combine them with "
-                f"{options.key('repeats')}: sum, mean, first or last; or, if each row is one case, give "
-                f"{options.key('count_by')}.",
-            )
-        if repeated.any():
-            notes.append(
-                f"Combined with an earlier row of the same time, by {options.repeats}: {repeated.sum():,} rows "
-                f"of {name}."
-            )
-        groups = pd.Series(values).groupby(places[own])
-        # A total with a missing part is unknown, and not the sum of the rest.
-        combined = (
-            groups.sum().where(groups.count() == groups.size())
-            if options.repeats == "sum"
-            else groups.agg(options.repeats or "first")
-        )
-        if wanted[name].kind == "count" and options.repeats == "mean":
-            combined = combined.round()
-        columns[name] = combined.reindex(range(len(times))).to_numpy(float)
-    return times, columns
-
-
-def _rows_of(rows: _Rows, name: str, times: Array) -> tuple[Cells, Array]:
-    """The series' cells, and the period of each row; -1 for a row of another series."""
-    return rows.cells[name], np.where(rows.owners[name], np.searchsorted(times, rows.times), -1)
-
-
 def _check_periods(
-    rows: _Rows,
+    rows: Entries,
     times: Array,
     periods: Periods,
     clock: Clock,
@@ -255,7 +272,7 @@ def _check_periods(
         begins = "whose period begins" if totals else "which is"
         rows.time.fail(
             np.isin(rows.times, times[early]),
-            f"{begins} before the model starts at 0. Give {options.key('start')}: "
+            f"{begins} before the model starts at 0. Give {options.lead('start')} "
             f"{periods.opens[0] if totals else times[0]:g}.",
         )
     if not totals:
@@ -266,7 +283,7 @@ def _check_periods(
         np.isin(rows.times, times[1:][gaps < -0.02]),
         f"less than one period ({shown}) after the time before. Correct it, or give {options.key('period')}.",
     )
-    if (gaps > 0.02).any():
+    if (gaps > 0.02).any() and options.absent != "zero":
         first = periods.closes[:-1][gaps > 0.02][0]
         notes.append(
             f"Gaps, not taken as zero: {max(round(gaps[gaps > 0.02].sum()), 1):,} periods have no row, the first "

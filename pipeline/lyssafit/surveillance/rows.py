@@ -9,13 +9,26 @@ import numpy as np
 from lyssafit.arrays import Array
 from lyssafit.errors import InputError, Place, quoted, suggestion
 from lyssafit.surveillance.cells import Cells, fold
-from lyssafit.surveillance.dates import is_date
-from lyssafit.surveillance.numbers import is_number
+from lyssafit.surveillance.dates import ORDERS, is_date, parse_date
+from lyssafit.surveillance.numbers import is_number, parse_number
 from lyssafit.surveillance.table import Body, Table
+from lyssafit.surveillance.workbooks import UNCALCULATED
 
 _TOTAL = re.compile(
     r"(grand |sub ?|yearly |annual |\d{4} )?(totals?|sum|summe|gesamt|jumla|mean|average|all|overall)\b"
 )
+_ERROR = re.compile(rf"#[A-Z/0_]+[!?]|{re.escape(UNCALCULATED)}")
+
+
+def is_sum(numbers: Array) -> bool:
+    """Whether the last number is the sum of the others, and not just a copy of one."""
+    others = np.nan_to_num(numbers[:-1])
+    return bool(np.isclose(numbers[-1], others.sum(), rtol=1e-9, atol=0) and np.count_nonzero(others) > 1)
+
+
+def _kind_of_time(text: str) -> str | None:
+    readings = filter(None, (parse_date(text, order) for order in ORDERS))
+    return "number" if is_number(text) else next((span for _, span in readings), None)
 
 
 def is_total(text: str) -> bool:
@@ -72,15 +85,53 @@ class Rows:
             if values
             else self.body.lone | self.body.overflowing
         )
+        faulty = time.test(_ERROR.fullmatch)
         self.drop(
-            self.trailing(untimed & worded & valueless) & ~(time.missing & ~self.body.lone), "of notes below the table"
+            self.trailing(untimed & worded & valueless & ~faulty) & ~(time.missing & ~self.body.lone),
+            "of notes below the table",
         )
-        self.drop(time.test(lambda text: text.startswith("#")) & valueless, "of comments")
+        self.drop(time.test(lambda text: text.startswith("#")) & valueless & ~faulty, "of comments")
         self.drop(time.missing & ~self.body.overflowing, "with no time")
+        if self._ends_in_a_sum(values):
+            before, last = (_kind_of_time(time.text(row)) for row in np.flatnonzero(self.kept)[-2:])
+            if last != before or last is None:
+                self._drop_the_sum()
+
+    def _ends_in_a_sum(self, values: list[Cells]) -> bool:
+        if not values or self.kept.sum() < 3:
+            return False
+        for mark in ".,":
+            parsed = (np.array([parse_number(text, mark) for text in one.texts], float)[one.codes] for one in values)
+            if any(is_sum(numbers[self.kept]) for numbers in parsed):
+                return True
+        return False
+
+    def _drop_the_sum(self) -> None:
+        self.drop(np.arange(len(self.kept)) == np.flatnonzero(self.kept)[-1], "of totals")
+
+    def keep_shown(self, warnings: list[str]) -> None:
+        """A filter's hidden rows may be meant to go, or only be folded away."""
+        options, hidden = self.table.options, np.isin(self.body.lines, list(self.table.source.hidden))
+        if options.hidden == "skip":
+            self.drop(hidden, "hidden in the sheet")
+        if options.hidden is None and (count := int(np.sum(hidden & self.kept))):
+            found = f"{count:,} of its {self.kept.sum():,} rows are hidden, as by a filter"
+            remedy = f"Give {options.lead('hidden')} skip to leave them out, or keep to count them."
+            if options.flags:
+                raise InputError(f"{found}. {remedy}", self.table.place)
+            warnings.append(f"In the sheet, {found}, and they were counted. {remedy}")
 
     def keep_untimed(self, values: list[Cells]) -> None:
         """With no time column, a row's place is its time, so only what follows the last number can go."""
-        self.drop(self.trailing(~np.any([cells.test(is_number) for cells in values], axis=0)), "below the last number")
+        held = [cells.test(lambda text: is_number(text) or _ERROR.fullmatch(text)) for cells in values]
+        self.drop(self.trailing(~np.any(held, axis=0)), "below the last number")
+        if self._ends_in_a_sum(values):
+            columns, last = (
+                self.table.read(range(len(self.table.names))).columns.values(),
+                np.flatnonzero(self.kept)[-1],
+            )
+            if any(not (cells.missing[last] or is_number(cells.text(last))) for cells in columns):
+                self._drop_the_sum()
 
     def finish(self) -> None:
         if (long := self.kept & self.body.overflowing).any():

@@ -5,9 +5,8 @@ from __future__ import annotations
 import csv
 import datetime
 import io
+import json
 import re
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,15 +14,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from lyssafit.errors import InputError, Place, quoted, suggestion
+from lyssafit.errors import InputError, Place, listed, quoted, suggestion
 from lyssafit.files import detect_encoding, read_bytes
 from lyssafit.surveillance.cells import Exact, fold
 from lyssafit.surveillance.options import Options
+from lyssafit.surveillance.workbooks import EPOCH_1900, MOST_MEGABYTES, open_workbook, readable
 
-MOST_MEGABYTES = 1000
 MOST_ROWS = 10_000_000
 MOST_COLUMNS = 2000
-MOST_CELLS = 50_000_000
 HEAD_ROWS = 200
 
 Row = tuple[int, Sequence[str]]
@@ -33,7 +31,8 @@ Row = tuple[int, Sequence[str]]
 class Source:
     """`rows(columns)` yields each row's number and cells; a source may leave blank what is not in `columns`.
 
-    `usual_decimal` is the mark to assume for a number such as 1.234, or None where either is likely.
+    `usual_decimal` is the mark to assume for a number such as 1.234, or None where either is likely. In a workbook,
+    some lines may be `hidden`, the `merged` cells (line, column) repeat the one above, and `epoch` is day 0.
     """
 
     where: str
@@ -41,6 +40,9 @@ class Source:
     usual_decimal: str | None = "."
     notes: tuple[str, ...] = ()
     lettered: bool = True
+    hidden: frozenset[int] = frozenset()
+    merged: frozenset[tuple[int, int]] = frozenset()
+    epoch: str = EPOCH_1900
 
     def head(self) -> list[Row]:
         return list(islice(self.rows(None), HEAD_ROWS))
@@ -114,54 +116,51 @@ def _as_text(value: Any) -> str:
 
 
 def _workbook(content: bytes, path: Path, options: Options) -> list[Source]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
     place = Place(str(path))
-    try:
-        _check_workbook_size(content, place)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = book.sheet_names
-        if options.sheet is not None:
-            names = [name for name in names if fold(name) == fold(options.sheet)]
-            if not names and options.sheet.isdecimal():
-                names = book.sheet_names[max(int(options.sheet) - 1, 0) :][:1]
-            if not names:
-                raise InputError(
-                    f"has no sheet {quoted(options.sheet)}. {suggestion(options.sheet, book.sheet_names)}", place
-                )
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except InputError:
-        raise
-    except (CalamineError, zipfile.BadZipFile, OSError, ValueError, EOFError, RuntimeError, OverflowError, zlib.error):
-        raise InputError(
-            "is not a workbook that can be read. Remove any password, and save it again as xlsx.", place
-        ) from None
+    with readable(place):
+        book = open_workbook(content, place)
+    every = list(book.shown)
+    names = [name for name in every if book.shown[name]]
+    if options.sheet is not None:
+        names = [name for name in every if fold(name) == fold(options.sheet)]
+        if not names and options.sheet.isdecimal():
+            names = every[max(int(options.sheet) - 1, 0) :][:1]
+        if not names:
+            raise InputError(f"has no sheet {quoted(options.sheet)}. {suggestion(options.sheet, every)}", place)
 
     def source(name: str) -> Source:
+        with readable(place):
+            sheet = book.load(name)
+        merged = frozenset((row + 1, column) for row, column in sheet.fill_merged())
+
         def rows(columns: Sequence[int] | None) -> Iterator[Row]:
-            return ((number, list(map(_as_text, row))) for number, row in enumerate(sheets[name], 1))
+            return ((number, list(map(_as_text, row))) for number, row in enumerate(sheet.rows, 1))
 
-        return Source(f"{path}, sheet {quoted(name)}", rows, None)
+        others = [quoted(other) + " (hidden)" * (not book.shown[other]) for other in every if other != name]
+        notes = [f"Taken: the sheet {quoted(name)}." + f" Passed over: {listed(others)}." * bool(others)]
+        notes += ["In this format, hidden rows, merged cells and errors cannot be seen. Save it as xlsx."] * (
+            not book.marked
+        )
+        hidden = frozenset(row + 1 for row in sheet.hidden)
+        return Source(f"{path}, sheet {quoted(name)}", rows, None, tuple(notes), True, hidden, merged, book.epoch)
 
-    return [source(name) for name in sheets]
+    return [source(name) for name in names]
 
 
-def _check_workbook_size(content: bytes, place: Place) -> None:
-    """A sheet is loaded as one rectangle, so a stray cell far away can ask for any amount of memory."""
-    if not content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MOST_MEGABYTES * 2**20:
-            raise InputError(f"unpacks to more than the limit of {MOST_MEGABYTES} MB. Save the sheet as CSV.", place)
-        for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-            sheet = archive.read(name)
-            letters = {match[1] for match in re.finditer(rb'c r="([A-Z]{1,3})\d', sheet)}
-            width = max((sum((c - 64) * 26**i for i, c in enumerate(reversed(one))) for one in letters), default=0)
-            height = max((int(match[1]) for match in re.finditer(rb'row r="(\d{1,9})"', sheet)), default=0)
-            if width * height > MOST_CELLS:
-                raise InputError(
-                    f"has a sheet that spans more than {MOST_CELLS:,} cells. Delete its unused rows and columns.", place
-                )
+def _period_texts(field: Any, column: Any) -> Iterator[str] | None:
+    """pandas stores a period as a bare count since 1970, with its length in the column's metadata."""
+    import pandas as pd
+
+    metadata, length = field.metadata or {}, getattr(field.type, "freq", None)
+    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        length = json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+    if length is None:
+        return None
+    length = re.sub("^A", "Y", length)  # As pandas wrote years before 2.2.
+    labelled = length in ("M", "Q-DEC", "Y-DEC")
+    counts = getattr(column, "storage", column).to_pylist()
+    periods = (None if count is None else pd.Period(ordinal=count, freq=length) for count in counts)
+    return ("" if one is None else str(one if labelled else one.start_time.date()) for one in periods)
 
 
 def _parquet(content: bytes, path: Path) -> Source:
@@ -184,7 +183,9 @@ def _parquet(content: bytes, path: Path) -> Source:
             for batch in file.iter_batches(HEAD_ROWS if columns is None else 20_000):
                 # The other columns are filled, so that a row is not taken for blank.
                 cells = [
-                    map(_as_text, batch.column(i).to_pylist()) if i in wanted else ["?"] * len(batch)
+                    _period_texts(batch.schema.field(i), batch.column(i)) or map(_as_text, batch.column(i).to_pylist())
+                    if i in wanted
+                    else ["?"] * len(batch)
                     for i in range(len(names))
                 ]
                 yield from enumerate(zip(*cells, strict=True), number)

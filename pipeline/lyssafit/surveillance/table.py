@@ -131,15 +131,17 @@ def open_table(path: Path, options: Options, names: Sequence[str] = ()) -> Table
     """`names` are columns that are expected. They pick out the header, and the sheet if there are several."""
     tables = [table for source in open_sources(path, options) if (table := find_table(source, options, names))]
     if not tables:
-        raise InputError("has no rows of data. Give a table with a header and at least one row.", Place(str(path)))
+        raise InputError(
+            f"has no rows of data. Give a table with a header and at least one row. A hidden sheet is read only if "
+            f"{options.key('sheet')} names it.",
+            Place(str(path)),
+        )
     expected = set(map(fold, names))
     matches = [len(expected.intersection(map(fold, table.names))) for table in tables]
     best = [table for table, count in zip(tables, matches, strict=True) if count == max(matches)]
     if len(best) > 1:
         sheets = listed((table.source.where.rpartition(", sheet ")[2] for table in best), last="or")
-        raise InputError(
-            f"has tables on several sheets. Give {options.key('sheet')} (or --sheet): {sheets}.", Place(str(path))
-        )
+        raise InputError(f"has tables on several sheets. Give {options.key('sheet')}: {sheets}.", Place(str(path)))
     return best[0]
 
 

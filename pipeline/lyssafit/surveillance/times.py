@@ -14,6 +14,7 @@ from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.dates import ORDERS, month_number, parse_date
 from lyssafit.surveillance.numbers import is_number, parse_number
 from lyssafit.surveillance.options import Options
+from lyssafit.surveillance.periods import at_month_ends
 
 _YEARS = (1800, 2200)
 _SERIALS = (10_000, 80_000)  # 1927 to 2119, as a spreadsheet counts days.
@@ -48,9 +49,9 @@ def joined(parts: Sequence[Cells]) -> Cells:
     )
 
 
-def read_dates(cells: Cells, options: Options) -> Dates | None:
-    """None if the column holds plain numbers."""
-    form, key = options.dates, options.key("dates")
+def read_dates(cells: Cells, options: Options, epoch: str) -> Dates | None:
+    """None if the column holds plain numbers. `epoch` is day 0, should it hold a spreadsheet's numbers for dates."""
+    form, key = options.dates, options.lead("dates")
     if form == "false":
         return None
     if form == "excel" or (form not in ("year_month", "year_week") and all(map(is_number, cells.texts))):
@@ -65,10 +66,10 @@ def read_dates(cells: Cells, options: Options) -> Dates | None:
                 ~within(61, 400_000)[cells.codes], "which is not a spreadsheet's number for a date. Correct it."
             )
             notes = [
-                f"Times such as {cells.text(0)} were read as a spreadsheet's dates. If they are not, give {key}: false."
+                f"Times such as {cells.text(0)} were read as a spreadsheet's dates. If they are not, give {key} false."
             ]
             return Dates(
-                (np.datetime64("1899-12-30") + numbers.astype(int))[cells.codes],
+                (np.datetime64(epoch) + numbers.astype(int))[cells.codes],
                 SPANS["day"],
                 notes if form != "excel" else [],
             )
@@ -85,7 +86,7 @@ def read_dates(cells: Cells, options: Options) -> Dates | None:
                 cells.fail(
                     np.arange(len(cells.codes)) == np.argmax(~(within(*_YEARS) & (numbers % 1 == 0))[cells.codes]),
                     f"among times that look like years. Correct it; or for plain numbers give {options.key('start')} "
-                    f"or {key}: false.",
+                    f"or {key} false.",
                 )
             return None
     return _read_texts(cells, options, form)
@@ -97,9 +98,35 @@ def _months_or_weeks(cells: Cells, numbers: Array, key: str) -> str:
     if 89 not in np.diff(np.sort(numbers)):  # From December to January.
         cells.fail(
             np.arange(len(cells.codes)) == 0,
-            f"which may end in a month or a week. Give {key}: year_month or year_week.",
+            f"which may end in a month or a week. Give {key} year_month or year_week.",
         )
     return "year_month"
+
+
+def _evenness(days: Array) -> float:
+    """The share of the places that have a date, on a grid from the first to the last that holds them all."""
+    days = np.unique(days)
+    months = days.astype("datetime64[M]")
+    monthly = len(np.unique(days - months)) == 1 or at_month_ends(days)
+    steps = (months if monthly else days).astype(int)
+    return len(steps) / (1 + np.ptp(steps) / np.gcd.reduce(np.diff(steps))) if len(steps) > 1 else 1.0
+
+
+def outside(cells: Cells, options: Options) -> Array:
+    """The rows that clearly lie before `start` or after `end`, even if their times cannot be read in full."""
+    ends = [options.node[key].text("").strip() for key in ("start", "end")]
+    first, last = (parse_date(text) if options.dates != "false" else None for text in ends)
+
+    def is_outside(text: str) -> bool:
+        if not (first or last):
+            time, lowest, highest = (parse_number(one, ".") for one in (text, *ends))
+            return time is not None and (time < (lowest or 0.0) or (highest is not None and time > highest))
+        if reading := parse_date(text):
+            return bool((first and reading[0] < first[0]) or (last and (reading[0] - last[0]).days > 30))
+        years = [int(year) for year in re.findall(r"(?<!\d)\d{4}(?!\d)", text)]
+        return bool(years and ((first and max(years) < first[0].year) or (last and min(years) > last[0].year)))
+
+    return cells.test(is_outside)
 
 
 def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
@@ -108,7 +135,9 @@ def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
         orders = ORDERS if any(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in cells.texts) else ORDERS[:2]
     weekly = form == "year_week" or any(re.search(r"w\D*\d", text, re.IGNORECASE) for text in cells.texts[:20])
     hinted = "mmwr" if re.search(r"mmwr|epi|\bew\d", fold(f"{cells.name} {cells.texts[0]}")) else "iso"
-    systems = [options.weeks] if options.weeks else sorted(("iso", "mmwr"), key=lambda one: one != hinted)[: 1 + weekly]
+    with_weekday = re.search(r"w\d\d-\d$", cells.texts[0], re.IGNORECASE)  # Only ISO has this form.
+    systems = [options.weeks] if options.weeks else sorted(("iso", "mmwr"), key=lambda one: one != hinted)
+    systems = systems[: 1 + (weekly and not with_weekday)]
     readings = {
         (order, system): [parse_date(text, order, system) for text in cells.texts]
         for order in orders
@@ -123,11 +152,17 @@ def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
             f"which is not a date like the others, or like 2020-01-31. {remedy}",
         )
     days = {way: np.array([one[0] for one in found if one], "datetime64[D]") for way, found in whole.items()}
-    # Only one numbering of weeks may fit the turn of the year without a gap.
-    way = min(days, key=lambda way: np.ptp(days[way])) if weekly else next(iter(days))
+    # Only one numbering of weeks may fit the turn of the year without a gap, and only one order be evenly spaced.
+    filled = {way: _evenness(found) for way, found in days.items()}
+    way, notes = next((way for way in days if filled[way] == 1), next(iter(days))), []
+    if len({order for order, _ in days}) > 1 and [share > 0.5 for share in filled.values()].count(True) == 1:
+        likelier = max(days, key=filled.__getitem__)
+        if filled[likelier] >= 0.8 and len(days[likelier]) > 3:
+            way, days = likelier, {likelier: days[likelier]}
+            notes = [f"Dates were read as {way[0]}, the only order that spaces them evenly."]
     for other, found in days.items():
         if other[0] != way[0]:
-            remedy = f"Give {options.key('dates')}: {way[0]} or {other[0]}."
+            remedy = f"Give {options.lead('dates')} {way[0]} or {other[0]}."
             if (unclear := (found != days[way])[cells.codes]).any():
                 cells.fail(
                     np.arange(len(unclear)) == np.argmax(unclear),
@@ -145,9 +180,9 @@ def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
         if len(gaps) and np.median(gaps) > 100:
             cells.fail(
                 np.arange(len(spans)) == 0,
-                f"which may be a day with no year. Write the year in full, or give {options.key('dates')}: true.",
+                f"which may be a day with no year. Write the year in full, or give {options.lead('dates')} true.",
             )
-    notes = [f"Weeks were read as {way[1].upper()} weeks; {options.key('weeks')} changes that."] * (
+    notes += [f"Weeks were read as {way[1].upper()} weeks; {options.key('weeks')} changes that."] * (
         usual == "week" and not options.weeks
     )
     return Dates(days[way][cells.codes], SPANS[usual], notes)

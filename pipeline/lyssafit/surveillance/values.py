@@ -30,7 +30,7 @@ def checked(cells: Cells, values: Array, column: Column, options: Options) -> Ar
     if not options.round:
         cells.require(
             np.abs(values - np.round(values)) > 1e-9,
-            f"and a count is a whole number. Give {options.key('round')}: true; or {options.key('decimal')}, if "
+            f"and a count is a whole number. Give {options.lead('round')} true; or {options.key('decimal')}, if "
             "that is a "
             "thousands separator; or choose normal or lognormal noise.",
         )
@@ -50,17 +50,17 @@ def from_cumulative(
     cells, places = origin
     known = np.flatnonzero(np.isfinite(values))
     rises = np.diff(values[known])
-    key = options.key("cumulative")
+    key = options.lead("cumulative")
     if options.cumulative is None and len(rises) and (rises >= 0).all() and (rises > 0).any():
         if re.search(r"\bcum|acumul|kumul|running|to date", fold(name)):
             cells.fail(
                 places == known[-1],
-                f"and by its name the column is a running total. Give {key}: true, or false if it is not.",
+                f"and by its name the column is a running total. Give {key} true, or false if it is not.",
             )
         if len(known) >= _RISING_ROWS:
             warnings.append(
                 f"The values of {name} never fall, like a running total, but were read as each period's own. Give "
-                f"{key}: true or false."
+                f"{key} true or false."
             )
     if not options.cumulative:
         return values

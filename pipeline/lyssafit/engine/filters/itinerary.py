@@ -15,6 +15,7 @@ from lyssafit.engine.filters.system import ChainSystem
 from lyssafit.engine.schedule import Change, timeline
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
+from lyssafit.model.switches import switch_times, switches
 
 # A row of `stops`. In turn: the readings before READ_TO are made, the state is kept in SLOT unless that is -1, inputs
 # change, tallies are emptied if RESET, and the walks take a step that stands for the time WANDER.
@@ -63,6 +64,9 @@ def plan_itinerary(
     times = np.unique(np.concatenate([[origin], readings.ends, readings.opens, table[:, 0], strides, kept]))
     times = times[(times >= origin) & (times <= max(readings.ends.max(initial=origin), kept.max(initial=origin)))]
     if system.timed_rates and not system.step and len(times) > 1:
+        model = system.model
+        turns = switches([flow.rate for flow in model.flows.values()], model.states)
+        times = np.union1d(times, switch_times(turns, model.values, times[0], times[-1]))
         times = _split(times, _windows(system, times))
     order = np.argsort(readings.ends, kind="stable")
     stops = np.zeros((len(times), 5))

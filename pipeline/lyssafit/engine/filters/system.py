@@ -9,7 +9,6 @@ import numpy as np
 import sympy as sp
 
 from lyssafit.arrays import Array
-from lyssafit.engine.chain import event_rate
 from lyssafit.engine.leaping import LARGEST_COUNT
 from lyssafit.engine.source import HEADER, KernelSource, kernel_source, plain_function
 from lyssafit.model.definition import Definition, Flow, names_of
@@ -65,7 +64,7 @@ class ChainSystem:
     def flows(self) -> dict[str, Flow]:
         """Those that leave one compartment stand together."""
         order = [None, *self.model.compartments]
-        flows = sorted(self.model.flows.items(), key=lambda item: order.index(item[1].source))
+        flows = sorted(self.model.guarded.flows.items(), key=lambda item: order.index(item[1].source))
         return {name: replace(flow, rate=self.walking(flow.rate)) for name, flow in flows}
 
     @cached_property
@@ -77,16 +76,14 @@ class ChainSystem:
         """Each channel's mean and argument."""
         amounts = [sp.Symbol(f"@tally{i}") if one.value is None else one.value for i, one in enumerate(self.channels)]
         return [
-            (self.walking(one.scale * amount), self.walking(one.argument))
+            (self.walking(self.model.guard(one.scale * amount)), self.walking(one.argument))
             for one, amount in zip(self.channels, amounts, strict=True)
         ]
 
     @property
     def _outlook(self) -> sp.Expr:
         """The root of the rate at which a state gives rise to observations. It means the same under any parameters."""
-        rates = {
-            tally: [event_rate(self.model, self.flows[name]) for name in names] for tally, names in self.tallies.items()
-        }
+        rates = {tally: [self.flows[name].rate for name in names] for tally, names in self.tallies.items()}
         whole = sp.Add(*(mean for mean, _ in self.observed)).xreplace(
             {tally: sp.Add(*one) for tally, one in rates.items()}
         )
@@ -139,7 +136,7 @@ class ChainSystem:
     @cached_property
     def kernel(self) -> KernelSource:
         model, flows = self.model, self.flows.values()
-        rates = [event_rate(model, flow) for flow in flows] + [one.noise**2 for one in flows if one.noise is not None]
+        rates = [flow.rate for flow in flows] + [one.noise**2 for one in flows if one.noise is not None]
         outputs = [*(part for pair in self.observed for part in pair), *(walk.sd for walk in self.walks), self._outlook]
         kernel = kernel_source(
             self.states, list(model.parameters), list(model.compartments.values()), rates, outputs, (), FILTER_HEADER

@@ -1,0 +1,30 @@
+import os
+import subprocess
+import sys
+
+PROGRAM = """
+from numba import types
+from lyssafit.engine.cache import address_of, cache_folder, compiled, load_source
+module = load_source("def twice(x):\\n    return 2 * x\\n\\n\\ndef half(x):\\n    return x / 2\\n")
+twice = compiled(module.twice)
+address = address_of(module.half, types.float64(types.float64))
+print(cache_folder(), twice(4), bool(address), len(twice.stats.cache_hits))
+"""
+
+
+def run(folder, **variables):
+    environment = os.environ | {"LYSSAFIT_CACHE": str(folder), **variables}
+    done = subprocess.run([sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True, check=True)
+    return done.stdout.split()
+
+
+def test_an_empty_or_cut_file_is_rebuilt_and_each_processor_has_its_own_folder(tmp_path):
+    folder, *found = run(tmp_path)
+    for pattern, share in (("*.nbc", 0.5), ("*.nbi", 0)):
+        files = [*tmp_path.rglob(pattern), *tmp_path.rglob("*.py")]
+        assert len(files) == 3
+        for path in files:
+            os.truncate(path, int(share * path.stat().st_size))
+        assert run(tmp_path) == [folder, *found]
+    assert run(tmp_path)[1:] == ["8", "True", "1"]
+    assert run(tmp_path, NUMBA_CPU_NAME="generic")[0] != folder

@@ -1,0 +1,140 @@
+"""Fits that once gave a wrong number in silence. The right values are SciPy's."""
+
+import json
+import logging
+import warnings
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from helpers import CASES, DECAY, SEIR_STUDY, write_study
+from lyssafit import load_study
+from lyssafit.inference.diagnostics import arviz, diagnose, leave_one_out
+
+
+def fitted(folder, study):
+    results = load_study(study).run("fit", out=folder)
+    rows = {row[0]: row[2:] for name in ("estimates", "derived") for row in results.table(name).to_numpy().tolist()}
+    return rows, json.loads((folder / "fit.json").read_text())
+
+
+def test_a_kink_is_fitted_and_sampled(tmp_path):
+    rows, record = fitted(tmp_path, CASES / "models/kink_fit")
+    assert rows["beta"][:3] == pytest.approx([0.500241, 0.49970, 0.50078], abs=5e-6)
+    assert (rows["beds"][0], rows["R0"][3], record["warnings"]) == (pytest.approx(4903.4, abs=0.2), "determined", [])
+    assert load_study(CASES / "models/kink_fit").run("sample", out=tmp_path).converged
+
+
+def test_a_steep_logistic_is_fitted(tmp_path):
+    rows, _ = fitted(tmp_path, CASES / "models/sharp_switch")
+    assert [rows[name][0] for name in ("beta", "f", "tl")] == pytest.approx([0.49920, 0.30018, 17.438], rel=3e-5)
+
+
+def test_a_limit_beyond_another_parameters_bound_is_found(tmp_path):
+    rows, _ = fitted(tmp_path, CASES / "models/r0_interval_open")
+    assert rows["R0"][1:3] == [pytest.approx(1.803, abs=5e-4), np.inf]
+
+
+def test_the_models_own_value_is_a_start(tmp_path):
+    rows, record = fitted(tmp_path, CASES / "models/tiny_rate_flat_prior")
+    assert record["log_likelihood"] == pytest.approx(-19.956, abs=1e-3)
+    assert (rows["beta"][0], rows["R0"][0]) == pytest.approx((6.0015e-10, 3.0007), rel=2e-5, abs=0)
+    assert rows["R0"][1:3] == pytest.approx([5e9 * end for end in rows["beta"][1:3]], rel=1e-4)
+    posterior = load_study(CASES / "models/tiny_rate_flat_prior").run("sample", out=tmp_path).summary
+    assert posterior.loc["R0", "q50"] == pytest.approx(3.0007, abs=2e-3)
+
+
+def test_a_fit_that_explains_nothing_determines_nothing(tmp_path):
+    study = "model: model.yaml\nset: {x0: 1}\ndata: {file: data.csv}\nobserve: {X: {value: X, noise: normal, sd: 1}}\n"
+    study += 'estimate: {rate: "uniform(0.001, 1)", x0: "uniform(1, 1000)"}'
+    data = "time,X\n" + "".join(f"{day},{100 + 80 * (-1) ** day - day}\n" for day in range(1, 21))
+    rows, record = fitted(tmp_path, write_study(tmp_path, study, DECAY, data))
+    assert (rows["x0"][3], rows["rate"][3]) == ("weak", "at_bound")
+    assert "explains nothing" in record["grave"][0]
+
+
+def test_an_optimum_where_a_compartment_starts_empty_is_reached(tmp_path):
+    rows, record = fitted(tmp_path, CASES / "models/simplex_start")
+    assert record["log_likelihood"] == pytest.approx(-41.496, abs=1e-3)
+    assert (rows["beta"][0], rows["i0"][0], rows["i0"][2]) == pytest.approx((0.50716, 0.000859, 0.00097), rel=1e-3)
+    assert any("at the edge" in warning for warning in record["warnings"])
+
+
+def test_an_optimum_where_a_compartment_just_empties_is_reached(tmp_path):
+    """A line that must stay above zero until day 10, fitted to points that fall faster."""
+    model = DECAY.replace("rate * X", "rate").replace("0.3", "2")
+    study = "model: model.yaml\ndata: {file: data.csv}\nobserve: {X: {value: X, noise: normal, sd: 5}}\n"
+    study += 'estimate: {rate: "uniform(0, 30)", x0: "uniform(1, 300)"}'
+    days, values = np.arange(1, 11), np.array([95, 80, 62, 45, 30, 15, 3, 0, 0, 0])
+    data = "time,X\n" + "".join(f"{day},{value}\n" for day, value in zip(days, values, strict=True))
+    rows, _ = fitted(tmp_path, write_study(tmp_path, study, model, data))
+    best = optimize.minimize_scalar(lambda rate: np.sum((values - rate * (10 - days)) ** 2)).x
+    assert (rows["rate"][0], rows["x0"][0]) == pytest.approx((best, 10 * best), rel=1e-3)
+
+
+def test_a_floor_that_decides_a_fit_is_reported(tmp_path):
+    (warning,) = fitted(tmp_path, CASES / "models/stray_case")[1]["grave"]
+    assert "cannot explain cases = 1 at 385" in warning
+    assert "floor" in warning
+
+
+def test_a_constant_likelihood_gives_a_report(tmp_path, lyssafit):
+    assert lyssafit("run", CASES / "models/constant_likelihood", "--out", tmp_path).status == 0
+    assert (tmp_path / "report.html").is_file()
+
+
+def test_leave_one_out_takes_constant_tied_and_impossible_columns():
+    draws = np.random.default_rng(0).standard_normal(1000)
+    columns = [np.full(1000, -2.0), np.maximum(-(draws**2), -0.1), np.where(draws > 3, -np.inf, draws), -0.1 * draws**2]
+    elpd, shapes = leave_one_out(np.column_stack(columns))
+    exact = [-np.log(np.mean(np.exp(-column))) for column in columns]
+    assert elpd == pytest.approx(exact, abs=0.01)
+    assert (shapes[0], shapes[2]) == (0, np.inf)
+
+
+def test_no_librarys_warning_or_traceback_reaches_the_user(lyssafit, monkeypatch, recwarn):
+    def models(arguments):
+        warnings.warn("overflow", RuntimeWarning, stacklevel=1)
+        logging.getLogger("arviz").warning("shape")
+        raise KeyError("gone")
+
+    monkeypatch.setattr("lyssafit.cli.models.models", models)
+    monkeypatch.delenv("LYSSAFIT_DEBUG")
+    result = lyssafit("models")
+    assert (result.status, len(result.err.splitlines()), len(recwarn)) == (1, 1, 0)
+    assert "KeyError" in result.err
+
+
+def test_walkers_that_do_not_move_do_not_look_healthy():
+    rng = np.random.default_rng(0)
+    frozen = diagnose(np.repeat(rng.standard_normal((4, 1, 256)), 100, axis=1))
+    assert frozen.r_hat > 10 > frozen.ess_bulk
+    moving = rng.standard_normal((4, 100, 64))
+    assert diagnose(moving).r_hat < 1.01
+    moving[:, :, :4] = moving[:, :1, :4]
+    assert diagnose(moving).r_hat > 1.01
+
+
+def test_arviz_can_score_and_plot_the_posterior(tmp_path):
+    results = load_study(write_study(tmp_path)).run("synthesize", "sample", "check")
+    data, az = results.posterior, arviz()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = az.loo(data)
+        (az.plot_ppc if hasattr(az, "plot_ppc") else az.plot_ppc_dist)(data)
+    ours = json.loads((tmp_path / "check.json").read_text())["loo"]["elpd"]
+    assert (found.elpd_loo if az.__version__ < "1" else found.elpd) == pytest.approx(ours, abs=0.3)
+    assert (tmp_path / "posterior.nc").stat().st_size < 4e6
+    last = data.log_likelihood["draw"][-1].item()
+    values = {name: data.posterior[name].sel(chain=1, draw=last).item() for name in ("beta", "reporting")}
+    other = write_study(tmp_path, SEIR_STUDY.replace("{k: 6}", str(values | {"k": 6})))
+    assert data.log_likelihood["cases"][1, -1].sum().item() == pytest.approx(load_study(other).log_likelihood().iloc[0])
+    assert (
+        stats.pearsonr(data.posterior_predictive["cases"].mean(("chain", "draw")), data.observed_data["cases"])[0] > 0.8
+    )
+
+
+def test_too_many_walkers_are_refused(tmp_path, lyssafit):
+    result = lyssafit("sample", write_study(tmp_path, SEIR_STUDY.replace("sampler: {", "sampler: {walkers: 90000, ")))
+    assert (result.status, "Give at most 16,666 `walkers`" in result.err) == (2, True)
