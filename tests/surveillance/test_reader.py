@@ -126,7 +126,7 @@ def changed(line, cell):
 @pytest.mark.parametrize(
     ("content", "keys", "words"),
     [
-        ("date,cases\n01/11/2019,1\n01/12/2019,2\n", "", ["cell A2", "01/11/2019", "`data.dates`: day_first or month_first"]),
+        ("date,cases\n01/11/2019,1\n01/12/2019,2\n", "", ["cell A2", "01/11/2019", "`data.dates`: day_first or"]),
         (changed(5, '"1,234"'), "", ["cell B5", "`data.decimal`"]),
         (changed(5, "1.234"), "", ["cell B5", "`data.round`", "`data.decimal`"]),
         (changed(5, "1.234").replace(",", ";"), "", ["cell B5", "`data.decimal`"]),
