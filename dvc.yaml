@@ -1,505 +1,383 @@
-# Each stage depends on the files, the study keys and the code that it uses. Outputs persist, because DVC would
-# otherwise delete them before a stage that then refuses its input.
+# Written by lyssafit from params.yaml and the study files. It keeps stages of your own.
+# Outputs persist, because DVC would otherwise delete them before a stage that then refuses its input.
 stages:
+  read_charles:
+    cmd: lyssafit read fits/charles
+    deps:
+      - fits/charles/study.yaml
+      - models
+      - data/papers
+      - pipeline/lyssafit
+    outs:
+      - fits/charles/.inputs: {persist: true}
+  read_wild_dogs:
+    cmd: lyssafit read fits/wild_dogs
+    deps:
+      - fits/wild_dogs/study.yaml
+      - models
+      - pipeline/lyssafit
+    outs:
+      - fits/wild_dogs/.inputs: {persist: true}
+  read_addo:
+    cmd: lyssafit read fits/addo
+    deps:
+      - fits/addo/study.yaml
+      - models
+      - pipeline/lyssafit
+    outs:
+      - fits/addo/.inputs: {persist: true}
+  read_ghana:
+    cmd: lyssafit read fits/ghana
+    deps:
+      - fits/ghana/study.yaml
+      - models
+      - data/ghana.csv
+      - pipeline/lyssafit
+    outs:
+      - fits/ghana/.inputs: {persist: true}
+  read_bornaa:
+    cmd: lyssafit read fits/bornaa
+    deps:
+      - fits/bornaa/study.yaml
+      - models
+      - pipeline/lyssafit
+    outs:
+      - fits/bornaa/.inputs: {persist: true}
   synthesize:
-    foreach: ${made}
+    foreach:
+      charles: {folder: fits/charles, made: data/synthetic/charles.csv}
+      wild_dogs: {folder: fits/wild_dogs, made: data/synthetic/wild_dogs.csv}
+      addo: {folder: fits/addo, made: data/synthetic/addo.csv}
     do:
-      cmd: lyssafit synthesize fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      cmd: lyssafit synthesize ${item.folder}/study.yaml --dvc
       deps:
-        - ${item.model}
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
+        - ${item.folder}/.inputs/synthesize
         - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/noise.py
-        - pipeline/lyssafit/inference/prediction.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/inference/scales.py
-        - pipeline/lyssafit/inference/problem.py
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/stages/synthesize.py
-        - pipeline/lyssafit/inference/likelihood
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process]
-      outs:
-        - ${item.data}: &kept {persist: true}
-
-  fit:
-    foreach: ${fitted}
-    do:
-      cmd: lyssafit fit fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
         - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/noise.py
-        - pipeline/lyssafit/inference/prediction.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/inference/scales.py
-        - pipeline/lyssafit/inference/problem.py
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/inference/optimise.py
-        - pipeline/lyssafit/inference/confounding.py
-        - pipeline/lyssafit/inference/fit.py
-        - pipeline/lyssafit/inference/profile.py
-        - pipeline/lyssafit/stages/fit.py
-        - pipeline/lyssafit/inference/likelihood
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit]
-      outs:
-        - fits/${key}/estimates.csv: *kept
-        - fits/${key}/derived.csv: *kept
-        - fits/${key}/fit.json: *kept
-      plots:
-        - fits/${key}/fitted.csv: {persist: true, x: fitted, y: observed, template: scatter}
-
-  published:
-    foreach: ${published}
-    do:
-      cmd: lyssafit published fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - ${item.table}
-        - fits/${key}/fit.json
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
         - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/noise.py
-        - pipeline/lyssafit/inference/prediction.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/inference/scales.py
-        - pipeline/lyssafit/inference/problem.py
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/inference/optimise.py
-        - pipeline/lyssafit/inference/confounding.py
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/uncertainty/ranges.py
-        - pipeline/lyssafit/stages/published.py
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit, published]
-      outs:
-        - fits/${key}/table2.csv: *kept
-        - fits/${key}/published.json: *kept
-
-  sample:
-    foreach: ${fitted}
-    do:
-      cmd: lyssafit sample fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/noise.py
-        - pipeline/lyssafit/inference/prediction.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/inference/scales.py
-        - pipeline/lyssafit/inference/problem.py
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/inference/optimise.py
-        - pipeline/lyssafit/inference/confounding.py
-        - pipeline/lyssafit/inference/checkpoint.py
-        - pipeline/lyssafit/inference/posterior.py
-        - pipeline/lyssafit/inference/target.py
-        - pipeline/lyssafit/inference/sampler.py
-        - pipeline/lyssafit/inference/ensemble.py
-        - pipeline/lyssafit/inference/moves.py
-        - pipeline/lyssafit/inference/warm_up.py
-        - pipeline/lyssafit/inference/transport.py
-        - pipeline/lyssafit/inference/transport_fit.py
-        - pipeline/lyssafit/inference/diagnostics.py
-        - pipeline/lyssafit/inference/influence.py
-        - pipeline/lyssafit/inference/storage.py
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/stages/sample.py
-        - pipeline/lyssafit/inference/likelihood
-        - pipeline/lyssafit/inference/sampling
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, sampler]
-      outs:
-        - fits/${key}/posterior.nc: *kept
-        - fits/${key}/posterior.csv: *kept
-        - fits/${key}/sample.json: *kept
-
-  check:
-    foreach: ${fitted}
-    do:
-      cmd: lyssafit check fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - fits/${key}/sample.json
-        - fits/${key}/posterior.nc
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/noise.py
-        - pipeline/lyssafit/inference/prediction.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/inference/scales.py
-        - pipeline/lyssafit/inference/problem.py
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty/scenarios.py
-        - pipeline/lyssafit/inference/checks.py
-        - pipeline/lyssafit/inference/diagnostics.py
-        - pipeline/lyssafit/stages/check.py
-        - pipeline/lyssafit/inference/likelihood
-        - pipeline/lyssafit/inference/checking
-        - pipeline/lyssafit/planning
-        - pipeline/lyssafit/report/advice.py
-        - pipeline/lyssafit/report/numbers.py
-        - pipeline/lyssafit/uncertainty/distributions.py
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, sampler]
-      outs:
-        - fits/${key}/predictive.csv: *kept
-        - fits/${key}/effective_r.csv: *kept
-        - fits/${key}/check.json: *kept
-
-  plan:
-    foreach: ${fitted}
-    do:
-      cmd: lyssafit plan fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - fits/${key}/sample.json
-        - fits/${key}/posterior.nc
-        - fits/${key}/fit.json
-        - fits/${key}/check.json
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/surveillance
         - pipeline/lyssafit/inference
-        - pipeline/lyssafit/uncertainty
-        - pipeline/lyssafit/report/answers.py
-        - pipeline/lyssafit/stages/plan.py
-        - pipeline/lyssafit/stages/backtest.py
-        - pipeline/lyssafit/planning
-        - pipeline/lyssafit/stages/outlook.py
-        - pipeline/lyssafit/report/advice.py
-        - pipeline/lyssafit/report/results.py
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit, sampler, planning]
-      outs:
-        - fits/${key}/forecast.csv: *kept
-        - fits/${key}/scenarios.csv: *kept
-        - fits/${key}/plan.json: *kept
-
-  sensitivity:
-    foreach: ${all}
-    do:
-      cmd: lyssafit sensitivity fits/${key}/study.yaml --tracked ${item.model}
-      deps:
-        - ${item.model}
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
         - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
+        - pipeline/lyssafit/report/wording/synthesize.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/synthesize.py
         - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/uncertainty/ranges.py
-        - pipeline/lyssafit/uncertainty/outputs.py
-        - pipeline/lyssafit/uncertainty/prcc.py
-        - pipeline/lyssafit/uncertainty/sensitivity.py
-        - pipeline/lyssafit/uncertainty/sobol.py
-        - pipeline/lyssafit/report/figures.py
-        - pipeline/lyssafit/report/plots_sensitivity.py
-        - pipeline/lyssafit/stages/sensitivity.py
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, sensitivity]
-      outs:
-        - fits/${key}/prcc.csv: *kept
-        - fits/${key}/sobol.csv: *kept
-        - fits/${key}/sensitivity.json: *kept
-      plots:
-        - fits/${key}/prcc.png: *kept
-
-  propagate:
-    foreach: ${fitted}
-    do:
-      cmd: lyssafit propagate fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - fits/${key}/fit.json
-        - fits/${key}/sample.json
-        - fits/${key}/posterior.nc
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/inference/scales.py
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/uncertainty/ranges.py
-        - pipeline/lyssafit/stages/propagate.py
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, synthetic, observe, inputs, estimate, process, fit, sampler, sensitivity]
-      outs:
-        - fits/${key}/outbreak.csv: *kept
-        - fits/${key}/propagate.json: *kept
-      metrics:
-        - fits/${key}/r0.json: *kept
-
-  propagate_ranges:
-    foreach: ${unfitted}
-    do:
-      cmd: lyssafit propagate fits/${key}/study.yaml --tracked ${item.model}
-      deps:
-        - ${item.model}
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/priors.py
-        - pipeline/lyssafit/inference/scales.py
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/uncertainty/ranges.py
-        - pipeline/lyssafit/stages/propagate.py
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, sensitivity]
-      outs:
-        - fits/${key}/outbreak.csv: *kept
-        - fits/${key}/propagate.json: *kept
-      metrics:
-        - fits/${key}/r0.json: *kept
-
-  chance:
-    foreach: ${fitted}
-    do:
-      cmd: lyssafit chance fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/checks.py
-        - pipeline/lyssafit/stages/chance.py
+        - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, data, inputs, chance]
+        - pipeline/lyssafit/uncertainty
       outs:
-        - fits/${key}/paths.csv: *kept
-        - fits/${key}/extinction.csv: *kept
-        - fits/${key}/chance.json: *kept
-
-  chance_ranges:
-    foreach: ${unfitted}
+        - ${item.made}: {persist: true}
+        - ${item.folder}/synthesize.json: {persist: true}
+  fit:
+    foreach:
+      charles: {folder: fits/charles, synthesize: data/synthetic/charles.csv}
+      wild_dogs: {folder: fits/wild_dogs, synthesize: data/synthetic/wild_dogs.csv}
+      addo: {folder: fits/addo, synthesize: data/synthetic/addo.csv}
+      ghana: {folder: fits/ghana, synthesize: fits/ghana/.inputs/synthesize}
     do:
-      cmd: lyssafit chance fits/${key}/study.yaml --tracked ${item.model}
+      cmd: lyssafit fit ${item.folder}/study.yaml --dvc
       deps:
-        - ${item.model}
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
+        - ${item.folder}/.inputs/fit
+        - ${item.synthesize}
         - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/report/wording/common.py
+        - pipeline/lyssafit/report/wording/fit.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/fit.py
+        - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report/tables.py
-        - pipeline/lyssafit/inference/checks.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
+      outs:
+        - ${item.folder}/fit.json: {persist: true}
+        - ${item.folder}/estimates.csv: {persist: true}
+        - ${item.folder}/derived.csv: {persist: true}
+      plots:
+        - ${item.folder}/fitted.csv: {persist: true, x: fitted, y: observed, template: scatter}
+  published:
+    foreach:
+      charles: {folder: fits/charles}
+    do:
+      cmd: lyssafit published ${item.folder}/study.yaml --dvc
+      deps:
+        - ${item.folder}/.inputs/published
+        - ${item.folder}/fit.json
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/report/wording/published.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/published.py
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
+      outs:
+        - ${item.folder}/table2.csv: {persist: true}
+        - ${item.folder}/published.json: {persist: true}
+  sample:
+    foreach:
+      charles: {folder: fits/charles, synthesize: data/synthetic/charles.csv}
+      wild_dogs: {folder: fits/wild_dogs, synthesize: data/synthetic/wild_dogs.csv}
+      addo: {folder: fits/addo, synthesize: data/synthetic/addo.csv}
+      ghana: {folder: fits/ghana, synthesize: fits/ghana/.inputs/synthesize}
+    do:
+      cmd: lyssafit sample ${item.folder}/study.yaml --dvc
+      deps:
+        - ${item.folder}/.inputs/sample
+        - ${item.synthesize}
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/report/wording/common.py
+        - pipeline/lyssafit/report/wording/sample.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/sample.py
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
+      outs:
+        - ${item.folder}/sample.json: {persist: true}
+        - ${item.folder}/posterior.nc: {persist: true}
+        - ${item.folder}/posterior.csv: {persist: true}
+  check:
+    foreach:
+      charles: {folder: fits/charles}
+      wild_dogs: {folder: fits/wild_dogs}
+      addo: {folder: fits/addo}
+      ghana: {folder: fits/ghana}
+    do:
+      cmd: lyssafit check ${item.folder}/study.yaml --dvc
+      deps:
+        - ${item.folder}/.inputs/check
+        - ${item.folder}/sample.json
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning
+        - pipeline/lyssafit/report/wording/check.py
+        - pipeline/lyssafit/report/wording/common.py
+        - pipeline/lyssafit/report/wording/numbers.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/check.py
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
+      outs:
+        - ${item.folder}/check.json: {persist: true}
+        - ${item.folder}/predictive.csv: {persist: true}
+        - ${item.folder}/effective_r.csv: {persist: true}
+  plan:
+    foreach:
+      charles: {folder: fits/charles}
+      wild_dogs: {folder: fits/wild_dogs}
+      addo: {folder: fits/addo}
+      ghana: {folder: fits/ghana}
+    do:
+      cmd: lyssafit plan ${item.folder}/study.yaml --dvc
+      deps:
+        - ${item.folder}/.inputs/plan
+        - ${item.folder}/fit.json
+        - ${item.folder}/sample.json
+        - ${item.folder}/check.json
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning
+        - pipeline/lyssafit/report/wording/common.py
+        - pipeline/lyssafit/report/wording/numbers.py
+        - pipeline/lyssafit/report/wording/plan.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/backtest.py
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/outlook.py
+        - pipeline/lyssafit/stages/plan.py
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
+      outs:
+        - ${item.folder}/plan.json: {persist: true}
+        - ${item.folder}/forecast.csv: {persist: true}
+        - ${item.folder}/scenarios.csv: {persist: true}
+  sensitivity:
+    foreach:
+      charles: {folder: fits/charles}
+      wild_dogs: {folder: fits/wild_dogs}
+      addo: {folder: fits/addo}
+      ghana: {folder: fits/ghana}
+      bornaa: {folder: fits/bornaa}
+    do:
+      cmd: lyssafit sensitivity ${item.folder}/study.yaml --dvc
+      deps:
+        - ${item.folder}/.inputs/sensitivity
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/report/plots/sensitivity.py
+        - pipeline/lyssafit/report/plots/style.py
+        - pipeline/lyssafit/report/wording/common.py
+        - pipeline/lyssafit/report/wording/sensitivity.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/sensitivity.py
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
+      outs:
+        - ${item.folder}/sensitivity.json: {persist: true}
+        - ${item.folder}/prcc.csv: {persist: true}
+        - ${item.folder}/sobol.csv: {persist: true}
+      plots:
+        - ${item.folder}/prcc.png: {persist: true}
+  propagate:
+    foreach:
+      charles: {folder: fits/charles, fit: fits/charles/fit.json, sample: fits/charles/sample.json}
+      wild_dogs: {folder: fits/wild_dogs, fit: fits/wild_dogs/fit.json, sample: fits/wild_dogs/sample.json}
+      addo: {folder: fits/addo, fit: fits/addo/fit.json, sample: fits/addo/sample.json}
+      ghana: {folder: fits/ghana, fit: fits/ghana/fit.json, sample: fits/ghana/sample.json}
+      bornaa: {folder: fits/bornaa, fit: fits/bornaa/.inputs/fit, sample: fits/bornaa/.inputs/sample}
+    do:
+      cmd: lyssafit propagate ${item.folder}/study.yaml --dvc
+      deps:
+        - ${item.folder}/.inputs/propagate
+        - ${item.fit}
+        - ${item.sample}
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/report/wording/common.py
+        - pipeline/lyssafit/report/wording/propagate.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/propagate.py
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
+      outs:
+        - ${item.folder}/propagate.json: {persist: true}
+        - ${item.folder}/r0.json: {persist: true}
+        - ${item.folder}/outbreak.csv: {persist: true}
+  chance:
+    foreach:
+      charles: {folder: fits/charles}
+    do:
+      cmd: lyssafit chance ${item.folder}/study.yaml --dvc
+      deps:
+        - ${item.folder}/.inputs/chance
+        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
+        - pipeline/lyssafit/report/wording/chance.py
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/chance.py
-      params:
-        - fits/${key}/study.yaml: [model, parameter_set, set, seed, inputs, chance]
+        - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
       outs:
-        - fits/${key}/paths.csv: *kept
-        - fits/${key}/extinction.csv: *kept
-        - fits/${key}/chance.json: *kept
-
+        - ${item.folder}/chance.json: {persist: true}
+        - ${item.folder}/paths.csv: {persist: true}
+        - ${item.folder}/extinction.csv: {persist: true}
   report:
-    foreach: ${reported}
+    foreach:
+      charles: {folder: fits/charles, sample: fits/charles/sample.json, check: fits/charles/check.json, plan: fits/charles/plan.json, fit: fits/charles/fit.json, published: fits/charles/table2.csv, chance: fits/charles/chance.json}
+      wild_dogs: {folder: fits/wild_dogs, sample: fits/wild_dogs/sample.json, check: fits/wild_dogs/check.json, plan: fits/wild_dogs/plan.json, fit: fits/wild_dogs/fit.json, published: fits/wild_dogs/.inputs/published, chance: fits/wild_dogs/.inputs/chance}
+      addo: {folder: fits/addo, sample: fits/addo/sample.json, check: fits/addo/check.json, plan: fits/addo/plan.json, fit: fits/addo/fit.json, published: fits/addo/.inputs/published, chance: fits/addo/.inputs/chance}
+      ghana: {folder: fits/ghana, sample: fits/ghana/sample.json, check: fits/ghana/check.json, plan: fits/ghana/plan.json, fit: fits/ghana/fit.json, published: fits/ghana/.inputs/published, chance: fits/ghana/.inputs/chance}
+      bornaa: {folder: fits/bornaa, sample: fits/bornaa/.inputs/sample, check: fits/bornaa/.inputs/check, plan: fits/bornaa/.inputs/plan, fit: fits/bornaa/.inputs/fit, published: fits/bornaa/.inputs/published, chance: fits/bornaa/.inputs/chance}
     do:
-      cmd: lyssafit report fits/${key}/study.yaml --tracked ${item.model} ${item.data}
+      cmd: lyssafit report ${item.folder}/study.yaml --dvc
       deps:
-        - ${item.model}
-        - ${item.data}
-        - fits/${key}/check.json
-        - fits/${key}/predictive.csv
-        - fits/${key}/effective_r.csv
-        - fits/${key}/plan.json
-        - fits/${key}/fit.json
-        - fits/${key}/sample.json
-        - fits/${key}/posterior.nc
-        - fits/${key}/sensitivity.json
-        - fits/${key}/propagate.json
-        - fits/${key}/chance.json
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
+        - ${item.folder}/.inputs/report
+        - ${item.sample}
+        - ${item.check}
+        - ${item.plan}
+        - ${item.fit}
+        - ${item.published}
+        - ${item.folder}/sensitivity.json
+        - ${item.folder}/propagate.json
+        - ${item.chance}
         - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report
-        - pipeline/lyssafit/stages/report.py
+        - pipeline/lyssafit/dynamics
+        - pipeline/lyssafit/engine
+        - pipeline/lyssafit/inference
+        - pipeline/lyssafit/model
         - pipeline/lyssafit/planning
-      params:
-        - fits/${key}/study.yaml:
-      outs:
-        - fits/${key}/report.html: *kept
-        - fits/${key}/figures: *kept
-        - fits/${key}/tables: *kept
-      metrics:
-        - fits/${key}/metrics.json: *kept
-
-  report_published:
-    foreach: ${published}
-    do:
-      cmd: lyssafit report fits/${key}/study.yaml --tracked ${item.model} ${item.data}
-      deps:
-        - ${item.model}
-        - ${item.data}
-        - fits/${key}/check.json
-        - fits/${key}/predictive.csv
-        - fits/${key}/effective_r.csv
-        - fits/${key}/plan.json
-        - fits/${key}/fit.json
-        - fits/${key}/sample.json
-        - fits/${key}/posterior.nc
-        - fits/${key}/sensitivity.json
-        - fits/${key}/propagate.json
-        - fits/${key}/chance.json
-        - fits/${key}/published.json
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
         - pipeline/lyssafit/report
+        - pipeline/lyssafit/results
+        - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/report.py
-        - pipeline/lyssafit/planning
-      params:
-        - fits/${key}/study.yaml:
-      outs:
-        - fits/${key}/report.html: *kept
-        - fits/${key}/figures: *kept
-        - fits/${key}/tables: *kept
-      metrics:
-        - fits/${key}/metrics.json: *kept
-
-  report_ranges:
-    foreach: ${unfitted}
-    do:
-      cmd: lyssafit report fits/${key}/study.yaml --tracked ${item.model}
-      deps:
-        - ${item.model}
-        - fits/${key}/sensitivity.json
-        - fits/${key}/propagate.json
-        - fits/${key}/chance.json
-        - pipeline/lyssafit/arrays.py
-        - pipeline/lyssafit/document.py
-        - pipeline/lyssafit/files.py
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/chance
-        - pipeline/lyssafit/study
+        - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stages/records.py
-        - pipeline/lyssafit/report
-        - pipeline/lyssafit/stages/report.py
-      params:
-        - fits/${key}/study.yaml:
+        - pipeline/lyssafit/study
+        - pipeline/lyssafit/support
+        - pipeline/lyssafit/surveillance
+        - pipeline/lyssafit/uncertainty
       outs:
-        - fits/${key}/report.html: *kept
-        - fits/${key}/figures: *kept
-        - fits/${key}/tables: *kept
+        - ${item.folder}/report.json: {persist: true}
+        - ${item.folder}/report.html: {persist: true}
+        - ${item.folder}/figures: {persist: true}
+        - ${item.folder}/tables: {persist: true}
+        - ${item.folder}/metrics.json: {persist: true}
       metrics:
-        - fits/${key}/metrics.json: *kept
-
+        - ${item.folder}/summary.json: {persist: true}
+  index:
+    cmd: lyssafit index
+    deps:
+      - params.yaml
+      - fits/charles/study.yaml
+      - fits/wild_dogs/study.yaml
+      - fits/addo/study.yaml
+      - fits/ghana/study.yaml
+      - fits/bornaa/study.yaml
+    outs:
+      - fits/index.html: {persist: true}
   papers:
     cmd: lyssafit papers fits/papers/papers.yaml
     deps:
@@ -508,29 +386,43 @@ stages:
       - models
       - fits/charles/table2.csv
       - fits/bornaa/prcc.csv
-      - pipeline/lyssafit/arrays.py
-      - pipeline/lyssafit/document.py
-      - pipeline/lyssafit/files.py
-      - pipeline/lyssafit/model
-      - pipeline/lyssafit/engine
+      - pipeline/lyssafit/chance/branching.py
+      - pipeline/lyssafit/chance/requirements.py
       - pipeline/lyssafit/dynamics
-      - pipeline/lyssafit/chance
-      - pipeline/lyssafit/stages/workspace.py
-      - pipeline/lyssafit/stages/records.py
+      - pipeline/lyssafit/engine/cache.py
+      - pipeline/lyssafit/engine/density.py
+      - pipeline/lyssafit/engine/elementary.py
+      - pipeline/lyssafit/engine/lanes.py
+      - pipeline/lyssafit/engine/ode
+      - pipeline/lyssafit/engine/schedule.py
+      - pipeline/lyssafit/engine/source.py
+      - pipeline/lyssafit/engine/status.py
+      - pipeline/lyssafit/engine/system.py
+      - pipeline/lyssafit/inference/checking/replicates.py
+      - pipeline/lyssafit/inference/likelihood/noise.py
+      - pipeline/lyssafit/inference/likelihood/prediction.py
+      - pipeline/lyssafit/inference/likelihood/problem.py
+      - pipeline/lyssafit/inference/priors.py
+      - pipeline/lyssafit/inference/sampling/diagnostics.py
+      - pipeline/lyssafit/inference/scales.py
+      - pipeline/lyssafit/model
       - pipeline/lyssafit/papers
-      - pipeline/lyssafit/report
+      - pipeline/lyssafit/report/pages/blocks.py
+      - pipeline/lyssafit/report/pages/papers.py
+      - pipeline/lyssafit/report/plots/dynamics.py
+      - pipeline/lyssafit/report/plots/style.py
+      - pipeline/lyssafit/report/templates
+      - pipeline/lyssafit/results/base.py
+      - pipeline/lyssafit/results/posterior.py
+      - pipeline/lyssafit/results/store.py
       - pipeline/lyssafit/stages/papers.py
+      - pipeline/lyssafit/support
+      - pipeline/lyssafit/surveillance/calendar.py
+      - pipeline/lyssafit/surveillance/dates.py
+      - pipeline/lyssafit/surveillance/observations.py
     outs:
-      - fits/papers/ledger.csv: *kept
+      - fits/papers/ledger.csv: &kept {persist: true}
       - fits/papers/report.html: *kept
       - fits/papers/figures: *kept
       - fits/papers/tables: *kept
 
-  index:
-    cmd: lyssafit index
-    deps:
-      - params.yaml
-      - pipeline/lyssafit/report
-      - pipeline/lyssafit/stages/index.py
-    outs:
-      - fits/index.html: *kept

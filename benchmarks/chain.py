@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from lyssafit.chance.paths import simulate
-from lyssafit.engine.chain import Rules
+from lyssafit.engine.chain.simulator import Rules
 from lyssafit.study.reader import read_study
 from measuring import header, one_core, row, seconds
 

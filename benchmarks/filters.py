@@ -16,11 +16,11 @@ import pandas as pd
 import filter_peer
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
-from lyssafit.inference.diagnostics import arviz
-from lyssafit.inference.posterior import complete, survey
-from lyssafit.study.evidence import Evidence
+from lyssafit.inference.sampling.diagnostics import arviz
+from lyssafit.inference.sampling.posterior import complete, survey
+from lyssafit.study.data import StudyData
 from lyssafit.study.reader import read_study
-from lyssafit.tasks import on_threads
+from lyssafit.support.tasks import on_threads
 from measuring import header, one_core, row
 
 STUDIES = Path(__file__).parents[1] / "tests/studies"
@@ -33,7 +33,7 @@ def reference(name):
 
 
 def problem_of(study, data):
-    found = Evidence(read_study(study), data)
+    found = StudyData(read_study(study), data)
     return found.problem_for(found.observations.periods, found.observations.columns, found.changes)
 
 

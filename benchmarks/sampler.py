@@ -11,12 +11,12 @@ import emcee
 import numpy as np
 
 import sampler_peers
-from lyssafit.inference import sampler
-from lyssafit.inference.diagnostics import arviz
-from lyssafit.inference.posterior import survey
-from lyssafit.study.evidence import Evidence
+from lyssafit.inference.sampling import sampler
+from lyssafit.inference.sampling.diagnostics import arviz
+from lyssafit.inference.sampling.posterior import survey
+from lyssafit.study.data import StudyData
 from lyssafit.study.reader import read_study
-from lyssafit.tasks import on_threads
+from lyssafit.support.tasks import on_threads
 from measuring import header, one_core, row
 from sampler_peers import reference_data
 
@@ -25,7 +25,7 @@ EMCEE_STEPS = 30_000
 
 
 def evidence(name):
-    return Evidence(read_study(STUDIES / f"{name}.yaml"), reference_data(name))
+    return StudyData(read_study(STUDIES / f"{name}.yaml"), reference_data(name))
 
 
 def least_ess(draws):

@@ -47,7 +47,7 @@ def first_posterior(lyssafit, monkeypatch, tmp_path):
     """Runs a first fit only as far as its posterior and the stages named, and gives its results."""
 
     def run(*flags, then=()):
-        monkeypatch.setattr("lyssafit.cli.studies.stages_of", lambda work: ["sample", *then])
+        monkeypatch.setattr("lyssafit.stages.workspace.Workspace.stages", property(lambda work: ["sample", *then]))
         result = lyssafit("run", *flags, "--out", tmp_path)
         assert result.status == 0, result.err
         return load_results(tmp_path)

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import stats
 
 from lyssafit import load_model
-from lyssafit.document import parse_document
 from lyssafit.model.reader import build_model
 from lyssafit.public.model import Model
+from lyssafit.stages.runner import run_stage
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
+from lyssafit.support.document import parse_document
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/cases"
@@ -83,11 +84,9 @@ def write_study(folder, study=SEIR_STUDY, model=SEIR, data=None):
 
 def workspace(folder, study=SEIR_STUDY, model=SEIR, data=None):
     """With its synthetic data made, if it has any."""
-    from lyssafit.stages import synthesize
-
     work = Workspace(read_study(write_study(folder, study, model, data)), threads=1)
     if work.study.synthetic:
-        synthesize.run(work)
+        run_stage(work, "synthesize")
     return work
 
 

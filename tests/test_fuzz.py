@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 from helpers import ROOT, SEIR, model_from
 from lyssafit import InputError
-from lyssafit.document import parse_document
 from lyssafit.engine.source import kernel_source
 from lyssafit.model.expression import ExpressionError, parse_expression
 from lyssafit.model.numeric import Formula
 from lyssafit.model.reader import build_model
 from lyssafit.study.reader import build_study
+from lyssafit.support.document import parse_document
 from lyssafit.surveillance.observations import Column
 from lyssafit.surveillance.options import read_options
 from lyssafit.surveillance.reader import read_observations

@@ -1,9 +1,8 @@
-# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
+# yaml-language-server: $schema=../../schemas/study.schema.json
 title: Dogs in Bongo District (Addo, 2012)
 description: The three rates of the thesis's Figure 4.2, fitted to synthetic counts of onsets and deaths every tenth of a month.
 model: addo_seir
 parameter_set: as_simulated
-set: {}
 seed: 1
 process: ode
 
@@ -11,8 +10,6 @@ synthetic:
   file: ../../data/synthetic/addo.csv
   truth: as_simulated
   times: {start: 0.1, stop: 6, step: 0.1}
-data: {}
-inputs: {}
 
 observe:
   onsets: {flow: onset, noise: poisson, unit: dogs a period}
@@ -32,5 +29,3 @@ sensitivity:
     - R0
     - {peak: I, times: [12]}
     - {value: I, times: {start: 0.25, stop: 6, step: 0.25}}
-planning: {}
-chance: {}

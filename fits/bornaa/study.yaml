@@ -1,9 +1,7 @@
-# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
+# yaml-language-server: $schema=../../schemas/study.schema.json
 title: Dogs, and the humans who eat them (Bornaa et al., 2020)
 description: The paper's Figure 1. It states no ranges, so each of the 11 parameters of R0 is varied within 25 % of its value.
 model: bornaa
-parameter_set:
-set: {}
 seed: 1
 
 sensitivity:
@@ -11,5 +9,3 @@ sensitivity:
   ranges: 0.25
   samples: 20000
   sobol: 4096
-inputs: {}
-chance: {}

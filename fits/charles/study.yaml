@@ -1,9 +1,8 @@
-# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
+# yaml-language-server: $schema=../../schemas/study.schema.json
 title: Humans, dogs and the environment (Charles et al., 2025)
 description: All 33 parameters, fitted to data made from the Estimated column of the paper's Table 2 and started at its Baseline column.
 model: charles
 parameter_set: baseline
-set: {}
 seed: 1
 process: ode
 
@@ -12,8 +11,6 @@ synthetic:
   truth: estimated
   times: {start: 1, stop: 100, step: 1}
   noise: 0.05  # Each series' sd, as a share of its mean.
-data: {}
-inputs: {}
 
 observe:
   S_H: {value: S_H, noise: normal, unit: people}
@@ -68,7 +65,6 @@ fit: {starts: 8}
 sampler: {max_steps: 30000}
 sensitivity: {ranges: 0.25, samples: 10000, outputs: [R0, R0_direct, {outbreak: I_F}]}
 published: {file: ../../data/papers/charles_table2.csv, name: table2}
-planning: {}
 
 # Section 4 of the paper, at the baseline: Figures 2 to 4 and 9 to 13 are the paths, and 5 to 8 the sweeps.
 chance:

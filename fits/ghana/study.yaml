@@ -1,15 +1,11 @@
-# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
+# yaml-language-server: $schema=../../schemas/study.schema.json
 title: Confirmed rabies in Ghana, 2002 to 2006
 description: Five yearly counts of laboratory-confirmed cases, as given by Addo (2012, chapter 1). Most rabid dogs are never tested, and the share that is has only its prior.
 model: rabies
-parameter_set:
-set: {}
 seed: 1
 process: chain
 
 data: {file: ../../data/ghana.csv, time: year}
-synthetic: {}
-inputs: {}
 
 observe:
   cases: {flow: onset, scale: detection, noise: negative_binomial, dispersion: k, unit: cases a year}
@@ -31,4 +27,3 @@ sensitivity: {ranges: 0.25, samples: 10000}
 planning:
   forecast: 3
   levers: {immune: [0, 1]}
-chance: {}

@@ -1,16 +1,13 @@
-# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
+# yaml-language-server: $schema=../../schemas/study.schema.json
 # The data are not shipped. They are output/incidence_coverage_model_data_district.csv in the GitHub repository
 # boydorr/Serengeti_vaccination_impacts (commit 20e6b91, MIT licence). Put that file in data/, or pass it with --data.
 title: Rabid dogs in Serengeti District, 2002 to 2022
 description: Monthly cases found by contact tracing, and the estimated immune share of dogs, from Ferguson et al. (2025), PLoS Biology, doi 10.1371/journal.pbio.3002872.
 model: rabies
-parameter_set:
-set: {}
 seed: 1
 process: chain
 
 data: {file: ../../data/incidence_coverage_model_data_district.csv, time: month}
-synthetic: {}
 inputs: {immune: immune}
 
 observe:
@@ -37,4 +34,3 @@ planning:
     Sustain 40 % immune: {set: {immune: 0.4}}
     Stop vaccinating: {set: {immune: 0}}
   levers: {immune: [0, 1]}
-chance: {}

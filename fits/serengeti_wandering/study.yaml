@@ -1,15 +1,12 @@
-# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
+# yaml-language-server: $schema=../../schemas/study.schema.json
 # The same data as ../serengeti/study.yaml, which says where to get them.
 title: Rabid dogs in Serengeti District, with transmission that wanders
 description: Monthly cases found by contact tracing, and the estimated immune share of dogs, from Ferguson et al. (2025), PLoS Biology, doi 10.1371/journal.pbio.3002872.
 model: rabies
-parameter_set:
-set: {}
 seed: 1
 process: chain
 
 data: {file: ../../data/incidence_coverage_model_data_district.csv, time: month}
-synthetic: {}
 inputs:
   immune: immune
   beta: {random_walk: {sd: wander}}
@@ -38,4 +35,3 @@ planning:
     Sustain 40 % immune: {set: {immune: 0.4}}
     Stop vaccinating: {set: {immune: 0}}
   levers: {immune: [0, 1]}
-chance: {}

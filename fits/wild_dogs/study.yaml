@@ -1,8 +1,7 @@
-# yaml-language-server: $schema=../../pipeline/lyssafit/schemas/study.schema.json
+# yaml-language-server: $schema=../../schemas/study.schema.json
 title: African wild dogs (Chapwanya and Dumani, 2022)
 description: Transmission, culling and births, fitted to synthetic quarterly surveys of one outbreak and the recovery from it.
 model: wild_dogs
-parameter_set:
 set: {k: 2}  # Near the densities that the paper quotes. At its k of 10, an outbreak is over within weeks.
 seed: 1
 process: ode
@@ -11,8 +10,6 @@ synthetic:
   file: ../../data/synthetic/wild_dogs.csv
   truth: {beta_i: 79, delta: 10, a: 1}
   times: {start: 0.25, stop: 10, step: 0.25}
-data: {}
-inputs: {}
 
 observe:
   density: {value: s + e + i, noise: lognormal, sd: 0.1, unit: dogs per unit area}
@@ -31,4 +28,3 @@ planning:
   scenarios:
     Cull five times as fast: {set: {delta: 5 * delta}}
   levers: {delta: [0, 200]}
-chance: {}

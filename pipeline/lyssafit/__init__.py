@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from lyssafit.errors import InputError
+from lyssafit.support.errors import InputError
 
 if TYPE_CHECKING:
     from lyssafit.public.chance import BranchingProcess

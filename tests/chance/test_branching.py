@@ -53,8 +53,8 @@ def test_the_probabilities_are_a_fixed_point_of_the_generating_functions():
 @pytest.mark.parametrize(("kind", "expected"), [("E_F", 0.39957), ("I_F", 0.15819), ("I_D", 0.15440)])
 def test_exact_paths_die_out_as_often_as_the_process_says(kind, expected):
     found = extinction_frequency(builtin("charles").definition, kind, 3000, 2000, (1,), None)
-    assert found["undecided"] == 0
-    assert found["simulated"] == pytest.approx(expected, abs=3 * np.sqrt(expected * (1 - expected) / 3000))
+    assert found.undecided == 0
+    assert found.simulated == pytest.approx(expected, abs=3 * np.sqrt(expected * (1 - expected) / 3000))
 
 
 def test_ranges_give_the_outbreak_probabilitys_distribution_and_prcc(tmp_path):

@@ -11,7 +11,7 @@ from helpers import DECAY, ROOT, SEIR, assert_follows, builtin, model_from, work
 from lyssafit import InputError, SolveWarning, load_study
 from lyssafit.chance.frequencies import elimination
 from lyssafit.chance.paths import simulate
-from lyssafit.engine.chain import Rules
+from lyssafit.engine.chain.simulator import Rules
 from lyssafit.engine.schedule import Change
 from lyssafit.study.reader import read_study
 
@@ -121,8 +121,8 @@ def test_the_time_to_elimination_is_the_last_of_independent_lifetimes():
     found = elimination(
         model, model.values | {"beta": np.full(20_000, 1.74)}, [Change(0, "beta", 0.0)], 0.0, times, (1,), 1
     )
-    np.testing.assert_allclose(found["by_then"], (1 - np.exp(-0.54 * times)) ** 5, atol=0.012)
-    assert found["wait"]["q50"] == pytest.approx(-np.log(1 - 0.5**0.2) / 0.54, rel=0.02)
+    np.testing.assert_allclose(found.by_then, (1 - np.exp(-0.54 * times)) ** 5, atol=0.012)
+    assert found.wait["q50"] == pytest.approx(-np.log(1 - 0.5**0.2) / 0.54, rel=0.02)
 
 
 def test_synthetic_data_can_come_from_the_chain(tmp_path):

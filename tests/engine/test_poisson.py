@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from helpers import assert_follows
+from lyssafit.engine.chain.poisson import poisson
 from lyssafit.engine.lanes import WIDTH, doubles, rows_in
-from lyssafit.engine.poisson import poisson
 from lyssafit.engine.random import streams
 
 MEANS = np.array([0.3, 2000.0, 4.0, 10.0, 9.99, 37.5, 1e-3, 3e10])

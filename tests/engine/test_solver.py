@@ -13,11 +13,11 @@ from scipy.integrate import solve_ivp
 
 from helpers import DECAY, SEIR, builtin, model_from, to_digits
 from lyssafit import InputError, SolveWarning
-from lyssafit.arrays import as_matrix
 from lyssafit.dynamics.trajectories import solve, system_for
+from lyssafit.engine.ode.solver import Accuracy, Solver
 from lyssafit.engine.schedule import Change, Timeline
-from lyssafit.engine.solver import Accuracy, Solver
 from lyssafit.engine.system import total
+from lyssafit.support.arrays import as_matrix
 
 
 def scattered(model, count, spread=0.3):

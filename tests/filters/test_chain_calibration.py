@@ -1,8 +1,8 @@
 import pytest
 
 from helpers import workspace
-from lyssafit.inference.calibration import Design, calibrate
-from lyssafit.tasks import on_processes
+from lyssafit.inference.checking.calibration import Design, calibrate
+from lyssafit.support.tasks import on_processes
 
 pytestmark = pytest.mark.long
 

@@ -12,7 +12,7 @@ from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.inference.likelihood.estimates import run_filters
 from lyssafit.inference.likelihood.tuning import PAIRS, tune
-from lyssafit.tasks import on_threads
+from lyssafit.support.tasks import on_threads
 
 QUEUE = """\
 time_unit: day

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from helpers import SEIR_STUDY, workspace, write_study
-from lyssafit.inference.calibration import Design, calibrate
-from lyssafit.tasks import on_processes, on_threads
+from lyssafit.inference.checking.calibration import Design, calibrate
+from lyssafit.support.tasks import on_processes, on_threads
 
 STUDY = SEIR_STUDY.replace("set: {k: 6}\n", "").replace(
     "  reporting: beta", "  k: lognormal(log(6), 0.5)\n  reporting: beta"

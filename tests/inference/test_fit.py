@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from helpers import DECAY, workspace
-from lyssafit.inference.fit import FitSettings, fit
-from lyssafit.tasks import on_threads
+from lyssafit.inference.fitting.fit import FitSettings, fit
+from lyssafit.support.tasks import on_threads
 
 
 def fitted(work, starts=3):
@@ -68,4 +68,4 @@ def test_a_start_that_cannot_be_solved_is_replaced_and_reported(tmp_path):
     study = decay_study("{value: X, noise: normal, sd: 2}", "{rate: {prior: exponential(1), start: 50}}")
     result, found = fitted(workspace(tmp_path, study, model))
     assert found["rate"].estimate == pytest.approx(0.3, rel=0.05)
-    assert any("starting points" in warning for warning in result.warnings)
+    assert result.troubles.replaced_starts

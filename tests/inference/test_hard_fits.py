@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 from helpers import CASES, DECAY, SEIR_STUDY, write_study
 from lyssafit import load_study
-from lyssafit.inference.diagnostics import arviz, diagnose, leave_one_out
+from lyssafit.inference.sampling.diagnostics import arviz, diagnose, leave_one_out
 
 
 def fitted(folder, study):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from helpers import DECAY, SEIR, SEIR_STUDY, workspace
-from lyssafit.inference import noise
-from lyssafit.inference.fit import FitSettings, fit, search
-from lyssafit.inference.influence import contraction, influence
-from lyssafit.inference.profile import Quantity, profile_limits
-from lyssafit.tasks import on_threads
+from lyssafit.inference.checking.influence import contraction, influence
+from lyssafit.inference.fitting.fit import FitSettings, fit, search
+from lyssafit.inference.fitting.profile import Quantity, profile_limits
+from lyssafit.inference.likelihood import noise
+from lyssafit.support.tasks import on_threads
 
 
 def verdicts(folder, rate, estimate, observe="{value: X, noise: normal, sd: 1}", extra="{a: 0.2, b: 0.1, x0: 100}"):

@@ -3,11 +3,11 @@ import pytest
 from scipy import integrate, stats
 
 from helpers import DECAY, workspace
-from lyssafit.document import Node
-from lyssafit.errors import InputError, Place
-from lyssafit.inference import noise
+from lyssafit.inference.likelihood import noise
 from lyssafit.inference.priors import read_prior
 from lyssafit.inference.scales import Unbounded, Unknown
+from lyssafit.support.document import Node
+from lyssafit.support.errors import InputError, Place
 
 DATA = "time,y\n1,30\n2,21\n3,11\n5,9\n"
 SCIPY = {

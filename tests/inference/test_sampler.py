@@ -5,14 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from lyssafit.inference import sampler
-from lyssafit.inference.diagnostics import autocorrelation_steps, diagnose
-from lyssafit.inference.ensemble import Leg, advance
-from lyssafit.inference.moves import STEPS, Proposal
-from lyssafit.inference.target import Mode
-from lyssafit.inference.transport import from_normal, to_normal
-from lyssafit.inference.transport_fit import fit_transport
-from lyssafit.tasks import on_threads
+from lyssafit.inference.sampling import sampler
+from lyssafit.inference.sampling.diagnostics import autocorrelation_steps, diagnose
+from lyssafit.inference.sampling.ensemble import EnsembleTask, advance
+from lyssafit.inference.sampling.moves import STEPS, Proposal
+from lyssafit.inference.sampling.target import Mode
+from lyssafit.inference.sampling.transport import from_normal, to_normal
+from lyssafit.inference.sampling.transport_fit import fit_transport
+from lyssafit.support.tasks import on_threads
 
 SIZE = 6
 
@@ -117,7 +117,8 @@ def test_each_kind_of_step_keeps_the_target_under_a_poor_map(kind, maps):
     )
     start = np.random.default_rng(5).standard_normal((count, SIZE))
     legs = [
-        Leg(part, target.log_density(part), proposal, 1, 120, (kind, i)) for i, part in enumerate(np.split(start, 6))
+        EnsembleTask(part, target.log_density(part), proposal, 1, 120, (kind, i))
+        for i, part in enumerate(np.split(start, 6))
     ]
     end = np.vstack([advance(target, leg).points[0] for leg in legs])
     assert (end != start).any(axis=1).mean() > 0.8

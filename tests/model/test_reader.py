@@ -24,7 +24,7 @@ def test_a_typo_gets_its_line_and_the_nearest_name():
         ("gamma * I", "\"open('x', 'w')\"", "not a known function"),
         ("to: R", "to: Q", "not a compartment"),
         ("infected:", "infectd:", 'Did you mean "infected"'),
-        ("week\n", "weeks\n", 'Did you mean "week"'),
+        ("week\n", "wek\n", 'Did you mean "week"'),
         ("N: 5000", "N: 2", "would start at -2"),
         ("N: 5000", "N: !!python/object/apply:os.getcwd []", "YAML tag"),
         ("force: beta", "force: force * beta", "circular"),

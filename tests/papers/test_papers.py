@@ -13,7 +13,7 @@ from helpers import ROOT
 from lyssafit import load_study
 from lyssafit.papers.ledger import UNEXPLAINED, agrees
 from lyssafit.stages import papers
-from lyssafit.tasks import quiet
+from lyssafit.support.tasks import quiet
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,7 @@ def ledger(project, charles):
     return pd.read_csv(project / "fits/papers/ledger.csv", keep_default_na=False)
 
 
+@pytest.mark.long
 def test_noise_free_data_give_back_table_2(charles):
     table = charles.table("table2").set_index("parameter")
     assert list(table)[:7] == ["baseline", "published", "exact", "noisy", "lower", "upper", "verdict"]
@@ -55,12 +56,14 @@ def test_noise_free_data_give_back_table_2(charles):
     assert table.loc["C", "verdict"] != "determined"
 
 
+@pytest.mark.long
 def test_the_full_r0_is_open_and_the_direct_r0_is_determined(charles):
     derived = charles.table("derived").set_index("parameter")
     assert derived.loc["R0", ["upper", "verdict"]].tolist() == [float("inf"), "weak"]
     assert derived.loc["R0_direct", "verdict"] == "determined"
 
 
+@pytest.mark.long
 def test_the_printed_normals_give_the_checked_r0_quantiles(charles):
     record = json.loads((charles.folder / "published.json").read_text())
     total = record["sources"]["published"]
@@ -70,6 +73,7 @@ def test_the_printed_normals_give_the_checked_r0_quantiles(charles):
     assert record["share_outside_bounds"] == pytest.approx(1 - stats.norm.cdf(printed["mean"] / printed["sd"]).prod())
 
 
+@pytest.mark.long
 def test_the_report_says_which_r0_follows_a_prior(charles):
     page = html.unescape(charles.report.read_text(encoding="utf-8"))
     assert "The full R0 mostly follows the prior on C, not the data" in page
@@ -77,6 +81,7 @@ def test_the_report_says_which_r0_follows_a_prior(charles):
     assert charles.converged
 
 
+@pytest.mark.long
 def test_every_disagreement_has_a_reason(ledger):
     differing = ledger[ledger["agrees"] == "no"]
     assert not differing["why"].isin(["", UNEXPLAINED]).any()
@@ -91,6 +96,7 @@ def test_every_disagreement_has_a_reason(ledger):
         ("Finding (ii)", ["beta_DD", "sigma_d"]),
     ],
 )
+@pytest.mark.long
 def test_the_ledger_finds_the_known_misprints(ledger, where, subjects):
     differing = ledger[(ledger["where"] == where) & (ledger["agrees"] == "no")]
     assert [quantity.split()[-1] for quantity in differing["quantity"]] == subjects

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from helpers import ROOT, builtin
 from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.inference.checking.influence import under_other_priors
 from lyssafit.inference.checking.turning import find_turn
-from lyssafit.inference.influence import under_other_priors
 from lyssafit.planning.doubts import Doubts, advise, lacks_check, untold_levers
-from lyssafit.report.results import Results
+from lyssafit.report.contents import Contents
+from lyssafit.results.base import Result
 
 CASES = ROOT / "tests/cases/advice"
 MODEL = builtin("endemic_dogs").definition
@@ -100,7 +101,7 @@ def test_a_turn_is_found_in_a_peak_and_seldom_in_noise():
 def test_moving_a_prior_moves_a_normal_posterior_by_its_variance():
     scores = 0.3 + 0.6 * np.random.default_rng(0).standard_normal(200_000)
     low, high = under_other_priors(2 + scores, {"a": scores})
-    assert (low["q50"], high["q50"]) == pytest.approx((2.3 - 0.36, 2.3 + 0.36), abs=0.01)
+    assert (low.q50, high.q50) == pytest.approx((2.3 - 0.36, 2.3 + 0.36), abs=0.01)
 
 
 def test_grave_warnings_come_first_and_slight_ones_are_details():
@@ -109,13 +110,14 @@ def test_grave_warnings_come_first_and_slight_ones_are_details():
         "plan": {"warnings": ["far"]},
         "check": {"warnings": ["left out", "misfit"], "grave": ["misfit"]},
     }
-    results = Results("", "", MODEL, (), (), records, {})
+    stages = {stage: Result(**record) for stage, record in records.items()}
+    results = Contents(**stages, title="", description="", model=MODEL, series=(), unknowns=(), provenance={})
     assert (results.warnings, results.details) == (["misfit", "left out", "far", "vague"], ["six solves"])
 
 
 def test_a_first_fit_takes_no_other_series_for_the_time_and_follows_a_named_input(tmp_path, lyssafit, monkeypatch):
     (tmp_path / "d.csv").write_text("North,South,Immune\n2,9,0.1\n4,7,0.1\n7,8,0.3\n12,5,0.2\n")
-    monkeypatch.setattr("lyssafit.cli.studies.stages_of", lambda work: [])
+    monkeypatch.setattr("lyssafit.stages.workspace.Workspace.stages", property(lambda work: []))
     drafted = lyssafit("run", "--data", tmp_path / "d.csv", "--count", "North", "--out", tmp_path / "out")
     assert 'immune follows the column "Immune"' in drafted.err
     assert lyssafit("data", tmp_path / "out").out.split()[1:] == ["1,North,2", "2,North,4", "3,North,7", "4,North,12"]

@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from helpers import SEIR, SEIR_STUDY, builtin, write_study
+from helpers import ROOT, SEIR, SEIR_STUDY, builtin, write_study
 from lyssafit import load_study
-from lyssafit.report.numbers import figure, percent, span, within
-from lyssafit.report.results import Results
-from lyssafit.report.sections_planning import effective_r
+from lyssafit.report.contents import Contents
+from lyssafit.report.sections.planning import effective_r
+from lyssafit.report.wording.numbers import figure, percent, span, within
+from lyssafit.results.inference import CheckResult
+from lyssafit.results.store import read_result
 
 HOSTILE = r"=1+1</td><script>alert(1)</script> $\frac{a$ 50% & #_" + "x" * 60
 SECTIONS = [
@@ -96,5 +98,7 @@ def test_digits_match_precision():
 def test_an_effective_r_at_the_solvers_floor_is_given_no_digits(size, words):
     levels = {"q2.5": 0.4, "q25": 0.45, "q50": 0.5, "q75": 0.55, "q97.5": 0.6}
     table = pd.DataFrame({"time": [0.0, 1.0], **{name: [2, size * level] for name, level in levels.items()}})
-    results = Results("", "", builtin("sir").definition, (), (), {"check": {"converged": True}}, {}, effective=table)
+    stored = read_result(ROOT / "tests/fixtures/format_1", CheckResult)
+    nothing = {"title": "", "description": "", "series": (), "unknowns": (), "provenance": {}}
+    results = Contents(check=stored, model=builtin("sir").definition, effective=table, **nothing)
     assert effective_r(results).blocks[0].text.endswith(words)

@@ -15,11 +15,11 @@ from distributed import Client
 
 from helpers import SEIR, SEIR_STUDY, contents, write_study
 from lyssafit import load_study
-from lyssafit.files import sole_writer
-from lyssafit.inference.checkpoint import Checkpoint
+from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.stages.runner import run_stages
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
+from lyssafit.support.files import sole_writer
 
 STUDY = SEIR_STUDY.replace("sampler: {", "sampler: {ess: 30000, kept_steps: 400, ")
 

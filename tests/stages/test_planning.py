@@ -1,5 +1,4 @@
 import json
-import re
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from helpers import DECAY, SEIR, SEIR_STUDY, builtin, workspace, write_study
 from lyssafit import InputError, compare, load_study
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.schedule import Change, values_at
-from lyssafit.inference.checks import check
-from lyssafit.inference.diagnostics import leave_one_out
-from lyssafit.uncertainty.forecast import LEVELS, weighted_interval_score
-from lyssafit.uncertainty.scenarios import solve_lever, with_scenario
+from lyssafit.inference.checking.checks import check
+from lyssafit.inference.sampling.diagnostics import leave_one_out
+from lyssafit.planning.forecast import LEVELS, weighted_interval_score
+from lyssafit.planning.scenarios import solve_lever, with_scenario
 
 DATED = "date,y,speed\n2020-01-01,90,0.1\n2020-01-02,80,0.2\n2020-01-03,70,\n2020-01-04,60,0\n"
 
@@ -76,11 +75,13 @@ def test_checks_pass_good_data_and_catch_bad(tmp_path):
     ).problem
     prediction, rng = problem.predict(np.tile([1.7, 0.4], (1000, 1))), np.random.default_rng(0)
     mean = prediction.means[0]
-    assert check(problem, prediction, rng).warnings == []
-    (scattered,) = check(problem.with_data(rng.poisson(mean * rng.gamma(3, 1 / 3, 60))), prediction, rng).warnings
-    assert re.search("overdispersed.*negative_binomial", scattered)
-    waves = problem.with_data(np.maximum(mean + np.sqrt(mean) * np.sin(np.arange(60) / 4), 0).round())
-    assert "autocorrelated" in check(waves, prediction, rng).warnings[0]
+
+    def faults(observed):
+        return check(problem.with_data(observed), prediction, rng).series[0].faults
+
+    assert faults(problem.observed) == ()
+    assert faults(rng.poisson(mean * rng.gamma(3, 1 / 3, 60))) == ("overdispersed",)
+    assert "autocorrelated" in faults(np.maximum(mean + np.sqrt(mean) * np.sin(np.arange(60) / 4), 0).round())
 
 
 def test_loo_matches_exact_leave_one_out_for_a_normal_mean():

@@ -9,7 +9,7 @@ import pytest
 
 from helpers import DECAY, SEIR, SEIR_STUDY, contents, write_study
 from lyssafit import load_results, load_study
-from lyssafit.inference.diagnostics import arviz
+from lyssafit.inference.sampling.diagnostics import arviz
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +127,7 @@ def test_a_model_without_r0_runs_every_stage(tmp_path, lyssafit):
 
 def test_r0_and_simulate_commands(lyssafit):
     printed = json.loads(lyssafit("r0", "wild_dogs", "--set", "delta=1", "beta_i=15", "--json").out)
-    assert list(printed) == ["r0", "routes", "disease_free", "elasticities", "herd_immunity"]
+    assert list(printed) == ["r0", "routes", "disease_free", "elasticities", "herd_immunity", "hosts", "periodic_r0"]
     assert printed["routes"]["direct"] == pytest.approx(13 * 10 * 15 / (13.5 * 74.5))
     lines = lyssafit("simulate", "endemic_dogs", "--until", "1", "--every", "0.5").out.splitlines()
     assert (lines[:2], len(lines)) == (["time,E,I", "0,3,0.33"], 4)

@@ -11,8 +11,8 @@ import pytest
 
 from helpers import ROOT
 from lyssafit import load_results, load_study
-from lyssafit.inference.checkpoint import Checkpoint
-from lyssafit.inference.diagnostics import arviz
+from lyssafit.inference.sampling.diagnostics import arviz
+from lyssafit.results.checkpoint import Checkpoint
 
 STORED = ROOT / "tests/fixtures/format_1"
 

@@ -44,7 +44,7 @@ def read(lyssafit, tmp_path):
 @pytest.fixture
 def first_fit(lyssafit, tmp_path, monkeypatch):
     """What a first fit reads, or why it asks."""
-    monkeypatch.setattr("lyssafit.cli.studies.stages_of", lambda work: work.observations and [])
+    monkeypatch.setattr("lyssafit.stages.workspace.Workspace.stages", property(lambda work: work.observations and []))
 
     def run(path, *flags):
         drafted = lyssafit("run", "--model", "endemic_dogs", "--data", path, "--out", tmp_path / "out", *flags)

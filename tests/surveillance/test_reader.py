@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lyssafit import InputError
-from lyssafit.document import parse_document
+from lyssafit.support.document import parse_document
 from lyssafit.surveillance import sources
 from lyssafit.surveillance.dates import week_start
 from lyssafit.surveillance.numbers import parse_number

@@ -9,6 +9,7 @@ import sympy as sp
 from helpers import SEIR, builtin, model_from, write_study
 from lyssafit import InputError, load_study, prcc
 from lyssafit.inference.priors import Prior
+from lyssafit.report.wording.sensitivity import prcc_warnings
 from lyssafit.uncertainty.outputs import Output, evaluate
 from lyssafit.uncertainty.sensitivity import analyse_runs
 from lyssafit.uncertainty.sobol import sobol_indices
@@ -23,26 +24,26 @@ def test_sobol_indices_match_the_ishigami_function():
         return {"y": np.sin(x["a"]) + 7 * np.sin(x["b"]) ** 2 + 0.1 * x["c"] ** 4 * np.sin(x["a"])}
 
     ranges = dict.fromkeys("abc", Prior("uniform", (-math.pi, math.pi), (-math.pi, math.pi)))
-    table, warnings = sobol_indices(ranges, ishigami, 8192, np.random.default_rng(0))
+    table, failed = sobol_indices(ranges, ishigami, 8192, np.random.default_rng(0))
     for kind, exact in {"first": [0.3139, 0.4424, 0], "total": [0.5576, 0.4424, 0.2437]}.items():
         np.testing.assert_allclose(table[kind], exact, atol=0.01)
         assert ((table[f"{kind}_lower"] < exact) & (exact < table[f"{kind}_upper"])).all()
-    assert warnings == []
+    assert failed == {}
 
 
 def test_only_the_input_with_a_turn_is_called_not_monotone():
     x = runs(5000)
-    assert analyse_runs(x, {"y": np.exp(3 * x["a"]) + x["b"] ** 3}, "").warnings == []
-    (warning,) = analyse_runs(x, {"y": 2 * x["a"] + (x["b"] - 0.3) ** 2}, "").warnings
+    assert prcc_warnings(analyse_runs(x, {"y": np.exp(3 * x["a"]) + x["b"] ** 3}), "") == []
+    (warning,) = prcc_warnings(analyse_runs(x, {"y": 2 * x["a"] + (x["b"] - 0.3) ** 2}), "")
     assert warning.startswith("y is not monotone in b,")
 
 
 def test_a_small_sample_a_constant_output_and_failed_runs_are_each_reported():
     x = runs(60)
-    assert "too small" in analyse_runs(x, {"y": x["a"] + x["b"]}, "").warnings[0]
-    assert analyse_runs(x, {"y": np.ones(60)}, "").warnings == ["y does not vary, so it has no PRCC."]
+    assert "too small" in prcc_warnings(analyse_runs(x, {"y": x["a"] + x["b"]}), "")[0]
+    assert prcc_warnings(analyse_runs(x, {"y": np.ones(60)}), "") == ["y does not vary, so it has no PRCC."]
     x = runs(5000)
-    (warning,) = analyse_runs(x, {"y": np.where(x["c"] > 0.8, np.nan, x["a"] + x["b"])}, "").warnings
+    (warning,) = prcc_warnings(analyse_runs(x, {"y": np.where(x["c"] > 0.8, np.nan, x["a"] + x["b"])}), "")
     assert f"{np.sum(x['c'] > 0.8)} of 5,000 runs" in warning
     assert "c is above 0.8" in warning
 

@@ -10,12 +10,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
-from lyssafit.chance.fitness import require_chain
+from lyssafit.chance.requirements import require_chain
 from lyssafit.dynamics.reproduction import reproduction, spectral_radius
-from lyssafit.errors import listed
 from lyssafit.model.definition import Definition
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values, batch_size, solve_each, subset
+from lyssafit.support.errors import listed
 
 _LINEAR = 1.25
 

@@ -3,27 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from lyssafit.arrays import Array, Values, batch_size, subset
 from lyssafit.chance.paths import simulate
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
-from lyssafit.engine.chain import Rules
+from lyssafit.engine.chain.simulator import Rules
 from lyssafit.engine.schedule import Change
 from lyssafit.engine.status import STOPPED
 from lyssafit.model.definition import Definition
 from lyssafit.model.seasons import steady
+from lyssafit.support.arrays import Array, Values, batch_size, subset
+
+
+@dataclass(frozen=True)
+class Frequency:
+    """The share of `paths` that died out, with its 95 % interval."""
+
+    simulated: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    paths: int | None = None
+    undecided: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """The chance that infection has once been gone `by_then`, at each of `times`; and quantiles of the `wait`."""
+
+    probability: float
+    free_at_end: float
+    wait: dict[str, float]
+    times: Array
+    by_then: Array
+    paths: int
+    stopped: int
 
 
 def extinction_frequency(
     model: Definition, kind: str, count: int, outbreak: int, seed: tuple[int, ...], threads: int | None
-) -> dict[str, float]:
+) -> Frequency:
     """Of exact paths from one individual at the disease-free state: those that end before `outbreak` are infected."""
     closed = without_imports(steady(model))
     state = reproduction(model).disease_free.require(model.values) + (np.array(list(model.compartments)) == kind)
@@ -41,13 +64,7 @@ def extinction_frequency(
     extinct = int(np.sum(decided & np.isfinite(paths.cleared)))
     interval = stats.binomtest(extinct, max(int(decided.sum()), 1)).proportion_ci()
     share = extinct / decided.sum() if decided.any() else np.nan
-    return {
-        "simulated": share,
-        "lower": interval.low,
-        "upper": interval.high,
-        "paths": count,
-        "undecided": int(np.sum(~decided)),
-    }
+    return Frequency(share, interval.low, interval.high, count, int(np.sum(~decided)))
 
 
 @lru_cache(maxsize=4)
@@ -63,7 +80,7 @@ def elimination(
     times: Array,
     seed: tuple[int, ...],
     threads: int | None,
-) -> dict[str, Any]:
+) -> Clearing:
     """One path for each draw, from that draw's ODE state at `start`. Elimination is the first moment with no infection.
 
     A path that runs away counts as not eliminated.
@@ -87,15 +104,9 @@ def elimination(
     return clearing(paths.cleared, infected, times, stopped)
 
 
-def clearing(cleared: Array, infected: Array, times: Array, stopped: int) -> dict[str, Any]:
+def clearing(cleared: Array, infected: Array, times: Array, stopped: int) -> Clearing:
     """From when each path was first clear, and how many it had infected at the last of `times`."""
     waits = np.quantile(cleared - times[0], [0.025, 0.25, 0.5, 0.75, 0.975], method="inverted_cdf")
-    return {
-        "probability": float(np.mean(cleared <= times[-1])),
-        "free_at_end": float(np.mean(infected == 0)),
-        "wait": dict(zip(("q2.5", "q25", "q50", "q75", "q97.5"), waits, strict=True)),
-        "times": times,
-        "by_then": np.mean(cleared[:, None] <= times, axis=0),
-        "paths": len(cleared),
-        "stopped": stopped,
-    }
+    wait = dict(zip(("q2.5", "q25", "q50", "q75", "q97.5"), waits, strict=True))
+    by_then = np.mean(cleared[:, None] <= times, axis=0)
+    return Clearing(float(by_then[-1]), float(np.mean(infected == 0)), wait, times, by_then, len(cleared), stopped)

@@ -7,16 +7,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values, as_matrix
-from lyssafit.chance.fitness import DRAIN_REMEDY, NEGATIVE_REMEDY, require_chain
+from lyssafit.chance.requirements import DRAIN_REMEDY, NEGATIVE_REMEDY, require_chain
 from lyssafit.dynamics.trajectories import system_for
-from lyssafit.engine.chain import Paths, Rules, Simulator
-from lyssafit.engine.leaping import LARGEST_COUNT
+from lyssafit.engine.chain.simulator import Paths, Rules, Simulator
 from lyssafit.engine.schedule import Change, timeline, values_at
-from lyssafit.engine.status import BAD_RATE, DRAINED, TOO_MANY_STEPS
+from lyssafit.engine.status import BAD_RATE, DRAINED
 from lyssafit.engine.system import System
-from lyssafit.errors import InputError, quoted
 from lyssafit.model.definition import Definition
+from lyssafit.support.arrays import Array, Values, as_matrix
+from lyssafit.support.errors import InputError, quoted
 
 MOST_NUMBERS = 250_000_000
 
@@ -66,19 +65,3 @@ def simulate(
             name = paths.flow[index]
             model.document["flows"][name].fail(f"flow {quoted(name)} {fault.format(f'{paths.ended[index]:.4g}')}")
     return paths
-
-
-def runaways(paths: Paths, rules: Rules) -> list[str]:
-    """A warning, if any paths met the cap."""
-    count = int(np.sum(paths.solution.status == TOO_MANY_STEPS))
-    size = f" or {LARGEST_COUNT:.0e} individuals" if rules.method == "tau" else ""
-    return [
-        f"{count:,} of {len(paths.events):,} paths were stopped at the cap of {rules.most_events:,} events{size}, and "
-        "have no values after that."
-    ] * bool(count)
-
-
-def method_name(rules: Rules) -> str:
-    return (
-        "Gillespie's exact method" if rules.method == "exact" else f"adaptive tau-leaping (epsilon {rules.epsilon:g})"
-    )

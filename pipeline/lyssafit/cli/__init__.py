@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from lyssafit.cli.arguments import build_parser
-from lyssafit.errors import InputError, printable
+from lyssafit.support.errors import InputError, printable
 
 DONE, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 DEBUG = "LYSSAFIT_DEBUG"

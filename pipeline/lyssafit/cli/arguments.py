@@ -7,24 +7,9 @@ import math
 from pathlib import Path
 from typing import Any
 
-from lyssafit.errors import InputError, Place, quoted
-from lyssafit.surveillance.keys import FLAGS, ONE, flag
-
-STAGES = {
-    "synthesize": "make noisy data from the study's stated truth",
-    "fit": "find the maximum-likelihood estimates and their profile intervals",
-    "published": "refit a paper's table of estimates, with and without noise",
-    "sample": "draw from the posterior",
-    "check": "check the fitted model against the data, and follow R through time",
-    "plan": "forecast, back-test, compare scenarios and solve for levers",
-    "sensitivity": "compute PRCC over a Latin hypercube, and elasticities",
-    "propagate": "turn each source of uncertainty into a distribution of R0",
-    "chance": "draw paths of the Markov chain, and set extinction beside simulation",
-    "report": "write report.html and metrics.json",
-}
-
-
-_CALIBRATE = "test the posterior by simulation-based calibration"
+from lyssafit.stages.catalogue import STAGES
+from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.surveillance.keys import FLAGS, flag
 
 
 def _count(text: str) -> int:
@@ -74,7 +59,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _study_commands(command: Any) -> None:
-    for name, summary in {"run": "run every stage of a study, without DVC", **STAGES, "calibrate": _CALIBRATE}.items():
+    for name, summary in (
+        {"run": "run every stage of a study, without DVC"} | {n: s.summary for n, s in STAGES.items()}
+    ).items():
         stage = command(name, "studies:run", summary)
         _study_arguments(stage, optional=name == "run")
         if name == "run":
@@ -87,7 +74,10 @@ def _study_commands(command: Any) -> None:
         if name == "calibrate":
             stage.add_argument("--replicates", type=_count, metavar="N", help="how many data sets (default: 200)")
         stage.add_argument("--quiet", action="store_true", help="show no progress")
-        stage.add_argument("--tracked", type=Path, nargs="+", help="for dvc.yaml: the model and data that DVC watches")
+        stage.add_argument("--dvc", action="store_true", help="for dvc.yaml: first run any stage that this one lacks")
+        stage.add_argument(
+            "--tracked", type=Path, nargs="+", help="for a dvc.yaml of format 1: the files that it watches"
+        )
     _study_arguments(command("data", "studies:data", "print the observations as they were read"))
     loglik = command("loglik", "studies:loglik", "print the log-likelihood at the study's own values")
     _study_arguments(loglik)
@@ -101,7 +91,7 @@ def _study_commands(command: Any) -> None:
 
 def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "a first fit with no study file", "Give --data and --out. The study is saved as DIR/study.yaml."
+        "a first fit with no study file", "Give --data. The study is saved as study.yaml, beside the results."
     )
     group.add_argument(
         "--model", metavar="MODEL", help="a model file with `defaults`, or a built-in model (default: rabies)"
@@ -110,8 +100,15 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     group.add_argument("--count", metavar="COLUMN", help="the column of counts, or several to add up", **several)
     group.add_argument("--input", metavar="NAME=COLUMN", help="a parameter that follows a column", **several)
-    for key, (kind, metavar, summary) in FLAGS.items():
-        group.add_argument(flag(key), metavar=metavar, help=summary, **({} if kind == ONE else several))
+    for key, shape in FLAGS.items():
+        schema, choices = shape.schema, "|".join(map(str, shape.schema.get("enum", ()))).lower()
+        metavar = "NAME=VALUE" if takes_pairs(key) else choices or "TEXT"
+        many = takes_pairs(key) or "anyOf" in schema
+        group.add_argument(flag(key), metavar=metavar, help=schema["description"], **(several if many else {}))
+
+
+def takes_pairs(key: str) -> bool:
+    return FLAGS[key].schema.get("type") == "object"
 
 
 def _value_arguments(parser: Any) -> None:
@@ -203,6 +200,13 @@ def _other_commands(command: Any) -> None:
 def _project_commands(command: Any) -> None:
     init = command("init", "project:init", "start a DVC project with an example study")
     init.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    add = command("add", "project:add", "add a study to the project in this folder")
+    add.add_argument("name", metavar="NAME", help="the study fits/NAME/study.yaml")
+    add.add_argument("--data", type=Path, metavar="FILE", help="draft the study for this table, as a first fit does")
+    _first_fit_arguments(add)
+    command("pipeline", "project:pipeline", "write dvc.yaml and the schemas for the studies in params.yaml")
+    read = command("read", "project:read", "for dvc.yaml: note what each stage of a study reads")
+    read.add_argument("study", type=Path, metavar="STUDY", help="a study file")
     command("index", "project:index", "write fits/index.html, which links the studies of the project in this folder")
     schema = command("schema", "project:schema", "print the JSON Schema of model files or of study files")
     schema.add_argument("kind", choices=("model", "study"), help="the kind of file")

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import Namespace
 
-from lyssafit.arrays import Array
 from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import tell
-from lyssafit.cli.models import chosen_model, print_block, print_json, print_table
-from lyssafit.document import Node
-from lyssafit.errors import Place, quoted
+from lyssafit.cli.models import chosen_model, print_block, print_json
+from lyssafit.support.document import Node
+from lyssafit.support.errors import Place, quoted
 
 
 def extinction(arguments: Namespace) -> None:
@@ -38,14 +36,3 @@ def extinction(arguments: Namespace) -> None:
         f" {overall:.7g}"
     )
     print_block("Extinction from one individual", process.extinction.to_dict())
-
-
-def print_paths(arguments: Namespace, times: Array) -> None:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        paths = chosen_model(arguments).simulate_paths(
-            times, arguments.paths or 1, seed=arguments.seed, method=arguments.method, max_events=arguments.max_events
-        )
-    tell((str(warning.message) for warning in caught), "warning: ")
-    table = paths.stack(row=("path", "time")).T.to_pandas()
-    print_table(table.reset_index(allow_duplicates=True))

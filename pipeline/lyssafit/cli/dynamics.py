@@ -9,11 +9,11 @@ import numpy as np
 from lyssafit.cli.console import tell
 from lyssafit.cli.models import chosen_model, print_block, print_json, print_table
 from lyssafit.dynamics.equilibria import list_equilibria
-from lyssafit.errors import InputError, Place
-from lyssafit.files import write_text
-from lyssafit.report.figures import save_figure
-from lyssafit.report.plots_dynamics import trajectories
-from lyssafit.report.tables import as_csv
+from lyssafit.report.plots.dynamics import trajectories
+from lyssafit.report.plots.style import save_figure
+from lyssafit.support.errors import InputError, Place
+from lyssafit.support.files import write_text
+from lyssafit.support.tables import as_csv
 
 
 def equilibria(arguments: Namespace) -> None:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 from argparse import Namespace
 
-from lyssafit.cli.arguments import pairs
+from lyssafit.cli.arguments import pairs, takes_pairs
 from lyssafit.cli.console import tell
-from lyssafit.errors import InputError
-from lyssafit.files import write_text
 from lyssafit.study.first_fit import draft_study
-from lyssafit.surveillance.keys import FLAGS, PAIRS, flag
+from lyssafit.support.errors import InputError
+from lyssafit.support.files import write_text
+from lyssafit.surveillance.keys import FLAGS, flag
 
 DEFAULT_MODEL = "rabies"
 
@@ -25,7 +25,7 @@ def with_study(arguments: Namespace) -> Namespace:
     if not (arguments.data and arguments.out):
         raise InputError("there is nothing to run. Give a study file, or both --data and --out.")
     given = {key: value for key in FLAGS if (value := getattr(arguments, key))}
-    given |= {key: pairs(value, flag(key)) for key, value in given.items() if FLAGS[key][0] == PAIRS}
+    given |= {key: pairs(value, flag(key)) for key, value in given.items() if takes_pairs(key)}
     settings = {"parameter_set": arguments.parameter_set, "set": pairs(arguments.set, "--set")}
     inputs, model = pairs(arguments.input, "--input"), arguments.model or DEFAULT_MODEL
     text, notes = draft_study(model, arguments.data, arguments.out, given, arguments.count, settings, inputs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -12,11 +13,12 @@ import numpy as np
 
 from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import tell
-from lyssafit.document import Node, read_document
-from lyssafit.errors import InputError, Place, listed, quoted
 from lyssafit.model.expression import read_constant
 from lyssafit.model.reader import builtin_models
 from lyssafit.public.model import Model, load_model
+from lyssafit.support.arrays import Array
+from lyssafit.support.document import Node, read_document
+from lyssafit.support.errors import InputError, Place, listed, quoted
 
 MOST_ROWS = 10_000_000
 
@@ -96,21 +98,30 @@ def _times(arguments: Namespace) -> Any:
 
 
 def print_table(table: Any) -> None:
-    from lyssafit.report.tables import as_csv
+    from lyssafit.support.tables import as_csv
 
     sys.stdout.write(as_csv(table))
 
 
 def simulate(arguments: Namespace) -> None:
     if arguments.stochastic:
-        from lyssafit.cli.chance import print_paths
-
-        print_paths(arguments, _times(arguments))
+        _print_paths(arguments, _times(arguments))
         return
     if arguments.paths:
         raise InputError("counts paths of the Markov chain. Add --stochastic.", Place("--paths"))
     trajectory = chosen_model(arguments).simulate(_times(arguments), rtol=1e-10)
     print_table(trajectory[0].to_pandas().reset_index(allow_duplicates=True))
+
+
+def _print_paths(arguments: Namespace, times: Array) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        paths = chosen_model(arguments).simulate_paths(
+            times, arguments.paths or 1, seed=arguments.seed, method=arguments.method, max_events=arguments.max_events
+        )
+    tell((str(warning.message) for warning in caught), "warning: ")
+    table = paths.stack(row=("path", "time")).T.to_pandas()
+    print_table(table.reset_index(allow_duplicates=True))
 
 
 def kernel(arguments: Namespace) -> None:

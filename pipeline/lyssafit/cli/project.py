@@ -1,4 +1,4 @@
-"""Commands on a whole project."""
+"""Commands on a whole project, which is the current folder."""
 
 from __future__ import annotations
 
@@ -6,20 +6,50 @@ from argparse import Namespace
 from pathlib import Path
 
 from lyssafit.cli.console import tell
-from lyssafit.shipped import PACKAGE
+from lyssafit.cli.first_fit import with_study
+from lyssafit.project.marks import write_marks
+from lyssafit.project.pipeline import add_study, checked_name, study_names, write_pipeline
+from lyssafit.project.start import start_project
+from lyssafit.report.pages.study import write_index
+from lyssafit.stages.workspace import Workspace
+from lyssafit.study.reader import read_study
+from lyssafit.study.schemas import schema_text
+from lyssafit.support.document import read_document
+from lyssafit.support.errors import InputError, Place
 
 
 def init(arguments: Namespace) -> None:
-    from lyssafit.stages.project import start_project
+    tell(["Commit the new files before `dvc exp run`."] * (not start_project(arguments.folder)))
+    tell([f"In {arguments.folder}, run `dvc repro`, and then open fits/index.html."])
 
-    tell([*start_project(arguments.folder), f"In {arguments.folder}, run `dvc repro`, and then open fits/index.html."])
+
+def add(arguments: Namespace) -> None:
+    name = checked_name(arguments.name.removeprefix("fits/").removesuffix("/study.yaml").rstrip("/"), Place("NAME"))
+    study_names(Path())
+    path = Path("fits", name, "study.yaml")
+    if not (arguments.data or path.is_file()):
+        raise InputError("does not exist. Write it, or give --data to have it drafted.", Place(str(path)))
+    with_study(Namespace(**vars(arguments), study=None if arguments.data else path, out=path.parent))
+    read_study(path)
+    add_study(Path(), name)
+    tell([f"Run `dvc repro` to make fits/{name}/report.html."])
+
+
+def pipeline(arguments: Namespace) -> None:
+    tell([f"{path.name} was brought up to date." for path in write_pipeline(Path())])
+
+
+def read(arguments: Namespace) -> None:
+    write_marks(Workspace(read_study(arguments.study)))
+    pipeline(arguments)
 
 
 def index(arguments: Namespace) -> None:
-    from lyssafit.stages.index import write_index
-
-    tell([str(write_index(Path()))], "index: ")
+    about = {name: read_document(Path("fits", name, "study.yaml"))["title"].text("") for name in study_names(Path())}
+    about |= {name: node.text() for name, node in read_document(Path("params.yaml"))["pages"].mapping().items()}
+    write_index(page := Path("fits/index.html"), about)
+    tell([str(page)], "index: ")
 
 
 def schema(arguments: Namespace) -> None:
-    print((PACKAGE / "schemas" / f"{arguments.kind}.schema.json").read_text(encoding="utf-8"), end="")
+    print(schema_text(arguments.kind), end="")

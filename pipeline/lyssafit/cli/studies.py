@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
+from itertools import chain
 
 from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import ProgressLine, tell
 from lyssafit.cli.first_fit import with_study
-from lyssafit.document import Node
-from lyssafit.errors import Place, quoted
-from lyssafit.report.tables import as_csv
-from lyssafit.stages.runner import check_tracked, run_stages, stages_of
+from lyssafit.project.marks import check_tracked, stand_in
+from lyssafit.report.wording.fit import likelihood_warnings
+from lyssafit.results.base import Result
+from lyssafit.stages.runner import run_stages, stale_needs
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
-from lyssafit.tasks import quiet
+from lyssafit.support.document import Node
+from lyssafit.support.errors import Place, quoted
+from lyssafit.support.tables import as_csv
+from lyssafit.support.tasks import quiet
 
 
 def run(arguments: Namespace) -> bool:
@@ -34,19 +39,27 @@ def run(arguments: Namespace) -> bool:
     )
     if arguments.tracked:
         check_tracked(work, arguments.tracked)
-    converged = True
+    command, converged = arguments.command, True
+    batches: Iterable[Sequence[str]] = [work.stages if command == "run" else [command]]
+    if arguments.dvc and command not in work.stages:
+        stand_in(work, command)
+        return True
+    if arguments.dvc:  # An edit may have given the study a stage that the running DVC does not know of.
+        batches = ([stage] for stage in chain(stale_needs(work, command), [command]))
     try:
-        for stage, outcome in run_stages(
-            work, stages_of(work) if arguments.command == "run" else [arguments.command], arguments.scheduler
-        ):
+        for stage, result in chain.from_iterable(run_stages(work, batch, arguments.scheduler) for batch in batches):
             progress.clear()
-            tell(outcome.lines, f"{stage}: ")
-            tell(outcome.warnings, f"{stage}: warning: ")
-            converged &= outcome.converged
-            tell(outcome.answer, stream=sys.stdout)
+            _show(stage, result)
+            converged &= result.converged
     finally:
         progress.clear()
-    return converged
+    return converged or (arguments.dvc and command != "report")  # DVC goes on as far as the marked report.
+
+
+def _show(stage: str, result: Result) -> None:
+    tell(result.lines, f"{stage}: ")
+    tell([*result.warnings, *result.cautions], f"{stage}: warning: ")
+    tell(result.answer, stream=sys.stdout)
 
 
 def data(arguments: Namespace) -> None:
@@ -65,7 +78,7 @@ def loglik(arguments: Namespace) -> None:
     work = Workspace(read_study(arguments.study, values), arguments.data, arguments.out, arguments.threads)
     found = log_likelihood(work, arguments.particles)
     tell(work.notes)
-    tell([*work.observations.warnings, *found.warnings], "warning: ")
+    tell([*work.observations.warnings, *likelihood_warnings(found)], "warning: ")
     if arguments.json:
         print_json(asdict(found))
     elif found.filters:
@@ -80,11 +93,10 @@ def papers(arguments: Namespace) -> None:
 
     progress = ProgressLine()
     try:
-        outcome = papers.run(arguments.file, arguments.out, progress)
+        result = papers.run(arguments.file, arguments.out, progress)
     finally:
         progress.clear()
-    tell(outcome.lines, "papers: ")
-    tell(outcome.warnings, "papers: warning: ")
+    _show("papers", result)
 
 
 def compare(arguments: Namespace) -> None:

@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from lyssafit.cli.console import tell
 from lyssafit.public.runs import prcc_with_notes
-from lyssafit.report.tables import as_csv
+from lyssafit.support.tables import as_csv
 from lyssafit.surveillance.runs import read_runs
 
 

@@ -9,13 +9,13 @@ import scipy.linalg
 import sympy as sp
 from scipy.optimize import brentq
 
-from lyssafit.arrays import Array, Values
 from lyssafit.dynamics.equilibria import Equilibrium, equilibria
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import directional, jacobian
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, solve_each, subset
 from lyssafit.dynamics.settling import Settler
-from lyssafit.errors import InputError, quoted
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.functions import TIME, jacobian
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values, solve_each, subset
+from lyssafit.support.errors import InputError, quoted
 
 _BALANCE = 1e-6
 

@@ -13,7 +13,6 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.settling import Settler
 from lyssafit.model.definition import Definition, names_of
@@ -21,6 +20,7 @@ from lyssafit.model.functions import jacobian
 from lyssafit.model.guards import without_overflow
 from lyssafit.model.numeric import Formula
 from lyssafit.model.seasons import steady
+from lyssafit.support.arrays import Array, Values, batch_size, solve_each, subset
 
 _ZERO = 1e-9  # An eigenvalue this small, against the largest, is zero.
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values, as_matrix
 from lyssafit.dynamics.trajectories import solve, system_for
+from lyssafit.engine.ode.solver import Accuracy, Solver
 from lyssafit.engine.schedule import Change, timeline, values_at
-from lyssafit.engine.solver import Accuracy, Solver
 from lyssafit.engine.status import NEGATIVE, SOLVED, TOO_MANY_STEPS
-from lyssafit.errors import quoted
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values, as_matrix
+from lyssafit.support.errors import quoted
 
 
 def require_solution(

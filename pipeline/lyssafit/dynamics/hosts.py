@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from lyssafit.arrays import Array, Values, solve_each
 from lyssafit.dynamics.reproduction import reproduction, spectral_radius
 from lyssafit.model.definition import Definition, names_of
+from lyssafit.support.arrays import Array, Values, solve_each
 
 
 def hosts(model: Definition) -> dict[str, list[str]]:

@@ -10,10 +10,9 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, as_matrix, batch_size, subset
 from lyssafit.dynamics.reproduction import prepared, reproduction, spectral_radius
+from lyssafit.engine.ode.solver import Accuracy, Solver
 from lyssafit.engine.schedule import Timeline
-from lyssafit.engine.solver import Accuracy, Solver
 from lyssafit.engine.system import System
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
@@ -21,6 +20,7 @@ from lyssafit.model.next_generation import next_generation
 from lyssafit.model.numeric import Formula
 from lyssafit.model.seasons import cycle
 from lyssafit.model.switches import fastest_wave, switches
+from lyssafit.support.arrays import Array, Values, as_matrix, batch_size, subset
 
 _STRENGTH = sp.Symbol("@strength")
 _PRECISION = 1e-8

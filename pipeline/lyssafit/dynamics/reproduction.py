@@ -8,15 +8,15 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, batch_size, solve_each, subset
 from lyssafit.dynamics.disease_free import DiseaseFree
-from lyssafit.errors import listed
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import directional
 from lyssafit.model.infections import separate_losses
 from lyssafit.model.next_generation import next_generation, per_head
 from lyssafit.model.numeric import Formula
 from lyssafit.model.seasons import has_trend, has_waves, steady
+from lyssafit.support.arrays import Array, Values, batch_size, solve_each, subset
+from lyssafit.support.errors import listed
 
 _CHUNK_CELLS = 2_000_000
 

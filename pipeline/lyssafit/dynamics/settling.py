@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, as_matrix, solve_each, subset
 from lyssafit.model.functions import jacobian
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values, as_matrix, solve_each, subset
 
 if TYPE_CHECKING:
-    from lyssafit.engine.solver import Solver
+    from lyssafit.engine.ode.solver import Solver
 
 _ROUNDS = 16
 
@@ -31,8 +31,8 @@ class Settler:
     @cached_property
     def _solver(self) -> Solver:
         """Runs the system from a given state for a given time. Numba is loaded only for a model that needs this."""
+        from lyssafit.engine.ode.solver import Accuracy, Solver
         from lyssafit.engine.schedule import Timeline
-        from lyssafit.engine.solver import Accuracy, Solver
         from lyssafit.engine.system import System
 
         starts = tuple(sp.Symbol(f"@start_{name}") for name in self.names)

@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, as_matrix
+from lyssafit.engine.ode.solver import Accuracy, Solution, Solver
 from lyssafit.engine.schedule import Change, timeline
-from lyssafit.engine.solver import Accuracy, Solution, Solver
 from lyssafit.engine.system import System, model_system
 from lyssafit.model.definition import Definition
+from lyssafit.support.arrays import Array, Values, as_matrix
 
 
 @lru_cache(maxsize=32)

@@ -20,7 +20,7 @@ import platformdirs
 from numba.core import caching, ccallback
 from numba.core.registry import cpu_target
 
-from lyssafit.files import digest, write_text
+from lyssafit.support.files import digest, write_text
 
 _LOCK = threading.RLock()
 _LOADED: dict[Callable[..., Any], Any] = {}

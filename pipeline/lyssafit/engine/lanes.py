@@ -16,8 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
+from lyssafit.support.arrays import Array
 
 WIDTH = 8
 ALL = (1 << WIDTH) - 1

@@ -12,10 +12,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
 from lyssafit.engine.elementary import ONE_AS_BITS, constant, logarithm
 from lyssafit.engine.lanes import DOUBLES, LANES, ROWS, WIDTH
+from lyssafit.support.arrays import Array
 
 _WORD = ir.IntType(64)
 _WORDS = ir.VectorType(_WORD, WIDTH)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values
+from lyssafit.support.arrays import Array, Values
 
 
 @dataclass(frozen=True)

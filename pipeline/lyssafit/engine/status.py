@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 
 SOLVED, STIFF, TOO_MANY_STEPS, NOT_FINITE, NEGATIVE = range(5)
 # Only a path of the Markov chain ends in these ways. STOPPED is an early end that was asked for.
@@ -25,8 +27,20 @@ CAUSES = {
 }
 
 
-def describe_failures(status: Array) -> str:
-    """A clause such as "3 of 100 solves failed: ...", or nothing if all succeeded."""
-    counts = {cause: int(np.sum(status == code)) for code, cause in CAUSES.items()}
-    causes = "; ".join(f"in {count:,}, {cause}" for cause, count in counts.items() if count)
-    return f"{sum(counts.values()):,} of {len(status):,} solves failed ({causes})" if causes else ""
+@dataclass(frozen=True)
+class Failures:
+    """Of `total` solves, how many ended with each status that has a cause."""
+
+    total: int = 0
+    counts: dict[int, int] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.counts)
+
+    def __str__(self) -> str:
+        causes = "; ".join(f"in {count:,}, {CAUSES[status]}" for status, count in self.counts.items())
+        return f"{sum(self.counts.values()):,} of {self.total:,} solves failed ({causes})"
+
+
+def failures(status: Array) -> Failures:
+    return Failures(len(status), {code: count for code in CAUSES if (count := int(np.sum(status == code)))})

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri, xlog1py, xlogy
 
-from lyssafit.arrays import Array
-from lyssafit.document import Node
-from lyssafit.errors import quoted, suggestion
 from lyssafit.model.expression import read_constant
+from lyssafit.support.arrays import Array
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted, suggestion
+from lyssafit.support.keys import Shape
 
 
 class Family(NamedTuple):
@@ -75,6 +76,7 @@ FAMILIES = {
         lambda x, m, s: -np.log1p(((x - m) / s) ** 2),
     ),
 }
+PRIOR = Shape({"type": "string", "pattern": rf"^\s*({'|'.join(FAMILIES)})\s*\(.*\)\s*$"})
 
 
 @dataclass(frozen=True)

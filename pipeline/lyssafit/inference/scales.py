@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit
 
-from lyssafit.arrays import Array
 from lyssafit.inference.priors import FAMILIES, Prior
+from lyssafit.support.arrays import Array
 
 SEARCH_FACTOR = 1e6
 NEAR_FACTOR = 10.0

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import sympy as sp
 
-from lyssafit.document import Node
-from lyssafit.errors import InputError, Place, quoted, suggestion
 from lyssafit.model.functions import TIME
 from lyssafit.model.guards import without_negative_roots, without_overflow, without_zero_over_zero
 from lyssafit.model.numeric import Formula
+from lyssafit.support.document import Node
+from lyssafit.support.errors import InputError, Place, quoted, suggestion
 
 NON_NEGATIVE = (0.0, math.inf)
 

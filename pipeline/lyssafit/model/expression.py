@@ -16,9 +16,9 @@ from functools import lru_cache, reduce
 
 import sympy as sp
 
-from lyssafit.document import Node
-from lyssafit.errors import quoted, suggestion
 from lyssafit.model.functions import TIME, exp, maximum, minimum
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted, suggestion
 
 LONGEST = 20_000
 DEEPEST = 40

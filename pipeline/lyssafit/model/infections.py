@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import sympy as sp
 
-from lyssafit.errors import quoted
 from lyssafit.model.definition import Definition, Flow, names_of
 from lyssafit.model.functions import TIME
+from lyssafit.support.errors import quoted
 
 _MOST_TERMS = 500
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lyssafit.errors import InputError, quoted
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import jacobian
+from lyssafit.support.errors import InputError, quoted
 
 
 @dataclass(frozen=True)

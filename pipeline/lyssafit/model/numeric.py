@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
-from lyssafit.arrays import Array, Values, batch_size
+from lyssafit.support.arrays import Array, Values, batch_size
 
 _FUNCTIONS = {
     "maximum": np.maximum,

@@ -9,25 +9,62 @@ from pathlib import Path
 
 import sympy as sp
 
-from lyssafit.document import Node, read_document
-from lyssafit.errors import InputError, Place, listed, quoted, suggestion
-from lyssafit.files import is_file
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Flow, Parameter, names_of
 from lyssafit.model.expression import Scope, names_in, read_constant, read_expression
 from lyssafit.model.functions import TIME
-from lyssafit.shipped import shipped
+from lyssafit.support.document import Node, read_document
+from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.files import is_file
+from lyssafit.support.keys import (
+    ANY,
+    BOUNDS,
+    EXPRESSION,
+    FLAG,
+    NAMES,
+    TEXT,
+    VALUES,
+    Keys,
+    either,
+    named,
+    one_of,
+    whole,
+)
+from lyssafit.support.shipped import shipped
 
 FORMAT = 1
 MOST_COMPARTMENTS = 1000
 TIME_UNITS = ("day", "week", "month", "year")
-ROLES = ("infection", "import")
-KEYS = (
-    "format", "name", "description", "citation", "time_unit", "compartments", "infected", "parameters",
-    "parameter_sets", "derived", "flows", "disease_free", "defaults", "individuals", "caution",
-)  # fmt: skip
-DEFAULT_KEYS = ("process", "inputs", "observe", "estimate", "planning")
-PARAMETER_KEYS = ("value", "unit", "description", "bounds")
-FLOW_KEYS = ("from", "to", "rate", "role", "route", "noise", "description")
+FORMAT_KEY = whole(1, FORMAT)("The format version")
+PARAMETER = Keys({"value": EXPRESSION(required=True), "unit": TEXT, "description": TEXT, "bounds": BOUNDS})
+FLOW = Keys(
+    {
+        "from": TEXT("Absent for a birth"),
+        "to": TEXT("Absent for a death"),
+        "rate": EXPRESSION("The whole flow per unit time", required=True),
+        "role": one_of(("infection", "import")),
+        "route": TEXT,
+        "noise": EXPRESSION("Gamma white noise on the rate, in the Markov chain"),
+        "description": TEXT,
+    }
+)
+DEFAULTS = Keys(dict.fromkeys(("process", "observe", "estimate", "planning"), ANY) | {"inputs": NAMES})
+KEYS = Keys(
+    {
+        "format": FORMAT_KEY,
+        **dict.fromkeys(("name", "description", "citation"), TEXT),
+        "time_unit": either(one_of(TIME_UNITS), TEXT)(required=True),
+        "compartments": VALUES("Initial values: numbers, or expressions of parameters", required=True),
+        "infected": NAMES("The compartments that carry infection"),
+        "parameters": named(either(EXPRESSION, PARAMETER.shape))("Non-negative unless bounds says otherwise"),
+        "parameter_sets": named(VALUES)("Named sets of other values"),
+        "derived": VALUES("Named expressions"),
+        "flows": named(FLOW.shape)(required=True),
+        "disease_free": VALUES("The state at which R0 is taken"),
+        "defaults": DEFAULTS.shape("What a first fit uses"),
+        "individuals": FLAG("Whether compartments count whole individuals"),
+        "caution": TEXT("Shown with every fit of the model"),
+    }
+)
 
 
 def builtin_models() -> dict[str, Path]:
@@ -52,8 +89,8 @@ def read_model(path: Path) -> Definition:
 
 def build_model(root: Node, default_name: str) -> Definition:
     check_format(root, FORMAT)
-    root.mapping(KEYS, required=("time_unit", "compartments", "flows"))
-    root["defaults"].mapping(DEFAULT_KEYS)
+    KEYS.check(root)
+    DEFAULTS.check(root["defaults"])
     _check_names(root)
     parameters = {name: _parameter(name, node) for name, node in root["parameters"].mapping().items()}
     compartments = list(root["compartments"].mapping())
@@ -141,7 +178,7 @@ def _check_names(root: Node) -> None:
 
 def _parameter(name: str, node: Node) -> Parameter:
     if node.is_mapping:
-        node.mapping(PARAMETER_KEYS, required=("value",))
+        PARAMETER.check(node)
     parameter = Parameter(
         read_constant(node["value"] if node.is_mapping else node),
         read_bounds(node["bounds"], NON_NEGATIVE),
@@ -205,17 +242,15 @@ def _disease_free(
 
 
 def _flow(name: str, node: Node, scope: Scope, compartments: list[str], infected: tuple[str, ...]) -> Flow:
-    node.mapping(FLOW_KEYS, required=("rate",))
-    subject = f"flow {quoted(name)}"
+    given, subject = FLOW.read(node), f"flow {quoted(name)}"
     source, target = (_compartment(node[end], compartments) if node[end].given else None for end in ("from", "to"))
     if source == target:
         node.fail(f"{subject} moves nobody. Give it a `from`, a `to`, or two different compartments.")
-    role = node["role"].choice(ROLES) if node["role"].given else None
+    role, route = given.get("role"), given.get("route")
     if role == "infection" and infected and target not in infected:
         node.fail(
             f"{subject} is an infection, but does not lead to an infected compartment. Check `to` and `infected`."
         )
-    route = node["route"].optional_text()
     if route is not None:
         check_name(route, node["route"])
         if role != "infection":

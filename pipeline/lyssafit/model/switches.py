@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, batch_size, subset
 from lyssafit.model.functions import TIME, exp, maximum, minimum, partial, positive
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values, batch_size, subset
 
 _GRID = 4096
 _MOST_SETS = 32

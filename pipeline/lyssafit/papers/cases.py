@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from lyssafit.document import Node
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import number, read_constant
 from lyssafit.model.reader import find_model, read_model
+from lyssafit.support.document import Node
 
 KEYS = ("model", "parameter_set", "set", "initial")
 

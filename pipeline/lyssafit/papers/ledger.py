@@ -9,18 +9,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from lyssafit.document import Node
-from lyssafit.errors import quoted
 from lyssafit.model.expression import read_expression
 from lyssafit.papers import cases
 from lyssafit.papers.quantities import QUANTITIES, Value, at_state
+from lyssafit.report.pages.papers import UNEXPLAINED
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted
 
 COLUMNS = ["paper", "where", "quantity", "printed", "ours", "agrees", "why"]
 KEYS = (
     *cases.KEYS, "where", "compute", "printed", "formulas", "why", "within", "note", "of", "range", "points", "until",
     "file", "column", "quantity",
 )  # fmt: skip
-UNEXPLAINED = "Not explained."
 
 
 def agrees(printed: str, ours: Value, within: float = 0.0) -> bool:

@@ -10,7 +10,6 @@ import numpy as np
 import sympy as sp
 
 from lyssafit.chance.branching import branching
-from lyssafit.document import Node
 from lyssafit.dynamics.bifurcation import sweep, thresholds
 from lyssafit.dynamics.equilibria import Equilibrium, equilibria, list_equilibria
 from lyssafit.dynamics.reproduction import herd_immunity, reproduction
@@ -18,6 +17,7 @@ from lyssafit.dynamics.trajectories import solve
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_expression
 from lyssafit.model.numeric import Formula
+from lyssafit.support.document import Node
 
 Value = float | str
 

@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from lyssafit.arrays import Array
-from lyssafit.document import Node
 from lyssafit.dynamics.bifurcation import Sweep, sweep
 from lyssafit.dynamics.equilibria import list_equilibria
 from lyssafit.dynamics.trajectories import solve
@@ -19,7 +17,9 @@ from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
 from lyssafit.papers import cases
 from lyssafit.papers.quantities import read_range
-from lyssafit.report import plots_dynamics
+from lyssafit.report.plots import dynamics as plots_dynamics
+from lyssafit.support.arrays import Array
+from lyssafit.support.document import Node
 
 KEYS = (
     *cases.KEYS,

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values, subset
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.filters.system import ChainSystem
 from lyssafit.engine.schedule import Change, values_at
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values, subset
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.planning.course import Course
-from lyssafit.uncertainty.scenarios import Lever, control_number, solve_lever
+from lyssafit.planning.scenarios import Lever, control_number, solve_lever
+from lyssafit.support.arrays import Array, Values
 
-Interval = Sequence[float]
+Interval = tuple[float, float]
 
 _FED = 0.05  # The share of infections from outside, above which they keep an infection going.
 _LIVE = 0.1  # The posterior probability at which that is a live explanation of the data.
@@ -32,7 +32,7 @@ class Doubts:
     untested: bool = False
     misfit: bool = False
     imports: Interval | None = None
-    disagreement: Sequence[Interval] | None = None
+    disagreement: tuple[Interval, Interval] | None = None
     follows_priors: bool = False
     no_check: bool = False
     untold: list[str] = field(default_factory=list)
@@ -53,7 +53,7 @@ def rival_imports(model: Definition, estimated: Collection[str], course: Course,
     shares = course.imported_share(until)
     if np.mean((control_number(model, course.values) < 1) & (shares > _FED)) < _LIVE:
         return None
-    return np.quantile(shares, [0.025, 0.975]).tolist()
+    return float(np.quantile(shares, 0.025)), float(np.quantile(shares, 0.975))
 
 
 def untold_levers(model: Definition, levers: Collection[str], told: Collection[str]) -> list[str]:

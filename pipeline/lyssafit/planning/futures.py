@@ -8,20 +8,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values, as_matrix, subset
-from lyssafit.chance.frequencies import clearing, elimination
+from lyssafit.chance.frequencies import Clearing, clearing, elimination
 from lyssafit.engine.filters.system import ChainSystem
+from lyssafit.engine.ode.solver import Accuracy
 from lyssafit.engine.schedule import Change
-from lyssafit.engine.solver import Accuracy
-from lyssafit.engine.status import RUNAWAY
+from lyssafit.engine.status import RUNAWAY, Failures
 from lyssafit.inference.checking.hindcast import Hindcast, affordable_draws, hindcast
 from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
 from lyssafit.inference.likelihood.estimates import Seed
+from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series
 from lyssafit.inference.likelihood.tuning import FilterSize
-from lyssafit.inference.prediction import Prediction, Predictor, Series
 from lyssafit.model.definition import Definition
+from lyssafit.support.arrays import Array, Values, as_matrix, subset
+from lyssafit.support.tasks import Mapper
 from lyssafit.surveillance.observations import Periods
-from lyssafit.tasks import Mapper
 
 _ELIMINATION_PATHS = 2000
 _STATES = 128  # Filtered states of each draw. A path goes on from each.
@@ -41,7 +41,7 @@ class Future(Protocol):
     def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
         """Each draw's expected total of each series over the periods. NaN for a draw that fails."""
 
-    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> dict[str, Any]:
+    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
         """When infection is first gone, over the same periods."""
 
     def walked(self, time: float) -> list[Values]:
@@ -65,7 +65,7 @@ class OdeFuture:
         means = self.predict(series, periods, changes, 0.0).means
         return means.reshape(len(means), len(series), -1).sum(axis=2)
 
-    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> dict[str, Any]:
+    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
         start, some = float(periods.opens[0]), subset(self.values, slice(_ELIMINATION_PATHS))
         times = np.linspace(start, periods.closes[-1], 61)
         return elimination(self.model, some, changes, start, times, (self.seed, 2), self.threads)
@@ -127,7 +127,7 @@ class ChainFuture:
         totals[paths.kept] = means.reshape(len(means), len(series), -1).sum(axis=2)
         return totals
 
-    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> dict[str, Any]:
+    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
         paths, model = self._scenario(series, periods, changes), self.system.model
         ends = paths.found.states.reshape(-1, paths.found.states.shape[-1])
         size, start = len(model.compartments), float(periods.opens[0])
@@ -152,8 +152,8 @@ def filtered_future(
     starts: Array,
     seed: Seed,
     mapper: Mapper,
-) -> tuple[ChainFuture, str]:
-    """From the first of the posterior's `sets`, with a clause on any that failed. `process` reaches into the future."""
+) -> tuple[ChainFuture, Failures]:
+    """From the first of the posterior's `sets`, with any that failed. `process` reaches into the future."""
     starts, sets = np.unique(starts), sets[: affordable_draws(size.work, 200, 500)]
     particle_filter = replace(process.filter(problem.predictor, problem.observed, starts), predicts=False)
     # Older observations bear little on a state, so a dear filter spends less on them.

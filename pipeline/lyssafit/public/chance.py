@@ -10,8 +10,8 @@ import pandas as pd
 
 from lyssafit.chance.branching import branching, extinction_from
 from lyssafit.dynamics.reproduction import spectral_radius
-from lyssafit.errors import InputError, quoted, suggestion
 from lyssafit.model.definition import Definition
+from lyssafit.support.errors import InputError, quoted, suggestion
 
 
 @dataclass(frozen=True, repr=False)

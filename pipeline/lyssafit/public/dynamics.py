@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from lyssafit.dynamics import bifurcation
 from lyssafit.dynamics.equilibria import Equilibrium
-from lyssafit.errors import InputError, quoted, suggestion
 from lyssafit.model.definition import Definition
-from lyssafit.report.plots_dynamics import diagrams
+from lyssafit.report.plots.dynamics import diagrams
+from lyssafit.support.errors import InputError, quoted, suggestion
 
 
 def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lyssafit.arrays import Array
 from lyssafit.dynamics.equilibria import list_equilibria
 from lyssafit.dynamics.reproduction import herd_immunity, reproduction
-from lyssafit.engine.status import SOLVED, describe_failures
-from lyssafit.errors import InputError, Place, quoted
+from lyssafit.engine.status import SOLVED, failures
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import find_model, read_model
 from lyssafit.model.seasons import cycle
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError, Place, quoted
 
 if TYPE_CHECKING:
     from lyssafit.public.chance import BranchingProcess
@@ -85,7 +85,7 @@ class Model:
         """
         from lyssafit.dynamics.failures import require_solution
         from lyssafit.dynamics.trajectories import solve
-        from lyssafit.engine.solver import Accuracy
+        from lyssafit.engine.ode.solver import Accuracy
 
         if not 1e-14 <= rtol < 1:
             raise InputError("must lie from 1e-14 to below 1. Leave it out for the default.", Place("rtol"))
@@ -97,7 +97,7 @@ class Model:
         if parameters is None and failed[0]:
             require_solution(self.definition, values, ordered[-1], accuracy=Accuracy(rtol))
         if failed.any():
-            warnings.warn(describe_failures(solution.status), SolveWarning, stacklevel=2)
+            warnings.warn(str(failures(solution.status)), SolveWarning, stacklevel=2)
         states = solution.outputs if np.array_equal(ordered, times) else solution.outputs[:, back]
         coordinates = {"sample": index, "time": times, "compartment": self.compartments, "failed": ("sample", failed)}
         return xr.DataArray(
@@ -112,8 +112,9 @@ class Model:
 
         `method` is "exact" or "tau". A path that reaches `max_events` is NaN from there on, with a warning.
         """
-        from lyssafit.chance.paths import method_name, runaways, simulate
-        from lyssafit.engine.chain import METHODS, MOST_EVENTS, Rules
+        from lyssafit.chance.paths import simulate
+        from lyssafit.engine.chain.simulator import METHODS, MOST_EVENTS, Rules
+        from lyssafit.report.wording.chance import method_name, runaway_warnings
 
         times, (values, index) = checked_times(times), self._batch(parameters)
         count = len(index) if paths is None else paths
@@ -126,7 +127,7 @@ class Model:
             np.unique(times, return_inverse=True),
         )
         drawn = simulate(self.definition, values, ordered, count, seed, rules, threads)
-        for warning in runaways(drawn, rules):
+        for warning in runaway_warnings([drawn.runaways], rules):
             warnings.warn(warning, SolveWarning, stacklevel=2)
         coordinates = {"path": np.arange(count), "time": times, "compartment": self.compartments}
         return xr.DataArray(

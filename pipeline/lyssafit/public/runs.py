@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lyssafit.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.report.wording.sensitivity import prcc_warnings
+from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
 from lyssafit.uncertainty.prcc import varies
 from lyssafit.uncertainty.sensitivity import analyse_runs
 
@@ -47,9 +48,10 @@ def prcc_with_notes(
     if not moving:
         raise InputError("no input varies. Give a table with a row for each run.", place)
     try:
-        analysis = analyse_runs(moving, {name: columns[name][complete] for name in outputs}, "Make more runs.")
+        analysis = analyse_runs(moving, {name: columns[name][complete] for name in outputs})
     except InputError as error:
         raise InputError(error.message, place) from None
-    if analysis.table.empty:
-        raise InputError(f"{' '.join(analysis.warnings)} Choose another output.", place)
-    return analysis.table, [*notes, *analysis.warnings]
+    flaws = prcc_warnings(analysis, "Make more runs.")
+    if analysis.prcc.empty:
+        raise InputError(f"{' '.join(flaws)} Choose another output.", place)
+    return analysis.prcc, [*notes, *flaws]

@@ -10,15 +10,21 @@ from typing import Any
 
 import pandas as pd
 
-from lyssafit.errors import InputError, Place, quoted, suggestion
-from lyssafit.inference.diagnostics import arviz
+from lyssafit.inference.sampling.diagnostics import arviz
 from lyssafit.public.model import Model
+from lyssafit.report.wording.fit import likelihood_warnings
+from lyssafit.results.base import Result
+from lyssafit.results.inference import CalibrationResult, Coverage
+from lyssafit.results.outcomes import ranked
+from lyssafit.results.store import existing, plain, read_result, read_table, table_of
+from lyssafit.results.uncertainty import PropagateResult
 from lyssafit.stages import compare as comparison
+from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.loglik import log_likelihood
-from lyssafit.stages.records import read_record
-from lyssafit.stages.runner import run_stages, stages_of
-from lyssafit.stages.workspace import STAGE_KEYS, Workspace
+from lyssafit.stages.runner import run_stages
+from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
+from lyssafit.support.errors import InputError, Place, quoted, suggestion
 
 
 def load_study(path: str | Path, data: str | Path | None = None) -> Study:
@@ -64,7 +70,7 @@ class Study:
     def log_likelihood(self, particles: int | None = None, threads: int | None = None) -> pd.Series:
         """The `log_likelihood` at the study's own values, and its Monte Carlo `se`, which is 0 for the ODE."""
         found = log_likelihood(replace(self._work, threads=threads), particles)
-        for warning in found.warnings:
+        for warning in likelihood_warnings(found):
             warnings.warn(warning, stacklevel=2)
         return pd.Series({"log_likelihood": found.log_likelihood, "se": found.se})
 
@@ -74,9 +80,9 @@ class Study:
         """Run the named stages, or all of them, and write the results to `out` or beside the study file."""
         work = replace(self._work, out=None if out is None else Path(out), threads=threads)
         for stage in stages:
-            if stage not in stages_of(work):
-                raise InputError(f"this study has no stage {quoted(stage)}. {suggestion(stage, stages_of(work))}")
-        list(run_stages(work, stages or stages_of(work), scheduler))
+            if stage not in work.stages:
+                raise InputError(f"this study has no stage {quoted(stage)}. {suggestion(stage, work.stages)}")
+        list(run_stages(work, stages or work.stages, scheduler))
         return Results(work.folder)
 
     def calibrate(
@@ -88,10 +94,10 @@ class Study:
     ) -> pd.DataFrame:
         """Simulation-based calibration: each quantity's coverage and p-value, with the `verdict` in `attrs`."""
         work = replace(self._work, out=None if out is None else Path(out), threads=threads, replicates=replicates)
-        list(run_stages(work, ["calibrate"], scheduler))
-        record = read_record(work.folder / "calibration" / "calibration.json")
-        table = pd.DataFrame(record["quantities"]).set_index("quantity")
-        table.attrs["verdict"] = record["verdict"]
+        ((_, result),) = run_stages(work, ["calibrate"], scheduler)
+        assert isinstance(result, CalibrationResult)
+        table = table_of(result.quantities, Coverage).set_index("quantity")
+        table.attrs["verdict"] = result.verdict
         return table
 
 
@@ -111,13 +117,11 @@ class Results:
         return "".join(parts)
 
     def _path(self, name: str) -> Path:
-        if not (self.folder / name).is_file():
-            raise InputError("has not been written. Run the study first.", Place(str(self.folder / name)))
-        return self.folder / name
+        return existing(self.folder / name)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any CSV file of the results, such as "prcc" or "fitted". A parameter called NA stays a name."""
-        return pd.read_csv(self._path(f"{name}.csv"), keep_default_na=False, na_values=[""])
+        """Any CSV file of the results, such as "prcc" or "fitted"."""
+        return read_table(self.folder / f"{name}.csv")
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -141,23 +145,23 @@ class Results:
     @property
     def r0(self) -> pd.DataFrame:
         """R0 under each source of uncertainty."""
-        record = read_record(self._path("r0.json"))
-        sources = {name: summary for name, summary in record.items() if isinstance(summary, dict)}
-        return pd.DataFrame.from_dict(sources, orient="index").drop(
-            columns=["routes", "held", "periodic", "hosts"], errors="ignore"
-        )
+        self._path("propagate.json")
+        found = read_result(self.folder, PropagateResult)
+        table = pd.DataFrame.from_dict(plain(found.sources if found else {}), orient="index")
+        return table.drop(columns=["routes", "held", "periodic", "hosts"], errors="ignore")
 
     @property
     def report(self) -> Path:
         return self._path("report.html")
 
-    def _records(self) -> list[dict[str, Any]]:
-        return [read_record(path) for stage in STAGE_KEYS if (path := self.folder / f"{stage}.json").is_file()]
+    def _results(self) -> list[Result]:
+        return [result for stage in STAGES["report"].needs if (result := read_result(self.folder, Result, stage))]
 
     @property
     def converged(self) -> bool:
-        return all(record.get("converged", True) for record in self._records())
+        return all(result.converged for result in self._results())
 
     @property
     def warnings(self) -> list[str]:
-        return [warning for record in self._records() for warning in record.get("warnings", [])]
+        """The gravest first."""
+        return ranked(self._results())

@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.arrays import Array
-from lyssafit.inference import noise
-from lyssafit.inference.checks import bands_of
-from lyssafit.inference.posterior import draw_posterior
-from lyssafit.inference.prediction import Predictor
+from lyssafit.inference.checking.checks import bands_of
+from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.prediction import Predictor
+from lyssafit.inference.sampling.posterior import draw_posterior
+from lyssafit.planning.forecast import LEVELS, naive_quantiles, score
+from lyssafit.results.base import LeftOut
+from lyssafit.results.inference import SampleResult
+from lyssafit.results.planning import Backtest, HeldOut
 from lyssafit.stages.outlook import future_of
-from lyssafit.stages.records import Record
 from lyssafit.stages.workspace import Workspace, solved
-from lyssafit.uncertainty.forecast import LEVELS, naive_quantiles, score
+from lyssafit.support.arrays import Array
 
 _DRAWS = 4000
 _SLIGHT = 0.5  # Posterior standard deviations.
@@ -33,7 +35,7 @@ def held_out(work: Workspace, count: int) -> tuple[Array, dict[str, Array]]:
     return held, known
 
 
-def backtest(work: Workspace, count: int, warnings: list[str]) -> Record:
+def backtest(work: Workspace, count: int, left: list[LeftOut]) -> Backtest:
     study, periods, columns = work.study, work.observations.periods, work.observations.columns
     held, known = held_out(work, count)
     # A piece that would begin in the held-out time could not have been estimated, so the one before it goes on.
@@ -44,23 +46,18 @@ def backtest(work: Workspace, count: int, warnings: list[str]) -> Record:
     problem = work.problem_for(periods, {name: np.where(held, np.nan, columns[name]) for name in known}, changes)
     work.progress(f"back-test: sampling without the last {count} periods")
     # A chain's forecast is mostly chance. Where the correction hardly moved the whole fit, this one goes without.
-    correction = work.require("sample").get("correction")
-    rough = correction is not None and correction["shift"] < _SLIGHT
+    correction, size = work.require(SampleResult).correction, work.filter_size()
+    rough = correction is not None and correction.shift < _SLIGHT
     posterior = draw_posterior(problem, study.sampler, study.seed, work.mapper, _DRAWS, work.progress, not rough)
-    if rough:
-        size = work.filter_size()
+    if rough and size:
         posterior = replace(posterior, size=replace(size, particles=size.particles[~held[work.problem.predictor.rows]]))
-    if not (converged := posterior.converged):
-        warnings.append(
-            "The back-test's sampler did not converge, so its scores cannot be relied on. Raise `sampler.max_steps`."
-        )
 
     wanted = {name: np.flatnonzero(own & held) for name, own in known.items()}
     predictor = Predictor(study.forced, work.series, periods, changes, wanted)
     start = float(min(periods.closes[problem.predictor.rows.max()], predictor.ends.min()))
-    future = future_of(work, problem, posterior, [start], periods, warnings)
-    prediction, failures = solved(future.predict(work.series, periods, changes, start, wanted), "the back-test")
-    warnings += failures
+    future = future_of(work, problem, posterior, [start], periods, left)
+    prediction, account = solved(future.predict(work.series, periods, changes, start, wanted), "back-test")
+    left.append(account)
     draws = noise.draw(predictor.kinds, prediction.means, prediction.arguments, work.rng("backtest"))
     results = []
     for index, series in enumerate(study.series):
@@ -70,19 +67,6 @@ def backtest(work: Workspace, count: int, warnings: list[str]) -> Record:
         observed, past = columns[series.name][rows], columns[series.name][history]
         naive = naive_quantiles(past, rows - history[-1], 0.0 if past.min() >= 0 else -np.inf)
         ours, theirs = score(np.quantile(draws[:, own], LEVELS, axis=0), observed), score(naive, observed)
-        results.append(
-            {
-                "series": series.name,
-                "model": ours,
-                "naive": theirs,
-                "time": periods.times[rows],
-                "observed": observed,
-                **bands_of(draws[:, own]),
-            }
-        )
-        if ours["wis"] > theirs["wis"]:
-            warnings.append(
-                f"In the back-test, the model forecast {series.name} worse than repeating the last value would have "
-                f"(score {ours['wis']:.3g} against {theirs['wis']:.3g}). Do not lean on its forecasts."
-            )
-    return {"periods": count, "converged": converged, "approximate": rough, "series": results}
+        bands = bands_of(draws[:, own]).values()
+        results.append(HeldOut(series.name, ours, theirs, periods.times[rows], observed, *bands))
+    return Backtest(count, posterior.converged, results, rough)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.inference.calibration import Design, calibrate
-from lyssafit.report.calibration_page import troubles, verdict_sentence, write_calibration
-from lyssafit.stages.records import write_record, write_table
-from lyssafit.stages.workspace import Outcome, Workspace
-from lyssafit.tasks import on_processes
+from lyssafit.inference.checking.calibration import Design, calibrate
+from lyssafit.report.pages.calibration import write_calibration
+from lyssafit.results.inference import CalibrationResult, Coverage
+from lyssafit.stages.workspace import Workspace
+from lyssafit.support.tasks import on_processes
 
 
-def run(work: Workspace) -> Outcome:
+def run(work: Workspace) -> CalibrationResult:
     study, folder = work.study, work.folder / "calibration"
     work.require_unknowns()
     if work.is_synthetic:  # Only the design matters, so the data need not have been made.
@@ -24,17 +24,17 @@ def run(work: Workspace) -> Outcome:
     # A cluster is given everything at once; locally, batches let progress show.
     batch = {"batch": work.replicates} if work.cluster else {}
     found = calibrate(design, work.replicates, work.cluster or on_processes(work.threads), work.progress, **batch)
-    write_table(folder / "ranks.csv", found.ranks)
-    write_table(folder / "calibration.csv", found.table)
-    write_calibration(folder / "report.html", study.title, found)
-    counts = {
-        "replicates": len(found.ranks),
-        "unfitted": found.unfitted,
-        "unconverged": found.unconverged,
-        "redrawn": found.redrawn,
-    }
-    write_record(
-        folder / "calibration.json",
-        {"verdict": found.verdict, "seed": study.seed, **counts, "quantities": found.table.to_dict("records")},
+    result = CalibrationResult(
+        converged=found.verdict == "pass",
+        verdict=found.verdict,
+        seed=study.seed,
+        replicates=len(found.ranks),
+        unfitted=found.unfitted,
+        unconverged=found.unconverged,
+        redrawn=found.redrawn,
+        quantities=[Coverage(**row) for row in found.table.to_dict("records")],
+        ranks=found.ranks,
+        lines=(str(folder / "report.html"),),
     )
-    return Outcome([verdict_sentence(found), str(folder / "report.html")], troubles(found), found.verdict == "pass")
+    write_calibration(folder / "report.html", study.title, result)
+    return result

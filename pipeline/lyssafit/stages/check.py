@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from lyssafit.arrays import Array, Values, subset
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
+from lyssafit.inference.checking.checks import Checks, bands_of, check
 from lyssafit.inference.checking.hindcast import affordable_draws, hindcast
 from lyssafit.inference.checking.turning import find_turn
-from lyssafit.inference.checks import Checks, bands_of, check
-from lyssafit.inference.diagnostics import MOST_K, leave_one_out
 from lyssafit.inference.likelihood.chain import ChainProblem
-from lyssafit.inference.noise import COUNTS
-from lyssafit.inference.prediction import Prediction
+from lyssafit.inference.likelihood.prediction import Prediction
+from lyssafit.inference.likelihood.tuning import FilterSize
+from lyssafit.inference.sampling.diagnostics import MOST_K, leave_one_out
 from lyssafit.planning.course import Course, follow, follow_particles
 from lyssafit.planning.doubts import rival_imports
-from lyssafit.report.advice import turn_sentence
-from lyssafit.stages.records import Record, write_table
-from lyssafit.stages.workspace import UNCONVERGED, Outcome, Workspace, solved
+from lyssafit.planning.scenarios import control_number
+from lyssafit.results.base import LeftOut
+from lyssafit.results.inference import CheckResult, LeaveOneOut, MissedTurn, RNow, SampleResult
+from lyssafit.stages.workspace import Workspace, solved
+from lyssafit.support.arrays import Array, Values, subset
 from lyssafit.uncertainty.distributions import summarise_r0
-from lyssafit.uncertainty.scenarios import control_number
 
 DRAWS = 4000
 _MOST_CELLS = 5_000_000
@@ -30,60 +32,27 @@ _CONSTANT = 0.05  # An R that moves by less than this share is one constant R.
 _SURPRISE = 2.0  # Standard errors between the residuals before a peak and after it.
 
 
-def run(work: Workspace) -> Outcome:
-    problem, converged = work.problem, work.require("sample")["converged"]
-    predictor = problem.predictor
-    prediction, pointwise, course, troubles = (
-        _by_filter(work, problem) if isinstance(problem, ChainProblem) else _by_solver(work)
+def run(work: Workspace) -> CheckResult:
+    problem, predictor, size = work.problem, work.problem.predictor, work.filter_size()
+    prediction, pointwise, course, left = (
+        _by_filter(work, problem, size) if size and isinstance(problem, ChainProblem) else _by_solver(work)
     )
     checks = check(problem, prediction, work.rng("check"))
     elpd, pareto_k = leave_one_out(pointwise)
-    table = pd.DataFrame(
-        {
-            "time": predictor.times,
-            "series": predictor.labels,
-            "observed": problem.observed,
-            **checks.bands,
-            "residual": checks.residuals,
-        }
+    observed = {"time": predictor.times, "series": predictor.labels, "observed": problem.observed}
+    result = CheckResult(
+        converged=work.require(SampleResult).converged,
+        series=checks.series,
+        loo=LeaveOneOut(elpd.sum(), np.sqrt(len(elpd)) * elpd.std(), int(np.sum(~(pareto_k <= MOST_K))), elpd),
+        title=work.study.title,
+        observations_digest=work.observations_digest,
+        discrete={series.name: series.kind.values == "count" for series in predictor.series},
+        one_step=problem.approximate,
+        left_out=[left],
+        predictive=pd.DataFrame({**observed, **checks.bands, "residual": checks.residuals}),
+        effective=pd.DataFrame(columns=["time"]),
     )
-    effective, findings = pd.DataFrame(columns=["time"]), {}
-    if course is not None and len(course.effective):
-        above = np.mean(course.effective > 1, axis=0)
-        effective = pd.DataFrame({"time": course.times, **bands_of(course.effective), "p_above_1": above})
-        findings = _findings(work, course, checks)
-    if not converged:
-        table, effective = table.assign(converged=False), effective.assign(converged=False)
-    misfits = [turn_sentence(findings["turn"]), *checks.warnings] if findings.get("turn") else checks.warnings
-    warnings = misfits + troubles
-    write_table(work.folder / "predictive.csv", table)
-    write_table(work.folder / "effective_r.csv", effective)
-    loo = {
-        "elpd": elpd.sum(),
-        "se": np.sqrt(len(elpd)) * elpd.std(),
-        "unreliable": int(np.sum(~(pareto_k <= MOST_K))),
-        "pointwise": elpd,
-    }
-    record = {
-        "converged": converged,
-        "warnings": warnings,
-        "grave": misfits,
-        "one_step": problem.approximate,
-        **findings,
-        "series": checks.series,
-        "loo": loo,
-        "title": work.study.title,
-    }
-    discrete = {series.name: series.noise in ("poisson", "negative_binomial") for series in predictor.series}
-    work.write("check", record | {"observations_digest": work.observations_digest, "discrete": discrete})
-    covered = np.average(
-        [one.coverage_95 for one in checks.series], weights=[one.observations for one in checks.series]
-    )
-    return Outcome(
-        [f"{covered:.0%} of the observations lie in their 95 % predictive bands"],
-        warnings + [UNCONVERGED] * (not converged),
-        converged,
-    )
+    return _with_course(result, work, course, checks) if course is not None and len(course.effective) else result
 
 
 def _times(work: Workspace, times: Array) -> Array:
@@ -92,11 +61,11 @@ def _times(work: Workspace, times: Array) -> Array:
     return np.unique(np.maximum(np.append(times[:: -(-len(times) // _MOST_TIMES)], last), 0.0))
 
 
-def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, list[str]]:
+def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, LeftOut]:
     """R is taken at the middle of each period, where an input is unambiguous."""
     problem, model, periods = work.problem, work.study.forced, work.observations.periods
     sets = work.some_draws(min(DRAWS, max(_MOST_CELLS // len(problem.observed), 400)))
-    prediction, warnings = solved(problem.predict(sets, threads=work.threads), "the checks")
+    prediction, left = solved(problem.predict(sets, threads=work.threads), "checks")
     course = None
     if model.infected:
         values, times = (
@@ -105,12 +74,14 @@ def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, list[
         )
         states = solve(model, values, times, changes=work.changes, threads=work.threads).outputs
         course = follow(model, values, work.changes, times, states)
-    return prediction, problem.pointwise(prediction), course, warnings
+    return prediction, problem.pointwise(prediction), course, left
 
 
-def _by_filter(work: Workspace, problem: ChainProblem) -> tuple[Prediction, Array, Course | None, list[str]]:
+def _by_filter(
+    work: Workspace, problem: ChainProblem, size: FilterSize
+) -> tuple[Prediction, Array, Course | None, LeftOut]:
     """R is taken as each period closes, at the state that the data up to then imply."""
-    size, closes = work.filter_size(), work.observations.periods.closes
+    closes = work.observations.periods.closes
     sets = work.some_draws(
         affordable_draws(size.work, 120, min(1000, max(_MOST_CELLS // 8 // len(problem.observed), 120)))
     )
@@ -130,31 +101,33 @@ def _by_filter(work: Workspace, problem: ChainProblem) -> tuple[Prediction, Arra
     if problem.model.infected:
         values = problem.values(sets[past.kept])
         course = follow_particles(particle_filter.system, values, work.changes, times, past.found.states)
-    warnings = [f"For the checks, {past.failures}. They are left out."] if past.failures else []
-    return past.prediction, past.found.increments, course, warnings
+    return past.prediction, past.found.increments, course, LeftOut("checks", past.failures)
 
 
-def _findings(work: Workspace, course: Course, checks: Checks) -> Record:
+def _with_course(result: CheckResult, work: Workspace, course: Course, checks: Checks) -> CheckResult:
     """What the advice needs to know of the course that the fit gives the infection."""
     model, problem = work.study.model, work.problem
     until = int(np.searchsorted(course.times, work.observations.periods.closes[problem.predictor.rows.max()], "right"))
     numbers = course.effective[:, : max(until, 1)]
     same = np.allclose(numbers[:, -1], control_number(model, course.values), rtol=1e-6)
     constant = np.median(np.ptp(numbers, axis=1) / np.maximum(numbers.max(axis=1), 1e-300)) < _CONSTANT
-    return {
-        "r_now": summarise_r0(numbers[:, -1]) | {"same_as_r0": bool(same)},
-        "imports": rival_imports(model, problem.names, course, max(until, 1)),
-        "turn": _missed_turn(work, course.values, checks) if constant else None,
-    }
+    above = np.mean(course.effective > 1, axis=0)
+    return replace(
+        result,
+        effective=pd.DataFrame({"time": course.times, **bands_of(course.effective), "p_above_1": above}),
+        r_now=RNow(**vars(summarise_r0(numbers[:, -1])), same_as_r0=bool(same)),
+        imports=rival_imports(model, problem.names, course, max(until, 1)),
+        turn=_missed_turn(work, course.values, checks) if constant else None,
+    )
 
 
-def _missed_turn(work: Workspace, values: Values, checks: Checks) -> Record | None:
+def _missed_turn(work: Workspace, values: Values, checks: Checks) -> MissedTurn | None:
     """A rise and a fall that the ODE does not follow, or that take the chain by surprise in both directions."""
     problem, model = work.problem, work.study.model
     predictor = problem.predictor
     for index, series in enumerate(predictor.series):
         own = predictor.owners == index
-        turn = find_turn(predictor.times[own], problem.observed[own], series.noise in COUNTS)
+        turn = find_turn(predictor.times[own], problem.observed[own], series.kind.values == "count")
         if turn is None:
             continue
         if problem.approximate:
@@ -165,11 +138,7 @@ def _missed_turn(work: Workspace, values: Values, checks: Checks) -> Record | No
             missed = fitted[turn.peak] < np.sqrt(min(turn.rise, 25.0)) * fitted[0] or fitted[-1] > fitted[turn.peak]
         if missed:
             implied = reproduction(model).at_growth(subset(values, slice(200)), turn.growth)
-            return {
-                "series": series.name,
-                "when": work.observations.clock.label(predictor.periods.times[predictor.rows[own][turn.peak]]),
-                "doubling": np.log(2) / turn.growth,
-                "unit": model.time_unit,
-                "r": float(np.median(implied)) if np.isfinite(implied).all() else None,
-            }
+            when = work.observations.clock.label(predictor.periods.times[predictor.rows[own][turn.peak]])
+            number = float(np.median(implied)) if np.isfinite(implied).all() else None
+            return MissedTurn(series.name, when, np.log(2) / turn.growth, model.time_unit, number)
     return None

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.arrays import as_matrix
-from lyssafit.errors import InputError, Place
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.estimates import (
     MOST_PARTICLES,
@@ -14,6 +12,8 @@ from lyssafit.inference.likelihood.estimates import (
     estimate_log_likelihood,
 )
 from lyssafit.stages.workspace import Workspace
+from lyssafit.support.arrays import as_matrix
+from lyssafit.support.errors import InputError, Place
 
 
 def log_likelihood(work: Workspace, particles: int | None) -> LogLikelihood:

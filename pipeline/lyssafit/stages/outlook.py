@@ -6,19 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lyssafit.inference.influence import MOSTLY
+from lyssafit.inference.checking.influence import MOSTLY
 from lyssafit.inference.likelihood.chain import ChainProblem
-from lyssafit.inference.posterior import Draws
-from lyssafit.inference.problem import Problem
-from lyssafit.planning.doubts import Doubts, lacks_check, untold_levers
+from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.inference.sampling.posterior import Draws
+from lyssafit.planning.doubts import Doubts, Interval, lacks_check, untold_levers
 from lyssafit.planning.futures import Future, OdeFuture, filtered_future
-from lyssafit.stages.records import Record
+from lyssafit.results.base import LeftOut
+from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.stages.workspace import Workspace
 from lyssafit.surveillance.observations import Periods
 
 
 def future_of(
-    work: Workspace, problem: Problem, draws: Draws, starts: Sequence[float], ahead: Periods, warnings: list[str]
+    work: Workspace, problem: Problem, draws: Draws, starts: Sequence[float], ahead: Periods, left: list[LeftOut]
 ) -> Future:
     """One that can go on from each of `starts`, through the periods `ahead`."""
     study, process = work.study, work.process_over(work.observations.periods, ahead)
@@ -28,7 +29,7 @@ def future_of(
     future, failures = filtered_future(
         problem, process, draws.sets, draws.size, np.array(starts), (study.seed, 8), work.mapper
     )
-    warnings += [f"For the state to go on from, {failures}. They are left out."] * bool(failures)
+    left.append(LeftOut("state to go on from", failures))
     return future
 
 
@@ -36,27 +37,29 @@ def doubts_about(work: Workspace) -> Doubts:
     study, model = work.study, work.study.model
     if not model.infected:
         return Doubts()
-    sample, fit, check = work.require("sample"), work.read("fit"), work.read("check")
+    sample, fit, check = work.require(SampleResult), work.read(FitResult), work.read(CheckResult)
     told = [name for key in ("set", "estimate", "inputs") for name in study.document[key].mapping()]
     if study.document["parameter_set"].given:
         told += model.parameter_set(study.document["parameter_set"].text())
     return Doubts(
-        unconverged=not sample["converged"],
-        untested=check is None or "r_now" not in check,
-        misfit=bool(check and check.get("grave", check["warnings"])),
-        imports=check.get("imports") if check else None,
+        unconverged=not sample.converged,
+        untested=not (check and check.r_now),
+        misfit=bool((check and check.grave) or (fit and fit.troubles.misses.explains_nothing)),
+        imports=check.imports if check else None,
         disagreement=_disagreement(sample, fit) if fit else None,
-        follows_priors=sample["prior_influence"]["R0"]["share"] > MOSTLY,
+        follows_priors=sample.prior_influence["R0"].share > MOSTLY,
         no_check=lacks_check(model),
         untold=untold_levers(model, study.planning.levers, told),
     )
 
 
-def _disagreement(sample: Record, fit: Record) -> list[list[float]] | None:
+def _disagreement(sample: SampleResult, fit: FitResult) -> tuple[Interval, Interval] | None:
     """The two intervals of R0, if the profile's holds under a twentieth of the posterior."""
-    posterior = next(row for row in sample["summary"] if row["name"] == "R0")
-    profile = next((row for row in (*fit["parameters"], *fit["derived"]) if row["name"] == "R0"), None)
-    if profile is None or profile["verdict"] == "fixed" or posterior["q50"] is None:
+    posterior = next(row for row in sample.summary if row.name == "R0")
+    profile = next((row for row in (*fit.parameters, *fit.derived) if row.name == "R0"), None)
+    if profile is None or profile.verdict == "fixed":
         return None
-    intervals = [[posterior["q2.5"], posterior["q97.5"]], [profile["lower"] or 0.0, profile["upper"] or np.inf]]
-    return intervals if intervals[1][0] > posterior["q95"] or intervals[1][1] < posterior["q5"] else None
+    lower, upper = profile.limits
+    return (
+        ((posterior.lower, posterior.upper), (lower, upper)) if lower > posterior.q95 or upper < posterior.q5 else None
+    )

@@ -2,48 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 
-from lyssafit.arrays import Values
-from lyssafit.chance.fitness import obstacle
+from lyssafit.chance.requirements import obstacle
 from lyssafit.engine.schedule import Change, values_at
-from lyssafit.errors import listed, quoted
-from lyssafit.inference import noise
-from lyssafit.inference.checks import BANDS, bands_of
-from lyssafit.inference.posterior import Draws
-from lyssafit.inference.prediction import Predictor, Series
+from lyssafit.inference.checking.checks import BANDS, bands_of
+from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.prediction import Predictor, Series
+from lyssafit.inference.sampling.posterior import Draws
 from lyssafit.planning.doubts import Doubts, advise
 from lyssafit.planning.futures import Future, OdeFuture
-from lyssafit.report.advice import reasons
-from lyssafit.report.answers import lever_sentence, scenario_sentence
-from lyssafit.report.results import ranked
+from lyssafit.planning.scenarios import control_number, share_below_1, with_scenario
+from lyssafit.results.base import LeftOut, Result
+from lyssafit.results.inference import CheckResult, FitResult, SampleResult
+from lyssafit.results.outcomes import ranked
+from lyssafit.results.planning import BASELINE, Effect, Elimination, LeverAnswer, PlanResult, ScenarioAnswer
 from lyssafit.stages.backtest import backtest, held_out
 from lyssafit.stages.outlook import doubts_about, future_of
-from lyssafit.stages.records import Record, write_table
-from lyssafit.stages.workspace import UNCONVERGED, Outcome, Workspace, solved
+from lyssafit.stages.workspace import Workspace, solved
+from lyssafit.support.arrays import Values
+from lyssafit.support.errors import listed, quoted
 from lyssafit.surveillance.observations import Periods
 from lyssafit.uncertainty.distributions import summarise
 from lyssafit.uncertainty.ranges import latin_hypercube
-from lyssafit.uncertainty.scenarios import control_number, share_below_1, with_scenario
 
 DRAWS = 4000
-BASELINE = "No change"
-_SCENARIO_COLUMNS = [
-    "scenario",
-    "series",
-    "from",
-    "until",
-    "without",
-    "averted",
-    "averted_lower",
-    "averted_upper",
-    "p_r_below_1",
-    "p_eliminated",
-]
 
 
 def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
@@ -63,151 +50,95 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
     return end, future, starts
 
 
-def run(work: Workspace) -> Outcome:
-    planning, problem = work.study.planning, work.problem
-    converged = work.require("sample")["converged"]
-    earlier = [{"grave": work.observations.warnings}, *(work.read(stage) or {} for stage in ("check", "sample", "fit"))]
-    grave, carried = ranked(earlier, ("grave",)), ranked(earlier, ("grave", "warnings"))
-    draws = Draws(work.some_draws(DRAWS), converged, work.filter_size() if work.study.process else None)
-    values, doubts = problem.values(draws.sets), doubts_about(work)
+def run(work: Workspace) -> PlanResult:
+    planning, problem, sample = work.study.planning, work.problem, work.require(SampleResult)
+    earlier = [Result(grave=work.observations.warnings), work.read(CheckResult), sample, work.read(FitResult)]
+    draws = Draws(work.some_draws(DRAWS), sample.converged, work.filter_size())
+    values, doubts, left = problem.values(draws.sets), doubts_about(work), list[LeftOut]()
     end, ahead, starts = schedule(work)
-    warnings: list[str] = []
     walks = planning.levers and any(source.walk for source in work.study.inputs)
     future: Future = OdeFuture(work.study.forced, values, work.study.seed, work.threads)
     if planning.forecast or walks:
-        future = future_of(work, problem, draws, [end, *starts.values()], ahead, warnings)
-    forecasts, scenarios = [], []
-    if planning.forecast:
-        forecasts.append(_forecast(work, future, ahead, work.changes, end, BASELINE, warnings))
+        future = future_of(work, problem, draws, [end, *starts.values()], ahead, left)
+    forecasts = [_forecast(work, future, ahead, work.changes, end, BASELINE, left)] if planning.forecast else []
+    scenarios = []
     for name, scenario in planning.scenarios.items():
         work.progress(f"scenario {name}")
-        start = starts[name]
-        changes = with_scenario(work.changes, scenario.changes, start)
-        forecasts.append(_forecast(work, future, ahead, changes, min(start, end), name, warnings))
-        effect = _effect(work, future, values, ahead, changes, start, warnings)
-        scenarios.append({"name": name, "description": scenario.description, "doubted": doubts.serious, **effect})
+        changes = with_scenario(work.changes, scenario.changes, starts[name])
+        forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, left))
+        scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name]))
     levers = _levers(work, future.walked(end) if walks else [values], end, doubts)
-    tested = backtest(work, planning.backtest, warnings) if planning.backtest else None
-    converged = converged and (tested is None or tested["converged"])
-    answers = [*map(lever_sentence, levers), *map(scenario_sentence, scenarios)]
-
-    forecast = (
-        pd.concat(forecasts) if forecasts else pd.DataFrame(columns=["scenario", "time", "when", "series", *BANDS])
+    tested = backtest(work, planning.backtest, left) if planning.backtest else None
+    forecast = pd.concat(forecasts or [pd.DataFrame(columns=["scenario", "time", "when", "series", *BANDS])])
+    highest = forecast.groupby(["series", "scenario"], sort=False)["q50"].max()
+    return PlanResult(
+        converged=sample.converged and (tested is None or tested.converged),
+        forecast=forecast,
+        scenarios=scenarios,
+        levers=levers,
+        backtest=tested,
+        doubts=doubts,
+        fit_warnings=ranked(earlier),
+        fit_grave=tuple(ranked(earlier, slight=False)),
+        left_out=left,
+        far=[
+            key for key, top in highest.items() if top > 10 * np.nanmax(np.abs(work.observations.columns[key[0]])) > 0
+        ],
+        obstacle=obstacle(work.study.forced) if scenarios else None,
     )
-    rows = [
-        [
-            one["name"],
-            series,
-            one["from"],
-            one["until"],
-            effect["without"],
-            *(effect["averted"][q] for q in ("q50", "q2.5", "q97.5")),
-            one["p_below_1"],
-            one["elimination"] and one["elimination"]["with"]["probability"],
-        ]
-        for one in scenarios
-        for series, effect in one["series"].items()
-    ]
-    for name, table in (("forecast", forecast), ("scenarios", pd.DataFrame(rows, columns=_SCENARIO_COLUMNS))):
-        write_table(work.folder / f"{name}.csv", table if converged else table.assign(converged=False))
-    record = {
-        "converged": converged,
-        "warnings": warnings,
-        "fit_warnings": carried,
-        "answers": answers,
-        "doubts": doubts,
-    }
-    work.write(
-        "plan",
-        record | {"forecast": forecast.to_dict("list"), "scenarios": scenarios, "levers": levers, "backtest": tested},
-    )
-    caution = [f"These answers carry the fit's warnings: {' '.join(grave)}"] if grave and answers else []
-    return Outcome(answers, warnings + caution + [UNCONVERGED] * (not converged), converged)
 
 
 def _forecast(
-    work: Workspace, future: Future, ahead: Periods, changes: list[Change], start: float, name: str, warnings: list[str]
+    work: Workspace, future: Future, ahead: Periods, changes: list[Change], start: float, name: str, left: list[LeftOut]
 ) -> pd.DataFrame:
     predictor = Predictor(work.study.forced, work.series, ahead, changes)
-    prediction, failures = solved(future.predict(work.series, ahead, changes, start), f"the forecast ({name})")
-    warnings += failures
+    prediction, account = solved(future.predict(work.series, ahead, changes, start), "forecast", name)
+    left.append(account)
     draws = noise.draw(predictor.kinds, prediction.means, prediction.arguments, work.rng("forecast"))
-    for index, series in enumerate(work.series):
-        largest = np.nanmax(np.abs(work.observations.columns[series.name]))
-        if np.median(draws[:, predictor.owners == index], axis=0).max() > 10 * largest > 0:
-            warnings.append(
-                f"The forecast of {series.name} ({name}) reaches ten times anything observed. The data cannot "
-                "vouch for "
-                "the model that far out: take its direction, and not its size."
-            )
-    times = ahead.times[predictor.rows]
-    when = [work.observations.clock.label(time) for time in times]
+    when = [work.observations.clock.label(time) for time in ahead.times[predictor.rows]]
     return pd.DataFrame(
         {"scenario": name, "time": predictor.times, "when": when, "series": predictor.labels, **bands_of(draws)}
     )
 
 
-def _effect(
-    work: Workspace, future: Future, values: Values, ahead: Periods, changes: list[Change], start: float,
-    warnings: list[str],
-) -> Record:  # fmt: skip
+def _scenario(
+    work: Workspace, name: str, future: Future, values: Values, ahead: Periods, changes: list[Change], start: float
+) -> ScenarioAnswer:
     """Cases averted, from the scenario's start to the forecast's end; each draw is compared with itself."""
     model, clock, until = work.study.model, work.observations.clock, float(ahead.closes[-1])
     series = [one for one in work.series if one.flows] or _infections(work)
     # Whole periods, so that a scale which changes through time applies as it does to the data.
     edges = np.unique([start, *(t for t in (*work.observations.periods.closes, *ahead.closes) if start < t <= until)])
-    periods, effects = Periods(edges[:-1], edges[1:]), {}
+    periods, effects, failed, elimination = Periods(edges[:-1], edges[1:]), {}, 0, None
     if series:
         without, changed = (future.totals(series, periods, one) for one in (work.changes, changes))
-        if failed := int(np.isnan(changed - without).any(axis=1).sum()):
-            warnings.append(
-                f"A scenario cannot be solved, or grows without limit, for {failed:,} draws. Its cases averted leave "
-                "those out."
-            )
+        failed = int(np.isnan(changed - without).any(axis=1).sum())
         effects = {
-            one.name: {"without": summarise(without[:, i])["q50"], "averted": summarise(without[:, i] - changed[:, i])}
+            one.name: Effect(summarise(without[:, i]).median, summarise(without[:, i] - changed[:, i]))
             for i, one in enumerate(series)
         }
     values = future.walked(start)[0] if any(source.walk for source in work.study.inputs) else values
     final = values_at(until, values, changes)
-    if outside := [
-        name
-        for name, one in model.parameters.items()
-        if np.any((final[name] < one.bounds[0]) | (final[name] > one.bounds[1]))
-    ]:
+    bounds = {key: one.bounds for key, one in model.parameters.items()}
+    if outside := [key for key, (low, high) in bounds.items() if np.any((final[key] < low) | (final[key] > high))]:
         work.study.document["planning"]["scenarios"].fail(
             f"a scenario takes {listed(outside)} outside its bounds. Use a smaller multiple."
         )
-    numbers = control_number(model, final) if model.infected else None
-    return {
-        "from": clock.label(start),
-        "until": clock.label(until),
-        "series": effects,
-        **_elimination(work, future, series, periods, changes, warnings),
-        "r": None if numbers is None else summarise(numbers),
-        "p_below_1": None if numbers is None else share_below_1(numbers),
-        "p_below_1_without": None
-        if numbers is None
-        else share_below_1(control_number(model, values_at(until, values, work.changes))),
-    }
+    if not obstacle(work.study.forced):
+        ours, theirs = (future.elimination(series, periods, one) for one in (changes, work.changes))
+        elimination = Elimination(ours, theirs, _has_imports(work), model.time_unit)
+    description, span = work.study.planning.scenarios[name].description, (clock.label(start), clock.label(until))
+    answer = ScenarioAnswer(name, description, *span, effects, elimination, None, None, None, failed)
+    if not model.infected:
+        return answer
+    numbers, unchanged = (control_number(model, one) for one in (final, values_at(until, values, work.changes)))
+    return replace(
+        answer, r=summarise(numbers), p_below_1=share_below_1(numbers), p_below_1_without=share_below_1(unchanged)
+    )
 
 
-def _elimination(
-    work: Workspace, future: Future, series: list[Series], periods: Periods, changes: list[Change], warnings: list[str]
-) -> Record:
-    """By the Markov chain, with the scenario and without it."""
-    model = work.study.forced
-    if reason := obstacle(model):
-        return {"elimination": None, "no_elimination": f"The chance of elimination is not given: {reason}"}
-    found = {
-        key: future.elimination(series, periods, own) for key, own in (("with", changes), ("without", work.changes))
-    }
-    if stopped := max(one["stopped"] for one in found.values()):
-        warnings.append(f"{stopped:,} paths of a scenario ran away or could not start, and count as not eliminated.")
-    return {
-        "elimination": found
-        | {"imports": any(flow.role == "import" for flow in model.flows.values()), "unit": model.time_unit}
-    }
+def _has_imports(work: Workspace) -> bool:
+    return any(flow.role == "import" for flow in work.study.model.flows.values())
 
 
 def _infections(work: Workspace) -> list[Series]:
@@ -216,7 +147,7 @@ def _infections(work: Workspace) -> list[Series]:
     return [Series("infections", None, flows, sp.S.One, "poisson", sp.S.One)] if flows else []
 
 
-def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -> list[Record]:
+def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -> list[LeverAnswer]:
     """With inputs as they stand at the end of the data. A quiet last piece must not hide what the others needed.
 
     Nor must a random walk's last level, so `walked` has the draws at its extremes as well.
@@ -235,20 +166,19 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -
         work.progress(f"solving for {name}")
         advice = advise(model, [*earlier, *latest], priors, name, bounds, planning.confidence, doubts)
         levers.append(
-            {
-                "name": name,
-                "description": model.parameters[name].description,
-                "range": bounds,
-                "confidence": planning.confidence,
-                "present": float(np.median(values[name])),
-                "share": model.parameters[name].bounds == (0, 1),
-                "imports": any(flow.role == "import" for flow in model.flows.values()),
-                "pieces": bool(pieces),
-                "walks": len(walked) > 1,
-                "basis": advice.basis,
-                "cautious": advice.cautious,
-                "reasons": reasons(doubts),
-                **asdict(advice.lever),
-            }
+            LeverAnswer(
+                **vars(advice.lever),
+                name=name,
+                description=model.parameters[name].description,
+                range=bounds,
+                confidence=planning.confidence,
+                present=float(np.median(values[name])),
+                share=model.parameters[name].bounds == (0, 1),
+                imports=_has_imports(work),
+                pieces=bool(pieces),
+                walks=len(walked) > 1,
+                basis=advice.basis,
+                cautious=advice.cautious,
+            )
         )
     return levers

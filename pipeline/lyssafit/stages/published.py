@@ -2,34 +2,36 @@
 
 from __future__ import annotations
 
-import numpy as np
-import pandas as pd
+from dataclasses import replace
 
-from lyssafit.arrays import Array
+import numpy as np
+
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.inference.confounding import find_confounding
-from lyssafit.inference.optimise import Optimum, Precision, maximise, toward_prior
+from lyssafit.inference.fitting.confounding import find_confounding
+from lyssafit.inference.fitting.optimise import Optimum, Precision, maximise, toward_prior
+from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.priors import Prior
-from lyssafit.inference.problem import Problem
 from lyssafit.model.numeric import Formula
 from lyssafit.model.reader import check_name
-from lyssafit.stages.records import write_table
-from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.results.inference import FitResult
+from lyssafit.results.uncertainty import PublishedResult, R0Source, Refitted
+from lyssafit.stages.workspace import Workspace
 from lyssafit.study.published import read_published
-from lyssafit.uncertainty.distributions import describe_r0
+from lyssafit.support.arrays import Array
+from lyssafit.uncertainty.distributions import percentiles
 from lyssafit.uncertainty.ranges import latin_hypercube
 
 DRAWS = 100_000
 
 
-def run(work: Workspace) -> Outcome:
+def run(work: Workspace) -> PublishedResult:
     study, node = work.study, work.study.document["published"]
     if study.synthetic is None or not node.mapping():
         study.document.fail("this stage needs both `synthetic` and `published`. Add them, or skip it.")
     names = [unknown.name for unknown in study.unknowns]
     printed, stem = read_published(node, study.path.parent, names), node["name"].text("published")
     check_name(stem, node["name"])
-    fit = work.require("fit")
+    fit = work.require(FitResult)
 
     work.progress("fitting noise-free data")
     predictor, exact, _ = work.truth
@@ -47,31 +49,25 @@ def run(work: Workspace) -> Outcome:
         c.name: Formula([c.expression])(cases)[:, 0]
         for c in find_confounding(problem, optimum.point, work.rng("exact")).combinations
     }
-    table = pd.DataFrame(found, ["baseline", "published", "exact"]).T
-    noisy = pd.DataFrame([*fit["parameters"], *fit["derived"]]).set_index("name").rename(columns={"estimate": "noisy"})
-    table = table.join(noisy[["noisy", "lower", "upper", "verdict"]].fillna({"lower": -np.inf, "upper": np.inf})).join(
-        printed.add_prefix("paper_")
+    rows = []
+    for name, three in found.items():
+        noisy, pair, paper = fit.estimates.get(name), np.asarray(three)[:2], [np.nan] * 4
+        fitted = (noisy.estimate, *noisy.limits, noisy.verdict) if noisy else (np.nan, np.nan, np.nan, None)
+        if name in names:  # The two-number rule: the mean and the sample sd of the baseline and the estimate.
+            paper = [*printed.loc[name], pair.mean(), pair.std(ddof=1)]
+        rows.append(Refitted(*(name, *np.ravel(three), *fitted, *paper)))
+    result = PublishedResult(table=rows, file=f"{stem}.csv", converged=optimum.converged)
+    if not study.model.infected:
+        return result
+    normals = {name: Prior("normal", tuple(printed.loc[name])) for name in names}
+    cut = {name: normal.within(study.model.parameters[name].bounds) for name, normal in normals.items()}
+    numbers = reproduction(study.model)({**study.model.values, **latin_hypercube(cut, DRAWS, work.rng("published"))})
+    return replace(
+        result,
+        sources={"published": R0Source.of(numbers)},
+        percentiles={"published": percentiles(numbers)},
+        share_outside_bounds=1 - float(np.prod([normal.mass for normal in cut.values()])),
     )
-    # The two-number rule: the mean and the sample sd of the baseline and the estimate.
-    pair = table.loc[names, ["baseline", "published"]]
-    table = table.assign(rule_mean=pair.mean(axis=1), rule_sd=pair.std(axis=1)).rename_axis("parameter").reset_index()
-
-    record = {"table": table.to_dict("records"), "file": f"{stem}.csv", "converged": optimum.converged}
-    if study.model.infected:
-        normals = {name: Prior("normal", tuple(printed.loc[name])) for name in names}
-        cut = {name: normal.within(study.model.parameters[name].bounds) for name, normal in normals.items()}
-        draws = latin_hypercube(cut, DRAWS, work.rng("published"))
-        summary, percentiles = describe_r0(reproduction(study.model)({**study.model.values, **draws}))
-        outside = 1 - float(np.prod([normal.mass for normal in cut.values()]))
-        record |= {
-            "sources": {"published": summary},
-            "percentiles": {"published": percentiles},
-            "share_outside_bounds": outside,
-        }
-    write_table(work.folder / f"{stem}.csv", table)
-    warnings = [] if optimum.converged else ["The fit to noise-free data did not converge."]
-    work.write("published", record | {"warnings": warnings})
-    return Outcome([str(work.folder / f"{stem}.csv")], warnings, optimum.converged)
 
 
 def exact_fit(problem: Problem, start: Array) -> Optimum | None:

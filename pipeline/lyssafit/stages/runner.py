@@ -1,39 +1,28 @@
-"""Running one stage of a study, or all of them in order."""
+"""Running one stage of a study, or all of them in order: compute, put into words, and store."""
 
 from __future__ import annotations
 
-import importlib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
+from importlib import import_module
+from importlib.util import find_spec
 
 from threadpoolctl import threadpool_limits
 
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.errors import InputError, Place, quoted
-from lyssafit.files import sole_writer, together
 from lyssafit.inference.likelihood.estimates import FilterFailure
-from lyssafit.stages.workspace import Outcome, Workspace
-from lyssafit.tasks import on_dask
+from lyssafit.results.base import Result
+from lyssafit.results.store import read_result, record_path, write_result
+from lyssafit.stages.catalogue import PROBLEM, STAGES
+from lyssafit.stages.workspace import Workspace
+from lyssafit.support.errors import InputError, Place
+from lyssafit.support.files import sole_writer, together
+from lyssafit.support.tasks import on_dask
 
 
-def stages_of(work: Workspace) -> list[str]:
-    study = work.study
-    made = ["synthesize"] if work.is_synthetic else []
-    published = ["published"] if made and study.document["published"].mapping() else []
-    return [
-        *made,
-        *(["fit", *published, "sample", "check", "plan"] if study.unknowns else []),
-        "sensitivity",
-        "propagate",
-        *(["chance"] if study.chance else []),
-        "report",
-    ]
-
-
-def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = None) -> Iterator[tuple[str, Outcome]]:
+def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = None) -> Iterator[tuple[str, Result]]:
     """`scheduler` is the address of a Dask scheduler."""
     if work.data is not None and not work.study.series:
         work.study.document.fail("the study observes nothing, so it cannot use --data. Add `observe` and `estimate`.")
@@ -44,15 +33,32 @@ def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = N
         _check_before_writing(work, stages)
         with sole_writer(work.folder):
             for stage in stages:
-                module = importlib.import_module(f"lyssafit.stages.{stage}")
-                # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
-                with threadpool_limits(1), together(work.folder / f"{stage}.json"), warnings.catch_warnings():
-                    warnings.simplefilter("ignore", RuntimeWarning)  # What is not finite is counted, and told in words.
-                    try:
-                        outcome = module.run(work)
-                    except FilterFailure as failure:
-                        raise work.explain(failure) from None
-                yield stage, outcome
+                yield stage, run_stage(work, stage)
+
+
+def run_stage(work: Workspace, stage: str) -> Result:
+    # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
+    with threadpool_limits(1), together(record_path(work.folder, stage)), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # What is not finite is counted, and told in words.
+        try:
+            result: Result = import_module(f"lyssafit.stages.{stage}").run(work)
+        except FilterFailure as failure:
+            raise work.explain(failure) from None
+        if find_spec(wording := f"lyssafit.report.wording.{stage}"):
+            result = import_module(wording).tell(result)
+        # `lyssafit compare` has no study, and must see which results belong together.
+        problem = work.study.fingerprint(PROBLEM, work.data_digest) if stage in ("fit", "check") else ""
+        write_result(work.folder, replace(result, fingerprint=work.fingerprint(stage), problem=problem))
+    return result
+
+
+def stale_needs(work: Workspace, stage: str) -> Iterator[str]:
+    """The stages before this one whose results it lacks. Each is to be run before the next is asked for."""
+    for need in (name for name in work.stages if name in STAGES[stage].needs):
+        yield from stale_needs(work, need)
+        found = read_result(work.folder, Result, need)
+        if found is None or found.fingerprint != work.fingerprint(need):
+            yield need
 
 
 def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
@@ -61,18 +67,4 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
     if model.infected and "sensitivity" in stages:
         reproduction(model).require(model.values)
     if "plan" in stages and "synthesize" not in stages:
-        importlib.import_module("lyssafit.stages.plan").schedule(work)
-
-
-def check_tracked(work: Workspace, tracked: Sequence[Path]) -> None:
-    """DVC reruns a stage only for the files that params.yaml names, so they must be the ones that the study reads."""
-    study = work.study
-    needed = [
-        study.model_path,
-        *([work.data or (work.synthetic_path if study.synthetic else study.data_path)] if len(tracked) > 1 else []),
-    ]
-    needed += [source.file for source in study.inputs if len(tracked) > 1]
-    for path in filter(None, needed):
-        if not any(path.resolve().is_relative_to(known.resolve()) for known in tracked):
-            message = f"the study uses {quoted(path.resolve())}, which its line here does not name. Correct that line."
-            raise InputError(message, Place("params.yaml"))
+        import_module("lyssafit.stages.plan").schedule(work)

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lyssafit.chance.paths import runaways, simulate
-from lyssafit.engine.chain import Rules
+from lyssafit.chance.paths import simulate
+from lyssafit.engine.chain.simulator import Rules
 from lyssafit.engine.status import CAUSES, SOLVED
-from lyssafit.files import write_text
-from lyssafit.inference import noise
-from lyssafit.inference.prediction import Prediction, Predictor
-from lyssafit.stages.workspace import Outcome, Workspace
+from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.prediction import Prediction, Predictor
+from lyssafit.results.inference import SynthesisResult
+from lyssafit.stages.workspace import Workspace
 
 
-def run(work: Workspace) -> Outcome:
+def run(work: Workspace) -> SynthesisResult:
     predictor, exact, series = work.truth
     assert work.study.synthetic is not None
     if work.study.synthetic.process == "chain":
@@ -35,11 +34,7 @@ def run(work: Workspace) -> Outcome:
     table = pd.DataFrame({"time": predictor.periods.closes})
     for one, column in zip(series, np.split(values, len(series)), strict=True):
         table[one.name] = column
-    write_text(
-        work.synthetic_path,
-        table.map(lambda value: repr(value).removesuffix(".0")).to_csv(index=False, lineterminator="\n"),
-    )
-    return Outcome([f"{len(table)} rows of {len(series)} series in {os.path.normpath(work.synthetic_path)}"])
+    return SynthesisResult(path=work.synthetic_path, table=table)
 
 
 def _one_path(work: Workspace, predictor: Predictor, expected: Prediction) -> Prediction:
@@ -63,7 +58,7 @@ def _one_path(work: Workspace, predictor: Predictor, expected: Prediction) -> Pr
         predictor.changes,
         system=predictor.system,
     )
-    for trouble in runaways(path, rules):
-        work.study.document["synthetic"].fail(f"{trouble} Use `process: ode`, or fewer times.")
+    if path.runaways[0]:
+        work.study.document["synthetic"].fail("the chain runs away at the truth. Use `process: ode`, or fewer times.")
     amounts, scales, arguments = predictor.gather(path.solution.results, 1.0)
     return Prediction(amounts * scales, np.where(from_level, expected.arguments, arguments), expected.status)

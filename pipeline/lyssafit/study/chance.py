@@ -4,27 +4,41 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from lyssafit.arrays import Array
-from lyssafit.chance.fitness import require_chain
-from lyssafit.document import Node
-from lyssafit.engine.chain import METHODS, MOST_EVENTS, Rules
+from lyssafit.chance.requirements import require_chain
+from lyssafit.engine.chain.simulator import METHODS, MOST_EVENTS, Rules
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import read_state
+from lyssafit.results.uncertainty import Sweep
 from lyssafit.study.synthetic import read_times
+from lyssafit.support.arrays import Array
+from lyssafit.support.document import Node
+from lyssafit.support.keys import (
+    NAMES,
+    TIMES,
+    VALUES,
+    Keys,
+    above,
+    named,
+    one_of,
+    several,
+    whole,
+)
 
-KEYS = ("times", "paths", "method", "epsilon", "max_events", "initial", "sweeps", "extinction")
-SWEEP_KEYS = ("parameters", "factors", "show", "paths")
-EXTINCTION_KEYS = ("paths", "outbreak")
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """All of `parameters` are multiplied by each of `factors` in turn."""
-
-    parameters: tuple[str, ...]
-    factors: tuple[float, ...]
-    show: tuple[str, ...]
-    paths: int
+_PATHS = whole(2, 10**7)
+SWEEP = Keys({"parameters": NAMES(required=True), "factors": several(above(0)), "show": NAMES, "paths": _PATHS})
+EXTINCTION = Keys({"paths": whole(0, 10**7), "outbreak": whole(2)})
+CHANCE = Keys(
+    {
+        "times": TIMES(required=True),
+        "paths": _PATHS,
+        "method": one_of(METHODS),
+        "epsilon": above(0)("The largest relative change in one leap"),
+        "max_events": whole(1),
+        "initial": VALUES,
+        "sweeps": named(SWEEP.shape),
+        "extinction": EXTINCTION.shape,
+    }
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,31 +55,24 @@ class Chance:
 
 
 def read_chance(node: Node, model: Definition) -> Chance:
-    node.mapping(KEYS, required=("times",))
-    node["extinction"].mapping(EXTINCTION_KEYS)
+    given, extinction = CHANCE.read(node), EXTINCTION.read(node["extinction"])
     model = replace(
         model, compartments={**model.compartments, **read_state(node["initial"], model.scope, list(model.compartments))}
     )
     model.check_initial_state(node["initial"].place)
     require_chain(model)
-    epsilon = node["epsilon"].number(Rules.epsilon, above=0)
-    if epsilon > 0.3:
+    if (epsilon := given.get("epsilon", Rules.epsilon)) > 0.3:
         node["epsilon"].fail("leaps that large are far from the chain. Give 0.3 or less.")
-    rules = Rules(node["method"].choice(METHODS, "tau"), epsilon, node["max_events"].integer(MOST_EVENTS, least=1))
+    rules = Rules(given.get("method", "tau"), epsilon, given.get("max_events", MOST_EVENTS))
     sweeps = {name: _sweep(entry, model) for name, entry in node["sweeps"].mapping().items()}
-    extinction = (
-        node["extinction"]["paths"].integer(0, most=10**7),
-        node["extinction"]["outbreak"].integer(200, least=2),
-    )
-    return Chance(
-        model, read_times(node["times"]), node["paths"].integer(1000, least=2, most=10**7), rules, sweeps, *extinction
-    )
+    counts = extinction.get("paths", 0), extinction.get("outbreak", 200)
+    return Chance(model, read_times(node["times"]), given.get("paths", 1000), rules, sweeps, *counts)
 
 
 def _sweep(node: Node, model: Definition) -> Sweep:
-    node.mapping(SWEEP_KEYS, required=("parameters",))
+    given = SWEEP.read(node)
     parameters = tuple(item.choice(model.parameters) for item in node["parameters"].items())
-    factors = tuple(item.number(above=0) for item in node["factors"].items()) or (0.5, 1.0, 2.0)
+    factors = given.get("factors") or (0.5, 1.0, 2.0)
     for factor in factors:
         model.with_values({name: factor * model.values[name] for name in parameters}, node.place)
     show = (
@@ -73,4 +80,4 @@ def _sweep(node: Node, model: Definition) -> Sweep:
         or model.infected
         or tuple(model.compartments)
     )
-    return Sweep(parameters, factors, show, node["paths"].integer(200, least=2, most=10**7))
+    return Sweep(parameters, factors, show, given.get("paths", 200))

@@ -12,9 +12,9 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from lyssafit.document import Node, parse_document
-from lyssafit.errors import Place, quoted
 from lyssafit.model.reader import builtin_models, find_model, read_model
+from lyssafit.support.document import Node, parse_document
+from lyssafit.support.errors import Place, quoted
 from lyssafit.surveillance.keys import flag
 from lyssafit.surveillance.layout import NO_TIME, find_count, is_crossed, time_columns
 from lyssafit.surveillance.options import read_options
@@ -61,16 +61,12 @@ def draft_study(
         "seed": 1,
         "process": defaults["process"].plain() or "ode",
         "data": keys,
-        "synthetic": {},
         "inputs": dict(inputs),
         "observe": {" + ".join(counts) or "cases": series},
         "estimate": estimate,
-        "fit": {},
-        "sampler": {},
-        "sensitivity": {"ranges": 0.25, "samples": 10000},
-        "planning": defaults["planning"].plain() or {},
+        "planning": defaults["planning"].plain(),
     }
-    return _HEADER + _dump(study), notes
+    return _HEADER + _dump({key: value for key, value in study.items() if value}), notes
 
 
 def _as_flags(given: Mapping[str, Any]) -> Node:

@@ -11,22 +11,33 @@ from pathlib import Path
 import numpy as np
 import sympy as sp
 
-from lyssafit.document import Node
 from lyssafit.engine.filters.system import Walk
 from lyssafit.engine.schedule import Change
-from lyssafit.errors import listed, quoted
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import number, read_expression
 from lyssafit.model.functions import TIME
 from lyssafit.study.synthetic import read_times
+from lyssafit.support.document import Node
+from lyssafit.support.errors import listed, quoted
+from lyssafit.support.keys import (
+    EXPRESSION,
+    TEXT,
+    TIMES,
+    VALUES,
+    Keys,
+    either,
+)
 from lyssafit.surveillance.calendar import SPANS, Span
+from lyssafit.surveillance.keys import DATA
 from lyssafit.surveillance.observations import Clock, Observations
 from lyssafit.surveillance.options import Options, read_options, read_period
 
-KINDS = ("column", "steps", "seasonal", "piecewise", "random_walk")
-WALK_KEYS = ("sd",)
-SEASONAL_KEYS = ("amplitude", "peak", "period")
+SEASON = Keys({"amplitude": EXPRESSION(required=True), "peak": EXPRESSION, "period": EXPRESSION})
+WALK = Keys({"sd": EXPRESSION("Of the log, over one unit of time", required=True)})
+KINDS = Keys({"column": TEXT, "steps": VALUES, "seasonal": SEASON.shape, "piecewise": TIMES, "random_walk": WALK.shape})
+SECOND_TABLE = Keys({**DATA.shapes, "file": TEXT(required=True), "column": TEXT})
+INPUT = either(TEXT, KINDS.shape, SECOND_TABLE.shape)
 MOST_PIECES = 200
 
 
@@ -53,10 +64,10 @@ def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
     if not node.is_mapping:
         return Input(name, "column", node, node.text())
     if node["file"].given:
-        file = folder / node["file"].text().replace("\\", "/")
-        return Input(name, "column", node, node["column"].text(name), file, read_options(node, ("column",)))
-    if len(kinds := list(node.mapping(KINDS))) != 1:
-        node.fail(f"an input is one of {listed(KINDS, last='or')}. Give just one.")
+        file = node["file"].path(folder)
+        return Input(name, "column", node, node["column"].text(name), file, read_options(node, SECOND_TABLE))
+    if len(kinds := list(KINDS.check(node))) != 1:
+        node.fail(f"an input is one of {listed(KINDS.shapes, last='or')}. Give just one.")
     kind, entry = kinds[0], node[kinds[0]]
     if kind == "column":
         return Input(name, kind, node, entry.text())
@@ -99,7 +110,7 @@ def read_change(name: str, node: Node, model: Definition) -> Change:
 
 
 def _walk(name: str, node: Node, model: Definition) -> Walk:
-    node.mapping(WALK_KEYS, required=("sd",))
+    WALK.check(node)
     if model.parameters[name].bounds[1] < math.inf:
         node.fail(
             f"a random walk multiplies {quoted(name)} without limit, and it has an upper bound. Let a rate wander, or "
@@ -112,7 +123,7 @@ def _walk(name: str, node: Node, model: Definition) -> Walk:
 
 
 def _season(node: Node, model: Definition) -> sp.Expr:
-    node.mapping(SEASONAL_KEYS, required=("amplitude",))
+    SEASON.check(node)
     scope = {name: sp.Symbol(name) for name in model.parameters}
     amplitude = read_expression(node["amplitude"], scope, kinds="a parameter")
     if amplitude.is_Number and not 0 <= amplitude <= 1:

@@ -6,31 +6,50 @@ import math
 
 import sympy as sp
 
-from lyssafit.document import Node
-from lyssafit.errors import quoted
-from lyssafit.inference.noise import ARGUMENTS, NOISES
-from lyssafit.inference.prediction import Series
-from lyssafit.inference.priors import Prior, read_prior
+from lyssafit.inference.likelihood.noise import NOISES
+from lyssafit.inference.likelihood.prediction import Series
+from lyssafit.inference.priors import PRIOR, Prior, read_prior
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_constant, read_expression
 from lyssafit.model.reader import read_bounds
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted
+from lyssafit.support.keys import (
+    BOUNDS,
+    EXPRESSION,
+    NAMES,
+    TEXT,
+    Keys,
+    one_of,
+)
 
-SERIES_KEYS = ("value", "flow", "scale", "noise", "sd", "dispersion", "unit", "columns")
-ESTIMATE_KEYS = ("prior", "start", "bounds")
+ARGUMENTS = dict.fromkeys(noise.argument for noise in NOISES.values() if noise.argument)
+SERIES = Keys(
+    {
+        "value": EXPRESSION("An expression, observed at the row's time"),
+        "flow": NAMES("Flows, totalled over the row's period"),
+        "scale": EXPRESSION("Multiplies the value, such as a reporting share"),
+        "noise": one_of(NOISES)(required=True),
+        **dict.fromkeys(ARGUMENTS, EXPRESSION),
+        "columns": NAMES("Columns of the table to add up"),
+        "unit": TEXT,
+    }
+)
+UNKNOWN = Keys({"prior": PRIOR(required=True), "start": EXPRESSION, "bounds": BOUNDS})
 
 # Stands for an sd that the synthetic data's noise level will supply.
 SD_FROM_NOISE_LEVEL = sp.Symbol("@sd")
 
 
 def read_series(name: str, node: Node, model: Definition, sd_supplied: bool) -> Series:
-    node.mapping(SERIES_KEYS, required=("noise",))
+    SERIES.check(node)
     subject, scope = f"series {quoted(name)}", model.scope
     if node["value"].given == bool(node["flow"].items()):
         node.fail(f"{subject} needs either `value` (an expression) or `flow` (a flow's total). Give one of them.")
     noise = node["noise"].choice(NOISES)
-    key = ARGUMENTS[noise]
-    for other in ("sd", "dispersion"):
+    key = NOISES[noise].argument
+    for other in ARGUMENTS:
         if other != key and node[other].given:
             node[other].fail(f"{noise} noise takes no `{other}`. {f'Give `{key}`.' if key else 'Remove it.'}")
     if key is None:
@@ -65,7 +84,7 @@ def _columns(node: Node) -> tuple[str, ...]:
 
 def read_unknown_prior(name: str, node: Node, bounds: tuple[float, float]) -> Prior:
     if node.is_mapping:
-        node.mapping(ESTIMATE_KEYS, required=("prior",))
+        UNKNOWN.check(node)
     return read_prior(node["prior"] if node.is_mapping else node, name, read_bounds(node["bounds"], bounds))
 
 

@@ -5,16 +5,33 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from lyssafit.document import Node
 from lyssafit.engine.schedule import Change
-from lyssafit.errors import quoted
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import read_bounds
 from lyssafit.study.inputs import read_change
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted
+from lyssafit.support.keys import (
+    BOUNDS,
+    TEXT,
+    VALUES,
+    Keys,
+    above,
+    named,
+    whole,
+)
 
-KEYS = ("forecast", "backtest", "scenarios", "levers", "confidence")
-SCENARIO_KEYS = ("from", "set")
 MOST_PERIODS = 2000
+SCENARIO = Keys({"from": TEXT("By default, the end of the data"), "set": VALUES(required=True)})
+PLANNING = Keys(
+    {
+        "forecast": whole(0, MOST_PERIODS)("Periods to forecast"),
+        "backtest": whole(0, MOST_PERIODS)("Final periods to hold out and score"),
+        "scenarios": named(SCENARIO.shape),
+        "levers": named(BOUNDS)("The range to search for each lever"),
+        "confidence": above(0),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +55,7 @@ class Planning:
 
 
 def read_planning(node: Node, model: Definition) -> Planning:
-    node.mapping(KEYS)
+    given = PLANNING.read(node)
     scenarios = {name: _scenario(entry, model) for name, entry in node["scenarios"].mapping().items()}
     levers = {}
     for name, entry in node["levers"].mapping(model.parameters).items():
@@ -49,16 +66,14 @@ def read_planning(node: Node, model: Definition) -> Planning:
             entry.fail(f"the lever {quoted(name)} needs a range to search. Give [lowest, highest].")
         for end in (lower, upper):
             model.parameters[name].check(name, end, entry.place)
-    confidence = node["confidence"].number(0.95, above=0)
-    if confidence >= 1:
+    if (confidence := given.get("confidence", 0.95)) >= 1:
         node["confidence"].fail("a confidence is a probability below 1. Write it like 0.95.")
-    forecast = node["forecast"].integer(12 if scenarios else 0, least=int(bool(scenarios)), most=MOST_PERIODS)
-    return Planning(forecast, node["backtest"].integer(0, most=MOST_PERIODS), scenarios, levers, confidence)
+    forecast = node["forecast"].integer(12 if scenarios else 0, least=int(bool(scenarios)))
+    return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence)
 
 
 def _scenario(node: Node, model: Definition) -> Scenario:
-    node.mapping(SCENARIO_KEYS, required=("set",))
-    node["from"].text("")
+    SCENARIO.read(node)
     entries = node["set"].mapping(model.parameters)
     in_rates = {symbol.name for flow in model.flows.values() for symbol in flow.rate.free_symbols}
     for name, entry in entries.items():

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from lyssafit.chance.fitness import require_chain
-from lyssafit.document import Node
-from lyssafit.errors import quoted
+from lyssafit.chance.requirements import require_chain
 from lyssafit.inference.likelihood.chain import ChainProcess
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_constant
 from lyssafit.study.inputs import Input
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted
+from lyssafit.support.keys import (
+    EXPRESSION,
+    Keys,
+    either,
+    one_of,
+)
 
-KEYS = ("kind", "step")
 KINDS = ("ode", "chain")
+KEYS = Keys({"kind": one_of(KINDS)(required=True), "step": EXPRESSION("The length of an Euler-multinomial step")})
+PROCESS = either(one_of(KINDS), KEYS.shape)
 MOST_STEPS = 1_000_000
 
 
 def read_process(node: Node, model: Definition, inputs: tuple[Input, ...]) -> ChainProcess | None:
     """None for the ODE."""
     if node.is_mapping and node.value:
-        node.mapping(KEYS, required=("kind",))
+        KEYS.check(node)
     walking = [source for source in inputs if source.walk]
     if (node["kind"] if node.is_mapping else node).choice(KINDS, "ode") == "ode":
         if node["step"].given:

@@ -7,16 +7,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lyssafit.document import Node
-from lyssafit.errors import quoted, suggestion
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted, suggestion
+from lyssafit.support.keys import (
+    TEXT,
+    Keys,
+)
 
-KEYS = ("file", "name")
+PUBLISHED = Keys({"file": TEXT("Of parameter, mean and sd", required=True), "name": TEXT("Of the table to write")})
 
 
 def read_published(node: Node, folder: Path, names: list[str]) -> pd.DataFrame:
     """The printed `mean` and `sd` of each estimated parameter."""
-    node.mapping(KEYS, required=("file",))
-    path = folder / node["file"].text()
+    PUBLISHED.check(node)
+    path = node["file"].path(folder)
     try:
         table = pd.read_csv(path, comment="#", index_col="parameter", keep_default_na=False)[["mean", "sd"]].astype(
             float

@@ -9,35 +9,76 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from lyssafit.document import Node, read_document
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.errors import listed, quoted, suggestion
-from lyssafit.files import digest
-from lyssafit.inference.fit import FitSettings
+from lyssafit.inference.fitting.fit import FitSettings
 from lyssafit.inference.likelihood.chain import ChainProcess
-from lyssafit.inference.prediction import Series
-from lyssafit.inference.sampler import METHODS, MOST_STORED, SamplerSettings
+from lyssafit.inference.likelihood.prediction import Series
+from lyssafit.inference.priors import PRIOR
+from lyssafit.inference.sampling.sampler import METHODS, MOST_STORED, SamplerSettings
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
 from lyssafit.model.expression import read_constant
-from lyssafit.model.reader import check_format, check_name, find_model, read_model
-from lyssafit.study.chance import Chance, read_chance
-from lyssafit.study.inputs import Input, read_inputs, seasons, with_pieces
-from lyssafit.study.observe import read_series, read_unknown, read_unknown_prior
-from lyssafit.study.planning import Planning, read_planning
-from lyssafit.study.process import read_process
-from lyssafit.study.published import read_published
-from lyssafit.study.sensitivity import Sensitivity, read_sensitivity
-from lyssafit.study.synthetic import Synthetic, read_synthetic
+from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_model, read_model
+from lyssafit.study.chance import CHANCE, Chance, read_chance
+from lyssafit.study.inputs import INPUT, Input, read_inputs, seasons, with_pieces
+from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, read_unknown_prior
+from lyssafit.study.planning import PLANNING, Planning, read_planning
+from lyssafit.study.process import PROCESS, read_process
+from lyssafit.study.published import PUBLISHED, read_published
+from lyssafit.study.sensitivity import SENSITIVITY, Sensitivity, read_sensitivity
+from lyssafit.study.synthetic import SYNTHETIC, Synthetic, read_synthetic
+from lyssafit.support.document import Node, read_document
+from lyssafit.support.errors import listed, quoted, suggestion
+from lyssafit.support.files import digest
+from lyssafit.support.keys import (
+    TEXT,
+    VALUES,
+    Keys,
+    either,
+    named,
+    one_of,
+    whole,
+)
+from lyssafit.surveillance.keys import DATA
 from lyssafit.surveillance.options import Options, read_options
 
 FORMAT = 1
-KEYS = (
-    "format", "title", "description", "model", "parameter_set", "set", "seed", "data", "synthetic", "observe",
-    "inputs", "estimate", "fit", "sampler", "sensitivity", "published", "planning", "chance", "process",
-)  # fmt: skip
-FIT_KEYS = ("starts",)
-SAMPLER_KEYS = ("method", "ensembles", "walkers", "max_steps", "ess", "kept_steps", "starts")
+_STARTS = whole(1, 10_000)("Starting points of the search")
+FIT = Keys({"starts": _STARTS})
+SAMPLER = Keys(
+    {
+        "method": one_of(METHODS),
+        "ensembles": whole(4, 256),
+        "walkers": whole(8, 100_000),
+        "max_steps": whole(10)("Each walker's budget, warm-up included"),
+        "ess": whole(400)("The least bulk and tail ESS"),
+        "kept_steps": whole(100, 1_000_000),
+        "starts": _STARTS,
+    }
+)
+KEYS = Keys(
+    {
+        "format": FORMAT_KEY,
+        "title": TEXT,
+        "description": TEXT,
+        "model": TEXT("A built-in name, or a path relative to this file", required=True),
+        "parameter_set": TEXT,
+        "set": VALUES("Fixed values"),
+        "seed": whole(),
+        "process": PROCESS("How the data arise: from the ODE, or from the Markov chain"),
+        "data": DATA.shape,
+        "synthetic": SYNTHETIC.shape,
+        "observe": named(SERIES.shape)("A series for each data column"),
+        "inputs": named(INPUT)("Parameters that change through time"),
+        "estimate": named(either(PRIOR, UNKNOWN.shape))("The unknown parameters"),
+        "fit": FIT.shape,
+        "sampler": SAMPLER.shape,
+        "sensitivity": SENSITIVITY.shape,
+        "published": PUBLISHED.shape,
+        "planning": PLANNING.shape,
+        "chance": CHANCE.shape,
+    }
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +124,7 @@ class Study:
     @property
     def data_path(self) -> Path | None:
         file = self.document["data"]["file"]
-        return self.path.parent / file.text().replace("\\", "/") if file.given else None
+        return file.path(self.path.parent) if file.given else None
 
     @property
     def notes(self) -> list[str]:
@@ -129,9 +170,7 @@ def build_study(root: Node, path: Path) -> Study:
     check_format(root, FORMAT)
     if root["flows"].given:
         root.fail("this is a model file, and a study file is needed. Write one that names it under `model`.")
-    root.mapping(KEYS, required=("model",))
-    for key in ("title", "description"):
-        root[key].text("")
+    seed = KEYS.read(root).get("seed", 1)
     model_path = find_model(root["model"].text(), path.parent, root["model"].place)
     model = read_model(model_path)
     if root["parameter_set"].given:
@@ -160,14 +199,13 @@ def build_study(root: Node, path: Path) -> Study:
             "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`."
         )
     _check_use(root, model, series, inputs, planning)
-    root["fit"].mapping(FIT_KEYS)
     if root["published"].mapping():
         if process:
             root["published"].fail("a paper's table is refitted to the ODE's own values. Remove this, or `process`.")
         read_published(root["published"], path.parent, [unknown.name for unknown in unknowns])
     return Study(
-        path, root, model_path, model, root["seed"].integer(1), series, unknowns, inputs, synthetic,
-        FitSettings(root["fit"]["starts"].integer(FitSettings.starts, least=1, most=10_000)),
+        path, root, model_path, model, seed, series, unknowns, inputs, synthetic,
+        FitSettings(**FIT.read(root["fit"])),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
         process,
@@ -224,17 +262,8 @@ def _check_use(
 
 
 def _sampler(node: Node, size: int) -> SamplerSettings:
-    node.mapping(SAMPLER_KEYS)
-    usual = SamplerSettings()
-    settings = SamplerSettings(
-        node["method"].choice(METHODS, usual.method),
-        node["ensembles"].integer(usual.ensembles, least=4, most=256),
-        node["walkers"].integer(least=max(2 * size, 8), most=100_000) if node["walkers"].given else None,
-        node["max_steps"].integer(usual.max_steps, least=10),
-        node["ess"].integer(usual.ess, least=400),
-        node["kept_steps"].integer(usual.kept_steps, least=100, most=1_000_000),
-        node["starts"].integer(usual.starts, least=1, most=10_000),
-    )
+    settings = SamplerSettings(**SAMPLER.read(node))
+    node["walkers"].integer(2 * size, least=2 * size)
     for_a_walker = settings.ensembles * settings.kept_steps * (size + 1)
     if settings.walker_count(size) * for_a_walker > MOST_STORED and node.value:
         node["walkers"].fail(

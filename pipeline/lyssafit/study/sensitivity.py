@@ -5,19 +5,40 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from lyssafit.chance.branching import branching
-from lyssafit.document import Node
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.errors import listed, quoted
-from lyssafit.inference.priors import Prior, read_prior
+from lyssafit.inference.priors import PRIOR, Prior, read_prior
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.expression import read_expression
 from lyssafit.study.synthetic import read_times
+from lyssafit.support.document import Node
+from lyssafit.support.errors import listed, quoted
+from lyssafit.support.keys import (
+    EXPRESSION,
+    NAMES,
+    NUMBER,
+    TEXT,
+    TIMES,
+    Keys,
+    either,
+    named,
+    several,
+    whole,
+)
 from lyssafit.uncertainty.outputs import KINDS, Output
 from lyssafit.uncertainty.ranges import around
 
-KEYS = ("ranges", "parameters", "samples", "outputs", "sobol")
-OUTPUT_KEYS = (*KINDS[1:], "times")
-MOST_SAMPLES = 10_000_000
+OUTPUT = Keys(dict.fromkeys(KINDS[1:], EXPRESSION) | {"times": TIMES})
+SENSITIVITY = Keys(
+    {
+        "ranges": either(NUMBER, named(either(NUMBER, PRIOR)))(
+            "A share of each value, or a share or distribution for each"
+        ),
+        "parameters": NAMES,
+        "samples": whole(10, 10_000_000),
+        "outputs": several(either(TEXT, OUTPUT.shape)),
+        "sobol": whole(0, 2**20)("The base size of a Sobol design, a power of 2"),
+    }
+)
 MOST_RESULTS = 200_000_000
 
 
@@ -30,11 +51,11 @@ class Sensitivity:
     outputs: tuple[Output, ...]
     sobol: int
     chosen: bool
-    notes: list[str]
+    at_zero: list[str]
 
 
 def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
-    node.mapping(KEYS)
+    sobol = SENSITIVITY.read(node).get("sobol", 0)
     outputs = [_output(item, model) for item in node["outputs"].items()]
     if not outputs and model.infected:
         outputs = [Output("R0", "R0")]
@@ -55,20 +76,18 @@ def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
             )
         else:
             still.append(name)
-    notes = [f"Not varied, because a share of zero is no range: {listed(still)}."] if still and outputs else []
-    samples = node["samples"].integer(10_000, least=len(ranges) + 10, most=MOST_SAMPLES)
-    sobol = node["sobol"].integer(0, most=2**20)
+    samples = node["samples"].integer(10_000, least=len(ranges) + 10)
     if sobol & (sobol - 1):
         node["sobol"].fail(f"a Sobol design needs a power of 2. Use {2 ** sobol.bit_length()}.")
     if max(samples, sobol * (len(ranges) + 2)) * sum(len(output.labels) for output in outputs) > MOST_RESULTS:
         node.fail(f"samples times outputs exceed {MOST_RESULTS:,}. Ask for fewer samples or times.")
-    return Sensitivity(ranges, samples, tuple(outputs), sobol, bool(names), notes)
+    return Sensitivity(ranges, samples, tuple(outputs), sobol, bool(names), still if outputs else [])
 
 
 def _output(node: Node, model: Definition) -> Output:
     if not node.is_mapping:
         return Output("R0", node.choice(reproduction(model).labels))
-    kinds = [key for key in node.mapping(OUTPUT_KEYS) if key != "times"]
+    kinds = [key for key in OUTPUT.check(node) if key != "times"]
     if len(kinds) != 1:
         node.fail(f"an output is one of {listed(KINDS[1:], last='or')}. Give just one.")
     kind, subject = kinds[0], node[kinds[0]]

@@ -7,13 +7,30 @@ from pathlib import Path
 
 import numpy as np
 
-from lyssafit.arrays import Array
-from lyssafit.document import Node
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_constant
+from lyssafit.support.arrays import Array
+from lyssafit.support.document import Node
+from lyssafit.support.keys import (
+    NUMBER,
+    RANGE,
+    TEXT,
+    TIMES,
+    VALUES,
+    Keys,
+    either,
+    one_of,
+)
 
-KEYS = ("truth", "times", "noise", "file", "process")
-TIME_KEYS = ("start", "stop", "step")
+SYNTHETIC = Keys(
+    {
+        "truth": either(TEXT, VALUES)("A parameter set, or values"),
+        "times": TIMES(required=True),
+        "noise": NUMBER("The sd as a share of each series' mean"),
+        "file": TEXT,
+        "process": one_of(("ode", "chain")),
+    }
+)
 MOST_TIMES = 100_000
 
 
@@ -30,26 +47,22 @@ class Synthetic:
 
 def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folder: Path, process: str) -> Synthetic:
     """`process` is the study's own, which also makes the data unless this key says otherwise."""
-    node.mapping(KEYS, required=("times",))
-    truth = node["truth"]
+    given, truth = SYNTHETIC.read(node), node["truth"]
     if truth.is_mapping or not truth.given:
         values = {name: read_constant(entry) for name, entry in truth.mapping(model.parameters).items()}
     else:
         values = {**model.parameter_set(truth.text(), truth.place), **fixed}
-    noise = node["noise"].number() if node["noise"].given else None
-    if noise is not None and noise < 0:
+    if (noise := given.get("noise")) is not None and noise < 0:
         node["noise"].fail("the noise level is negative. Give a share such as 0.05, or 0 for none.")
-    process = node["process"].choice(("ode", "chain"), process)
-    file = folder / node["file"].text() if node["file"].given else None
+    file, process = node["file"].path(folder) if "file" in given else None, given.get("process", process)
     return Synthetic(model.with_values(values, truth.place).values, read_times(node["times"]), noise, file, process)
 
 
 def read_times(node: Node) -> Array:
     """A list of times, or {start, stop, step} with both ends included."""
     if node.is_mapping:
-        node.mapping(TIME_KEYS, required=("stop",))
-        step = node["step"].number(1.0, above=0)
-        start, stop = node["start"].number(step), node["stop"].number()
+        step = (given := RANGE.read(node)).get("step", 1.0)
+        start, stop = given.get("start", step), given["stop"]
         if not 0 <= (stop - start) / step < MOST_TIMES:
             node.fail(f"{node.label} must give from 1 to {MOST_TIMES:,} times. Check `start`, `stop` and `step`.")
         times = np.round(start + step * np.arange(int((stop - start) / step + 1e-9) + 1), 12)

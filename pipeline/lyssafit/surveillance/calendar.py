@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 MONTHS_IN = {"month": 1, "year": 12}

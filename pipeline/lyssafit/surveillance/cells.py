@@ -10,8 +10,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from lyssafit.arrays import Array
-from lyssafit.errors import InputError, Place, quoted
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError, Place, quoted
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", ".", "missing", "unknown"})
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a"))

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lyssafit.document import Node
+from lyssafit.support.document import Node
 
 # The ways in which a date's text can be read, where there is more than one.
 ORDERS = ("day_first", "month_first", "year_first")

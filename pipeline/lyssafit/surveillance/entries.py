@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lyssafit.arrays import Array
-from lyssafit.errors import listed, printable, quoted
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import listed, printable, quoted
 from lyssafit.surveillance import periods as timing
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import Cells

@@ -1,33 +1,52 @@
-"""The keys of `data` that are also flags of a first fit. The command line reads this, so it imports nothing."""
+"""The keys that say how to read a table. They are also the flags of a first fit, so this imports nothing slow."""
 
-ONE, SEVERAL, PAIRS = range(3)
+from __future__ import annotations
+
+from lyssafit.support.keys import (
+    EXPRESSION,
+    FLAG,
+    NAMES,
+    SCALAR,
+    TEXT,
+    Keys,
+    Shape,
+    either,
+    named,
+    one_of,
+    several,
+    whole,
+)
+
+_DATES = ("true", "false", "day_first", "month_first", "year_first", "year_month", "year_week", "excel")
+_CELL = either(SCALAR, Shape({"type": "null"}))
 
 FLAGS = {
-    "time": (SEVERAL, "COLUMN", "the column of times, the year and month columns, or none"),
-    "count_by": (ONE, "PERIOD", "each row is one case: count them by day, week, month, quarter or year"),
-    "sheet": (ONE, "NAME", "the sheet of a workbook"),
-    "where": (PAIRS, "COLUMN=VALUE", "use only these rows"),
-    "start": (ONE, "TIME", "when the model starts"),
-    "end": (ONE, "TIME", "the last time to use"),
-    "period": (ONE, "LENGTH", "a row's length, such as month"),
-    "dates": (ONE, "FORM", "how dates are written, such as day_first"),
-    "weeks": (ONE, "SYSTEM", "iso or mmwr"),
-    "absent": (ONE, "MEANING", "whether a period with no row is zero or missing"),
-    "hidden": (ONE, "CHOICE", "whether to keep or skip a workbook's hidden rows"),
-    "repeats": (ONE, "HOW", "how to combine rows of one time: sum, mean, first or last"),
-    "cumulative": (ONE, "BOOLEAN", "whether counts are running totals"),
-    "series": (ONE, "COLUMN", "in a long table, the column of series names"),
-    "value": (ONE, "COLUMN", "in a long table, the column of values"),
-    "missing": (SEVERAL, "TEXT", "cells that mean missing"),
-    "replace": (PAIRS, "TEXT=VALUE", "cells to read as a value"),
-    "round": (ONE, "BOOLEAN", "whether to round fractional counts"),
-    "decimal": (ONE, "MARK", "the decimal mark"),
-    "delimiter": (ONE, "MARK", "what separates cells"),
-    "encoding": (ONE, "NAME", "the file's encoding"),
-    "header": (ONE, "LINE", "the header's line, or false"),
-    "last_row": (ONE, "LINE", "the last line of data"),
-    "columns": (SEVERAL, "NAME", "names for the columns, in order"),
+    "time": NAMES("the column of times, the year and month columns, or none"),
+    "count_by": one_of(("day", "week", "month", "quarter", "year"))("each row is one case: count them by this"),
+    "sheet": TEXT("the sheet of a workbook"),
+    "where": named(several(_CELL))("use only these rows"),
+    "start": TEXT("when the model starts"),
+    "end": TEXT("the last time to use"),
+    "period": EXPRESSION("a row's length, such as month"),
+    "dates": one_of(_DATES)("how dates are written"),
+    "weeks": one_of(("iso", "mmwr"))("how weeks are numbered"),
+    "absent": one_of(("zero", "missing"))("what a period with no row is"),
+    "hidden": one_of(("keep", "skip"))("what to do with a workbook's hidden rows"),
+    "repeats": one_of(("sum", "mean", "first", "last"))("how to combine rows of one time"),
+    "cumulative": FLAG("whether counts are running totals"),
+    "series": TEXT("in a long table, the column of series names"),
+    "value": TEXT("in a long table, the column of values"),
+    "missing": several(_CELL)("cells that mean missing"),
+    "replace": named(SCALAR)("cells to read as a value"),
+    "round": FLAG("whether to round fractional counts"),
+    "decimal": one_of((".", ","))("the decimal mark"),
+    "delimiter": TEXT("what separates cells"),
+    "encoding": TEXT("the file's encoding"),
+    "header": SCALAR("the header's line, or false"),
+    "last_row": whole(1)("the last line of data"),
+    "columns": NAMES("names for the columns, in order"),
 }
+DATA = Keys({"file": TEXT, **FLAGS})
 
 
 def flag(key: str) -> str:

@@ -10,7 +10,7 @@ from statistics import mode
 
 import numpy as np
 
-from lyssafit.errors import InputError, Place, listed, quoted
+from lyssafit.support.errors import InputError, Place, listed, quoted
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.dates import ORDERS, is_date, month_number, parse_date
 from lyssafit.surveillance.numbers import is_number, parse_number

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 from lyssafit.surveillance.cells import MISSING, Cells, Exact
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.workbooks import UNCALCULATED

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lyssafit.arrays import Array
-from lyssafit.document import Node
+from lyssafit.support.arrays import Array
+from lyssafit.support.document import Node
 from lyssafit.surveillance.calendar import Calendar, Span
 from lyssafit.surveillance.dates import read_date
 

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import codecs
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
-from lyssafit.document import Node
-from lyssafit.errors import Place, quoted
+from lyssafit.support.document import Node
+from lyssafit.support.errors import Place, quoted
+from lyssafit.support.keys import (
+    Keys,
+)
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import fold
-from lyssafit.surveillance.keys import FLAGS, flag
+from lyssafit.surveillance.keys import DATA, flag
 
-KEYS = ("file", *FLAGS)
-DATE_FORMS = ("true", "false", "day_first", "month_first", "year_first", "year_month", "year_week", "excel")
-WEEKS = ("iso", "mmwr")
-REPEATS = ("sum", "mean", "first", "last")
 _NOWHERE = Node(None, "`data`", Place("the study"))
 
 
@@ -59,48 +58,26 @@ class Options:
         return self.key(name) + ":" * (not self.flags)
 
 
-def read_options(node: Node, extra: tuple[str, ...] = ()) -> Options:
-    node.mapping((*KEYS, *extra))
-
-    def choice(key: str, choices: tuple[str, ...]) -> str | None:
-        return node[key].choice(choices) if node[key].given else None
-
-    delimiter = node["delimiter"].optional_text()
-    delimiter = {"tab": "\t", "space": " "}.get(delimiter or "", delimiter)
+def read_options(node: Node, keys: Keys = DATA) -> Options:
+    given = keys.read(node)
+    delimiter = {"tab": "\t", "space": " "}.get(given.get("delimiter", ""), given.get("delimiter"))
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         node["delimiter"].fail('a delimiter is one character, such as ";", or the word tab. Correct it.')
     if len(node["time"].items()) > 3:
         node["time"].fail("time comes from at most three columns. Give [year, month, day].")
-    for key in ("file", "start", "end"):
-        node[key].text("")
-    replace = {fold(text): new.text("") for text, new in node["replace"].mapping().items()}
-    return Options(
-        node=node,
-        sheet=node["sheet"].optional_text(),
-        encoding=_encoding(node["encoding"]),
-        delimiter=delimiter,
-        decimal=choice("decimal", (".", ",")),
-        header=_header(node["header"]),
-        columns=tuple(item.text() for item in node["columns"].items()),
-        last_row=node["last_row"].integer(least=1) if node["last_row"].given else None,
-        time=tuple(item.text() for item in node["time"].items()),
-        dates=choice("dates", DATE_FORMS),
-        weeks=choice("weeks", WEEKS),
-        period=read_period(node["period"]) if node["period"].given else None,
-        where={
-            name: tuple(item.text("") for item in values.items() or [values])
-            for name, values in node["where"].mapping().items()
+    replace = given.get("replace", {}) | {item.text(""): "" for item in node["missing"].items()}
+    given |= {
+        "encoding": _encoding(node["encoding"]),
+        "delimiter": delimiter,
+        "header": _header(node["header"]),
+        "period": read_period(node["period"]) if node["period"].given else None,
+        "where": {
+            name: tuple(one.text("") for one in own.items() or [own]) for name, own in node["where"].mapping().items()
         },
-        series=node["series"].optional_text(),
-        value=node["value"].optional_text(),
-        count_by=SPANS[node["count_by"].choice(SPANS)] if node["count_by"].given else None,
-        cumulative=node["cumulative"].flag(False) if node["cumulative"].given else None,
-        repeats=choice("repeats", REPEATS),
-        replace=replace | {fold(item.text("")): "" for item in node["missing"].items()},
-        round=node["round"].flag(False),
-        absent=choice("absent", ("zero", "missing")),
-        hidden=choice("hidden", ("keep", "skip")),
-    )
+        "count_by": SPANS.get(given.get("count_by", "")),
+        "replace": {fold(text): new for text, new in replace.items()},
+    }
+    return Options(node, **{one.name: given[one.name] for one in fields(Options) if one.name in given})
 
 
 def _header(node: Node) -> int | None:

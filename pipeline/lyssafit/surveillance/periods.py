@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 from lyssafit.surveillance.calendar import DAYS_IN, MONTHS_IN, SPANS, Calendar, Span
 from lyssafit.surveillance.dates import read_date
 from lyssafit.surveillance.observations import Clock, Periods, numeric_periods, usual_spacing

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lyssafit.arrays import Array
-from lyssafit.errors import InputError, listed, quoted
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError, listed, quoted
 from lyssafit.surveillance import periods as timing
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import Cells, fold

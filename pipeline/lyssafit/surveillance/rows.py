@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from lyssafit.arrays import Array
-from lyssafit.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError, Place, quoted, suggestion
 from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.dates import ORDERS, is_date, parse_date
 from lyssafit.surveillance.numbers import is_number, parse_number

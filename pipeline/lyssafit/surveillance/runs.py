@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from lyssafit.document import Node
-from lyssafit.errors import Place, listed
+from lyssafit.support.document import Node
+from lyssafit.support.errors import Place, listed
 from lyssafit.surveillance.numbers import is_number, read_numbers
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.rows import Rows, is_total

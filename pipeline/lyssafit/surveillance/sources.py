@@ -14,8 +14,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from lyssafit.errors import InputError, Place, listed, quoted, suggestion
-from lyssafit.files import detect_encoding, read_bytes
+from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.files import detect_encoding, read_bytes
 from lyssafit.surveillance.cells import Exact, fold
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.workbooks import EPOCH_1900, MOST_MEGABYTES, open_workbook, readable

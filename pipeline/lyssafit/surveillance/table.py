@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lyssafit.arrays import Array
-from lyssafit.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
 from lyssafit.surveillance.cells import MISSING, Cells, clean, fold
 from lyssafit.surveillance.dates import is_date, without_clock
 from lyssafit.surveillance.numbers import is_number

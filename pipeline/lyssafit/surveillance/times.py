@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.dates import ORDERS, month_number, parse_date

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.observations import Column, Periods
 from lyssafit.surveillance.options import Options

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
-from lyssafit.errors import InputError, Place
+from lyssafit.support.errors import InputError, Place
 
 MOST_MEGABYTES = 1000
 MOST_CELLS = 50_000_000

@@ -3,40 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.arrays import Array
 from lyssafit.inference.scales import Unbounded, Unknown
+from lyssafit.support.arrays import Array
 
-QUANTILES = {"q2.5": 0.025, "q5": 0.05, "q50": 0.5, "q95": 0.95, "q97.5": 0.975}
 PERCENTILES = np.linspace(0.025, 0.975, 39)
 
 
-def summarise(draws: Array) -> dict[str, float]:
-    """The mean, sd and quantiles of the finite draws; NaN if there are none."""
-    finite = draws[np.isfinite(draws)]
-    if not len(finite):
-        return dict.fromkeys(("mean", "sd", *QUANTILES), np.nan)
-    quantiles = np.quantile(finite, list(QUANTILES.values()))
+@dataclass(frozen=True)
+class Summary:
+    """`lower` and `upper` are the ends of the 95 % interval. All are NaN if there was no finite draw."""
+
+    mean: float
+    sd: float
+    lower: float
+    q5: float
+    median: float
+    q95: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class R0Summary(Summary):
+    p_above_1: float
+    draws: int
+    failed: int
+
+
+def summarise(draws: Array) -> Summary:
+    if not len(finite := draws[np.isfinite(draws)]):
+        return Summary(*[np.nan] * 7)
     spread = float(finite.std(ddof=1)) if len(finite) > 1 else 0.0
-    return {"mean": float(finite.mean()), "sd": spread, **dict(zip(QUANTILES, map(float, quantiles), strict=True))}
+    return Summary(float(finite.mean()), spread, *np.quantile(finite, [0.025, 0.05, 0.5, 0.95, 0.975]).tolist())
 
 
-def summarise_r0(draws: Array) -> dict[str, float]:
+def summarise_r0(draws: Array) -> R0Summary:
     finite = draws[np.isfinite(draws)]
     above = float(np.mean(finite > 1)) if len(finite) else np.nan
-    return summarise(draws) | {"p_above_1": above, "draws": len(draws), "failed": len(draws) - len(finite)}
+    return R0Summary(**vars(summarise(draws)), p_above_1=above, draws=len(draws), failed=len(draws) - len(finite))
 
 
-def describe_r0(numbers: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The summary of R0 with those of its routes inside it, and the `PERCENTILES` of each for plotting."""
-    routes = {label.removeprefix("R0_"): summarise_r0(draws) for label, draws in numbers.items() if label != "R0"}
-    percentiles = {
-        label: np.quantile(r[np.isfinite(r)], PERCENTILES) for label, r in numbers.items() if np.isfinite(r).any()
-    }
-    return {**summarise_r0(numbers["R0"]), "routes": routes}, percentiles
+def percentiles(numbers: Mapping[str, Array]) -> dict[str, Array]:
+    return {name: np.quantile(r[np.isfinite(r)], PERCENTILES) for name, r in numbers.items() if np.isfinite(r).any()}
 
 
 def normal_draws(

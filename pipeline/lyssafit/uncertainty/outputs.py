@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from lyssafit.arrays import Array, Values, batch_size, subset
 from lyssafit.chance.branching import branching
 from lyssafit.dynamics.equilibria import equilibria
 from lyssafit.dynamics.reproduction import reproduction
@@ -17,6 +16,7 @@ from lyssafit.engine.system import total
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, Values, batch_size, subset
 
 KINDS = ("R0", "value", "flow", "peak", "equilibrium", "outbreak")
 _PEAK_POINTS = 400

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lyssafit.arrays import Array
-from lyssafit.errors import InputError, listed
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError, listed
 
 COLUMNS = ["output", "parameter", "prcc", "lower", "upper", "p_value"]
 _CHUNK = 50_000

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 from SALib.sample import latin
 
-from lyssafit.arrays import Array
 from lyssafit.inference.priors import Prior
 from lyssafit.model.definition import Parameter
+from lyssafit.support.arrays import Array
 
 Ranges = Mapping[str, Prior]
 

@@ -3,29 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from lyssafit.arrays import Array
-from lyssafit.errors import listed
 from lyssafit.inference.priors import Prior
 from lyssafit.model.definition import Definition
+from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.outputs import Output, evaluate_all
 from lyssafit.uncertainty.prcc import COLUMNS, Ranks, concordance, varies
 from lyssafit.uncertainty.ranges import Ranges, latin_hypercube
 
-WIDEST_MARGIN = 0.05
+
+@dataclass(frozen=True)
+class Stability:
+    """The widest half-interval, and the least concordance of the sample's two halves."""
+
+    margin: float = np.nan
+    concordance: float = np.nan
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Flaw:
+    """An output `failed` in some of the `runs`, or is `still`, or is not monotone in the inputs that are `turning`.
+
+    Failures go with the inputs in `clues`: each a name, whether it is its high values, and where those begin.
+    """
+
+    output: str
+    runs: int
+    failed: int = 0
+    clues: tuple[tuple[str, bool, float], ...] = ()
+    still: bool = False
+    turning: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
-    """`stability` holds the widest half-interval, and the least concordance of the sample's two halves."""
-
-    table: pd.DataFrame
-    warnings: list[str]
-    stability: dict[str, float]
+    prcc: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    flaws: list[Flaw] = field(default_factory=list)
+    stability: Stability = Stability()
     dummy: str = ""
 
 
@@ -55,72 +73,38 @@ def analyse(
     threads: int | None,
 ) -> Analysis:
     if not (outputs and ranges):
-        return Analysis(
-            pd.DataFrame(columns=COLUMNS), ["No output depends on a parameter that varies."] if outputs else [], {}
-        )
+        return Analysis()
     dummy = "dummy"
     while dummy in ranges:
         dummy += "_"
     inputs = latin_hypercube({**ranges, dummy: Prior("uniform", (0.0, 1.0), (0.0, 1.0))}, samples, rng)
-    found = analyse_runs(inputs, evaluate_all(model, outputs, inputs, threads), "Raise `sensitivity.samples`.")
-    return Analysis(found.table, found.warnings, found.stability, dummy)
+    return replace(analyse_runs(inputs, evaluate_all(model, outputs, inputs, threads)), dummy=dummy)
 
 
-def analyse_runs(inputs: Mapping[str, Array], outputs: Mapping[str, Array], remedy: str) -> Analysis:
+def analyse_runs(inputs: Mapping[str, Array], outputs: Mapping[str, Array]) -> Analysis:
     """PRCC of each output, over the runs in which it is finite."""
-    tables, problems = [], _Problems()
+    tables, flaws = [], []
     agreement, ranked, ranked_runs = 1.0, None, np.zeros(0, bool)
     for label, output in outputs.items():
         runs = np.isfinite(output)
         if not runs.all():
-            problems.add(
-                f"cannot be computed in {int(np.sum(~runs)):,} of {len(runs):,} runs, which are left "
-                f"out{_where(inputs, ~runs)}",
-                label,
-            )
-        if runs.sum() < len(inputs) + 3 and not runs.all():
-            continue
+            flaws.append(Flaw(label, len(runs), int(np.sum(~runs)), _clues(inputs, ~runs)))
+            if runs.sum() < len(inputs) + 3:
+                continue
         if not varies(output[runs]):
-            problems.add("does not vary, so it has no PRCC", label)
+            flaws.append(Flaw(label, len(runs), still=True))
             continue
         if ranked is None or not np.array_equal(runs, ranked_runs):
-            ranked, ranked_runs = (
-                Ranks(inputs if runs.all() else {name: values[runs] for name, values in inputs.items()}),
-                runs,
-            )
+            ranked, ranked_runs = Ranks(inputs if runs.all() else {n: own[runs] for n, own in inputs.items()}), runs
         tables.append(ranked.table(label, output[runs]))
         if turning := ranked.not_monotone(output[runs]):
-            problems.add(
-                f"is not monotone in {listed(turning)}, so PRCC understates that effect; use Sobol indices", label
-            )
+            flaws.append(Flaw(label, len(runs), turning=tuple(turning)))
         agreement = min(agreement, _agreement(inputs, output, np.flatnonzero(runs)))
     if not tables:
-        return Analysis(pd.DataFrame(columns=COLUMNS), problems.sentences(), {})
+        return Analysis(flaws=flaws)
     table = pd.concat(tables, ignore_index=True)
     margin = float((table["upper"] - table["lower"]).max() / 2)
-    warnings = problems.sentences()
-    # Inputs of equal strength swap places in any sample, so it is the intervals that decide.
-    if margin > WIDEST_MARGIN:
-        warnings.append(
-            f"The sample is too small: a PRCC is uncertain by up to {margin:.2f}, and the sample's two halves agree "
-            f"on the ranking to {agreement:.2f} (1 is full agreement). {remedy}"
-        )
-    return Analysis(table, warnings, {"margin": margin, "concordance": agreement})
-
-
-class _Problems:
-    """Outputs with the same trouble share one sentence."""
-
-    def __init__(self) -> None:
-        self.labels: dict[str, list[str]] = {}
-
-    def add(self, trouble: str, label: str) -> None:
-        self.labels.setdefault(trouble, []).append(label)
-
-    def sentences(self) -> list[str]:
-        return [
-            f"{'Each of ' * (len(labels) > 1)}{listed(labels, 4)} {trouble}." for trouble, labels in self.labels.items()
-        ]
+    return Analysis(prcc=table, flaws=flaws, stability=Stability(margin, agreement))
 
 
 def _agreement(inputs: Mapping[str, Array], output: Array, runs: Array) -> float:
@@ -134,14 +118,11 @@ def _agreement(inputs: Mapping[str, Array], output: Array, runs: Array) -> float
     return concordance(*(table["prcc"].to_numpy() for table in tables))
 
 
-def _where(inputs: Mapping[str, Array], failed: Array) -> str:
+def _clues(inputs: Mapping[str, Array], failed: Array) -> tuple[tuple[str, bool, float], ...]:
     """The inputs whose high or low values go with failure, far beyond chance."""
-    if failed.all():
-        return ""
-    clues = []
-    for name, values in inputs.items():
-        above = np.mean(values[failed] > np.median(values))
-        if abs(above - 0.5) * np.sqrt(failed.sum()) > 2:
-            low, high = np.quantile(values[failed], [0.05, 0.95])
-            clues.append(f"{name} is above {low:.3g}" if above > 0.5 else f"{name} is below {high:.3g}")
-    return f" (mostly where {listed(clues, 4)})" if clues else ""
+    highs = {name: np.mean(values[failed] > np.median(values)) for name, values in inputs.items() if not failed.all()}
+    return tuple(
+        (name, bool(high > 0.5), float(np.quantile(inputs[name][failed], 0.05 if high > 0.5 else 0.95)))
+        for name, high in highs.items()
+        if abs(high - 0.5) * np.sqrt(failed.sum()) > 2
+    )

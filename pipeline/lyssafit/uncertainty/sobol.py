@@ -9,19 +9,17 @@ import pandas as pd
 from SALib.analyze import sobol as analysis
 from SALib.sample import sobol as design
 
-from lyssafit.arrays import Array
-from lyssafit.errors import listed
+from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.prcc import varies
 from lyssafit.uncertainty.ranges import Ranges, from_unit, unit_problem
 
 COLUMNS = ["output", "parameter", "first", "first_lower", "first_upper", "total", "total_lower", "total_upper"]
-WIDEST_MARGIN = 0.1
 
 
 def sobol_indices(
     ranges: Ranges, function: Callable[[dict[str, Array]], Mapping[str, Array]], base: int, rng: np.random.Generator
-) -> tuple[pd.DataFrame, list[str]]:
-    """First-order and total indices with bootstrap 95 % intervals, from `base` * (inputs + 2) runs; and warnings."""
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """First-order and total indices with 95 % intervals, from `base` * (inputs + 2) runs; and the failed blocks."""
     problem, seed = unit_problem(len(ranges)), int(rng.integers(1, 2**31))  # SALib takes a seed of 0 as none.
     tables, failed = [], {}
     for label, output in function(
@@ -36,16 +34,4 @@ def sobol_indices(
         found = analysis.analyze(problem, blocks[whole].ravel(), calc_second_order=False, seed=seed)
         limits = [found[kind] + sign * found[f"{kind}_conf"] for kind in ("S1", "ST") for sign in (0, -1, 1)]
         tables.append(pd.DataFrame(dict(zip(COLUMNS, [label, list(ranges), *limits], strict=True))))
-    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
-    warnings = []
-    if failed:
-        warnings.append(
-            f"Up to {max(failed.values()):,} of {base:,} blocks of the Sobol design have a failed run and are left "
-            f"out, which biases the indices of {listed(failed, 4)}. Narrow the ranges."
-        )
-    if (
-        tables
-        and (margin := max((table[f"{kind}_upper"] - table[kind]).max() for kind in ("first", "total"))) > WIDEST_MARGIN
-    ):
-        warnings.append(f"A Sobol index is uncertain by up to {margin:.2f}. Raise `sensitivity.sobol`.")
-    return table, warnings
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS), failed

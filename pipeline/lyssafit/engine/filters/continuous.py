@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
+from lyssafit.engine.chain.leaping import LARGEST_COUNT
 from lyssafit.engine.draws import burst, distinct_hits, noisy_mean
 from lyssafit.engine.elementary import quick_log, single_inverse
 from lyssafit.engine.filters.counts import fill_counts
@@ -30,9 +30,9 @@ from lyssafit.engine.lanes import (
     spread,
     where,
 )
-from lyssafit.engine.leaping import LARGEST_COUNT
 from lyssafit.engine.random import uniform
 from lyssafit.engine.status import BAD_RATE, DRAINED, SOLVED, TOO_MANY_STEPS
+from lyssafit.support.arrays import Array
 
 _MANY = 100.0  # With fewer events than this before the stop, a particle goes exactly.
 _PATIENCE = 32.0  # The events that a particle fires after a leap was not worth it, before it asks again.

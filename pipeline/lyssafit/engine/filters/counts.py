@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
 from lyssafit.engine.elementary import exp, polynomial, single_inverse, single_inverse_sqrt
 from lyssafit.engine.lanes import WIDTH, above, doubles, floor, maximum, row_from, rows_at, spread, where
 from lyssafit.engine.random import uniform
+from lyssafit.support.arrays import Array
 
 _TABLE = 2**15
 # A least-squares polynomial for -log(1 - p) / p, for p up to a half.

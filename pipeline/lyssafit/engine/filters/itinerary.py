@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from lyssafit.arrays import Array
 from lyssafit.engine.filters.system import ChainSystem
 from lyssafit.engine.schedule import Change, timeline
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
 from lyssafit.model.switches import switch_times, switches
+from lyssafit.support.arrays import Array
 
 # A row of `stops`. In turn: the readings before READ_TO are made, the state is kept in SLOT unless that is -1, inputs
 # change, tallies are emptied if RESET, and the walks take a step that stands for the time WANDER.

@@ -13,10 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lyssafit.arrays import Array
 from lyssafit.engine.cache import address_of, compiled, internal, load_source
-from lyssafit.engine.elementary import exp, log1p, logarithm
-from lyssafit.engine.filters.density import LOGNORMAL, NEGATIVE_BINOMIAL, NORMAL, POISSON, log_density
+from lyssafit.engine.density import NEGATIVE_BINOMIAL, POISSON, learn, log_density
 from lyssafit.engine.filters.itinerary import (
     CHANNEL,
     CONSTANT,
@@ -45,10 +43,10 @@ from lyssafit.engine.lanes import (
     sqrt,
     where,
 )
+from lyssafit.support.arrays import Array
 
 _STAGES = (0.0055 / 0.0935, 2 * 0.0935, 0.5)  # A step multiplies by 1 + z + z^2 / 2 + 0.0935 z^3 + 0.0055 z^4.
 _MOST_STEPS = 5000
-_LEAST_MEAN = 1e-9
 
 
 class _Job(NamedTuple):
@@ -247,7 +245,7 @@ def _update(job: _Job, rows: _Rows, channel: int, kind: int, value: float) -> tu
         shared[i] = covariance
         variance += covariance * own[2 + i]
     variance = maximum(1e-150, variance)
-    mean, argument, move, kept = _learn(kind, value, own[0], variance, own[1])
+    mean, argument, move, kept = learn(kind, value, own[0], variance, own[1])
     inverse = 1.0 / variance
     for i in range(job.states):
         change, stretch[i] = shared[i] * inverse * move, spread(1.0)
@@ -261,27 +259,6 @@ def _update(job: _Job, rows: _Rows, channel: int, kind: int, value: float) -> tu
             explained = shared[i] * shared[j] * inverse
             y[_at(job, i, j)] = (y[_at(job, i, j)] - explained) * stretch[i] * stretch[j] + kept * explained
     return mean, where(own[1] > 0.0, argument, 0.0)
-
-
-@internal
-def _learn(kind: int, value: float, mean: Any, variance: Any, argument: Any) -> tuple[Any, Any, Any, Any]:
-    """The predictive mean and argument; how far the expectation moves; and the share of its variance that is kept."""
-    if kind == NORMAL:
-        whole = variance + argument * argument
-        return mean, sqrt(whole), variance / whole * (value - mean), argument * argument / whole
-    mean = maximum(_LEAST_MEAN, mean)
-    if kind == LOGNORMAL:
-        before = log1p(variance / (mean * mean))
-        whole, centre = before + argument * argument, logarithm(mean) - 0.5 * before
-        after = before * argument * argument / whole
-        factor = exp(before / whole * (math.log(value) - centre) + 0.5 * (after - before))
-        return exp(centre), sqrt(whole), mean * (factor - 1.0), factor * factor * argument * argument / whole
-    extra = spread(0.0) if kind == POISSON else 1.0 / argument
-    excess = variance + (mean * mean + variance) * extra
-    whole = mean + excess
-    move = variance / whole * (value - mean)
-    moved = mean + move
-    return mean, minimum(1e12, mean * mean / excess), move, (moved + (moved * moved + variance) * extra) / whole
 
 
 @internal

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lyssafit.arrays import Array
 from lyssafit.engine.cache import address_of, compiled, internal, load_source
+from lyssafit.engine.density import log_density
 from lyssafit.engine.draws import normal
 from lyssafit.engine.elementary import exp
 from lyssafit.engine.filters.continuous import advance_continuously
 from lyssafit.engine.filters.counts import normal_table
-from lyssafit.engine.filters.density import log_density
 from lyssafit.engine.filters.itinerary import (
     CHANNEL,
     CONSTANT,
@@ -46,6 +45,7 @@ from lyssafit.engine.lanes import (
 )
 from lyssafit.engine.random import uniform
 from lyssafit.engine.status import BAD_RATE, BAD_START, LOST, SOLVED
+from lyssafit.support.arrays import Array
 
 STREAM_WORDS = 4 * WIDTH
 

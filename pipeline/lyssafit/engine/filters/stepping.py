@@ -10,12 +10,12 @@ import math
 from typing import Any
 
 from lyssafit.engine.cache import internal
+from lyssafit.engine.chain.leaping import LARGEST_COUNT
 from lyssafit.engine.draws import unit_gamma
 from lyssafit.engine.elementary import share_gone, single_inverse
 from lyssafit.engine.filters.counts import fill_counts
 from lyssafit.engine.filters.swarm import NOISE, SOURCE, TILE, Bench, Swarm, block_of, take_rates, tile_rows
 from lyssafit.engine.lanes import ALL, WIDTH, call, maximum, minimum, rows_at, spread, where
-from lyssafit.engine.leaping import LARGEST_COUNT
 from lyssafit.engine.status import BAD_RATE, SOLVED
 
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from lyssafit.arrays import Array
 from lyssafit.engine.cache import internal
 from lyssafit.engine.lanes import WIDTH, call, minimum, rows_at
+from lyssafit.support.arrays import Array
 
 SOURCE, NOISE = range(2)
 TILE = 16

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from lyssafit.arrays import Array
-from lyssafit.engine.leaping import LARGEST_COUNT
+from lyssafit.engine.chain.leaping import LARGEST_COUNT
 from lyssafit.engine.source import HEADER, KernelSource, kernel_source, plain_function
 from lyssafit.model.definition import Definition, Flow, names_of
 from lyssafit.model.functions import TIME, maximum, minimum, positive
+from lyssafit.support.arrays import Array
 
 FILTER_HEADER = HEADER.replace("exp, ", "") + "from lyssafit.engine.elementary import exp\n"
 NEVER = 1e100  # A time of clearing that is later than this has not come.

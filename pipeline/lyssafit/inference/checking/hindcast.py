@@ -6,23 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.arrays import Array
 from lyssafit.engine.filters.particles import Filtered, ParticleFilter
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
-from lyssafit.engine.status import LOST, SOLVED, describe_failures
+from lyssafit.engine.status import LOST, SOLVED, Failures, failures
 from lyssafit.inference.likelihood.estimates import Seed, require_some, run_filters
-from lyssafit.inference.prediction import Prediction
-from lyssafit.tasks import Mapper
+from lyssafit.inference.likelihood.prediction import Prediction
+from lyssafit.support.arrays import Array
+from lyssafit.support.tasks import Mapper
 
 
 @dataclass(frozen=True, eq=False)
 class Hindcast:
-    """`found` has a row for each of the draws whose indices are in `kept`. `failures` is a clause on the others."""
+    """`found` has a row for each of the draws whose indices are in `kept`."""
 
     found: Filtered
     kept: Array
-    failures: str
+    failures: Failures
 
     @property
     def prediction(self) -> Prediction:
@@ -50,7 +50,7 @@ def hindcast(
                 whole[lost] = part
     require_some(found, particle_filter)
     kept = np.flatnonzero(found.status == SOLVED)
-    return Hindcast(Filtered(*(part[kept] for part in found)), kept, describe_failures(found.status))
+    return Hindcast(Filtered(*(part[kept] for part in found)), kept, failures(found.status))
 
 
 def affordable_draws(work: float, fewest: int, most: int) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 
 _CLEAR = 3.0  # Standard errors of a slope.
 _LEAST_FACTOR = 2.5

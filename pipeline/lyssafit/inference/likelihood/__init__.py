@@ -1,1 +1,1 @@
-"""The likelihood of data that arise from a Markov chain."""
+"""The likelihood of data that arise from the ODE or from the Markov chain."""

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from lyssafit.arrays import Array, Values, as_matrix
+from lyssafit.engine.density import data_constant
 from lyssafit.engine.filters.itinerary import Readings, plan_itinerary
 from lyssafit.engine.filters.moment_source import MomentSource, followed, moment_source
 from lyssafit.engine.filters.moments import MomentFilter
@@ -21,11 +21,12 @@ from lyssafit.engine.filters.system import ChainSystem, Channel, Walk
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.engine.status import NOT_FINITE, SOLVED
-from lyssafit.inference import noise
-from lyssafit.inference.prediction import Prediction, Predictor
-from lyssafit.inference.problem import Problem
+from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.prediction import Prediction, Predictor
+from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
+from lyssafit.support.arrays import Array, Values, as_matrix
 
 MOST_FOLLOWED = 60
 _NO_TIMES = np.empty(0)
@@ -48,7 +49,7 @@ class ChainProcess:
     ) -> ParticleFilter:
         """With nothing `observed`, the particles are free paths. Their states are kept at the times `kept`."""
         values = np.full(len(predictor.rows), np.nan) if observed is None else observed
-        constants = np.array([noise.data_constant(*pair) for pair in zip(predictor.kinds, values, strict=True)])
+        constants = np.array([data_constant(*pair) for pair in zip(predictor.kinds, values, strict=True)])
         periods, system = predictor.periods, self.system(predictor)
         # A period may open a little before the last one closes, and no event can count in both.
         opens = np.maximum(periods.opens, np.append(origin, periods.closes[:-1])) if system.tallies else _NO_TIMES

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from lyssafit.arrays import Array
 from lyssafit.engine.filters.itinerary import CHANNEL, VALUE
 from lyssafit.engine.filters.particles import Filtered, ParticleFilter
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.engine.status import LOST, SOLVED
-from lyssafit.tasks import Mapper
+from lyssafit.support.arrays import Array
+from lyssafit.support.tasks import Mapper
 
 Seed = tuple[int, ...]
 
@@ -80,12 +80,6 @@ class LogLikelihood:
     particles: int = 0
     filters: int = 0
     lost: int = 0
-
-    @property
-    def warnings(self) -> list[str]:
-        lost = f"{self.lost} of {self.filters} filters lost every particle, and count as zero. Use more particles."
-        rough = "The filters differ so much that the log-likelihood is probably too low. Use more particles."
-        return [lost] if self.lost else [rough] * (self.se > 0.7)
 
 
 def estimate_log_likelihood(

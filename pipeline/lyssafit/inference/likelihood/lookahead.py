@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import softmax
 
-from lyssafit.arrays import Array
+from lyssafit.support.arrays import Array
 
 _CAUTION = 0.85  # A guess that is too sure costs more than one that is too flat.
 _DEEPEST = 7.0  # The most by which the log of a guess may differ between two particles.

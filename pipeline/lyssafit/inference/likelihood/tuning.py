@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyssafit.arrays import Array
 from lyssafit.engine.filters.particles import Filtered, ParticleFilter
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.engine.status import LOST, SOLVED
 from lyssafit.inference.likelihood.estimates import OVERHEAD, Seed, require_some, run_filters
 from lyssafit.inference.likelihood.lookahead import learn_lookahead
-from lyssafit.tasks import Mapper
+from lyssafit.support.arrays import Array
+from lyssafit.support.tasks import Mapper
 
 VARIANCE = 0.8  # Of the log-likelihood. Near 1, a weighted draw costs least (Doucet et al., 2015).
 PAIRS = 16

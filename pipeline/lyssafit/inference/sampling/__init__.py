@@ -1,1 +1,1 @@
-"""From the posterior of an approximate likelihood to that of the chain itself."""
+"""Drawing from a posterior with emcee, through transport maps."""

@@ -1,14 +1,11 @@
 # yaml-language-server: $schema=../../schemas/study.schema.json
-# DVC can watch only keys that exist, so keep the empty ones.
 title: An example, with made-up monthly counts
 model: ../../models/rabies.yaml
-parameter_set:
 set: {gamma: 10}
 seed: 1
 process: chain
 
 data: {file: ../../data/cases.csv, time: month}
-synthetic: {}
 inputs: {immune: immune}
 
 observe:
@@ -33,4 +30,3 @@ planning:
   scenarios:
     Sustain 70 % immune: {set: {immune: 0.7}}
   levers: {immune: [0, 1]}
-chance: {}

@@ -1,0 +1,1 @@
+"""Compiled paths of the Markov chain."""

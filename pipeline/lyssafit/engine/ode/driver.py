@@ -1,0 +1,371 @@
+"""The compiled loop that takes a batch of parameter sets through a system, whatever the model.
+
+Each lane runs its own set at its own pace, and takes the next set when it finishes. So no set waits for another,
+and a result does not depend on the rest of the batch.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lyssafit.engine.cache import compiled, internal
+from lyssafit.engine.lanes import (
+    WIDTH,
+    absolute,
+    call,
+    call_score,
+    doubles,
+    first_lane,
+    maximum,
+    minimum,
+    rough_power,
+    rows_at,
+    rows_in,
+    spread,
+    where,
+)
+from lyssafit.engine.ode import steppers
+from lyssafit.engine.ode.steppers import Work
+from lyssafit.engine.status import NEGATIVE, NOT_FINITE, SOLVED, STIFF, TOO_MANY_STEPS
+from lyssafit.support.arrays import Array
+
+_CHECK_EVERY = 256
+_STIFF_STEPS = 4000  # With more steps than this ahead at the limit of stability, the implicit method is cheaper.
+
+# Rows of the lanes' own bookkeeping.
+_T, _H, _STOP, _DUE, _FLOOR, _STEPS, _CHECK, _LOWEST, _MEMORY, _FASTEST, _LONGEST, _RESUME, _ROWS = range(13)
+
+
+class Job(NamedTuple):
+    """Addresses of the generated functions, sizes and tolerances. The last three addresses are 0 where not wanted."""
+
+    start: int
+    prepare: int
+    rates: int
+    outputs: int
+    switch: int
+    slope: int
+    score: int
+    table: int
+    switches: int
+    states: int
+    controlled: int
+    non_negative: int
+    parameters: int
+    prepared: int
+    channels: int
+    constants: int
+    most_steps: int
+    rtol: float
+    atol: float
+    longest_step: float
+
+
+@compiled
+def run_explicit(
+    job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array
+) -> None:
+    _run(
+        job,
+        sets,
+        todo,
+        times,
+        changes,
+        out,
+        scores,
+        status,
+        None,
+        np.zeros(_memory(job)),
+        np.zeros((3, WIDTH), np.int64),
+    )
+
+
+@compiled
+def run_implicit(
+    job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array
+) -> None:
+    _run(
+        job, sets, todo, times, changes, out, scores, status, 1, np.zeros(_memory(job)), np.zeros((3, WIDTH), np.int64)
+    )
+
+
+@internal
+def _memory(job: Job) -> int:
+    n = job.states
+    matrix = n * (n + 3) + 1 if job.slope else 0
+    return WIDTH * (2 + _ROWS + job.parameters + job.prepared + 11 * n + _scratch_rows(job) + matrix)
+
+
+@internal
+def _scratch_rows(job: Job) -> int:
+    return job.states + job.constants + job.channels + 2 * job.switches + 2
+
+
+@internal
+def _lay_out(job: Job, memory: Array) -> Any:
+    n, own = job.states, rows_in(memory)
+    p = rows_at(own, _ROWS + 1)
+    y = rows_at(p, job.parameters + job.prepared)
+    scratch = rows_at(y, 11 * n)
+    matrix = rows_at(scratch, _scratch_rows(job))
+    work = Work(
+        n, rows_at(own, _ROWS), p, y, rows_at(y, n), rows_at(y, 2 * n), rows_at(y, 3 * n), rows_at(y, 4 * n),
+        rows_at(y, 5 * n), rows_at(y, 10 * n), matrix,
+    )  # fmt: skip
+    return own, work, scratch
+
+
+@internal
+def _run(
+    job: Job, sets: Array, todo: Array, times: Array, changes: Array, out: Array, scores: Array, status: Array,
+    implicit: Any, memory: Array, cursors: Array,
+) -> None:  # fmt: skip
+    """`times` ends with infinity. `cursors` holds each lane's set, next output and next change.
+
+    Where no score is wanted, `scores` gets the time at which each set ended.
+    """
+    own, w, scratch = _lay_out(job, memory)
+    cells = doubles(own)
+    end = times[len(times) - 2]
+    taken, busy, fresh, restarted = 0, 0, 0, 0
+    while True:
+        for lane in range(WIDTH):
+            if not busy >> lane & 1 and taken < len(todo):
+                cursors[0, lane], cursors[1, lane], cursors[2, lane] = todo[taken], 0, 0
+                taken += 1
+                for j in range(job.parameters):
+                    doubles(w.p)[j * WIDTH + lane] = sets[cursors[0, lane], j]
+                cells[_T * WIDTH + lane] = 0.0
+                cells[_DUE * WIDTH + lane] = times[0]
+                _apply_changes(own, w, lane, sets, changes, cursors, end)
+                fresh |= 1 << lane
+        busy |= fresh
+        if not busy:
+            return
+        if fresh | restarted:
+            _restart(job, own, w, scratch, fresh, fresh | restarted, end, out, cursors)
+        w, arrived, troubled = _advance(job, own, w, scratch, busy, times, out, cursors, implicit)
+        fresh, restarted = 0, 0
+        for lane in range(WIDTH):
+            verdict = -1
+            if troubled >> lane & 1:
+                verdict = _diagnose(job, own, w, lane, end, len(changes))
+            if verdict < 0 and arrived >> lane & 1:
+                if cells[_T * WIDTH + lane] >= end:
+                    verdict = SOLVED
+                else:
+                    cells[_T * WIDTH + lane] = max(cells[_T * WIDTH + lane], cells[_RESUME * WIDTH + lane])
+                    _apply_changes(own, w, lane, sets, changes, cursors, end)
+                    restarted |= 1 << lane
+            if verdict >= 0:
+                index = cursors[0, lane]
+                status[index] = verdict
+                busy &= ~(1 << lane)
+                if not job.score:
+                    scores[index] = cells[_T * WIDTH + lane]
+                elif verdict == SOLVED:
+                    row = np.int64(out.ctypes.data) + 8 * lane * out.shape[1]
+                    scores[index] = call_score(job.score, doubles(row), doubles(job.table))
+
+
+@internal
+def _apply_changes(own: Any, w: Work, lane: int, sets: Array, changes: Array, cursors: Array, end: float) -> None:
+    """A change is a row (time, parameter, column, value): the new value is the set's column, if any, times `value`."""
+    cells, next_change = doubles(own), cursors[2, lane]
+    while next_change < len(changes) and changes[next_change, 0] <= cells[_T * WIDTH + lane]:
+        column = int(changes[next_change, 2])
+        value = changes[next_change, 3] * (sets[cursors[0, lane], column] if column >= 0 else 1.0)
+        doubles(w.p)[int(changes[next_change, 1]) * WIDTH + lane] = value
+        next_change += 1
+    cursors[2, lane] = next_change
+    cells[_STOP * WIDTH + lane] = min(changes[next_change, 0], end) if next_change < len(changes) else end
+
+
+@internal
+def _restart(
+    job: Job, own: Any, w: Work, scratch: Any, fresh: int, changed: int, end: float, out: Array, cursors: Array
+) -> None:
+    """Start the `fresh` lanes, and renew the rates of all whose parameters have `changed`."""
+    w.clock[0] = own[_T]
+    call(job.prepare, w.clock, w.y, w.p, rows_at(w.p, job.parameters))
+    own[_LONGEST] = where(changed, job.longest_step, own[_LONGEST])
+    own[_RESUME] = where(changed, 0.0, own[_RESUME])
+    if job.switch:
+        _stop_at_switch(job, own, w, scratch, changed)
+        w.clock[0] = own[_T]
+    if fresh:
+        call(job.start, w.clock, w.y, w.p, scratch)
+        for i in range(w.n):
+            w.y[i] = where(fresh, scratch[i], w.y[i])
+        for lane in range(WIDTH):
+            if fresh >> lane & 1:
+                row = lane if job.score else cursors[0, lane]
+                for j in range(job.constants):
+                    out[row, out.shape[1] - job.constants + j] = doubles(scratch)[(w.n + j) * WIDTH + lane]
+    call(job.rates, w.clock, w.y, w.p, w.last)
+    size, speed = spread(1e-300), spread(1e-300)
+    for i in range(w.n):
+        w.first[i] = where(changed, w.last[i], w.first[i])
+        if i < job.controlled:
+            size += absolute(w.y[i])
+            speed += absolute(w.last[i])
+    guess = minimum(maximum(0.001 * size / speed, 1e-9 * end), 0.001 * end)
+    own[_H] = where(fresh, maximum(guess, 1e-30), own[_H])
+    own[_LOWEST] = where(fresh, -1e-9 * (size + 1e-3) - 100.0 * job.atol, own[_LOWEST])
+    own[_FLOOR] = where(fresh, job.atol, own[_FLOOR])
+    own[_STEPS] = where(fresh, 0.0, own[_STEPS])
+    own[_CHECK] = where(fresh, min(_CHECK_EVERY, job.most_steps), own[_CHECK])
+    own[_MEMORY] = where(fresh, 1.0, own[_MEMORY])
+
+
+@internal
+def _stop_at_switch(job: Job, own: Any, w: Work, scratch: Any, changed: int) -> None:
+    """Bring the stop forward to just before the next switch, by a scan and a bisection. The lane resumes just after."""
+    call(job.switch, w.clock, w.y, w.p, scratch)
+    longest = maximum(minimum(0.8 / maximum(scratch[0], 1e-300), job.longest_step), 1e-6 * job.longest_step)
+    own[_LONGEST] = where(changed, longest, own[_LONGEST])
+    low, high, found = own[_T], own[_T], 0
+    seeking = changed & (low < own[_STOP]) if job.switches else 0
+    while seeking:
+        high = where(seeking, minimum(low + 0.5 * longest, own[_STOP]), high)
+        found |= seeking & _switched(job, w, scratch, high)
+        low = where(seeking & ~found, high, low)
+        seeking &= ~found & (low < own[_STOP])
+    seeking = found
+    while seeking:
+        middle = 0.5 * (low + high)
+        past = _switched(job, w, scratch, middle)
+        low, high = where(seeking & ~past, middle, low), where(seeking & past, middle, high)
+        seeking &= high - low > 1e-15 * high + 1e-17 * job.longest_step
+    own[_STOP], own[_RESUME] = where(found, low, own[_STOP]), where(found, high, own[_RESUME])
+
+
+@internal
+def _switched(job: Job, w: Work, before: Any, time: Any) -> int:
+    """The lanes in which some switch has another sign at `time` than it has in `before`."""
+    now, lanes = rows_at(before, job.switches + 1), 0
+    w.clock[0] = time
+    call(job.switch, w.clock, w.y, w.p, now)
+    for j in range(1, job.switches + 1):
+        lanes |= (now[j] > 0.0) ^ (before[j] > 0.0)
+    return lanes
+
+
+@internal
+def _advance(
+    job: Job, own: Any, w: Work, scratch: Any, busy: int, times: Array, out: Array, cursors: Array, implicit: Any
+) -> tuple[Work, int, int]:
+    """Step until some lane has arrived at its stop or needs a look, and return those two sets of lanes."""
+    while True:
+        t, wanted = own[_T], minimum(own[_H], own[_LONGEST])
+        goal = own[_STOP]
+        if implicit is not None:
+            goal = where(own[_DUE] > t, minimum(own[_DUE], goal), goal)
+        closing = t + 1.01 * wanted >= goal
+        h = where(busy, where(closing, goal - t, wanted), 0.0)
+        if implicit is None:
+            steppers.explicit_step(job.rates, w, t, h, job.controlled)
+        else:
+            steppers.implicit_step(job.rates, job.slope, w, t, maximum(h, 1e-200))
+        error, lowest = _measure(job, own, w)
+        accepted = busy & (error <= 1.0)
+        reached = where(accepted, where(closing, goal, t + h), t)
+        if accepted & (own[_DUE] <= reached):
+            _report(job, own, w, scratch, accepted, h, reached, times, out, cursors, implicit)
+
+        # A proportional-integral controller (Gustafsson, 1991), on the squared error.
+        error = maximum(minimum(error, 1e20), 1e-12)
+        order = 5.0 if implicit is None else 4.0
+        factor = 0.9 * rough_power(error, -0.42 / order) * where(accepted, own[_MEMORY], 1.0)
+        proposed = h * minimum(maximum(factor, 0.1), 8.0)
+        own[_H] = where(accepted & closing, maximum(proposed, wanted), proposed)
+        own[_MEMORY] = where(accepted, rough_power(maximum(error, 1e-8), 0.1 / order), own[_MEMORY])
+        # Relative accuracy is out of reach where a state meets or leaves zero at a corner. So each refusal asks for
+        # less, and the demand returns only by degrees.
+        floor = where(accepted, 0.1 * own[_FLOOR], minimum(1e3 * maximum(own[_FLOOR], 1e-30), -1e-5 * own[_LOWEST]))
+        own[_FLOOR] = maximum(floor, job.atol)
+        own[_STEPS] = own[_STEPS] + 1.0
+        own[_T] = reached
+
+        troubled = busy & ((accepted & (lowest < own[_LOWEST])) | (own[_STEPS] >= own[_CHECK]))
+        if implicit is None and troubled:
+            own[_FASTEST] = steppers.explicit_stiffness(w)
+        w = steppers.swapped(w)
+        if busy & ~accepted:
+            for i in range(w.n):
+                w.y[i] = where(accepted, w.y[i], w.trial[i])
+                w.first[i] = where(accepted, w.first[i], w.last[i])
+        arrived = accepted & (reached >= own[_STOP])
+        if arrived | troubled:
+            return w, arrived, troubled
+
+
+@internal
+def _measure(job: Job, own: Any, w: Work) -> Any:
+    """The square of the worst error over its tolerance, NaN if any state is; and the lowest compartment."""
+    worst, total, lowest, floor = spread(0.0), spread(0.0), spread(0.0), own[_FLOOR]
+    for i in range(job.controlled):
+        new, error = w.trial[i], w.error[i]
+        worst = maximum(absolute(error) / (floor + job.rtol * maximum(absolute(w.y[i]), absolute(new))), worst)
+        total += new + error
+    for i in range(job.non_negative):
+        lowest = minimum(lowest, w.trial[i])
+    return worst * worst + total * 0.0, lowest
+
+
+@internal
+def _report(
+    job: Job, own: Any, w: Work, scratch: Any, accepted: int, h: Any, reached: Any, times: Array, out: Array,
+    cursors: Array, implicit: Any,
+) -> None:  # fmt: skip
+    """Write the outputs that fall within the step, from its interpolant."""
+    inverse, values = 1.0 / maximum(h, 1e-300), doubles(scratch)
+    results = doubles(np.int64(out.ctypes.data))
+    due = accepted & (own[_DUE] <= reached)
+    while due:
+        w.clock[0] = where(due, own[_DUE], own[_T])
+        s = (w.clock[0] - own[_T]) * inverse
+        if implicit is None:
+            steppers.explicit_interpolate(w, h, s)
+        else:
+            steppers.implicit_interpolate(w, s)
+        call(job.outputs, w.clock, w.error, w.p, scratch)
+        while due:
+            lane = first_lane(due)
+            due &= due - 1
+            place = cursors[1, lane]
+            first = (lane if job.score else cursors[0, lane]) * out.shape[1] + place * job.channels
+            j = 0
+            while j + 4 <= job.channels:
+                at = j * WIDTH + lane
+                a, b, c, e = values[at], values[at + WIDTH], values[at + 2 * WIDTH], values[at + 3 * WIDTH]
+                results[first + j], results[first + j + 1], results[first + j + 2], results[first + j + 3] = a, b, c, e
+                j += 4
+            for rest in range(3):
+                if j + rest < job.channels:
+                    results[first + j + rest] = values[(j + rest) * WIDTH + lane]
+            cursors[1, lane] = place + 1
+            doubles(own)[_DUE * WIDTH + lane] = times[place + 1]
+        due = accepted & (own[_DUE] <= reached)
+
+
+@internal
+def _diagnose(job: Job, own: Any, w: Work, lane: int, end: float, changes: int) -> int:
+    """Why the lane cannot go on, or -1 if it can."""
+    cells = doubles(own)
+    t, h, steps = cells[_T * WIDTH + lane], cells[_H * WIDTH + lane], cells[_STEPS * WIDTH + lane]
+    for i in range(job.non_negative):
+        if doubles(w.y)[i * WIDTH + lane] < cells[_LOWEST * WIDTH + lane]:
+            return NEGATIVE
+    if not h > 1e-15 * abs(t) + 1e-100:
+        return NOT_FINITE
+    if steps >= job.most_steps:
+        return TOO_MANY_STEPS
+    at_limit = h * math.sqrt(cells[_FASTEST * WIDTH + lane]) > 0.5
+    if not job.slope and at_limit and (end - t) / h > _STIFF_STEPS + 20 * changes:
+        return STIFF
+    cells[_CHECK * WIDTH + lane] = min(steps + _CHECK_EVERY, job.most_steps)
+    return -1

@@ -1,0 +1,1 @@
+"""From the posterior of an approximate likelihood to that of the chain itself."""

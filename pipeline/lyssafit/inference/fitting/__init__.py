@@ -1,0 +1,1 @@
+"""The best fit, its profiles, and what the data determine."""

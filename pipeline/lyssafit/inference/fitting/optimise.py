@@ -1,0 +1,256 @@
+"""Maximising the likelihood with lmfit's bounded trust-region least squares, from one start or from many."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import lmfit
+import numpy as np
+from scipy.stats import qmc
+
+from lyssafit.inference.fitting.edges import felt_slack, initial_slack, way_out
+from lyssafit.inference.likelihood.problem import Linearised, Problem
+from lyssafit.support.arrays import Array, triangular
+from lyssafit.support.errors import InputError
+from lyssafit.support.tasks import Mapper
+
+# Further residuals and their Jacobian, at a point on the optimiser's scale.
+Penalty = Callable[[Array], tuple[Array, Array]]
+
+_DRAWS_FOR_A_START = 20
+
+
+@dataclass(frozen=True)
+class Precision:
+    """`gain` is the rise in log-likelihood below which a step ends the search."""
+
+    rtol: float = 1e-8
+    gain: float = 1e-7
+    evaluations: int = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`point` is on the optimiser's scale. `objective` is the log-likelihood less the penalty."""
+
+    point: Array
+    log_likelihood: float
+    objective: float
+    converged: bool
+    failed_solves: int
+
+
+class _Residuals:
+    """A sum of squares that equals -2 log-likelihood, up to a constant, whatever the noise.
+
+    Where that is not true of the ordinary residuals, a single residual carries the value and the gradient, and rows
+    of zeros carry the Fisher information. Gauss-Newton steps on these are Fisher scoring.
+    """
+
+    def __init__(self, problem: Problem, start: Array, rtol: float, penalty: Penalty | None) -> None:
+        self.problem, self.start, self.rtol, self.penalty = problem, start, rtol, penalty
+        self.offset = 100.0 * len(problem.observed)
+        self.failed = 0
+        self.best: tuple[float, float, Array] = (np.inf, -np.inf, start)
+        self._last: tuple[bytes, tuple[Array, Array] | None] = (b"", None)
+        self._size = 1
+
+    def at(self, point: Array) -> tuple[Array, Array] | None:
+        if self._last[0] != point.tobytes():
+            self._last = point.tobytes(), self._evaluate(point)
+        return self._last[1]
+
+    def _evaluate(self, point: Array) -> tuple[Array, Array] | None:
+        scale = self.problem.searchable
+        local = self.problem.linearise(scale.to_values(point), self.rtol)
+        extra, extra_slopes = self.penalty(point) if self.penalty else (np.empty(0), np.empty((0, len(point))))
+        if local is None or not (np.isfinite(extra).all() and np.isfinite(extra_slopes).all()):
+            self.failed += 1
+            return None
+        residuals, slopes = self._squares(local)
+        residuals, slopes = np.append(residuals, extra), np.vstack([slopes * scale.slopes(point), extra_slopes])
+        self._size = len(residuals)
+        if (cost := float(residuals @ residuals)) < self.best[0]:
+            self.best = cost, local.log_likelihood, point
+        return residuals, slopes
+
+    def _squares(self, local: Linearised) -> tuple[Array, Array]:
+        # A QR factor keeps all that the optimiser needs in as many rows as there are parameters.
+        if local.residuals is not None:
+            factor = triangular(np.column_stack([-local.root, local.residuals]))
+            return factor[:, -1], factor[:, :-1]
+        size = np.sqrt(2 * max(self.offset - local.log_likelihood, 1.0))
+        root = triangular(local.root)
+        return np.append(size, np.zeros(len(root))), np.vstack([-local.gradient / size, root])
+
+    def _point(self, parameters: Any) -> Array:
+        return self.start + np.array([parameter.value for parameter in parameters.values()])
+
+    def values(self, parameters: Any) -> Array:
+        result = self.at(self._point(parameters))
+        return np.full(self._size, np.inf) if result is None else result[0]
+
+    def jacobian(self, parameters: Any) -> Array:
+        result = self.at(self._point(parameters))
+        return np.zeros((self._size, len(self.start))) if result is None else result[1]
+
+
+def maximise(problem: Problem, start: Array, precision: Precision, penalty: Penalty | None = None) -> Optimum | None:
+    """The nearest optimum, or None if the model cannot be solved at `start`.
+
+    A trust region stalls where an initial value would go negative. A barrier that is lowered by degrees slides along.
+    """
+    found = _descend(problem, start, precision, penalty)
+    if found is None or not found.failed_solves or problem.slack is None:
+        return found
+    return _slide(problem, found, partial(initial_slack, problem), precision, penalty)
+
+
+def along_edge(problem: Problem, optimum: Optimum) -> Optimum:
+    """The same for any edge of what can be solved. It must be felt for, which is too slow to do in every search."""
+    if not (outward := way_out(problem, optimum.point)).any():
+        return optimum
+    return _slide(problem, optimum, partial(felt_slack, problem, outward), Precision(evaluations=150), None)
+
+
+def _slide(problem: Problem, found: Optimum, room: Penalty, precision: Precision, penalty: Penalty | None) -> Optimum:
+    slack, slopes = room(found.point)
+    if not (near := slack < 1e-4).any() or not np.isfinite(slopes).all():
+        return found
+    point = found.point + np.linalg.lstsq(slopes[near], 1e-4 - slack[near])[0]
+
+    def barrier(height: float, point: Array) -> tuple[Array, Array]:
+        residuals, rows = penalty(point) if penalty else (np.empty(0), np.empty((0, len(point))))
+        slack, slopes = room(point)
+        slack = np.where(slack > 0, slack, np.nan)
+        return np.append(residuals, height / slack), np.vstack([rows, -height * slopes / slack[:, None] ** 2])
+
+    for height in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
+        if (slid := _descend(problem, point, precision, partial(barrier, height))) is None:
+            return found
+        point, last = slid.point, replace(slid, failed_solves=0)
+    return last if last.objective > found.objective - 1e-3 else found
+
+
+def _descend(problem: Problem, start: Array, precision: Precision, penalty: Penalty | None) -> Optimum | None:
+    scale = problem.searchable
+    start = np.clip(start, scale.lower + 1e-9, scale.upper - 1e-9)
+    residuals = _Residuals(problem, start, precision.rtol, penalty)
+    if residuals.at(start) is None:
+        return None
+    # lmfit moves offsets from the start, so that the first trust region is one unit wide.
+    parameters = lmfit.Parameters()
+    for index, (lower, upper) in enumerate(zip(scale.lower - start, scale.upper - start, strict=True)):
+        parameters.add(f"x{index}", 0.0, min=lower, max=upper)
+    typical = len(problem.observed) if problem.least_squares else residuals.offset
+    minimiser = lmfit.Minimizer(residuals.values, parameters, nan_policy="propagate", scale_covar=False)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        result = minimiser.least_squares(
+            Dfun=residuals.jacobian,
+            max_nfev=precision.evaluations,
+            ftol=max(precision.gain / typical, 1e-15),
+            xtol=1e-13,
+            gtol=None,
+        )
+    _, log_likelihood, point = residuals.best
+    cost = 0.5 * float(np.sum(penalty(point)[0] ** 2)) if penalty else 0.0
+    return Optimum(point, log_likelihood, log_likelihood - cost, bool(result.success), residuals.failed)
+
+
+def toward_prior(problem: Problem) -> Penalty:
+    centre, spread = problem.searchable.centre, problem.searchable.spread
+    return lambda point: ((point - centre) / spread, np.diag(1 / spread))
+
+
+def own_values(problem: Problem) -> Array:
+    """The model's own values, as a row; or as none, if they are the stated start."""
+    own = [one.start if one.own is None else one.own for one in problem.unknowns]
+    return np.array([own])[: int(own != [one.start for one in problem.unknowns])]
+
+
+def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array, int]:
+    """The stated start, the model's own values and a Latin hypercube, less the points that fail; and how many did."""
+    hypercube = qmc.LatinHypercube(len(problem.names), rng=rng)
+    shares = 0.025 + 0.95 * np.vstack([hypercube.random(max(count - 1, 1)) for _ in range(_DRAWS_FOR_A_START)])
+    drawn = np.column_stack(
+        [unknown.prior.quantile(column) for unknown, column in zip(problem.unknowns, shares.T, strict=True)]
+    )
+    own = own_values(problem)
+    candidates, count = np.vstack([[unknown.start for unknown in problem.unknowns], own, drawn]), count + len(own)
+    found, failed = np.empty((0, candidates.shape[1])), 0
+    while len(found) < count and len(candidates):
+        tried, candidates = np.split(candidates, [count - len(found)])
+        usable = np.isfinite(problem.log_likelihood(tried, 1e-6))
+        found, failed = np.vstack([found, tried[usable]]), failed + int(np.sum(~usable))
+    return problem.searchable.from_values(found), failed
+
+
+def _steadied_search(problem: Problem, start: Array) -> Optimum | None:
+    return maximise(problem, start, Precision(1e-7, 1e-4, 200), toward_prior(problem))
+
+
+def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: Mapper) -> tuple[list[Optimum], int]:
+    """Optima of the likelihood steadied by the priors, best first; and how many starts had to be replaced."""
+    starts, failed = starting_points(problem, count, rng)
+    optima = [optimum for optimum in mapper(_steadied_search, problem, list(starts)) if optimum is not None]
+    if not optima:
+        if not problem.approximate:
+            stated = problem.values(np.array([unknown.start for unknown in problem.unknowns]))
+            problem.predictor.require_solution(
+                {n: np.ravel(v)[0] for n, v in stated.items()}, " at any start; at the first"
+            )
+        raise InputError(
+            f"the data are impossible, or the model cannot be solved, at all {failed + len(starts)} starting points "
+            "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."
+        )
+    return sorted(optima, key=lambda optimum: -optimum.objective), failed
+
+
+def curvature(problem: Problem, point: Array) -> Array:
+    """The Fisher information plus the priors' precision, on the optimiser's scale."""
+    scale = problem.searchable
+    local = problem.linearise(scale.to_values(point))
+    root = np.zeros((1, len(point))) if local is None else local.root * scale.slopes(point)
+    return root.T @ root + np.diag(scale.spread**-2.0)
+
+
+def distinct(problem: Problem, optima: list[Optimum]) -> list[Optimum]:
+    """The optima that lie more than one standard error from every better one."""
+    kept: list[tuple[Optimum, Array]] = []
+    for optimum in optima:
+        if all((gap := optimum.point - other.point) @ metric @ gap > 1 for other, metric in kept):
+            kept.append((optimum, curvature(problem, optimum.point)))
+    return [optimum for optimum, _ in kept]
+
+
+def separated(problem: Problem, optima: list[Optimum], penalty: Penalty | None = None) -> list[Optimum]:
+    """The optima that a valley parts from every better one, even along the best path between them."""
+    kept: list[Optimum] = []
+    for optimum in optima:
+        if all(_valley(problem, other, optimum, penalty) for other in kept):
+            kept.append(optimum)
+    return kept
+
+
+def _valley(problem: Problem, better: Optimum, worse: Optimum, penalty: Penalty | None) -> bool:
+    """Whether the best point on some plane between the two is clearly below both."""
+    gap = (worse.point - better.point) / problem.searchable.spread
+    if gap @ gap < 1e-6:
+        return False
+    normal = 100 * gap / (gap @ gap) / problem.searchable.spread
+
+    def on_plane(through: Array, point: Array) -> tuple[Array, Array]:
+        residuals, slopes = penalty(point) if penalty else (np.empty(0), np.empty((0, len(point))))
+        return np.append(residuals, normal @ (point - through)), np.vstack([slopes, normal])
+
+    for share in (0.5, 0.75, 0.25):
+        through = better.point + share * (worse.point - better.point)
+        highest = maximise(problem, through, Precision(1e-7, 1e-3, 100), partial(on_plane, through))
+        if highest is None or highest.objective < worse.objective - 1:
+            return True
+    return False

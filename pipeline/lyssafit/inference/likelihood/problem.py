@@ -1,0 +1,135 @@
+"""An estimation problem: a predictor, the observed values and the unknown parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from lyssafit.engine.density import data_constant
+from lyssafit.engine.ode.solver import Accuracy, Solver
+from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.prediction import Prediction, Predictor
+from lyssafit.inference.scales import Searchable, Unbounded, Unknown
+from lyssafit.model.numeric import Formula
+from lyssafit.support.arrays import Array, as_matrix
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The log-likelihood near one point. `root.T @ root` is the Fisher information.
+
+    For least squares, `residuals` are the weighted residuals, and `root` is their Jacobian with the sign changed.
+    """
+
+    log_likelihood: float
+    gradient: Array
+    root: Array
+    residuals: Array | None
+
+
+class Problem:
+    """Every method takes the unknowns' own values, a row for each set.
+
+    `kinds` are the noises by which predictions are scored. A direction in which the Jacobian is below `null_size`
+    has no effect on them.
+    """
+
+    approximate = False
+    null_size = 1e-10  # Rounding leaves an exact null direction near 1e-15.
+
+    def __init__(self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown]) -> None:
+        self.predictor, self.unknowns, self.model = predictor, tuple(unknowns), predictor.model
+        self.observed = np.array(observed, dtype=float)
+        self.names = tuple(unknown.name for unknown in unknowns)
+        self.kinds = predictor.kinds
+        self._constants = np.array([data_constant(*pair) for pair in zip(predictor.kinds, observed, strict=True)])
+        self._table = np.append(
+            len(observed), np.column_stack([*predictor.positions, predictor.kinds, observed, self._constants])
+        )
+        self._fixed = as_matrix(self.model.values, tuple(self.model.parameters))
+        self._columns = [list(self.model.parameters).index(name) for name in self.names]
+        known = set(self.model.parameters) - {*self.names, *(c.parameter for c in predictor.changes if c.source)}
+        self.least_squares = all(
+            series.kind.argument == "sd" and {s.name for s in series.argument.free_symbols} <= known
+            for series in predictor.series
+        )
+
+    @cached_property
+    def unbounded(self) -> Unbounded:
+        return Unbounded(self.unknowns)
+
+    @cached_property
+    def searchable(self) -> Searchable:
+        """An approximation can be wildly wrong at values that nobody believes, so its search stays near the priors."""
+        return Searchable(self.unknowns, near=self.approximate)
+
+    @cached_property
+    def slack(self) -> Formula | None:
+        """The initial values that the unknowns could make negative, each as a share of all."""
+        initial, signs = self.model.compartments.values(), {sp.Symbol(n): sp.Dummy(positive=True) for n in self.names}
+        signs |= {
+            sp.Symbol(name): sp.Float(value) for name, value in self.model.values.items() if name not in self.names
+        }
+        risky = [one for one in initial if not one.xreplace(signs).is_nonnegative]
+        return Formula([one / sp.Add(*initial) for one in risky]) if risky else None
+
+    def with_data(self, observed: Array) -> Problem:
+        """The same design with other observed values."""
+        return Problem(self.predictor, observed, self.unknowns)
+
+    def accuracy(self, rtol: float) -> Accuracy:
+        """A point that needs far more steps than the data have times is not worth waiting for."""
+        timeline = self.predictor.timeline
+        return Accuracy(rtol, most_steps=100_000 + 200 * (len(timeline.times) + len(timeline.changes)))
+
+    def values(self, sets: Array) -> dict[str, float | Array]:
+        """All of the model's parameter values."""
+        return {**self.model.values, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
+
+    def whole_sets(self, sets: Array) -> Array:
+        """The same as a matrix, with a column for each of the model's parameters."""
+        sets = np.atleast_2d(sets)
+        whole = np.repeat(self._fixed, len(sets), axis=0)
+        whole[:, self._columns] = sets
+        return whole
+
+    def generate(self, truth: Array, rng: np.random.Generator) -> Prediction:
+        """What the observations would be under `truth`, before their noise."""
+        return self.predict(truth, 1e-10)
+
+    def predict(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Prediction:
+        return self.predictor(self.values(sets), self.accuracy(rtol), threads)
+
+    def log_likelihood(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Array:
+        """NaN where the solve failed, and -inf where the data are impossible."""
+        solver = Solver(self.predictor.system, self.predictor.timeline, self.accuracy(rtol))
+        return solver.score(self.whole_sets(sets), noise.log_likelihood, self._table, threads)[0]
+
+    def pointwise(self, prediction: Prediction) -> Array:
+        means, arguments = np.ascontiguousarray(prediction.means), np.ascontiguousarray(prediction.arguments)
+        return noise.pointwise(self.kinds, self.observed, self._constants, means, arguments)
+
+    def derivatives(self, point: Array, rtol: float) -> tuple[Prediction, Array, Array]:
+        """The prediction at one point, and the Jacobians of its means and arguments."""
+        return self.predictor.derivatives(self.names)(self.values(point), self.accuracy(rtol))
+
+    def linearise(self, point: Array, rtol: float = 1e-8) -> Linearised | None:
+        """None where the solve fails or the data are impossible."""
+        prediction, d_means, d_arguments = self.derivatives(point, rtol)
+        value = float(self.pointwise(prediction).sum())
+        if not np.isfinite(value):
+            return None
+        state = self.kinds, self.observed, prediction.means[0], prediction.arguments[0]
+        with np.errstate(all="ignore"):
+            by_mean, by_argument, mean_weight, argument_weight = noise.slopes(*state)
+            gradient, root = by_mean @ d_means, mean_weight[:, None] * d_means
+            if not self.least_squares:
+                gradient = gradient + by_argument @ d_arguments
+                root = np.vstack([root, argument_weight[:, None] * d_arguments])
+        if not (np.isfinite(root).all() and np.isfinite(gradient).all()):
+            return None
+        return Linearised(value, gradient, root, noise.standardised(*state) if self.least_squares else None)

@@ -1,0 +1,82 @@
+"""What a change of parameters would do, draw by draw; and how far a lever must move to bring R below 1."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.engine.schedule import Change, in_order
+from lyssafit.model.definition import Definition
+from lyssafit.support.arrays import Array, Values
+
+
+def with_scenario(changes: Sequence[Change], new: Sequence[Change], start: float) -> list[Change]:
+    """From `start`, a new value overrides the inputs. A multiple of a parameter follows that parameter's own inputs."""
+    result = [
+        change for change in changes if change.time < start or all(change.parameter != one.parameter for one in new)
+    ]
+    for one in new:
+        followed = [change for change in in_order(changes) if change.parameter == one.source]
+        current = [replace(change, time=start) for change in followed if change.time <= start][-1:] or [
+            Change(start, "", 1.0, one.source)
+        ]
+        later = [change for change in followed if change.time > start]
+        result += [
+            replace(change, parameter=one.parameter, value=one.value * change.value) for change in (*current, *later)
+        ]
+    return result
+
+
+def control_number(model: Definition, values: Values) -> Array:
+    """R0 under these values: how one case would spread once the population has adjusted to them."""
+    return reproduction(model)(values, ("R0",))["R0"]
+
+
+def share_below_1(numbers: Array) -> float:
+    """A draw that has no R counts against."""
+    return float(np.mean(numbers < 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Lever:
+    """`outcome` is `at_least` or `at_most` the `value`; `everywhere`; or `nowhere`, with `value` the best."""
+
+    outcome: str
+    value: float
+    probability: float
+    grid: Array
+    curve: Array
+
+
+def solve_lever(
+    model: Definition, cases: Sequence[Values], name: str, bounds: tuple[float, float], confidence: float
+) -> Lever:
+    """The value at which P(R < 1 in all `cases`) reaches `confidence`; of several, the nearest to the present one."""
+
+    def probability(value: float) -> float:
+        return share_below_1(np.max([control_number(model, {**values, name: value}) for values in cases], axis=0))
+
+    grid = np.linspace(*bounds, 41)
+    curve = np.array([probability(value) for value in grid])
+    enough = curve >= confidence
+    if enough.all() or not enough.any():
+        best = int(np.argmin(curve) if enough.all() else np.argmax(curve))
+        return Lever("everywhere" if enough.all() else "nowhere", float(grid[best]), float(curve[best]), grid, curve)
+    crossings = np.flatnonzero(enough[1:] != enough[:-1])
+    index = crossings[np.argmin(np.abs(grid[crossings] - np.median(cases[-1][name])))]
+    short, sufficient = (grid[index], grid[index + 1]) if enough[index + 1] else (grid[index + 1], grid[index])
+    near = np.linspace(grid[max(index - 1, 0)], grid[min(index + 2, len(grid) - 1)], 25)[1:-1]
+    for _ in range(24):
+        middle = (short + sufficient) / 2
+        short, sufficient = (short, middle) if probability(middle) >= confidence else (middle, sufficient)
+    grid, curve = np.append(grid, near), np.append(curve, [probability(value) for value in near])
+    return Lever(
+        "at_least" if enough[index + 1] else "at_most",
+        float(sufficient),
+        probability(sufficient),
+        np.sort(grid),
+        curve[np.argsort(grid)],
+    )

@@ -1,0 +1,1 @@
+"""DVC projects: starting one, its dvc.yaml, and telling DVC what has changed."""

@@ -1,0 +1,56 @@
+"""Everything that a study's report is made from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from lyssafit.inference.likelihood.prediction import Series
+from lyssafit.inference.scales import Unknown
+from lyssafit.model.definition import Definition
+from lyssafit.planning.doubts import Doubts
+from lyssafit.results.outcomes import Outcomes
+from lyssafit.support.arrays import Array
+from lyssafit.surveillance.observations import Clock
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contents(Outcomes):
+    """`observed` has a row for each observation.
+
+    `step` is None for a fit of the ODE, and for a chain its Euler step, or 0.
+    """
+
+    title: str
+    description: str
+    model: Definition
+    series: tuple[Series, ...]
+    unknowns: tuple[Unknown, ...]
+    provenance: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    observed: pd.DataFrame | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    clock: Clock = field(default_factory=Clock)
+    effective: pd.DataFrame | None = None
+    draws: dict[str, Array] = field(default_factory=dict)
+    truth: dict[str, float] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)
+    step: float | None = None
+
+    @property
+    def details(self) -> list[str]:
+        return list(dict.fromkeys(sentence for result in self.results for sentence in result.details))
+
+    @property
+    def doubts(self) -> Doubts:
+        return self.plan.doubts if self.plan else Doubts()
+
+    @property
+    def time_label(self) -> str:
+        return "Date" if self.clock.calendar else f"Time ({self.model.time_unit}s)"
+
+    def describe(self, name: str) -> str:
+        """A parameter's name, with what it means if the model file says."""
+        meaning = self.model.parameters[name].description if name in self.model.parameters else ""
+        return f"{name} ({meaning[0].lower()}{meaning[1:]})" if meaning else name

@@ -1,0 +1,1 @@
+"""Whole pages, and the blocks that they are made of."""

@@ -1,0 +1,94 @@
+"""A page as a list of sections, and its rendering as one HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lyssafit.report.plots.style import save_figure
+from lyssafit.support.files import write_text
+from lyssafit.support.tables import as_csv, as_latex
+
+_LARGEST_VECTOR = 250_000  # Bytes. A heavier drawing goes into the page as pixels.
+
+
+@dataclass(frozen=True)
+class Text:
+    """`style` is `plain`, `lead`, `warning`, `note` or `code`."""
+
+    text: str
+    style: str = "plain"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    entries: Sequence[str]
+    style: str = "plain"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is the stem of its CSV and LaTeX files. A `folded` table opens on a click, and in print."""
+
+    name: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Link:
+    target: str
+    text: str
+    after: str = ""
+
+
+Block = Text | Bullets | Table | Chart | Link
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
+    """Also saves each chart in figures/ and each table in tables/, beside the page."""
+    sections = [section for section in sections if section.blocks]
+    images = {}
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Chart):
+            png, svg = (
+                save_figure(block.figure, path.parent / "figures" / f"{block.name}.{kind}") for kind in ("png", "svg")
+            )
+            kind, content = ("svg+xml", svg) if len(svg) < max(_LARGEST_VECTOR, len(png)) else ("png", png)
+            images[block.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+        elif isinstance(block, Table):
+            stem = path.parent / "tables" / block.name
+            write_text(stem.with_suffix(".csv"), as_csv(pd.DataFrame(block.rows, columns=block.header)))
+            write_text(stem.with_suffix(".tex"), as_latex(block.header, block.rows))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("lyssafit.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    page = environment.get_template("page.html").render(
+        title=title, subtitle=subtitle, sections=sections, images=images
+    )
+    write_text(path, page.replace(" %", "\N{NO-BREAK SPACE}%") + "\n")

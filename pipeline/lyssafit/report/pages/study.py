@@ -1,0 +1,47 @@
+"""A study's report: its sections, in order."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from lyssafit.report.contents import Contents
+from lyssafit.report.pages.blocks import Bullets, Link, Section, Table, write_page
+from lyssafit.report.sections import fit as sections_fit
+from lyssafit.report.sections import planning as sections_planning
+from lyssafit.report.sections import uncertainty as sections_uncertainty
+from lyssafit.report.sections.chance import chance
+from lyssafit.report.sections.model import methods, model_section
+from lyssafit.report.sections.published import published
+from lyssafit.report.sections.summary import summary
+
+
+def write_report(path: Path, results: Contents) -> None:
+    provenance = Table(
+        "provenance", "What made this report. Hashes are SHA-256.", ["Item", "Value"], list(results.provenance.items())
+    )
+    sections = [
+        summary(results, results.plan.answers if results.plan else []),
+        sections_fit.data_and_fit(results),
+        sections_planning.model_checks(results),
+        sections_fit.estimates(results),
+        published(results),
+        sections_fit.posterior(results),
+        sections_fit.correlations(results),
+        sections_fit.convergence(results),
+        sections_uncertainty.sensitivity(results),
+        sections_uncertainty.reproduction_number(results),
+        sections_planning.effective_r(results),
+        sections_planning.planning(results),
+        chance(results),
+        model_section(results),
+        methods(results),
+        Section("Details", [Bullets(results.details, "note")] if results.details else []),
+        Section("Provenance", [provenance]),
+    ]
+    write_page(path, results.title, results.description or results.model.description, sections)
+
+
+def write_index(path: Path, about: dict[str, str]) -> None:
+    """A link to the report in each folder, with what it is `about`."""
+    links = [Link(f"{name}/report.html", name, text) for name, text in about.items()]
+    write_page(path, "Studies", "Each report opens with its findings and its warnings.", [Section("Reports", links)])

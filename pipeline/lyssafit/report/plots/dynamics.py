@@ -1,0 +1,102 @@
+"""Trajectories, phase portraits and bifurcation diagrams."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lyssafit.dynamics.bifurcation import Sweep, hurwitz
+from lyssafit.report.plots.style import COLOURS, DASHES, label, legend_above, panels, styled
+from lyssafit.support.arrays import Array
+
+
+@styled
+def trajectories(times: Array, runs: Mapping[str, Array], names: Sequence[str], time_unit: str) -> Figure:
+    """A panel for each of `names`, which are the columns of every run."""
+    figure, grid = panels(len(names), 2 if len(names) in (2, 4) else 3)
+    for column, (axes, name) in enumerate(zip(grid, names, strict=True)):
+        for index, (case, run) in enumerate(runs.items()):
+            axes.plot(
+                times,
+                run[:, column],
+                DASHES[index % len(DASHES)],
+                color=COLOURS[index % len(COLOURS)],
+                lw=1.3,
+                label=label(case),
+            )
+        axes.set_title(label(name), loc="left")
+    figure.supxlabel(f"Time ({time_unit}s)", fontsize="medium")
+    if len(runs) > 1:
+        legend_above(figure, grid[0], 3 if len(runs) in (5, 6) else 4)
+    return figure
+
+
+@styled
+def portraits(
+    cases: Mapping[str, tuple[Sequence[Array], Sequence[tuple[Array, bool]]]], names: Sequence[str]
+) -> Figure:
+    """For each case, paths in the plane of two `names`, and the equilibria with whether each is stable."""
+    figure, grid = panels(len(cases), 2, 3.3)
+    for axes, (case, (paths, points)) in zip(grid, cases.items(), strict=True):
+        for path in paths:
+            axes.plot(*path.T, color=COLOURS[0], lw=1, marker=".", markevery=[0])
+        for point, stable in points:
+            axes.plot(*point, "o", color=COLOURS[1], mfc=COLOURS[1] if stable else "white", ms=8)
+        axes.set(xlabel=label(names[0]), ylabel=label(names[1]), title=label(case))
+    return figure
+
+
+@styled
+def diagrams(
+    groups: Sequence[tuple[str, bool, Mapping[str, Sweep]]], compartments: Sequence[str], shown: str
+) -> Figure:
+    """A panel for each group: its title, whether R0 is the x axis, and its sweeps by name."""
+    figure, grid = panels(len(groups), 2, 3.4)
+    for axes, (title, by_r0, sweeps) in zip(grid, groups, strict=True):
+        for index, (case, found) in enumerate(sweeps.items()):
+            _diagram(
+                axes,
+                found,
+                by_r0,
+                compartments.index(shown),
+                shown,
+                COLOURS[index % len(COLOURS)],
+                "os^D"[index % 4],
+                case,
+            )
+        axes.set(xlabel="R0" if by_r0 else label(found.parameter), ylabel=label(shown), title=label(title))
+    if len(groups[0][2]) > 1:
+        legend_above(figure, grid[0])
+    return figure
+
+
+def _diagram(axes: Any, found: Sweep, by_r0: bool, column: int, name: str, colour: str, marker: str, case: str) -> None:
+    x = found.r0 if by_r0 else found.values
+    for stable in (True, False):
+        points = [
+            (at, one.state.get(name, np.nan))
+            for at, own in zip(x, found.equilibria, strict=True)
+            for one in own
+            if (one.stability == "stable") == stable and any(one.state.values())
+        ]
+        style = {"ms": 3, "label": label(case)} if stable else {"ms": 2.5, "mfc": "white", "mew": 0.5, "alpha": 0.7}
+        axes.plot(*np.array(points).reshape(-1, 2).T, marker, color=colour, **style)
+    axes.plot(x, np.column_stack([found.lowest[:, column], found.highest[:, column]]), color=colour, lw=1.3)
+    for value in [point.value for point in found.thresholds] + [point.value for point in found.hopf_points]:
+        axes.axvline(np.interp(value, found.values, x), color=colour, ls=":", lw=0.9)
+
+
+@styled
+def hurwitz_curve(found: Sweep) -> Figure:
+    figure, (axes,) = panels(1)
+    heights = [
+        next((hurwitz(one.eigenvalues) for one in own if one.kind == "endemic"), np.nan) for own in found.equilibria
+    ]
+    axes.plot(found.values, heights)
+    axes.axhline(0, color="black", lw=0.8)
+    axes.plot([point.value for point in found.hopf_points], [0] * len(found.hopf_points), "o", color=COLOURS[1])
+    axes.set(xlabel=label(found.parameter), ylabel="Hurwitz determinant")
+    return figure

@@ -1,0 +1,133 @@
+"""The look of every figure, and saving them."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from lyssafit.support.errors import printable
+from lyssafit.support.files import replacing
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000")
+DASHES = ("-", "--", "-.", ":")
+WIDTH = 7.5
+MOST_PANELS = 48
+
+_STYLE = {
+    "text.parse_math": False,  # A dollar sign in a user's name is only a dollar sign.
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 7),
+    "axes.unicode_minus": False,
+    "date.converter": "concise",
+    "legend.frameon": False,
+    "svg.hashsalt": "lyssafit",
+    "svg.fonttype": "none",
+}
+
+Arguments = ParamSpec("Arguments")
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw in the project's style, without touching the settings of a user's own figures."""
+
+    @wraps(draw)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def panels(count: int, columns: int = 3, height: float = 2.1) -> tuple[Figure, list[Any]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(WIDTH, max(rows * height, 3.2 if count == 1 else 2.6)), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def series_panels(
+    table: pd.DataFrame, time_label: str, units: Mapping[str, str], height: float = 1.0, columns: int | None = None
+) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
+    """A titled panel for each `series` of the table, with that series' rows."""
+    groups = list(table.groupby("series", sort=False))[:MOST_PANELS]
+    columns = columns or (3 if len(groups) > 4 else 1 if len(groups) < 3 else 2)
+    figure, grid = panels(len(groups), columns, height * (2.0 if len(groups) > 2 else 2.8))
+    for axes, (name, _) in zip(grid, groups, strict=True):
+        axes.set_title(label(name), loc="left")
+        axes.set_ylabel(label(units.get(name, "")))
+    figure.supxlabel(time_label, fontsize="medium")
+    return figure, [(axes, rows) for axes, (_, rows) in zip(grid, groups, strict=True)]
+
+
+def band(axes: Any, rows: pd.DataFrame, colour: str, what: str) -> None:
+    """The 95 % and 50 % intervals of a table with `when` and quantile columns."""
+    for share, lower, upper, alpha in ((95, "q2.5", "q97.5", 0.15), (50, "q25", "q75", 0.3)):
+        style = {"color": colour, "alpha": alpha, "lw": 0, "rasterized": len(rows) > 2000}
+        axes.fill_between(rows["when"].to_numpy(), rows[lower], rows[upper], label=f"{share} %{what}", **style)
+
+
+def label(text: object, longest: int = 40) -> str:
+    shown = printable(str(text))
+    return shown if len(shown) <= longest else shown[: longest - 3] + "..."
+
+
+def log_axis(axes: Any, which: str) -> None:
+    """A log scale with plain numbers, since the usual labels need mathematical text. Call it after plotting."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    if high < 8 * low:
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if high < 100 * low else (1,), numticks=5))
+    axis.set_major_formatter(
+        ticker.FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-").replace("e+0", "e"))
+    )
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def legend_above(figure: Figure, axes: Any, columns: int = 4) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """As `png` or `svg`, with no date in it, so that the same figure gives the same bytes."""
+    stream = io.BytesIO()
+    metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Letters that the font lacks, and layouts that are tight.
+        figure.savefig(stream, format=kind, dpi=150, metadata=metadata)
+    figure.set_layout_engine("none")  # The layout is the slow part, and holds for the next format.
+    return stream.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> bytes:
+    content = render(figure, path.suffix[1:])
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+    return content

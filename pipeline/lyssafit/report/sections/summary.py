@@ -1,0 +1,152 @@
+"""The plain sentences that open a report."""
+
+from __future__ import annotations
+
+from lyssafit.inference.checking.influence import HARDLY, MOSTLY
+from lyssafit.report.contents import Contents
+from lyssafit.report.pages.blocks import Block, Bullets, Section, Text
+from lyssafit.report.wording import advice
+from lyssafit.report.wording.numbers import percent, plural, with_interval
+from lyssafit.report.wording.plan import lever_sentence
+from lyssafit.report.wording.propagate import TAKEN
+from lyssafit.support.errors import listed
+from lyssafit.uncertainty.distributions import R0Summary
+
+_BASIS = {
+    "posterior": "",
+    "least_squares": " This comes from the best fit alone.",
+    "prior": " This comes from the priors alone; no data have been fitted.",
+    "ranges": " This comes from assumed parameter ranges, not from data.",
+}
+
+
+def missing_stages(stages: list[str]) -> list[str]:
+    return [f"These stages have not run, so their sections are missing: {listed(stages)}."] * bool(stages)
+
+
+def summary(results: Contents, answers: list[str]) -> Section:
+    """`answers` are sentences from the sections that not every study has."""
+    blocks: list[Block] = []
+    if not results.converged:
+        blocks.append(
+            Text("NOT CONVERGED. Do not act on the numbers in this report; the warnings below say why.", "warning")
+        )
+    if results.truth:
+        blocks.append(
+            Text(
+                "The data are synthetic: the model made them, so this study tests the method and describes no "
+                "real place.",
+                "note",
+            )
+        )
+    doubts = advice.doubt_sentences(results)
+    priors = " ".join(filter(None, [*prior_sentences(results), advice.other_priors(results)]))
+    blocks += [Text(sentence, "lead") for sentence in (_r0(results), advice.r_now(results), *answers) if sentence]
+    if doubts:
+        blocks += [Text("Before acting on this:"), Bullets(doubts, "warning")]
+    blocks += [Text(sentence) for sentence in (priors, _determined(results), _levers(results)) if sentence]
+    if warnings := [warning for warning in results.warnings if warning not in doubts]:
+        order = ", the gravest first" if len(warnings) > 1 else ""
+        blocks += [
+            Text(f"Everything above carries {plural(len(warnings), 'warning')}{order}:"),
+            Bullets(warnings, "warning"),
+        ]
+    return Section("Summary", blocks)
+
+
+def the_answer(results: Contents) -> tuple[str, ...]:
+    """What a run comes to: R0, R now, each lever, and what to bear in mind."""
+    levers = [lever_sentence(lever, results.doubts) for lever in (results.plan.levers if results.plan else ())]
+    lines = [_r0(results), advice.r_now(results), *levers, *advice.doubt_sentences(results)]
+    unconverged = ["NOT CONVERGED. Do not act on these numbers."] * (not results.converged)
+    return tuple(filter(None, (*unconverged, *lines)))
+
+
+def _r0(results: Contents) -> str:
+    if (found := results.headline) is None or results.propagate is None:
+        return ""
+    source, numbers = found
+    threshold: R0Summary = numbers
+    periodic = ""
+    if numbers.periodic and numbers.periodic.failed < numbers.periodic.draws:
+        threshold = numbers.periodic
+        periodic = (
+            " That is at the mean rates, as are levers and scenarios. What decides whether infection persists through "
+            f"the seasons is the periodic R0, which is {with_interval(threshold)}."
+        )
+    return (
+        "R0, the number of new cases that one case causes where there is no other infection, is "
+        f"{with_interval(numbers)}.{periodic} {advice.sustained(results, threshold)}{_BASIS[source]}"
+        + "".join(f" {note}" for note in results.propagate.notes if note.startswith(TAKEN))
+    )
+
+
+def prior_sentences(results: Contents) -> list[str]:
+    """For R0 and each route: whether it comes from the data or follows a prior, and which."""
+    sample = results.sample
+    if sample is None:
+        return []
+    sentences = []
+    for row in sample.summary:
+        name, influence = row.name, sample.prior_influence[row.name]
+        if name.split("_")[0] != "R0" or not influence.sources:
+            continue
+        subject = (
+            f"The {name[3:]} R0, {with_interval(row)},"
+            if name != "R0"
+            else "The full R0"
+            if results.model.routes
+            else "R0"
+        )
+        priors = f"the prior{'s' * (len(influence.sources) > 1)} on {listed(influence.sources)}"
+        if influence.share > MOSTLY:
+            sentences.append(
+                f"{subject} mostly follows {priors}, not the data: priors account for {percent(influence.share)} "
+                "of its variance."
+            )
+        elif influence.share > HARDLY:
+            sentences.append(
+                f"{subject} depends partly on {priors}: priors account for {percent(influence.share)} of its variance."
+            )
+        else:
+            sentences.append(f"{subject} comes from the data, and hardly depends on the priors.")
+    return [" ".join(sentences)]
+
+
+def _determined(results: Contents) -> str:
+    fit = results.fit
+    if fit is None:
+        return ""
+    loose = [one.name for one in fit.parameters if one.verdict != "determined"]
+    total = len(fit.parameters)
+    if not loose:
+        sentence = f"The data determine every estimated parameter: {listed(one.name for one in fit.parameters)}."
+    else:
+        sentence = (
+            f"The data determine {total - len(loose)} of the {plural(total, 'estimated parameter')}. They do not "
+            f"determine {listed(loose, 20, 'or')}."
+        )
+    estimated = {unknown.name for unknown in results.unknowns}
+    elasticities = results.sensitivity.elasticities if results.sensitivity else {}
+    if assumed := [name for name, value in elasticities.items() if value and name not in estimated]:
+        sentence += (
+            f" R0 also depends on {listed(assumed)}, which {'was' if len(assumed) == 1 else 'were'} assumed and not "
+            "estimated."
+        )
+    return sentence
+
+
+def _levers(results: Contents) -> str:
+    record = results.sensitivity
+    if record is None or (table := record.prcc).empty:
+        return ""
+    output = table["output"].iloc[0]
+    rows = table[(table["output"] == output) & (table["parameter"] != record.dummy) & (table["p_value"] < 0.001)]
+    strongest = rows.sort_values("prcc", key=abs, ascending=False).head(4)
+    if strongest.empty:
+        return ""
+    raising, lowering = (
+        [results.describe(name) for name in strongest["parameter"][sign * strongest["prcc"] > 0]] for sign in (1, -1)
+    )
+    clauses = [f"{verb} with {listed(names)}" for verb, names in (("rises", raising), ("falls", lowering)) if names]
+    return f"The strongest levers, over the ranges tried: {output} {'; it '.join(clauses)}."

@@ -1,0 +1,65 @@
+"""What sampling the posterior comes to."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_K, MOST_R_HAT
+from lyssafit.report.wording.common import holding
+from lyssafit.results.inference import SampleResult
+
+_FEW = 0.01  # A smaller share of failures is a detail, and no warning.
+_FAILED = {
+    "ensembles": "The solver failed for {:,} of {:,} proposals",
+    "weights": "The chain could not be followed for {:,} of {:,} weighted draws",
+    "particles": "The chain could not be followed for {:,} of {:,} proposals",
+}
+
+
+def tell(result: SampleResult) -> SampleResult:
+    grave = [_shortfall(result)] if result.fell_short else []
+    warnings, details = list(grave), list[str]()
+    for part, (failed, tried) in result.failures.items():
+        sentence = f"{_FAILED[part].format(failed, tried)}, which were treated as impossible."
+        (warnings if failed > _FEW * tried else details).extend([sentence] * bool(failed))
+    plain = "Plain emcee seldom crosses between peaks: use `sampler.method: transport`."
+    warnings += holding(
+        (
+            result.modes > 1,
+            f"The posterior has {result.modes} separate peaks, so a mean may fall between them. "
+            + ("All were sampled." if result.method == "transport" else plain),
+        ),
+        (
+            result.without_r0,
+            f"R0 cannot be computed for {result.without_r0:,} of {result.draws:,} draws, which its summary leaves out.",
+        ),
+    )
+    worst, method = result.worst, f"; made the chain's own by {result.correction.method}" if result.correction else ""
+    lines = holding(
+        (result.resumed_at is not None, f"Resumed from a checkpoint at step {result.resumed_at or 0:,}."),
+        (
+            result.spurned_checkpoint,
+            "The checkpoint here is damaged, or is of another model, data set, prior or setting. It was not used.",
+        ),
+    )
+    size = min(worst.ess_bulk, worst.ess_tail)
+    lines.append(f"{result.draws:,} draws; R-hat at most {worst.r_hat:.4f}, ESS at least {size:,.0f}{method}")
+    return replace(result, warnings=warnings, grave=grave, details=details, lines=tuple(lines))
+
+
+def _shortfall(result: SampleResult) -> str:
+    if (correction := result.correction) and result.fell_short == "correction":
+        return (
+            "The posterior could not be corrected to the chain's own, so nothing made from it can be relied on. The "
+            f"weights of {correction.filters:,} filters have an ESS of {correction.ess:.0f} (at least "
+            f"{result.ess_wanted} is needed) and Pareto k {correction.pareto_k:.2f} (at most {MOST_K}), and particle "
+            "MCMC would pass the budget. Raise `sampler.max_steps`, or allow more noise in the observations."
+        )
+    worst = result.worst
+    return (
+        f"The sampler did not converge in its budget of {result.steps:,} steps, so nothing made from the "
+        f"posterior can be relied on. R-hat is up to {worst.r_hat:.3f} (at most {MOST_R_HAT} is needed), ESS down to "
+        f"{min(worst.ess_bulk, worst.ess_tail):.0f} (at least {result.ess_wanted}), and the draws span "
+        f"{result.kept_span / result.autocorrelation_steps:.0f} autocorrelation times (at least {LEAST_TIMES}). "
+        "Raise `sampler.max_steps`, or narrow the priors."
+    )

@@ -1,0 +1,1 @@
+"""A typed result for each stage, and the only code that knows the stored formats."""

@@ -1,0 +1,101 @@
+"""A sampler's `Run` on disk, so that a run that was stopped can go on to the same draws."""
+
+from __future__ import annotations
+
+import json
+import time
+import zipfile
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lyssafit.inference.sampling.moves import Proposal
+from lyssafit.inference.sampling.sampler import Run
+from lyssafit.inference.sampling.transport import Transport
+from lyssafit.support.arrays import Array
+from lyssafit.support.files import replacing
+
+Content = TypeVar("Content")
+
+FORMAT = 1
+_SCALARS = [field.name for field in fields(Run) if field.name not in ("draws", "log_density", "proposal", "diagnoses")]
+_WORK_FOR_A_SAVE = 20  # Saving takes at most a twentieth of the time.
+
+
+class Checkpoint:
+    """`fingerprint` stands for the model, the data, the priors, the settings and the seed."""
+
+    def __init__(self, path: Path, fingerprint: str) -> None:
+        self.path, self.fingerprint = path, fingerprint
+        self._next_save = 0.0
+
+    def beside(self, part: str) -> Checkpoint:
+        """For a later part of the same run."""
+        return Checkpoint(self.path.with_suffix(f".{part}.npz"), self.fingerprint)
+
+    def remove(self) -> None:
+        for path in (self.path, *self.path.parent.glob(f"{self.path.stem}.*.npz")):
+            path.unlink(missing_ok=True)
+
+    def save_series(self, series: Array) -> None:
+        self._write({"format": FORMAT, "fingerprint": self.fingerprint}, {"series": series})
+
+    def load_series(self) -> Array:
+        """Empty where `load` would give None."""
+        series = self._read(lambda facts, stored: stored["series"])
+        return np.empty(0) if series is None else series
+
+    def offer(self, run: Run) -> None:
+        started = time.monotonic()
+        if started >= self._next_save and not run.finished:
+            self.save(run)
+            self._next_save = time.monotonic() + _WORK_FOR_A_SAVE * (time.monotonic() - started)
+
+    def save(self, run: Run) -> None:
+        arrays = {"draws": run.draws, "log_density": run.log_density}
+        facts = {
+            "format": FORMAT,
+            "fingerprint": self.fingerprint,
+            "run": {name: getattr(run, name) for name in _SCALARS},
+        }
+        if (proposal := run.proposal) is not None:
+            arrays |= {"weights": proposal.weights, "step_weights": proposal.step_weights}
+            arrays |= {
+                f"{name}_{index}": array
+                for index, one in enumerate(proposal.maps)
+                for name, array in one._asdict().items()
+            }
+            facts |= {"freedom": proposal.freedom, "guarded": proposal.guarded}
+        self._write(facts, arrays)
+
+    def _write(self, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
+        with replacing(self.path, at_once=True) as temporary, temporary.open("wb") as stream:
+            np.savez(stream, allow_pickle=False, facts=json.dumps(facts, default=np.generic.item), **arrays)
+
+    def load(self) -> Run | None:
+        """None if there is no checkpoint, or it is damaged, or it belongs to another run."""
+        return self._read(_run_from)
+
+    def _read(self, unpack: Callable[[dict[str, Any], Any], Content]) -> Content | None:
+        try:
+            with self.path.open("rb") as stream, np.load(stream) as stored:
+                facts = json.loads(str(stored["facts"]))
+                if facts["format"] > FORMAT or facts["fingerprint"] != self.fingerprint:
+                    return None
+                return unpack(facts, stored)
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            return None
+
+
+def _run_from(facts: dict[str, Any], stored: Any) -> Run:
+    proposal = None
+    if "freedom" in facts:
+        weights = stored["weights"]
+        maps = tuple(
+            Transport(*(stored[f"{name}_{index}"] for name in Transport._fields)) for index in range(len(weights))
+        )
+        proposal = Proposal(maps, weights, facts["freedom"], stored["step_weights"], facts.get("guarded", False))
+    return Run(stored["draws"], stored["log_density"], proposal, **facts["run"])

@@ -1,0 +1,91 @@
+"""The results of all of a study's stages together, and the headline numbers that come of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from lyssafit.results.base import Result, unrecorded
+from lyssafit.results.inference import CheckResult, FitResult, SampleResult
+from lyssafit.results.planning import PlanResult
+from lyssafit.results.uncertainty import ChanceResult, PropagateResult, PublishedResult, R0Source, SensitivityResult
+
+KINDS: tuple[type[Result], ...] = (
+    SampleResult, CheckResult, PlanResult, FitResult, PublishedResult, SensitivityResult, PropagateResult, ChanceResult,
+)  # fmt: skip
+_BEST_INFORMED = ("posterior", "least_squares", "prior", "ranges")
+
+
+def ranked(results: Iterable[Result | None], slight: bool = True) -> list[str]:
+    """The grave warnings of all the results and then, if the `slight` ones are wanted, the others. Each comes once."""
+    found = [result for result in results if result]
+    lists = [*(result.grave for result in found), *(result.warnings for result in found if slight)]
+    return list(dict.fromkeys(sentence for sentences in lists for sentence in sentences))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """A stage that has not run is None. They stand in the order of the gravity of their warnings."""
+
+    sample: SampleResult | None = None
+    check: CheckResult | None = None
+    plan: PlanResult | None = None
+    fit: FitResult | None = None
+    published: PublishedResult | None = None
+    sensitivity: SensitivityResult | None = None
+    propagate: PropagateResult | None = None
+    chance: ChanceResult | None = None
+    report: Result = field(default_factory=Result)
+
+    @property
+    def results(self) -> list[Result]:
+        return [result for result in vars(self).values() if isinstance(result, Result)]
+
+    @property
+    def converged(self) -> bool:
+        return all(result.converged for result in self.results)
+
+    @property
+    def warnings(self) -> list[str]:
+        return ranked(self.results)
+
+    @property
+    def headline(self) -> tuple[str, R0Source] | None:
+        """The best-informed source of R0, and its summary."""
+        sources = self.propagate.sources if self.propagate else {}
+        usable = {name: one for name, one in sources.items() if math.isfinite(one.median) and not one.caveat}
+        return next(((name, usable[name]) for name in _BEST_INFORMED if name in usable), None)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReportResult(Result):
+    """summary.json has the same few keys for every study, so that DVC shows it as one narrow table."""
+
+    stage = "report"
+
+    outcomes: Outcomes = unrecorded()
+
+    def files(self) -> dict[str, Any]:
+        found = self.outcomes
+        metrics: dict[str, Any] = {"converged": found.converged, "warnings": len(found.warnings)}
+        if found.headline:
+            source, r0 = found.headline
+            metrics |= {"r0_source": source, "r0": r0.median, "r0_lower": r0.lower, "r0_upper": r0.upper}
+            metrics["p_above_1"] = r0.p_above_1
+        summary = {key: float(f"{one:.3g}") if isinstance(one, float) else one for key, one in metrics.items()}
+        if fit := found.fit:
+            summary["undetermined"] = undetermined = sum(one.verdict != "determined" for one in fit.parameters)
+            metrics |= {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "undetermined": undetermined}
+        if found.sample:
+            metrics |= vars(found.sample.worst) | {"failed_solves": found.sample.failed_solves}
+        if found.check:
+            metrics["elpd_loo"] = found.check.loo.elpd
+        for lever in found.plan.levers if found.plan else ():
+            needed = lever.value if lever.outcome in ("at_least", "at_most") else lever.outcome
+            metrics[f"{lever.name}_needed"] = needed
+            if lever.basis == "priors":
+                metrics[f"{lever.name}_basis"] = "priors"
+            summary = summary if "lever" in summary else summary | {"lever": lever.name, "needed": needed}
+        return {"metrics.json": metrics, "summary.json": summary}

@@ -1,0 +1,121 @@
+"""The result of planning: forecasts, scenarios, levers and the back-test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from lyssafit.chance.frequencies import Clearing
+from lyssafit.planning.doubts import Doubts
+from lyssafit.planning.forecast import Score
+from lyssafit.planning.scenarios import Lever
+from lyssafit.results.base import LeftOut, Result, unrecorded
+from lyssafit.support.arrays import Array
+from lyssafit.uncertainty.distributions import Summary
+
+BASELINE = "No change"
+
+
+@dataclass(frozen=True)
+class Effect:
+    without: float
+    averted: Summary
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    changed: Clearing
+    without: Clearing
+    imports: bool
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioAnswer:
+    """`failed` draws are left out of its effects on the `series`. R is None for a model that has none."""
+
+    name: str
+    description: str
+    start: str
+    until: str
+    series: dict[str, Effect]
+    elimination: Elimination | None
+    r: Summary | None
+    p_below_1: float | None
+    p_below_1_without: float | None
+    failed: int = 0
+    no_elimination: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LeverAnswer(Lever):
+    """`basis` and `cautious` are those of the `Advice`. A `share` lies from 0 to 1."""
+
+    name: str
+    description: str
+    range: tuple[float, float]
+    confidence: float
+    present: float
+    share: bool
+    imports: bool
+    pieces: bool
+    walks: bool = False
+    basis: str = "posterior"
+    cautious: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    series: str
+    model: Score
+    naive: Score
+    time: Array
+    observed: Array
+    lower: Array
+    q25: Array
+    median: Array
+    q75: Array
+    upper: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    periods: int
+    converged: bool
+    series: list[HeldOut]
+    approximate: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlanResult(Result):
+    """`far` are the series and scenarios whose forecast leaves the data far behind.
+
+    `obstacle` is why the model has no Markov chain, and so no elimination.
+    """
+
+    stage = "plan"
+
+    forecast: pd.DataFrame
+    scenarios: list[ScenarioAnswer]
+    levers: list[LeverAnswer]
+    backtest: Backtest | None
+    fit_warnings: list[str]
+    answers: list[str] = field(default_factory=list)
+    doubts: Doubts = field(default_factory=Doubts)
+    left_out: list[LeftOut] = field(default_factory=list)
+    far: list[tuple[str, str]] = field(default_factory=list)
+    obstacle: str | None = unrecorded()
+    fit_grave: tuple[str, ...] = unrecorded(())
+
+    def files(self) -> dict[str, Any]:
+        columns = "scenario series from until without averted averted_lower averted_upper p_r_below_1 p_eliminated"
+        rows = [
+            [one.name, name, one.start, one.until, own.without, own.averted.median, own.averted.lower,
+             own.averted.upper, one.p_below_1, one.elimination and one.elimination.changed.probability]
+            for one in self.scenarios
+            for name, own in one.series.items()
+        ]  # fmt: skip
+        scenarios = pd.DataFrame(rows, columns=columns.split())
+        return {"forecast.csv": self.marked(self.forecast), "scenarios.csv": self.marked(scenarios)}

@@ -1,0 +1,115 @@
+"""Each stage, declared once. The commands, the fingerprints and dvc.yaml all come from here.
+
+A stage called NAME is `run` in stages/NAME.py. If report/wording/NAME.py exists, its `tell` words the result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lyssafit.support.document import Node
+
+MODEL = ("parameter_set", "set", "seed")
+PROBLEM = (*MODEL, "synthetic", "observe", "inputs", "estimate", "process")
+
+
+def _having(*keys: str) -> Callable[[Node], bool]:
+    return lambda study: all(study[key].value for key in keys)
+
+
+_FITTED = _having("estimate")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """It `applies` to some study files. It reads the model, their `keys`, the results of the stages that it `needs`,
+    and the data if it `reads_data` of that study. It `writes` its record and these files. The order of `keys` is part
+    of stored fingerprints.
+    """
+
+    summary: str
+    keys: tuple[str, ...]
+    writes: tuple[str, ...]
+    needs: tuple[str, ...] = ()
+    applies: Callable[[Node], bool] = _FITTED
+    reads_data: Callable[[Node], bool] = _FITTED
+
+
+STAGES = {
+    "synthesize": Stage(
+        "make noisy data from the study's stated truth",
+        PROBLEM,
+        (),
+        applies=_having("synthetic"),
+        reads_data=lambda study: False,
+    ),
+    "fit": Stage(
+        "find the maximum-likelihood estimates and their profile intervals",
+        (*PROBLEM, "fit"),
+        ("estimates.csv", "derived.csv", "fitted.csv"),
+        ("synthesize",),
+    ),
+    "published": Stage(
+        "refit a paper's table of estimates, with and without noise",
+        (*PROBLEM, "fit", "published"),
+        (),
+        ("fit",),
+        _having("estimate", "synthetic", "published"),
+    ),
+    "sample": Stage(
+        "draw from the posterior", (*PROBLEM, "sampler"), ("posterior.nc", "posterior.csv"), ("synthesize",)
+    ),
+    "check": Stage(
+        "check the fitted model against the data, and follow R through time",
+        (*PROBLEM, "sampler"),
+        ("predictive.csv", "effective_r.csv"),
+        ("sample",),
+    ),
+    "plan": Stage(
+        "forecast, back-test, compare scenarios and solve for levers",
+        (*PROBLEM, "fit", "sampler", "planning"),
+        ("forecast.csv", "scenarios.csv"),
+        ("fit", "sample", "check"),
+    ),
+    "sensitivity": Stage(
+        "compute PRCC over a Latin hypercube, and elasticities",
+        (*MODEL, "sensitivity"),
+        ("prcc.csv", "sobol.csv", "prcc.png"),
+        applies=_having(),
+        reads_data=lambda study: False,
+    ),
+    "propagate": Stage(
+        "turn each source of uncertainty into a distribution of R0",
+        (*PROBLEM, "fit", "sampler", "sensitivity"),
+        ("r0.json", "outbreak.csv"),
+        ("fit", "sample"),
+        _having(),
+    ),
+    "chance": Stage(
+        "draw paths of the Markov chain, and set extinction beside simulation",
+        (*MODEL, "inputs", "chance"),
+        ("paths.csv", "extinction.csv"),
+        ("synthesize",),
+        _having("chance"),
+        _having("estimate", "inputs"),
+    ),
+    "report": Stage(
+        "write report.html and the headline numbers",
+        (),
+        ("report.html", "figures", "tables", "metrics.json", "summary.json"),
+        ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance"),
+        _having(),
+    ),
+    "calibrate": Stage(
+        "test the posterior by simulation-based calibration", PROBLEM, (), (), lambda study: False, lambda study: False
+    ),
+}
+
+
+def stages_for(study: Node, other_data: bool = False) -> list[str]:
+    """Those that a run takes, in order. With `other_data`, none are made."""
+    made = ("synthesize", "published")
+    return [name for name, stage in STAGES.items() if stage.applies(study) and not (other_data and name in made)]

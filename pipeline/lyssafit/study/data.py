@@ -1,0 +1,261 @@
+"""A study joined to its data: the observations, the changes of its inputs, and the estimation problem."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import sympy as sp
+
+from lyssafit.engine.ode.solver import Accuracy
+from lyssafit.engine.schedule import Change
+from lyssafit.engine.status import CAUSES, LOST
+from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
+from lyssafit.inference.likelihood.estimates import FilterFailure
+from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series
+from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.study.inputs import Input, column_changes, stepped_changes
+from lyssafit.study.observe import SD_FROM_NOISE_LEVEL
+from lyssafit.study.process import MOST_STEPS
+from lyssafit.study.reader import Study
+from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.files import digest, is_file
+from lyssafit.surveillance.observations import Clock, Column, Observations, Periods, numeric_periods
+from lyssafit.surveillance.options import Options
+from lyssafit.surveillance.reader import read_observations
+
+_INPUT = Column(observed=False)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyData:
+    """`data` and `out` replace the study's data file and its folder."""
+
+    study: Study
+    data: Path | None = None
+    out: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        return self.out or self.study.path.parent
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.study.synthetic is not None and self.data is None
+
+    @property
+    def synthetic_path(self) -> Path:
+        named = self.study.synthetic.file if self.study.synthetic and self.out is None else None
+        return named or self.folder / "synthetic.csv"
+
+    @property
+    def data_path(self) -> Path:
+        study = self.study
+        if not study.series:
+            study.document.fail("the study has no data. Add `data` or `synthetic`, and `observe`.")
+        path = self.data or (self.synthetic_path if study.synthetic else study.data_path)
+        if path is None:
+            study.document["data"].fail("the study names no data file. Add `data.file`, or pass --data.")
+
+        if self.data is None and not is_file(path):
+            if study.synthetic:
+                raise InputError("has not been made yet. Run `lyssafit synthesize` first.", Place(str(path)))
+            study.document["data"]["file"].fail(f"there is no file {quoted(path)}. Put it there, or pass --data.")
+        return path
+
+    @cached_property
+    def observations(self) -> Observations:
+        study, wanted = self.study, {}
+        exact = self.is_synthetic and study.synthetic is not None and study.synthetic.noise == 0
+        for series in study.series:
+            kind = "number" if exact and series.kind.values == "count" else series.kind.values
+            wanted[series.name] = Column(kind, bool(series.flows), parts=() if self.is_synthetic else series.columns)
+        for source in study.inputs:
+            if source.column is not None and source.file is None:
+                wanted.setdefault(source.column, _INPUT)
+        options = Options(time=("time",), dates="false", cumulative=False) if self.is_synthetic else study.options
+        return read_observations(self.data_path, options, wanted, study.model.time_unit)
+
+    @cached_property
+    def _input_tables(self) -> dict[str, Observations]:
+        return {
+            source.parameter: self._second_table(source, self.observations.clock)
+            for source in self.study.inputs
+            if source.file
+        }
+
+    def _second_table(self, source: Input, clock: Clock) -> Observations:
+        assert source.file is not None and source.options is not None
+        return read_observations(
+            source.file, source.options, {str(source.column): _INPUT}, self.study.model.time_unit, clock
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """What reading the data left out or assumed."""
+        notes, observations = list(self.observations.notes), self.observations
+        for source in self.study.inputs:
+            if source.column is not None:
+                table = self._input_tables.get(source.parameter, observations)
+                notes += [f"{source.parameter}: {note}" for note in table.notes if table is not observations]
+                known = table.periods[np.isfinite(table.columns[source.column])]
+                covered = known.opens[0] < 1e-9 and known.closes[-1] > observations.periods.closes[-1] - 1e-9
+                if not covered or len(known.opens) < len(table.periods.opens):
+                    notes.append(
+                        f"Where the input {source.parameter} has no value, the last one holds; before its first, that "
+                        "one does."
+                    )
+        return notes
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each observation. A total over a period stands at the time that closes it."""
+        periods, columns = self.observations.periods, self.observations.columns
+        parts = [
+            pd.DataFrame(
+                {"time": periods.closes if one.flows else periods.times, "series": one.name, "value": columns[one.name]}
+            )
+            for one in self.study.series
+        ]
+        return pd.concat(parts).dropna().reset_index(drop=True)
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        changes = []
+        for source in self.study.inputs:
+            if source.column is None:
+                changes += stepped_changes(source, self.observations.clock)
+            else:
+                changes += column_changes(
+                    source, self.study.model, self._input_tables.get(source.parameter, self.observations)
+                )
+        return changes
+
+    @property
+    def input_changes(self) -> list[Change]:
+        """The same as `changes`, also for a study that has no data to read."""
+        return (
+            self.changes
+            if self.study.inputs and self.study.series and not self.is_synthetic
+            else self._synthetic_changes()
+        )
+
+    def _synthetic_changes(self) -> list[Change]:
+        changes = []
+        for source in self.study.inputs:
+            if source.column is None:
+                changes += stepped_changes(source, Clock())
+            elif source.file is None:
+                source.node.fail(
+                    "synthetic data have no column for this input to follow. Give it a `file`, or `steps`."
+                )
+            else:
+                changes += column_changes(source, self.study.model, self._second_table(source, Clock()))
+        return changes
+
+    @cached_property
+    def truth(self) -> tuple[Predictor, Prediction, tuple[Series, ...]]:
+        """The noise-free synthetic data, and the series with the sd that the noise level gives them."""
+        study, synthetic = self.study, self.study.synthetic
+        if synthetic is None:
+            study.document.fail("the study has no `synthetic` key. Add one, or skip this stage.")
+        periods = numeric_periods(synthetic.times)
+        if (
+            any(series.flows for series in study.series)
+            and (periods.opens < np.append(0.0, periods.closes[:-1]) - 1e-9).any()
+        ):
+            study.document["synthetic"]["times"].fail(
+                "a time closes its period, so one would begin before 0 or overlap another. Space them evenly."
+            )
+        plain = [replace(one, argument=one.argument.xreplace({SD_FROM_NOISE_LEVEL: sp.S.One})) for one in study.series]
+        predictor = Predictor(study.forced, plain, periods, self._synthetic_changes())
+        exact = predictor(synthetic.truth, Accuracy(1e-12))
+        if not np.isfinite(exact.means).all():
+            predictor.require_solution(synthetic.truth, " at the truth")
+            study.document["synthetic"].fail("an observed expression is undefined at the truth. Check its values.")
+        series, arguments = list(study.series), exact.arguments.copy()
+        for index, one in enumerate(series):
+            if synthetic.noise and one.noise == "normal":
+                own = predictor.owners == index
+                arguments[:, own] = sd = float(f"{synthetic.noise * np.abs(exact.means[:, own]).mean():.6g}")
+                if sd == 0:
+                    study.document["observe"][one.name].fail(
+                        "this series is always 0, so a share of it is no noise. Remove it."
+                    )
+                series[index] = replace(
+                    one, argument=one.argument.xreplace({SD_FROM_NOISE_LEVEL: sp.Float(sd, precision=53)})
+                )
+        return predictor, replace(exact, arguments=arguments), tuple(series)
+
+    @property
+    def series(self) -> tuple[Series, ...]:
+        supplied = any(series.argument == SD_FROM_NOISE_LEVEL for series in self.study.series)
+        return self.truth[2] if supplied else self.study.series
+
+    def process_over(self, *stretches: Periods) -> ChainProcess | None:
+        """The study's chain, with any random walk stepping from each of these periods to the next."""
+        if (process := self.study.process) is None:
+            return None
+        edges = np.unique(np.concatenate([edge for one in stretches for edge in (one.opens, one.closes)]))
+        if process.step and edges[-1] > MOST_STEPS * process.step:
+            self.study.document["process"]["step"].fail(
+                f"the data span more than {MOST_STEPS:,} steps of this length. Take longer steps, or remove `step`."
+            )
+        return replace(process, strides=edges[edges > 0])
+
+    def problem_for(self, periods: Periods, columns: dict[str, Array], changes: Sequence[Change]) -> Problem:
+        study = self.study
+        rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
+        observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
+        parts = Predictor(study.forced, self.series, periods, changes, rows), observed, study.unknowns
+        return ChainProblem(*parts, process) if (process := self.process_over(periods)) else Problem(*parts)
+
+    def explain(self, failure: FilterFailure) -> InputError:
+        document, clock = self.study.document, Clock() if self.is_synthetic else self.observations.clock
+        if failure.status != LOST:
+            return InputError(
+                f"the chain cannot be followed to {clock.label(failure.time)}: {CAUSES[failure.status]}. Check the "
+                "model's rates and initial values, or narrow the priors.",
+                document["process"].place,
+            )
+        periods, series = self.observations.periods, self.study.series[failure.channel]
+        row = np.argmin(np.abs((periods.closes if series.flows else periods.times) - failure.time))
+        return InputError(
+            f"the filter lost every particle at {clock.label(periods.times[row])}, where {series.name} is "
+            f"{failure.value:g}: no path of the chain could have given that. Check the value. If infection had died "
+            "out, add a flow with `role: import` or start with more infected; otherwise try a wider noise, `noise` on "
+            "transmission, or more particles.",
+            document["observe"][series.name].place,
+        )
+
+    def require_unknowns(self) -> None:
+        if not self.study.unknowns:
+            self.study.document.fail(
+                "the study estimates nothing. Give a prior for each unknown parameter under `estimate`."
+            )
+
+    @cached_property
+    def problem(self) -> Problem:
+        periods = self.observations.periods
+        self.require_unknowns()
+        return self.problem_for(periods, self.observations.columns, self.changes)
+
+    @cached_property
+    def data_digest(self) -> str:
+        """Of what was read, so that the same table saved another way gives the same digest."""
+        periods, columns = self.observations.periods, self.observations.columns
+        arrays = [periods.opens, periods.closes, *columns.values(), np.array([(c.time, c.value) for c in self.changes])]
+        return digest(b"".join(np.nan_to_num(array + 0.0, nan=np.inf).astype("<f8").tobytes() for array in arrays))
+
+    @property
+    def observations_digest(self) -> str:
+        """Of the observed values alone, in order: studies of one table may differ in inputs, start and time unit."""
+        columns = {series.name.casefold(): self.observations.columns[series.name] for series in self.study.series}
+        return digest(
+            json.dumps([(values[np.isfinite(values)] + 0.0).tolist() for _, values in sorted(columns.items())])
+        )

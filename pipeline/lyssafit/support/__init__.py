@@ -1,0 +1,1 @@
+"""Errors, YAML documents and their keys, safe files, threads and tasks."""

@@ -1,0 +1,159 @@
+"""Reading users' files within limits, and writing results so that no reader sees half of one."""
+
+from __future__ import annotations
+
+import codecs
+import hashlib
+import os
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from lyssafit.support.errors import InputError, Place
+
+# The UTF-32 marks start with the UTF-16 ones, so they are tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def is_file(path: Path) -> bool:
+    """False, too, for a name that the system cannot even look up."""
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def read_bytes(path: Path, most_megabytes: int) -> bytes:
+    place = Place(str(path))
+    limit = most_megabytes * 2**20
+    try:
+        with path.open("rb") as stream:
+            content = b"" if (large := os.fstat(stream.fileno()).st_size > limit) else stream.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file. Check the path.", place) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read ({cause}). Give the path of a readable file.", place) from None
+    if large or len(content) > limit:
+        raise InputError(f"is larger than the limit of {most_megabytes} MB. Keep only what the study needs.", place)
+    return content
+
+
+def detect_encoding(content: bytes) -> str:
+    """The encoding that the bytes show; Windows-1252 where they are not Unicode."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    if head.count(0) > len(head) // 8:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.isascii() or content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "latin-1" if any(unused in content for unused in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text with every line end as a newline."""
+    encoding = encoding or detect_encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        raise InputError(f"is not {encoding} text. Save it as UTF-8.", Place(str(path))) from None
+    if "\0" in text:
+        raise InputError("is not a text file. Save it as UTF-8 text.", Place(str(path)))
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def digest(content: bytes | str) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+_pending: ContextVar[dict[Path, Path] | None] = ContextVar("pending", default=None)
+_afterwards: ContextVar[list[Callable[[], None]]] = ContextVar("afterwards")
+
+
+def on_success(action: Callable[[], None]) -> None:
+    """Within `together`: do this once the files are in place."""
+    _afterwards.get().append(action)
+
+
+@contextmanager
+def together(record: Path | None = None) -> Iterator[None]:
+    """Hold back the files written in the block until all are whole, so that a failure leaves the earlier set.
+
+    `record` vouches for the others. It goes before the first is renamed, and returns after the last.
+    """
+    pending: dict[Path, Path] = {}
+    token, actions = _pending.set(pending), list[Callable[[], None]]()
+    _afterwards.set(actions)
+    try:
+        yield
+        if record is not None and record in pending:
+            record.unlink(missing_ok=True)
+        for path in sorted(pending, key=lambda path: path == record):
+            pending[path].replace(path)
+        for action in actions:
+            action()
+    finally:
+        _pending.reset(token)
+        for temporary in pending.values():
+            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path, at_once: bool = False) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, and rename it into place if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary, pending = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial"), _pending.get()
+    try:
+        yield temporary
+        with temporary.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        if at_once or pending is None:
+            temporary.replace(path)
+        else:
+            pending[path] = temporary
+    except BaseException as error:
+        temporary.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            error.filename = str(path)
+        raise
+
+
+def write_text(path: Path, text: str, at_once: bool = False) -> None:
+    with replacing(path, at_once) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Keep other runs out of the folder. The system frees the lock if the process is killed."""
+    from filelock import FileLock, Timeout
+
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            "another run is writing here. Wait for it to end, or give another --out.", Place(str(folder))
+        ) from None
+    with lock:
+        for inner in (".", "figures", "tables"):
+            for abandoned in (folder / inner).glob(".*.partial"):
+                abandoned.unlink(missing_ok=True)
+        yield
