@@ -57,6 +57,7 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/synthesize.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
@@ -86,6 +87,7 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/fit.py
         - pipeline/lyssafit/results
@@ -116,6 +118,7 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/published.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
@@ -145,6 +148,7 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/sample.py
         - pipeline/lyssafit/results
@@ -246,6 +250,7 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/plots/sensitivity.py
         - pipeline/lyssafit/report/plots/style.py
         - pipeline/lyssafit/report/wording/common.py
@@ -283,6 +288,7 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/propagate.py
         - pipeline/lyssafit/results
@@ -310,6 +316,7 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/chance.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
@@ -389,11 +396,14 @@ stages:
       - pipeline/lyssafit/chance/branching.py
       - pipeline/lyssafit/chance/requirements.py
       - pipeline/lyssafit/dynamics
+      - pipeline/lyssafit/engine/breaks.py
       - pipeline/lyssafit/engine/cache.py
       - pipeline/lyssafit/engine/density.py
+      - pipeline/lyssafit/engine/draws.py
       - pipeline/lyssafit/engine/elementary.py
       - pipeline/lyssafit/engine/lanes.py
       - pipeline/lyssafit/engine/ode
+      - pipeline/lyssafit/engine/random.py
       - pipeline/lyssafit/engine/schedule.py
       - pipeline/lyssafit/engine/source.py
       - pipeline/lyssafit/engine/status.py
@@ -418,8 +428,14 @@ stages:
       - pipeline/lyssafit/stages/papers.py
       - pipeline/lyssafit/support
       - pipeline/lyssafit/surveillance/calendar.py
+      - pipeline/lyssafit/surveillance/cells.py
       - pipeline/lyssafit/surveillance/dates.py
+      - pipeline/lyssafit/surveillance/keys.py
+      - pipeline/lyssafit/surveillance/numbers.py
       - pipeline/lyssafit/surveillance/observations.py
+      - pipeline/lyssafit/surveillance/options.py
+      - pipeline/lyssafit/surveillance/sources.py
+      - pipeline/lyssafit/surveillance/workbooks.py
     outs:
       - fits/papers/ledger.csv: &kept {persist: true}
       - fits/papers/report.html: *kept

@@ -53,19 +53,27 @@ def thread_gain(tolerance):
     )
 
 
-def patches(count):
-    """An SEIRS epidemic in a ring of patches, four compartments each."""
-    states = ", ".join(f"S{i}: 1000, E{i}: 1, I{i}: 0, R{i}: 0" for i in range(count))
-    flows = "".join(
-        f"  infection{i}: {{from: S{i}, to: E{i}, "
-        f"rate: beta * {(1 + i / count) / 1000} * (I{i} + mixing * I{(i + 1) % count}) * S{i}}}\n"
-        f"  onset{i}: {{from: E{i}, to: I{i}, rate: sigma * E{i}}}\n"
-        f"  recovery{i}: {{from: I{i}, to: R{i}, rate: gamma * I{i}}}\n"
-        f"  waning{i}: {{from: R{i}, to: S{i}, rate: omega * R{i}}}\n"
-        for i in range(count)
-    )
-    values = "{beta: 0.6, mixing: 0.1, sigma: 0.5, gamma: 0.3, omega: 0.02}"
-    return f"time_unit: day\ncompartments: {{{states}}}\nparameters: {values}\nflows:\n{flows}"
+PATCHES = """time_unit: day
+groups: {patch: COUNT}
+compartments: {"S[patch]": 1000, "E[patch]": 1, "I[patch]": 0, "R[patch]": 0}
+parameters: {beta: 0.6, sigma: 0.5, gamma: 0.3, omega: 0.02}
+derived:
+  contact[patch, other]: {file: ring.csv}
+  force[patch]: beta * sum(other in patch, contact[patch, other] * I[other]) / 1000
+equations:
+  S[patch]: omega * R[patch] - force[patch] * S[patch]
+  E[patch]: force[patch] * S[patch] - sigma * E[patch]
+  I[patch]: sigma * E[patch] - gamma * I[patch]
+  R[patch]: gamma * I[patch] - omega * R[patch]
+"""
+
+
+def patches(count, folder):
+    """An SEIRS epidemic in a ring of patches, each of which meets its two neighbours."""
+    contact = np.diag(1 + np.arange(count) / count) + 0.05 * sum(np.roll(np.eye(count), by, 1) for by in (1, -1))
+    np.savetxt(folder / "ring.csv", contact, "%.6g", ",")
+    (folder / "patches.yaml").write_text(PATCHES.replace("COUNT", str(count)))
+    return folder / "patches.yaml"
 
 
 def first_solve(path, cache):
@@ -77,15 +85,19 @@ def first_solve(path, cache):
 
 
 def model_sizes():
-    header("Compartments", "Microseconds a solve", "First solve of a new model, seconds", "In a later process")
+    header("Groups", "Compartments", "Microseconds a solve", "Ratio", "First solve, seconds", "In a later process")
     with tempfile.TemporaryDirectory() as folder:
-        engine = first_solve("sir", folder)
-        for count in (3, 30):
-            path = Path(folder) / f"patches{count}.yaml"
-            path.write_text(patches(count))
-            model, sets = lyssafit.load_model(path), {"beta": np.linspace(0.5, 0.7, 1024)}
-            micro = 1e6 * seconds(lambda model=model, sets=sets: model.simulate(TIMES, sets)) / 1024
-            row(str(4 * count), f"{micro:.0f}", f"{first_solve(path, folder):.1f}", f"{first_solve(path, folder):.1f}")
+        engine, sets, counts = first_solve("sir", folder), {"beta": np.linspace(0.5, 0.7, 256)}, (2, 20, 200)
+        solves, firsts = [], []
+        for count in counts:
+            path = patches(count, Path(folder))
+            firsts.append([f"{first_solve(path, folder):.1f}" for _ in range(2)])
+            solves.append(partial(lyssafit.load_model(path).simulate, TIMES, sets))
+            solves[-1]()
+        micros = 1e6 / 256 * np.min([[seconds(solve) for solve in solves] for _ in range(7)], axis=0)
+        for index, count in enumerate(counts):
+            ratio = f"{micros[index] / micros[index - 1]:.1f}" if index else ""
+            row(str(count), str(4 * count), f"{micros[index]:,.0f}", ratio, *firsts[index])
     print(f"\nThe very first solve on a machine, which also compiles the engine, takes {engine:.0f} seconds.")
 
 

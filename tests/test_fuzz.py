@@ -16,6 +16,7 @@ from lyssafit import InputError
 from lyssafit.engine.source import kernel_source
 from lyssafit.model.expression import ExpressionError, parse_expression
 from lyssafit.model.numeric import Formula
+from lyssafit.model.printing import model_text, written
 from lyssafit.model.reader import build_model
 from lyssafit.study.reader import build_study
 from lyssafit.support.document import parse_document
@@ -45,11 +46,13 @@ TOKENS = [
     "abs(",
     "min(",
     "cos(",
+    *("if(", "mod(", "floor(", "tanh(", "logistic(", "<", ">=", "==", "and", "or", "days", "per", "x[1]"),
 ]
 JUNK = [
     "", "0", "-1", "1e999", "1e300", "1e-300", ".nan", "true", "null", "[]", "{}", "[1, 2]", "[[1]]", "{a: 1}", "*x",
     "&x", "!!set", "S", "beta", "t", "x y", '"', "\t", "\x00", "é", "2020-01", "normal(1, 1)", "<<", "? ", "- ", "|",
-    "%YAML 9.9", "1/0", "9^9^9", "../", "x",
+    "%YAML 9.9", "1/0", "9^9^9", "../", "x", "S[age]", '"I[other]"', "sum(a in age, 1)", "age + 1", "2 days", "data",
+    "{file: x}", "dirichlet(1, 1)", "if(I > 1, 1, 0)", "[[1, 2], [3]]", "other", "999",
 ]  # fmt: skip
 
 
@@ -63,9 +66,15 @@ def clearly_refused():
 
 def _grow(children):
     return st.one_of(
-        st.builds("({} {} {})".format, children, st.sampled_from("+-*/^"), children),
-        st.builds("{}({})".format, st.sampled_from(["exp", "log", "sqrt", "abs", "cos", "-"]), children),
+        st.builds("({} {} {})".format, children, st.sampled_from([*"+-*/^<>", "<=", "and", "or"]), children),
+        st.builds(
+            "{}({})".format,
+            st.sampled_from(["exp", "log", "sqrt", "abs", "cos", "-", "floor", "tanh", "logistic"]),
+            children,
+        ),
         st.builds("max({}, {})".format, children, children),
+        st.builds("mod({}, {})".format, children, children),
+        st.builds("if({}, {}, {})".format, children, children, children),
     )
 
 
@@ -83,8 +92,12 @@ def test_an_expression_is_refused_or_can_be_evaluated_and_compiled(text):
     assert Formula([expression])({"x": 0.7, "y": 1.3, "@t": 2.0}).shape == (1, 1)
     source = kernel_source([X], ["y"], [Y], [expression], [X], []).text
     allowed = r"cos|exp|log|maximum|minimum|positive|power|product|sin|spread|sqrt|start|prepare|rates|outputs"
+    allowed += "|choose|floor|modulo"
     assert all(re.fullmatch(allowed, name) for name in re.findall(r"(\w+)\(", source))
     compile(source, "kernel", "exec")
+    with contextlib.suppress(ExpressionError):  # What is printed may be longer than the limits allow.
+        point, again = {"x": 0.7, "y": 1.3, "@t": 2.1}, parse_expression(written(expression), {"x": X, "y": Y})
+        assert Formula([again])(point) == pytest.approx(Formula([expression])(point), rel=1e-6, nan_ok=True)
 
 
 @st.composite
@@ -103,6 +116,61 @@ def damaged(draw, text):
 def test_a_model_file_is_read_or_refused(text):
     with clearly_refused():
         assert build_model(parse_document(text, "model.yaml"), "model").flows
+
+
+SHORTHAND = """time_unit: day
+groups: {age: [pup, adult], site: 2}
+compartments:
+  S[age]: [300, 700]
+  E[age]: 0
+  I[age]: {pup: 0, adult: 2}
+  V: 0
+infected: [E, I]
+parameters:
+  beta[age]: {value: [0.4, 0.3], unit: 1/day}
+  latent: 3 weeks
+  gamma: {value: 1 / 4 days, unit: 1/day}
+  p: {value: 0.6, bounds: [0, 1]}
+derived:
+  contact[age, other]: [[2, 1], [0, 1]]
+  force[age]: beta[age] * sum(other in age, contact[age, other] * I[other]) / 1000
+stages: {E: 2, I: {count: 2, flow: death}}
+events:
+  pulse: {at: {start: 10, step: 1 year, stop: 900}, from: "S[age]", to: V, share: p}
+  seed: {at: [3, 9], to: "E[pup]", count: 1}
+"""
+FLOWS = """flows:
+  infection: {from: "S[age]", to: "E[age]", rate: "force[age] * S[age]", role: infection}
+  onset: {from: "E[age]", to: "I[age]", rate: "E[age] / latent"}
+  death: {from: "I[age]", rate: "if(mod(t, 7) < 5, 1, 2) * gamma * I[age]"}
+  ageing: {from: "S[age]", to: "S[age + 1]", rate: "S[age] / year"}
+"""
+EQUATIONS = """flows:
+  death: {from: "I[age]", rate: "gamma * I[age]"}
+equations:
+  dS[age]/dt: 0.01 * S + 0.005 * V - (1 - p) * force[age] * S[age]
+  E[age]': (1 - p) * force[age] * S[age] - (1 / latent + 0.001) * E[age]
+  I[age]: E[age] / latent - gamma * I[age]
+  V: -0.01 * V
+"""
+
+
+@pytest.mark.parametrize("text", [SHORTHAND + FLOWS, SHORTHAND + EQUATIONS])
+def test_the_shorthand_that_is_damaged_is_sound(text):
+    assert len(model_from(text).definition.infected) == 8
+
+
+@settings(max_examples=600)
+@given(st.one_of(damaged(SHORTHAND + FLOWS), damaged(SHORTHAND + EQUATIONS)))
+def test_shorthand_is_refused_at_a_line_of_the_users_or_prints_as_the_same_model(text):
+    try:
+        model = build_model(parse_document(text, "model.yaml"), "model")
+    except InputError as error:
+        assert len(error.message) > 15
+        assert error.place.source == "model.yaml" and (error.place.text or "") in text.replace("\xa0", " ")
+        return
+    again = build_model(parse_document(model_text(model.document), "again.yaml"), "model")
+    assert (again.flows, again.events, again.values) == (model.flows, model.events, model.values)
 
 
 STUDY = """model: endemic_dogs
@@ -125,14 +193,25 @@ SYNTHETIC = (
 )
 
 
-def test_the_studies_that_are_damaged_are_sound():
-    assert all(
-        build_study(parse_document(text, "study.yaml"), Path("study.yaml")).series for text in (STUDY, SYNTHETIC)
-    )
+TESTED = """model: sir
+set: {gamma: 1 / 2 days}
+data: {file: d.csv}
+observe:
+  positive: {value: a * I / N, noise: beta_binomial, trials: {column: tested}, dispersion: 9, delay: 2}
+  cases: {flow: infection, scale: b, noise: poisson, below: 5, delay: {mean: 1 week, stages: 3}}
+  ill: {value: c, noise: binomial, trials: I}
+estimate:
+  a, b, c: dirichlet(2, 1, 1)
+"""
+
+
+@pytest.mark.parametrize("text", [STUDY, SYNTHETIC, TESTED])
+def test_the_studies_that_are_damaged_are_sound(text):
+    assert build_study(parse_document(text, "study.yaml"), Path("study.yaml")).series
 
 
 @settings(max_examples=500)
-@given(st.one_of(damaged(STUDY), damaged(SYNTHETIC)))
+@given(st.one_of(damaged(STUDY), damaged(SYNTHETIC), damaged(TESTED)))
 def test_a_study_file_is_read_or_refused(text):
     with clearly_refused():
         assert build_study(parse_document(text, "study.yaml"), Path("study.yaml")).model.flows
@@ -208,8 +287,11 @@ def test_a_table_is_read_or_refused(tmp_path_factory, content, keys, total):
             ),
             "20,000 terms",
         ),
+        (SHORTHAND.replace("site: 2", "site: 1000") + "flows:\n  x[site, other]: {to: V, rate: 1}", "20,000 entries"),
+        (SHORTHAND.replace("/ 1000", "* " + "sum(s in site, " * 30 + "1" + ")" * 30) + FLOWS, "300,000 entries and"),
+        (SEIR.replace("R: 0}", "R: 0, 'X[g]': 0}") + "groups: {g: 900}\nstages: {X: 100}", "1,000 compartments"),
     ],
-    ids=["aliases", "a loop", "nesting", "exponent", "signs", "derived"],
+    ids=["aliases", "a loop", "nesting", "exponent", "signs", "derived", "groups", "sums", "stages"],
 )
 def test_what_would_explode_meets_a_stated_limit(text, limit):
     with pytest.raises(InputError, match=limit):

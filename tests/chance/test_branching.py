@@ -50,6 +50,7 @@ def test_the_probabilities_are_a_fixed_point_of_the_generating_functions():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "expected"), [("E_F", 0.39957), ("I_F", 0.15819), ("I_D", 0.15440)])
 def test_exact_paths_die_out_as_often_as_the_process_says(kind, expected):
     found = extinction_frequency(builtin("charles").definition, kind, 3000, 2000, (1,), None)

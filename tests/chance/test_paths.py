@@ -116,6 +116,7 @@ def test_a_population_that_dies_out_is_not_undefined():
     assert (model.simulate_paths([200], 50).sel(compartment="R") == 6).any()
 
 
+@pytest.mark.long
 def test_the_time_to_elimination_is_the_last_of_independent_lifetimes():
     model, times = builtin("sir").with_values(I0=5).definition, np.linspace(0, 8, 9)
     found = elimination(

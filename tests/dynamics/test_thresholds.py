@@ -135,6 +135,7 @@ INPUTS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", INPUTS)
 def test_every_file_of_a_run_has_the_same_r0(tmp_path, kind):
     study = "model: model.yaml\ndata: {file: data.csv}\nobserve: {ill: {value: I, noise: poisson}}\n"

@@ -76,6 +76,7 @@ def test_weights_give_the_exact_posterior_where_the_moment_filter_does_not(tmp_p
         assert_exact(found.ensembles, exact)
 
 
+@pytest.mark.long
 def test_particle_mcmc_takes_over_where_weights_are_not_trusted(tmp_path, exact, monkeypatch):
     monkeypatch.setattr(weighting, "MOST_K", -np.inf)
     found = sampled(tmp_path, on_threads(1))
@@ -88,6 +89,7 @@ def test_other_processes_give_the_same_draws(tmp_path):
     assert np.array_equal(sampled(tmp_path, on_threads(1)).run.draws, sampled(tmp_path, on_processes(2)).run.draws)
 
 
+@pytest.mark.long
 def test_a_stopped_correction_resumes_to_the_same_draws(tmp_path, lyssafit, monkeypatch):
     study, calls, estimate = write_study(tmp_path, STUDY, chains.MODEL, chains.DATA), [], ParticleTarget.estimate
 
@@ -168,6 +170,7 @@ def test_a_chain_is_ranked_beside_an_ode(planned, tmp_path):
     assert table["elpd_loo"][0] == pytest.approx(load_study(planned.folder).log_likelihood()["log_likelihood"], abs=1)
 
 
+@pytest.mark.long
 def test_a_random_walk_follows_a_change_and_the_lever_holds_at_its_worst(tmp_path):
     counts = [42, 52, 61, 77, 92, 113, 136, 166, 160, 140, 121, 104, 90, 78, 66, 57]  # R near 2, then near 0.25.
     data = "time,ill\n" + "".join(f"{day},{count}\n" for day, count in enumerate(counts, 1))

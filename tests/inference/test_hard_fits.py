@@ -54,6 +54,7 @@ def test_a_fit_that_explains_nothing_determines_nothing(tmp_path):
     assert "explains nothing" in record["grave"][0]
 
 
+@pytest.mark.long
 def test_an_optimum_where_a_compartment_starts_empty_is_reached(tmp_path):
     rows, record = fitted(tmp_path, CASES / "models/simplex_start")
     assert record["log_likelihood"] == pytest.approx(-41.496, abs=1e-3)
@@ -61,6 +62,7 @@ def test_an_optimum_where_a_compartment_starts_empty_is_reached(tmp_path):
     assert any("at the edge" in warning for warning in record["warnings"])
 
 
+@pytest.mark.long
 def test_an_optimum_where_a_compartment_just_empties_is_reached(tmp_path):
     """A line that must stay above zero until day 10, fitted to points that fall faster."""
     model = DECAY.replace("rate * X", "rate").replace("0.3", "2")

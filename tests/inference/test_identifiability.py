@@ -5,7 +5,6 @@ from helpers import DECAY, SEIR, SEIR_STUDY, workspace
 from lyssafit.inference.checking.influence import contraction, influence
 from lyssafit.inference.fitting.fit import FitSettings, fit, search
 from lyssafit.inference.fitting.profile import Quantity, profile_limits
-from lyssafit.inference.likelihood import noise
 from lyssafit.support.tasks import on_threads
 
 
@@ -59,7 +58,7 @@ def test_a_parameter_whose_best_value_is_zero_is_at_its_bound(tmp_path):
 def test_a_parameter_with_no_effect_is_weak_and_open(tmp_path):
     found = verdicts(tmp_path, '"(a + b * max(t - 50, 0)) * X"', {"a": 0.3, "b": 0.2})
     assert (found["b"].verdict, found["b"].lower, found["b"].upper) == ("weak", 0, np.inf)
-    assert "no effect" in found["b"].reason
+    assert found["b"].why == "silent"
 
 
 def test_r0_has_the_profile_of_the_parameter_that_it_is_proportional_to(tmp_path):
@@ -85,7 +84,7 @@ def test_profile_intervals_cover_the_truth_in_200_replicates(tmp_path):
     predictor, exact, _ = work.truth
     problem, covered = work.problem, []
     for _ in range(200):
-        replicate = problem.with_data(noise.draw(predictor.kinds, exact.means[0], exact.arguments[0], rng))
+        replicate = problem.with_data(predictor.draw(exact.means[0], exact.arguments[0], rng))
         best = search(replicate, FitSettings(1), rng, on_threads(1)).optima[0]
         limits = profile_limits(replicate, best, [Quantity("beta"), Quantity("reporting")], [], on_threads(1))
         covered.append([limits[0].value < 1.7 < limits[1].value, limits[2].value < 0.4 < limits[3].value])

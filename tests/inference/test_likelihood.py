@@ -59,7 +59,9 @@ def test_a_huge_dispersion_gives_the_poisson_likelihood(tmp_path):
 )
 def test_drawn_noise_has_the_stated_distribution(kind, distribution):
     shape = (40_000, 1)
-    values = noise.draw(np.array([kind]), np.full(shape, 20.0), np.full(shape, 0.5), np.random.default_rng(0))
+    values = noise.draw(
+        np.array([kind]), np.array([np.nan]), np.full(shape, 20.0), np.full(shape, 0.5), np.random.default_rng(0)
+    )
     points = distribution.ppf([0.1, 0.3, 0.5, 0.7, 0.9])
     np.testing.assert_allclose((values <= points).mean(axis=0), distribution.cdf(points), atol=0.01)
 

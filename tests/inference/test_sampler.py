@@ -88,6 +88,7 @@ def assert_standard_normal(scores, tolerance):
     assert (np.abs(found - shares) < tolerance * np.sqrt(shares * (1 - shares))).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("target", "method"),
     [(Banana(), "transport"), (HeavyTails(), "transport"), (TwoPeaks(), "transport"), (Round(), "emcee")],

@@ -30,6 +30,7 @@ def first_fit(lyssafit, folder, name, *flags):
     return result.out
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "sentence"),
     [
@@ -59,6 +60,7 @@ def advice(lowest, highest, doubts, priors=PRIORS):
 
 @settings(max_examples=15)
 @given(st.floats(1, 14), st.floats(0.01, 3), st.sampled_from(["misfit", "follows_priors", "no_check", "untested"]))
+@pytest.mark.long
 def test_a_fit_in_doubt_never_advises_doing_nothing(lowest, width, doubt):
     lever = advice(lowest, lowest + width, Doubts(**{doubt: True})).lever
     assert (lever.outcome, lever.value >= 0.05) == ("at_least", True)

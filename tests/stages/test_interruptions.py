@@ -56,6 +56,7 @@ def interrupt(study, after):
         list(run_stages(Workspace(read_study(study), progress=progress), ["sample"]))
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_draws(study, unbroken, lyssafit):
     with subprocess.Popen([sys.executable, "-m", "lyssafit", "sample", study]) as process:
         wait_for((study.parent / "checkpoint.npz").exists)
@@ -79,6 +80,7 @@ def test_a_run_stopped_after_warm_up_resumes_to_the_same_draws(study, unbroken, 
     assert (study.parent / "posterior.nc").read_bytes() == (unbroken / "posterior.nc").read_bytes()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "change"),
     [

@@ -16,6 +16,7 @@ from scipy import special, stats
 from helpers import ROOT
 from lyssafit import load_study
 
+pytestmark = pytest.mark.long
 STUDY = ROOT / "tests/studies/serengeti_ode.yaml"
 REFERENCE = {"R0": (1.0886, 0.0261), "iota": (1.443, 0.287), "E0": (0.914, 0.778), "k": (1.121, 0.108)}
 # Boxes in beta, iota, E0 and k. Under a thousandth of either peak lies in its box's outermost cells.

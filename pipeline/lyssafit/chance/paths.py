@@ -62,6 +62,10 @@ def simulate(
         DRAINED: f"takes from an empty compartment at time {{}}. {DRAIN_REMEDY}",
     }.items():
         for index in np.flatnonzero(paths.solution.status == status)[:1]:
-            name = paths.flow[index]
+            if (name := paths.flow[index]) in model.events:
+                model.document["events"][name].fail(
+                    f"event {quoted(name)} has a negative count, or a share outside 0 to 1, at time "
+                    f"{paths.ended[index]:.4g}. Give its parameters `bounds`."
+                )
             model.document["flows"][name].fail(f"flow {quoted(name)} {fault.format(f'{paths.ended[index]:.4g}')}")
     return paths

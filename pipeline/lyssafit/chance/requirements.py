@@ -17,7 +17,7 @@ DRAIN_REMEDY = "Make its rate zero when that compartment is empty, for example b
 
 def require_chain(model: Definition) -> None:
     _require_whole(model)
-    changes = np.array([[flow.change(name) for flow in model.flows.values()] for name in model.compartments], float)
+    changes = np.array([[move.change(name) for move in model.moves] for name in model.compartments], float)
     # A conserved total puts some states out of reach, so there a fault counts only if a path meets it.
     bound = np.abs(scipy.linalg.null_space(changes.T)).sum(axis=1) > 1e-9
     rng, start = np.random.default_rng(0), np.round(model.initial_state(model.values))

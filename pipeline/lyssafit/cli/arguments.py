@@ -139,7 +139,12 @@ def _model_commands(command: Any) -> None:
         return parser
 
     model_command("r0", "print R0, its routes, the disease-free state and elasticities", json=True)
-    simulate = model_command("simulate", "print a trajectory as CSV")
+    command("flows", "models:flows", "print the model with its shorthand written out as flows").add_argument(
+        "model", metavar="MODEL", help="a model file, or the name of a built-in model"
+    )
+    simulate = model_command(
+        "simulate", "print a trajectory as CSV, with its events; of a study, also its inputs", module="simulate"
+    )
     simulate.add_argument("--until", type=_positive, required=True, metavar="T", help="the last time")
     simulate.add_argument(
         "--every", type=_positive, default=1.0, metavar="DT", help="the time between rows (default: 1)"

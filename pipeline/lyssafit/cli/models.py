@@ -5,34 +5,37 @@ from __future__ import annotations
 import json
 import math
 import sys
-import warnings
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
-
 from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import tell
+from lyssafit.model.definition import Definition, members
 from lyssafit.model.expression import read_constant
-from lyssafit.model.reader import builtin_models
-from lyssafit.public.model import Model, load_model
-from lyssafit.support.arrays import Array
+from lyssafit.model.reader import builtin_models, find_model, read_model
+from lyssafit.model.units import require_same_dimension
+from lyssafit.public.model import Model
 from lyssafit.support.document import Node, read_document
-from lyssafit.support.errors import InputError, Place, listed, quoted
-
-MOST_ROWS = 10_000_000
+from lyssafit.support.errors import Place, listed, quoted
 
 
-def chosen_model(arguments: Namespace) -> Model:
-    place = Place("--set")
-    values = {
-        name: read_constant(Node(text, quoted(name), place)) for name, text in pairs(arguments.set, "--set").items()
+def chosen_model(arguments: Namespace, model: Definition | None = None) -> Model:
+    """The one that the command names, or else `model`, with the values that the flags give."""
+    model, place = model or read_model(find_model(arguments.model)), Place("--set")
+    tell(model.warnings, "warning: ")
+    tell(model.notes, "note: ")
+    if arguments.parameter_set is not None:
+        model = model.with_values(model.parameter_set(arguments.parameter_set))
+    given = {
+        name: Node(text, quoted(key), place)
+        for key, text in pairs(arguments.set, "--set").items()
+        for name in members(key, model.parameters) or [key]
     }
-    model = load_model(arguments.model, arguments.parameter_set)
-    model = Model(model.definition.with_values(values, place))
-    if idle := [name for name in model.definition.parameters if name not in model.definition.used]:
+    model = model.with_values({name: read_constant(node, model.time_unit) for name, node in given.items()}, place)
+    require_same_dimension(model, given)
+    if idle := [name for name in model.document["parameters"].mapping() if name not in (*model.used, *model.shares)]:
         tell([f"Nothing in the model uses {listed(idle)}."], "note: ")
-    return model
+    return Model(model)
 
 
 def print_json(content: Any) -> None:
@@ -74,7 +77,8 @@ def r0(arguments: Namespace) -> None:
         return
     print(f"R0  {numbers['R0']:.7g}")
     if periodic is not None:
-        print(f"Periodic R0  {periodic:.7g}  (the threshold of invasion; the other figures are at the mean rates)")
+        others = "leave out the events" if model.definition.events else "are at the mean rates"
+        print(f"Periodic R0  {periodic:.7g}  (the threshold of invasion; the other figures {others})")
     print(f"Herd-immunity threshold  {model.herd_immunity():.7g}{'  (of every host at once)' * (len(hosts) > 1)}")
     if len(hosts) > 1:
         print("\nThreshold for immunising one host alone")
@@ -90,38 +94,15 @@ def r0(arguments: Namespace) -> None:
             print_block(title, values)
 
 
-def _times(arguments: Namespace) -> Any:
-    if arguments.until / arguments.every > MOST_ROWS:
-        raise InputError(f"gives more than {MOST_ROWS:,} rows. Take longer steps.", Place("--every"))
-    times = arguments.every * np.arange(int(arguments.until / arguments.every + 1e-9) + 1)
-    return times if math.isclose(times[-1], arguments.until) else np.append(times, arguments.until)
-
-
 def print_table(table: Any) -> None:
     from lyssafit.support.tables import as_csv
 
     sys.stdout.write(as_csv(table))
 
 
-def simulate(arguments: Namespace) -> None:
-    if arguments.stochastic:
-        _print_paths(arguments, _times(arguments))
-        return
-    if arguments.paths:
-        raise InputError("counts paths of the Markov chain. Add --stochastic.", Place("--paths"))
-    trajectory = chosen_model(arguments).simulate(_times(arguments), rtol=1e-10)
-    print_table(trajectory[0].to_pandas().reset_index(allow_duplicates=True))
-
-
-def _print_paths(arguments: Namespace, times: Array) -> None:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        paths = chosen_model(arguments).simulate_paths(
-            times, arguments.paths or 1, seed=arguments.seed, method=arguments.method, max_events=arguments.max_events
-        )
-    tell((str(warning.message) for warning in caught), "warning: ")
-    table = paths.stack(row=("path", "time")).T.to_pandas()
-    print_table(table.reset_index(allow_duplicates=True))
+def flows(arguments: Namespace) -> None:
+    arguments.parameter_set, arguments.set = None, []
+    print(chosen_model(arguments).flows(), end="")
 
 
 def kernel(arguments: Namespace) -> None:

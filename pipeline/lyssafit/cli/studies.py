@@ -37,6 +37,8 @@ def run(arguments: Namespace) -> bool:
         quiet if arguments.quiet else progress,
         replicates=arguments.replicates,
     )
+    tell(study.model.warnings, "warning: ")
+    tell(study.model.notes if arguments.command == "run" else (), "note: ")
     if arguments.tracked:
         check_tracked(work, arguments.tracked)
     command, converged = arguments.command, True

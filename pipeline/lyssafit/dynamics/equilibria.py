@@ -20,6 +20,7 @@ from lyssafit.model.functions import jacobian
 from lyssafit.model.guards import without_overflow
 from lyssafit.model.numeric import Formula
 from lyssafit.model.seasons import steady
+from lyssafit.model.switches import ramped
 from lyssafit.support.arrays import Array, Values, batch_size, solve_each, subset
 
 _ZERO = 1e-9  # An eigenvalue this small, against the largest, is zero.
@@ -225,6 +226,10 @@ def list_equilibria(model: Definition) -> tuple[list[Equilibrium], list[str]]:
         )
     if counters := [name for name in model.compartments if name not in finder.names]:
         notes.append(f"Left out, because no flow depends on them: {', '.join(counters)}.")
+    if model.events:
+        notes.append("The events are left out.")
+    if ramped([flow.rate for flow in finder.model.flows.values()], dict.fromkeys(model.states, sp.S.One))[1]:
+        notes.append("A rate jumps at a threshold. The state can also rest on that, and is then not listed.")
     if model.depends_on_time:
         notes.append("Periodic rates are held at their mean, and others that change with time at time 0.")
     return found, notes if found else [*notes, "No equilibrium was found: the model may grow without limit."]

@@ -10,11 +10,12 @@ import sympy as sp
 
 from lyssafit.dynamics.disease_free import DiseaseFree
 from lyssafit.model.definition import Definition
-from lyssafit.model.functions import directional
+from lyssafit.model.expression import base_name
+from lyssafit.model.functions import STEPS, choose, directional, maximum
 from lyssafit.model.infections import separate_losses
 from lyssafit.model.next_generation import next_generation, per_head
 from lyssafit.model.numeric import Formula
-from lyssafit.model.seasons import has_trend, has_waves, steady
+from lyssafit.model.seasons import has_trend, has_waves, regular_events, steady
 from lyssafit.support.arrays import Array, Values, batch_size, solve_each, subset
 from lyssafit.support.errors import listed
 
@@ -116,6 +117,13 @@ class Reproduction:
         notes, free = list(self._notes), self.disease_free
         if has_trend(self.given):
             notes.append("Some rates change with time. R0 holds them as they are at time 0.")
+            if self(self.given.values, ("R0",))["R0"][0] == 0:
+                notes.append("Nothing transmits at time 0. To start an outbreak later, bring it in by an event.")
+        if self.given.events:
+            regular = listed(dict.fromkeys(map(base_name, regular_events(self.given))))
+            notes.append(
+                "R0 leaves out the events." + f" The periodic R0 has {regular} go on for ever." * bool(regular)
+            )
         if has_waves(self.given):
             notes.append("Some rates are periodic. R0 holds them at their mean.")
         if free.tallies:
@@ -181,7 +189,14 @@ class Reproduction:
 def prepared(model: Definition) -> tuple[Definition, list[str]]:
     """Ready for slopes to be taken where nobody is infected; and notes on how its flows were read."""
     model, notes = separate_losses(model)
-    return model.with_rates({name: model.guard(flow.rate, roots=False) for name, flow in model.flows.items()}), notes
+    few = {sp.Symbol(name): maximum(sp.Symbol(name), sp.Float(1e-30)) for name in model.infected}
+
+    def with_a_few(rate: sp.Expr) -> sp.Expr:
+        """A test such as I > 0 holds as soon as there is any infection."""
+        return rate.replace(choose, lambda test, *ways: choose(test.xreplace(few), *ways)) if rate.has(*STEPS) else rate
+
+    rates = {name: with_a_few(model.guard(flow.rate, roots=False)) for name, flow in model.flows.items()}
+    return model.with_rates(rates), notes
 
 
 @lru_cache(maxsize=16)

@@ -39,7 +39,7 @@ class Settler:
         parameters = (*self._parameters, *(start.name for start in starts), "@duration")
         rates = tuple(sp.Symbol("@duration") * rate for rate in self._rates)
         system = System(self._states, parameters, starts, rates, self._states, (), len(starts), len(starts))
-        return Solver(system, Timeline(np.ones(1)), Accuracy(1e-6, most_steps=20_000))
+        return Solver(system.watched(), Timeline(np.ones(1)), Accuracy(1e-6, most_steps=20_000))
 
     def settle(self, values: Values, start: Array, stable: bool = False) -> Array:
         """Integrate for longer and longer, and finish with Newton's method. NaN where the system never rests.

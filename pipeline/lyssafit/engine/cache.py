@@ -8,7 +8,7 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -94,6 +94,12 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
         # Of two threads that race here, the first's code is kept, since its address may be in use.
         _LOADED.setdefault(function, code)
     return int(_LOADED[function].address)
+
+
+def addresses_in(source: str, names: Iterable[str], signature: Any) -> list[int]:
+    """Of these functions of some generated source; 0 for one that it does not have."""
+    module = load_source(source)
+    return [address_of(getattr(module, name), signature) if hasattr(module, name) else 0 for name in names]
 
 
 @cache

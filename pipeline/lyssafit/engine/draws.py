@@ -1,4 +1,4 @@
-"""Normal and gamma draws, and the bursts that white noise makes, one in each lane."""
+"""Normal, gamma and binomial draws, and the bursts that white noise makes, one in each lane."""
 
 from __future__ import annotations
 
@@ -49,6 +49,25 @@ def unit_gamma(stream: Any, shape: Any) -> Any:
     if small:
         value = where(small, value * exp(quick_log(uniform(stream)) * inverse), value)
     return d * value * inverse
+
+
+@internal
+def binomial(stream: Any, trials: Any, chance: Any) -> Any:
+    """Many trials are halved by their middle uniform, which is a beta (Devroye, 1986), until few are left."""
+    count, trials = spread(0.0), where(chance > 0.0, trials, 0.0)
+    while trials > 16.0:
+        many, lower = trials > 16.0, floor(0.5 * trials) + 1.0
+        upper = maximum(trials + 1.0 - lower, 1.0)
+        first = lower * unit_gamma(stream, lower)
+        middle = first / (first + upper * unit_gamma(stream, upper))
+        passed = many & (middle < chance)
+        count += where(passed, lower, 0.0)
+        trials = where(passed, upper - 1.0, where(many, lower - 1.0, trials))
+        chance = where(passed, (chance - middle) / (1.0 - middle), where(many, chance / middle, chance))
+    while trials > 0.0:
+        count += where((trials > 0.0) & (uniform(stream) < chance), 1.0, 0.0)
+        trials -= 1.0
+    return count
 
 
 @internal

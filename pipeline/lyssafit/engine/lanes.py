@@ -148,6 +148,32 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
     return LANES(types.int64, LANES, LANES), emit
 
 
+@internal
+def choose(test: Any, a: Any, b: Any) -> Any:
+    return where(spread(test) > 0.0, a, where(spread(test) <= 0.0, b, test))
+
+
+@internal
+def finite(x: Any) -> Any:
+    return where(absolute(x) < np.inf, x, 0.0)
+
+
+@internal
+def blend(share: Any, a: Any, b: Any) -> Any:
+    between = where(absolute(a) < np.inf, a + (share - 1.0) * finite(a - b), b)
+    return choose(share, choose(1.0 - share, between, a), b)
+
+
+@internal
+def modulo(x: Any, m: Any) -> Any:
+    return x - m * floor(x / m)
+
+
+@intrinsic
+def in_lane(typing: Any, value: Any, lane: Any) -> Any:
+    return types.float64(LANES, types.intp), lambda context, builder, _, args: builder.extract_element(*args)
+
+
 @intrinsic
 def rough_power(typing: Any, base: Any, exponent: Any) -> Any:
     """A positive base to a small power, within a few per cent: enough to choose a step, at a fraction of the cost.

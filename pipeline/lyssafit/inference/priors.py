@@ -136,7 +136,7 @@ class Prior:
         return np.where(inside, self._whole.pdf(values) / self.mass, 0.0)
 
 
-def read_prior(node: Node, name: str, bounds: tuple[float, float]) -> Prior:
+def read_prior(node: Node, name: str, bounds: tuple[float, float], time_unit: str | None = None) -> Prior:
     match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", node.text(), re.DOTALL)
     if not match:
         node.fail(
@@ -145,7 +145,7 @@ def read_prior(node: Node, name: str, bounds: tuple[float, float]) -> Prior:
     if match[1] not in FAMILIES:
         node.fail(f"{quoted(match[1])} is not a known distribution. {suggestion(match[1], FAMILIES)}")
     family = FAMILIES[match[1]]
-    arguments = tuple(read_constant(replace(node, value=text)) for text in _split_arguments(match[2]))
+    arguments = read_arguments(node, match[2], time_unit)
     if len(arguments) != len(family.arguments) or not family.valid(*arguments):
         node.fail(
             f"the arguments do not suit {match[1]}. Write {match[1]}({', '.join(family.arguments)}), with "
@@ -163,7 +163,7 @@ def read_prior(node: Node, name: str, bounds: tuple[float, float]) -> Prior:
     return prior
 
 
-def _split_arguments(text: str) -> list[str]:
+def read_arguments(node: Node, text: str, time_unit: str | None = None) -> tuple[float, ...]:
     parts, depth = [""], 0
     for character in text:
         depth += (character == "(") - (character == ")")
@@ -171,4 +171,4 @@ def _split_arguments(text: str) -> list[str]:
             parts.append("")
         else:
             parts[-1] += character
-    return parts
+    return tuple(read_constant(replace(node, value=part), time_unit) for part in parts)

@@ -9,6 +9,8 @@ from functools import cached_property
 
 import sympy as sp
 
+from lyssafit.model.events import Event
+from lyssafit.model.expression import clock_scope
 from lyssafit.model.functions import TIME
 from lyssafit.model.guards import without_negative_roots, without_overflow, without_zero_over_zero
 from lyssafit.model.numeric import Formula
@@ -39,7 +41,8 @@ class Flow:
     """`rate` is the whole flow per unit time. No source is a birth; no target is a death.
 
     `noise` is the intensity of gamma white noise on the rate, which only the Markov chain has. Where a study has made
-    the rate seasonal, `unforced` is the rate as the model gives it.
+    the rate seasonal, `unforced` is the rate as the model gives it. Where it delays a report, each move also adds one
+    to the `copies`.
     """
 
     source: str | None
@@ -49,14 +52,19 @@ class Flow:
     route: str | None = None
     noise: sp.Expr | None = None
     unforced: sp.Expr | None = None
+    copies: tuple[str, ...] = ()
 
     def change(self, compartment: str) -> int:
-        return (self.target == compartment) - (self.source == compartment)
+        return (self.target == compartment) - (self.source == compartment) + self.copies.count(compartment)
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """A checked model. Every expression has its `derived` names filled in."""
+    """A checked model. Every expression has its `derived` names filled in, and `document` has no shorthand left.
+
+    `notes` say how the shorthand was read, and `warnings` what looks like a slip. `shares` are the derived names
+    that were parameters, until a study made them sum to 1.
+    """
 
     name: str
     time_unit: str
@@ -71,6 +79,10 @@ class Definition:
     description: str = ""
     citation: str = ""
     caution: str = ""
+    events: Mapping[str, Event] = field(default_factory=dict)
+    shares: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     document: Node = field(default=Node(None, "the file", Place("the model")), repr=False)
 
     @property
@@ -83,7 +95,22 @@ class Definition:
 
     @property
     def scope(self) -> dict[str, sp.Expr]:
-        return {name: sp.Symbol(name) for name in (*self.parameters, *self.compartments)} | dict(self.derived)
+        return self.fixed_scope | {name: sp.Symbol(name) for name in self.compartments} | dict(self.derived)
+
+    @property
+    def fixed_scope(self) -> dict[str, sp.Expr]:
+        """The parameters alone."""
+        return clock_scope(self.time_unit) | {name: sp.Symbol(name) for name in self.parameters}
+
+    def moves_named(self, node: Node) -> tuple[str, ...]:
+        """The flow or event of that name, or all into which it has expanded."""
+        known = [*self.flows, *self.events]
+        families = dict.fromkeys(name.partition("[")[0] for name in known)
+        return tuple(members(node.text(), known)) or (node.choice([*families, *known]),)
+
+    @property
+    def moves(self) -> list[Flow | Event]:
+        return [*self.flows.values(), *self.events.values()]
 
     @property
     def routes(self) -> tuple[str, ...]:
@@ -97,11 +124,31 @@ class Definition:
     def used(self) -> frozenset[str]:
         """The names on which the trajectory, the chain or R0 depends."""
         rates = [part for flow in self.flows.values() for part in (flow.rate, flow.noise) if part is not None]
+        rates += [part for event in self.events.values() for part in event.parts]
         return names_of([*rates, *self.compartments.values(), *(self.disease_free or {}).values()])
 
     @property
     def depends_on_time(self) -> bool:
-        return TIME.name in self.used
+        return TIME.name in names_of(flow.rate for flow in self.flows.values())
+
+    def replacing(self, symbols: Mapping[sp.Expr, sp.Expr]) -> Definition:
+        """With other expressions in place of some parameters."""
+
+        def filled(section: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+            return {name: one.xreplace(symbols) for name, one in section.items()}
+
+        flows = {
+            name: replace(one, rate=one.rate.xreplace(symbols), noise=one.noise and one.noise.xreplace(symbols))
+            for name, one in self.flows.items()
+        }
+        return replace(
+            self,
+            flows=flows,
+            events={name: one.replacing(symbols) for name, one in self.events.items()},
+            compartments=filled(self.compartments),
+            derived=filled(self.derived),
+            disease_free=self.disease_free and filled(self.disease_free),
+        )
 
     def with_rates(self, rates: Mapping[str, sp.Expr]) -> Definition:
         flows = {name: replace(flow, rate=rates[name], unforced=None) for name, flow in self.flows.items()}
@@ -127,7 +174,8 @@ class Definition:
         for flow in self.flows.values():
             if imports or flow.role != "import":
                 terms[flow.source].append(-flow.rate)
-                terms[flow.target].append(flow.rate)
+                for name in (flow.target, *flow.copies):
+                    terms[name].append(flow.rate)
         return [sp.Add(*terms[name]) for name in self.compartments]
 
     def parameter(self, name: str, place: Place | None = None) -> Parameter:
@@ -151,13 +199,33 @@ class Definition:
         changed = {name: replace(self.parameters[name], value=float(value)) for name, value in values.items()}
         model = replace(self, parameters={**self.parameters, **changed})
         model.check_initial_state(place)
+        model.check_events()
         return model
+
+    def check_events(self) -> None:
+        for name, event in self.events.items():
+            point = {**self.values, **self._start, TIME.name: 0.0}
+            share, count, step = Formula([event.share, event.count, event.times.step or sp.S.Zero])(point)[0]
+            node = self.document["events"][name]
+            if not 0 <= share <= 1:
+                node.fail(f"event {quoted(name)} moves a share of {share:g}. Give one from 0 to 1, or a `count`.")
+            if count < 0:
+                node.fail(f"event {quoted(name)} moves a count of {count:g}. Swap `from` and `to` to turn it round.")
+            if event.times.step is not None and not step > 1e-6:
+                node.fail(f"event {quoted(name)} has a `step` of {step:g}. Give the time from one to the next.")
 
     def check_initial_state(self, place: Place | None = None) -> None:
         for name, value in zip(self.compartments, self.initial_state(self.values)[0], strict=True):
             if not 0 <= value < math.inf:
                 message = f"compartment {quoted(name)} would start at {value:g}. Make its initial value zero or more."
                 raise InputError(message, place or self.document["compartments"][name].place)
+
+
+def members(name: str, known: Iterable[str]) -> list[str]:
+    """`death` stands for death[pup] and death[adult], and `death[pup]` for death[pup,1] and death[pup,2]."""
+    name, known = name if "[" not in name else name.replace(" ", ""), list(known)
+    lead = name[:-1] + "," if name.endswith("]") else name + "["
+    return [name] if name in known else [one for one in known if one.startswith(lead)]
 
 
 def names_of(expressions: Iterable[sp.Expr]) -> frozenset[str]:

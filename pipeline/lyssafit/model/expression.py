@@ -1,10 +1,13 @@
 """The expression grammar. Text is parsed into SymPy objects here and is never evaluated as code.
 
+whole   = both ("or" both)*
+both    = test ("and" test)*
+test    = sum (("<" | "<=" | ">" | ">=" | "==" | "!=") sum)*
 sum     = term (("+" | "-") term)*
-term    = signed (("*" | "/") signed)*
+term    = signed (("*" | "/" | "per") signed)*
 signed  = ("+" | "-") signed | power
 power   = atom (("^" | "**") signed)?
-atom    = number | name | name "(" sum ("," sum)* ")" | "(" sum ")"
+atom    = number unit? | name | name "(" whole ("," whole)* ")" | "(" whole ")"
 """
 
 from __future__ import annotations
@@ -16,9 +19,10 @@ from functools import lru_cache, reduce
 
 import sympy as sp
 
-from lyssafit.model.functions import TIME, exp, maximum, minimum
+from lyssafit.model.functions import TIME, absolute, exp, floor, maximum, minimum, modulo, select
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted, suggestion
+from lyssafit.surveillance.calendar import DAYS_IN
 
 LONGEST = 20_000
 DEEPEST = 40
@@ -26,9 +30,13 @@ LARGEST_POWER = 1000
 MOST_TERMS = 20_000
 
 Scope = Mapping[str, sp.Expr]
+# Under this name a scope gives the length of a day in the model's time, which lets a value be written with its unit.
+DAY = "@day"
+UNITS = {word + s: days for word, days in {**DAYS_IN, "hour": 1 / 24}.items() for s in ("", "s")}
 
 _TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>\w+)|(?P<mark>\*\*|\S))"
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>\w+(?:\[[^\[\]]{0,200}\])?)|(?P<mark>\*\*|[<>=!]=|\S))"
 )
 _UNARY: dict[str, tuple[Callable[[float], float], Callable[[sp.Expr], sp.Expr]]] = {
     "exp": (math.exp, exp),
@@ -36,10 +44,14 @@ _UNARY: dict[str, tuple[Callable[[float], float], Callable[[sp.Expr], sp.Expr]]]
     "sqrt": (math.sqrt, sp.sqrt),
     "sin": (math.sin, sp.sin),
     "cos": (math.cos, sp.cos),
-    "abs": (abs, lambda x: maximum(x, -x)),
+    "abs": (abs, absolute),
+    "floor": (math.floor, floor),
+    "tanh": (math.tanh, lambda x: 2 / (1 + exp(-2 * x)) - 1),
+    "logistic": (lambda x: 1 / (1 + math.exp(min(-x, 700))), lambda x: 1 / (1 + exp(-x))),
 }
 _EXTREMES = {"min": (min, minimum), "max": (max, maximum)}
-FUNCTIONS = (*_UNARY, *_EXTREMES)
+_COUNTS = dict.fromkeys(_UNARY, "one") | dict.fromkeys(_EXTREMES, "two or more") | {"mod": "two", "if": "three"}
+FUNCTIONS = tuple(_COUNTS)
 
 
 class ExpressionError(ValueError):
@@ -47,12 +59,12 @@ class ExpressionError(ValueError):
 
 
 def parse_expression(text: str, scope: Scope, kinds: str = "a parameter or compartment") -> sp.Expr:
-    """Parse `text`, whose names are those of `scope`. A name in scope hides `pi` or `t`."""
+    """Parse `text`, whose names are those of `scope`. A name in scope hides `pi`, `t` or a unit."""
     if len(text) > LONGEST:
         raise ExpressionError(f"is longer than {LONGEST:,} characters. Move parts of it to `derived`.")
     parser = _Parser(text, scope, kinds)
     try:
-        expression = parser.sum()
+        expression = parser.whole()
     except (OverflowError, ZeroDivisionError):
         raise ExpressionError("divides by zero or overflows. Check its numbers.") from None
     if parser.token is not None:
@@ -67,11 +79,15 @@ def read_expression(node: Node, scope: Scope, subject: str = "", kinds: str = "a
         node.fail(f"{subject or node.label} {error}")
 
 
-def read_constant(node: Node) -> float:
-    """A number, which may be written as arithmetic such as 1/6 or log(2)."""
+def clock_scope(time_unit: str | None) -> dict[str, sp.Expr]:
+    return {DAY: number(1 / DAYS_IN[time_unit])} if time_unit else {}
+
+
+def read_constant(node: Node, time_unit: str | None = None) -> float:
+    """A number, which may be written as arithmetic such as 1/6 or log(2); and given a `time_unit`, as 22 days."""
     if re.fullmatch(r"\s*[-+]?[\d.]+,\d+\s*", node.text()):
         node.fail(f"{node.label} is {quoted(node.text())}. Write numbers with a decimal point and no commas.")
-    expression = read_expression(node, {}, kinds="a number")
+    expression = read_expression(node, clock_scope(time_unit), kinds="a number")
     if expression.free_symbols:
         node.fail(f"{node.label} depends on time. Give a number, and put what varies under `derived`.")
     return float(expression)
@@ -81,10 +97,15 @@ def names_in(text: str) -> set[str]:
     """The names that `text` mentions, other than the functions that it calls."""
     tokens = [(match.lastgroup, match[0].strip()) for match in _TOKEN.finditer(text[:LONGEST].rstrip())]
     return {
-        name
+        name.replace(" ", "")
         for (kind, name), after in zip(tokens, [*tokens[1:], None], strict=False)
         if kind == "name" and after != ("mark", "(")
     }
+
+
+def base_name(name: str) -> str:
+    """Without its index."""
+    return name.partition("[")[0]
 
 
 def number(value: float) -> sp.Expr:
@@ -131,13 +152,44 @@ class _Parser:
         self.token = next(self.tokens, None)
         return mark
 
+    def take_word(self, *words: str) -> str | None:
+        if self.token is None or (word := self.token["name"]) not in words:
+            return None
+        self.token = next(self.tokens, None)
+        return word
+
     def unexpected(self) -> ExpressionError:
         if self.token is None:
             return ExpressionError("ends too soon. Finish it, and close every bracket.")
         return ExpressionError(
             f"has {quoted(self.token[0].strip())} where it cannot stand. An expression holds only numbers, names, "
-            f"brackets, + - * / ^ and the functions {' '.join(FUNCTIONS)}; a product needs its *."
+            f"brackets, + - * / ^, comparisons and the functions {' '.join(FUNCTIONS)}; a product needs its *."
         )
+
+    def whole(self) -> sp.Expr:
+        value = self.both()
+        while self.take_word("or"):
+            value = _checked(select(value, sp.S.One, select(self.both(), sp.S.One, sp.S.Zero)))
+        return value
+
+    def both(self) -> sp.Expr:
+        value = self.test()
+        while self.take_word("and"):
+            value = _checked(select(value, select(self.test(), sp.S.One, sp.S.Zero), sp.S.Zero))
+        return value
+
+    def test(self) -> sp.Expr:
+        """1 if every comparison holds, and else 0."""
+        left, value = self.sum(), None
+        while mark := self.take("<", "<=", ">", ">=", "==", "!="):
+            right = self.sum()
+            gap = _checked(left - right if mark in (">", "<=") else right - left)
+            if mark in ("==", "!=") and not gap.is_Number:
+                raise ExpressionError(f"uses {mark}, which suits only numbers and groups. Use < or >.")
+            ways = (sp.S.One, sp.S.Zero) if mark in ("<", ">", "!=") else (sp.S.Zero, sp.S.One)
+            holds = select(abs(gap) if mark in ("==", "!=") else gap, *ways)
+            left, value = right, _checked(holds if value is None else select(value, holds, sp.S.Zero))
+        return left if value is None else value
 
     def sum(self) -> sp.Expr:
         terms = [self.term()]
@@ -147,7 +199,7 @@ class _Parser:
 
     def term(self) -> sp.Expr:
         factors = [self.signed()]
-        while mark := self.take("*", "/"):
+        while mark := self.take("*", "/") or self.take_word("per"):
             factors.append(self.signed() if mark == "*" else _checked(1 / self.signed()))
         return _checked(sp.Mul(*factors))
 
@@ -182,21 +234,30 @@ class _Parser:
 
     def atom(self) -> sp.Expr:
         if self.take("("):
-            return self.closed(self.sum())
+            return self.closed(self.whole())
         token = self.token
         if token is None or token["mark"]:
             raise self.unexpected()
         self.token = next(self.tokens, None)
         if token["number"]:
-            return number(float(token["number"]))
-        name = token["name"]
+            unit = self.take_word(*(word for word in UNITS if word not in self.scope))
+            return self.span(float(token["number"]), unit) if unit else number(float(token["number"]))
+        name = token["name"].replace(" ", "")
         if self.take("("):
             return self.call(name)
         known = {"pi": number(math.pi), "t": TIME}
+        if name in UNITS and name not in self.scope:
+            return self.span(1.0, name)
         if name not in self.scope and name not in known:
-            remedy = suggestion(name, self.scope) if self.scope else "Write a number."
+            names = [one for one in self.scope if one != DAY]
+            remedy = suggestion(name, names) if names else "Write a number."
             raise ExpressionError(f"uses {quoted(name)}, which is not {self.kinds}. {remedy}")
         return self.scope[name] if name in self.scope else known[name]
+
+    def span(self, count: float, unit: str) -> sp.Expr:
+        if DAY not in self.scope:
+            raise ExpressionError(f"has the unit {quoted(unit)}, which cannot stand here. Write a plain number.")
+        return _checked(number(count * UNITS[unit]) * self.scope[DAY])
 
     def closed(self, value: sp.Expr) -> sp.Expr:
         if not self.take(")"):
@@ -207,13 +268,17 @@ class _Parser:
         if name not in FUNCTIONS:
             remedy = "A product needs its *." if name in self.scope else suggestion(name, FUNCTIONS)
             raise ExpressionError(f"calls {quoted(name)}, which is not a known function. {remedy}")
-        arguments = [self.sum()]
+        arguments = [self.whole()]
         while self.take(","):
-            arguments.append(self.sum())
-        if (len(arguments) == 1) != (name in _UNARY):
-            raise ExpressionError(
-                f"gives {name} the wrong number of arguments. Give {'one' if name in _UNARY else 'two or more'}."
-            )
+            arguments.append(self.whole())
+        if _COUNTS[name] not in {1: ["one"], 2: ["two", "two or more"], 3: ["three", "two or more"]}.get(
+            len(arguments), ["two or more"]
+        ):
+            raise ExpressionError(f"gives {name} the wrong number of arguments. Give {_COUNTS[name]}.")
+        if name == "mod" and arguments[1].is_zero:
+            raise ZeroDivisionError
+        if name in ("if", "mod"):
+            return self.closed(_checked(select(*arguments) if name == "if" else modulo(*arguments)))
         if all(argument.is_Number for argument in arguments):
             return self.closed(self.fold(name, (_UNARY.get(name) or _EXTREMES[name])[0], *arguments))
         if name in _UNARY:

@@ -12,11 +12,22 @@ from sympy.printing.numpy import NumPyPrinter
 
 from lyssafit.support.arrays import Array, Values, batch_size
 
+
+def _blend(share: Array, a: Array, b: Array) -> Array:
+    between = np.where(np.isfinite(a), a + (share - 1) * np.where(np.isfinite(a - b), a - b, 0.0), b)
+    return np.where(share >= 1, a, np.where(share <= 0, b, between))
+
+
 _FUNCTIONS = {
+    "blend": _blend,
     "maximum": np.maximum,
     "minimum": np.minimum,
     "positive": lambda x: 1.0 * (x > 0),
     "product": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "choose": lambda test, a, b: np.where(test > 0, a, b) + 0.0 * np.sign(test),
+    "finite": lambda x: np.where(np.isfinite(x), x, 0.0),
+    "floor": np.floor,
+    "modulo": lambda x, m: x - m * np.floor(x / m),
 }
 
 

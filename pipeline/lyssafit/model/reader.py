@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import graphlib
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +9,17 @@ from pathlib import Path
 import sympy as sp
 
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Flow, Parameter, names_of
-from lyssafit.model.expression import Scope, names_in, read_constant, read_expression
+from lyssafit.model.event_reader import EVENT, read_event
+from lyssafit.model.events import Event
+from lyssafit.model.expression import Scope, read_constant, read_expression
 from lyssafit.model.functions import TIME
+from lyssafit.model.shorthand.equations import with_plain_keys, without_equations
+from lyssafit.model.shorthand.groups import LABEL, MOST_LABELS, without_groups
+from lyssafit.model.shorthand.stages import STAGES, without_stages
+from lyssafit.model.units import require_same_dimension, unit_warnings, with_unit
+from lyssafit.model.vocabulary import Vocabulary
 from lyssafit.support.document import Node, read_document
-from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.errors import InputError, Place, quoted, suggestion
 from lyssafit.support.files import is_file
 from lyssafit.support.keys import (
     ANY,
@@ -24,6 +30,7 @@ from lyssafit.support.keys import (
     TEXT,
     VALUES,
     Keys,
+    Shape,
     either,
     named,
     one_of,
@@ -35,7 +42,8 @@ FORMAT = 1
 MOST_COMPARTMENTS = 1000
 TIME_UNITS = ("day", "week", "month", "year")
 FORMAT_KEY = whole(1, FORMAT)("The format version")
-PARAMETER = Keys({"value": EXPRESSION(required=True), "unit": TEXT, "description": TEXT, "bounds": BOUNDS})
+_BY_GROUP = either(EXPRESSION, Shape({"type": ["array", "object"]}))
+PARAMETER = Keys({"value": _BY_GROUP(required=True), "unit": TEXT, "description": TEXT, "bounds": BOUNDS})
 FLOW = Keys(
     {
         "from": TEXT("Absent for a birth"),
@@ -53,13 +61,17 @@ KEYS = Keys(
         "format": FORMAT_KEY,
         **dict.fromkeys(("name", "description", "citation"), TEXT),
         "time_unit": either(one_of(TIME_UNITS), TEXT)(required=True),
-        "compartments": VALUES("Initial values: numbers, or expressions of parameters", required=True),
+        "groups": named(either(whole(1, MOST_LABELS), NAMES))("The labels of each group, or their number"),
+        "compartments": named(_BY_GROUP)("Initial values: numbers, or expressions of parameters", required=True),
         "infected": NAMES("The compartments that carry infection"),
-        "parameters": named(either(EXPRESSION, PARAMETER.shape))("Non-negative unless bounds says otherwise"),
-        "parameter_sets": named(VALUES)("Named sets of other values"),
-        "derived": VALUES("Named expressions"),
-        "flows": named(FLOW.shape)(required=True),
-        "disease_free": VALUES("The state at which R0 is taken"),
+        "parameters": named(either(_BY_GROUP, PARAMETER.shape))("Non-negative unless bounds says otherwise"),
+        "parameter_sets": named(named(_BY_GROUP))("Named sets of other values"),
+        "derived": named(_BY_GROUP)("Named expressions"),
+        "flows": named(FLOW.shape),
+        "equations": VALUES("In place of flows: the rate of change of each compartment"),
+        "stages": named(STAGES)("Compartments in which the time spent is a gamma"),
+        "events": named(EVENT.shape)("Shares or counts that move all at once"),
+        "disease_free": named(_BY_GROUP)("The state at which R0 is taken"),
         "defaults": DEFAULTS.shape("What a first fit uses"),
         "individuals": FLAG("Whether compartments count whole individuals"),
         "caution": TEXT("Shown with every fit of the model"),
@@ -84,47 +96,71 @@ def find_model(name_or_path: str | Path, folder: Path = Path(), place: Place | N
 
 
 def read_model(path: Path) -> Definition:
-    return build_model(read_document(path), path.stem)
+    return build_model(read_document(path), path.stem, path.parent)
 
 
-def build_model(root: Node, default_name: str) -> Definition:
+def _vocabulary(root: Node) -> Vocabulary:
+    if not 0 < len(root["compartments"].mapping()) <= MOST_COMPARTMENTS:
+        root["compartments"].fail(f"a model needs from 1 to {MOST_COMPARTMENTS:,} compartments. Change their number.")
+    _check_names(root)
+    time_unit = _time_unit(root["time_unit"])
+    parameters = {name: _parameter(name, node, time_unit) for name, node in root["parameters"].mapping().items()}
+    return Vocabulary(root, time_unit, parameters)
+
+
+def _expanded(root: Node, folder: Path) -> tuple[Vocabulary, list[str], list[str]]:
+    """With no shorthand left; then notes on how it was read, and warnings."""
+    for section, keys in (("flows", FLOW), ("events", EVENT)):
+        for node in root[section].mapping().values():
+            keys.check(node)
+    words, notes, warnings = _vocabulary(without_groups(with_plain_keys(root), folder)), list[str](), list[str]()
+    if words.root["equations"].mapping():
+        root, notes, warnings = without_equations(words)
+        words = replace(words, root=root)
+    if words.root["stages"].mapping():
+        root, more = without_stages(words, MOST_COMPARTMENTS)
+        words, notes = replace(words, root=root), notes + more
+    return words, notes, warnings
+
+
+def build_model(root: Node, default_name: str, folder: Path = Path()) -> Definition:
+    """`folder` is where the tables that it names are found."""
     check_format(root, FORMAT)
     KEYS.check(root)
     DEFAULTS.check(root["defaults"])
-    _check_names(root)
-    parameters = {name: _parameter(name, node) for name, node in root["parameters"].mapping().items()}
-    compartments = list(root["compartments"].mapping())
-    if not 0 < len(compartments) <= MOST_COMPARTMENTS:
-        root["compartments"].fail(f"a model needs from 1 to {MOST_COMPARTMENTS:,} compartments. Change their number.")
-    scope = {name: sp.Symbol(name) for name in (*parameters, *compartments)}
-    derived = _derived(root["derived"], scope)
-    scope |= derived
+    words, notes, warnings = _expanded(root, folder)
+    root, parameters, compartments, scope = words.root, words.parameters, words.compartments, words.scope
     infected = tuple(dict.fromkeys(_compartment(node, compartments) for node in root["infected"].items()))
     flows = {name: _flow(name, node, scope, compartments, infected) for name, node in root["flows"].mapping().items()}
     if not flows:
-        root["flows"].fail("the model has no flows. Add one.")
+        root["flows"].fail("the model has no flows. Give `flows` or `equations`.")
     if infected and not any(flow.role == "infection" for flow in flows.values()):
         root["infected"].fail("no flow makes new infections, so there is no R0. Give one `role: infection`.")
     infected, flows = _without_tallies(infected, flows)
     model = Definition(
         name=root["name"].text(default_name),
-        time_unit=_time_unit(root["time_unit"]),
+        time_unit=words.time_unit,
         compartments=read_state(root["compartments"], scope, compartments),
         parameters=parameters,
         flows=flows,
         infected=infected,
-        parameter_sets={name: _overrides(node, parameters) for name, node in root["parameter_sets"].mapping().items()},
-        derived=derived,
+        parameter_sets={name: _overrides(node, words) for name, node in root["parameter_sets"].mapping().items()},
+        derived=words.derived,
         disease_free=_disease_free(root["disease_free"], scope, compartments, infected),
         individuals=root["individuals"].flag(False) if root["individuals"].given else None,
         description=root["description"].text("").strip(),
         citation=root["citation"].text("").strip(),
         caution=root["caution"].text("").strip(),
+        events={name: _event(name, node, words) for name, node in root["events"].mapping().items()},
+        notes=tuple(notes),
         document=root,
     )
     model.check_initial_state()
+    model.check_events()
     _check_signs(model)
-    return model
+    for node in root["parameter_sets"].mapping().values():
+        require_same_dimension(model, node.mapping())
+    return replace(model, warnings=(*warnings, *unit_warnings(model, words)))
 
 
 def _time_unit(node: Node) -> str:
@@ -150,7 +186,9 @@ def check_format(root: Node, newest: int) -> None:
 
 
 def check_name(name: str, node: Node) -> None:
-    if not (name.isidentifier() and re.fullmatch(r"\w{1,100}", name)):
+    if not (
+        name.partition("[")[0].isidentifier() and re.fullmatch(rf"\w{{1,100}}(\[{LABEL}(,{LABEL}){{0,3}}\])?", name)
+    ):
         node.fail(f"{quoted(name)} is not a valid name. Use letters, digits and _, and start with a letter.")
 
 
@@ -176,43 +214,30 @@ def _check_names(root: Node) -> None:
                 node.fail(f"{quoted(name)} is under both `{seen[name]}` and `{section}`. Rename one of them.")
 
 
-def _parameter(name: str, node: Node) -> Parameter:
+def _parameter(name: str, node: Node, time_unit: str) -> Parameter:
     if node.is_mapping:
         PARAMETER.check(node)
+    value = node["value"] if node.is_mapping else node
     parameter = Parameter(
-        read_constant(node["value"] if node.is_mapping else node),
+        read_constant(value, time_unit),
         read_bounds(node["bounds"], NON_NEGATIVE),
         node["unit"].text(""),
         node["description"].text(""),
     )
     parameter.check(name, parameter.value, node.place)
-    return parameter
+    return with_unit(name, parameter, value, time_unit)
 
 
-def _overrides(node: Node, parameters: dict[str, Parameter]) -> dict[str, float]:
-    values = {name: read_constant(entry) for name, entry in node.mapping(parameters).items()}
+def _overrides(node: Node, words: Vocabulary) -> dict[str, float]:
+    parameters = words.parameters
+    values = {name: read_constant(entry, words.time_unit) for name, entry in node.mapping(parameters).items()}
     for name, value in values.items():
         parameters[name].check(name, value, node[name].place)
     return values
 
 
-def _derived(section: Node, scope: Scope) -> dict[str, sp.Expr]:
-    """Derived names may use one another in any order, but not in a circle."""
-    entries = section.mapping()
-    needs = {name: sorted(names_in(node.text()) & entries.keys()) for name, node in entries.items()}
-    try:
-        order = list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        circle = error.args[1][:-1]
-        entries[circle[0]].fail(f"the definition of {listed(map(quoted, circle))} is circular. Break the circle.")
-    known = dict(scope)
-    for name in order:
-        known[name] = read_expression(entries[name], known, f"derived {quoted(name)}")
-    return {name: known[name] for name in entries}
-
-
 def _compartment(node: Node, compartments: list[str]) -> str:
-    name = node.text()
+    name = node.text().replace(", ", ",")
     if name not in compartments:
         node.fail(f"{node.label} names {quoted(name)}, which is not a compartment. {suggestion(name, compartments)}")
     return name
@@ -241,11 +266,22 @@ def _disease_free(
     return {name: state.get(name, sp.S.Zero) for name in compartments}
 
 
-def _flow(name: str, node: Node, scope: Scope, compartments: list[str], infected: tuple[str, ...]) -> Flow:
-    given, subject = FLOW.read(node), f"flow {quoted(name)}"
+def _ends(node: Node, compartments: list[str], subject: str) -> tuple[str | None, str | None]:
     source, target = (_compartment(node[end], compartments) if node[end].given else None for end in ("from", "to"))
     if source == target:
         node.fail(f"{subject} moves nobody. Give it a `from`, a `to`, or two different compartments.")
+    return source, target
+
+
+def _event(name: str, node: Node, words: Vocabulary) -> Event:
+    if words.root["flows"][name].given:
+        node.fail(f"{quoted(name)} is both a flow and an event. Rename one of them.")
+    return read_event(name, node, words, *_ends(node, words.compartments, f"event {quoted(name)}"))
+
+
+def _flow(name: str, node: Node, scope: Scope, compartments: list[str], infected: tuple[str, ...]) -> Flow:
+    given, subject = FLOW.read(node), f"flow {quoted(name)}"
+    source, target = _ends(node, compartments, subject)
     role, route = given.get("role"), given.get("route")
     if role == "infection" and infected and target not in infected:
         node.fail(

@@ -86,7 +86,7 @@ def advise(
     fitted = solve_lever(model, cases, name, bounds, confidence)
     if not doubts or fitted.outcome == "nowhere":
         return Advice(fitted)
-    numbers: list[Array] = [control_number(model, {**cases[-1], name: end}) for end in bounds]
+    numbers: list[Array] = [control_number(model, {**cases[-1], name: end}, [name]) for end in bounds]
     idle = int(np.nanmedian(numbers[1]) > np.nanmedian(numbers[0]))
 
     def effort(lever: Lever) -> float:

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lyssafit.dynamics.periodic import periodic_r0
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.schedule import Change, in_order
-from lyssafit.model.definition import Definition
-from lyssafit.support.arrays import Array, Values
+from lyssafit.model.definition import Definition, names_of
+from lyssafit.model.seasons import cycle, regular_events
+from lyssafit.support.arrays import Array, Values, batch_size, subset
+
+_DEAR_SETS = 500
 
 
 def with_scenario(changes: Sequence[Change], new: Sequence[Change], start: float) -> list[Change]:
@@ -30,8 +34,19 @@ def with_scenario(changes: Sequence[Change], new: Sequence[Change], start: float
     return result
 
 
-def control_number(model: Definition, values: Values) -> Array:
-    """R0 under these values: how one case would spread once the population has adjusted to them."""
+def through_events(model: Definition, changed: Iterable[str]) -> bool:
+    """Whether these parameters govern a regular event, so that only the periodic R0 can show their effect."""
+    parts = [part for event in regular_events(model).values() for part in event.parts]
+    return not names_of(parts).isdisjoint(changed) and cycle(model) is not None
+
+
+def control_number(model: Definition, values: Values, changed: Iterable[str] = ()) -> Array:
+    """R0 under these values: how one case would spread once the population has adjusted to them.
+
+    It is the periodic R0, of fewer sets, where the parameters to be `changed` govern a regular event.
+    """
+    if through_events(model, changed):
+        return np.asarray(periodic_r0(model, subset(values, slice(None, None, -(-batch_size(values) // _DEAR_SETS)))))
     return reproduction(model)(values, ("R0",))["R0"]
 
 
@@ -57,9 +72,11 @@ def solve_lever(
     """The value at which P(R < 1 in all `cases`) reaches `confidence`; of several, the nearest to the present one."""
 
     def probability(value: float) -> float:
-        return share_below_1(np.max([control_number(model, {**values, name: value}) for values in cases], axis=0))
+        numbers = [control_number(model, {**values, name: value}, [name]) for values in cases]
+        return share_below_1(np.max(numbers, axis=0))
 
-    grid = np.linspace(*bounds, 41)
+    points, finer, halvings = (11, 2, 9) if through_events(model, [name]) else (41, 25, 24)
+    grid = np.linspace(*bounds, points)
     curve = np.array([probability(value) for value in grid])
     enough = curve >= confidence
     if enough.all() or not enough.any():
@@ -68,8 +85,8 @@ def solve_lever(
     crossings = np.flatnonzero(enough[1:] != enough[:-1])
     index = crossings[np.argmin(np.abs(grid[crossings] - np.median(cases[-1][name])))]
     short, sufficient = (grid[index], grid[index + 1]) if enough[index + 1] else (grid[index + 1], grid[index])
-    near = np.linspace(grid[max(index - 1, 0)], grid[min(index + 2, len(grid) - 1)], 25)[1:-1]
-    for _ in range(24):
+    near = np.linspace(grid[max(index - 1, 0)], grid[min(index + 2, len(grid) - 1)], finer)[1:-1]
+    for _ in range(halvings):
         middle = (short + sufficient) / 2
         short, sufficient = (short, middle) if probability(middle) >= confidence else (middle, sufficient)
     grid, curve = np.append(grid, near), np.append(curve, [probability(value) for value in near])

@@ -18,6 +18,7 @@ from typing import Any
 from ruamel.yaml import YAML, CommentedMap
 
 from lyssafit.model.reader import find_model
+from lyssafit.model.shorthand.tables import named_tables
 from lyssafit.project.code import source_of
 from lyssafit.stages.catalogue import STAGES, stages_for
 from lyssafit.study.schemas import KINDS, schema_text
@@ -59,7 +60,8 @@ def named_files(study: Node, folder: Path) -> list[Path]:
     """The model and the tables that a study reads."""
     tables = [study["data"], study["published"], *study["inputs"].mapping().values()]
     model = find_model(study["model"].text(), folder, study["model"].place)
-    return [model, *(table["file"].path(folder) for table in tables if table["file"].given)]
+    own = named_tables(read_document(model), model.parent)
+    return [model, *own, *(table["file"].path(folder) for table in tables if table["file"].given)]
 
 
 @dataclass(frozen=True)

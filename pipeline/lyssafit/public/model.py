@@ -17,6 +17,7 @@ from lyssafit.dynamics.equilibria import list_equilibria
 from lyssafit.dynamics.reproduction import herd_immunity, reproduction
 from lyssafit.engine.status import SOLVED, failures
 from lyssafit.model.definition import Definition
+from lyssafit.model.printing import model_text
 from lyssafit.model.reader import find_model, read_model
 from lyssafit.model.seasons import cycle
 from lyssafit.support.arrays import Array
@@ -38,6 +39,8 @@ def load_model(name_or_path: str | Path, parameter_set: str | None = None) -> Mo
     definition = read_model(find_model(name_or_path))
     if parameter_set is not None:
         definition = definition.with_values(definition.parameter_set(parameter_set))
+    for warning in definition.warnings:
+        warnings.warn(warning, stacklevel=2)
     return Model(definition)
 
 
@@ -182,7 +185,7 @@ class Model:
         return pd.DataFrame({"type_reproduction": numbers, "threshold": thresholds}).rename_axis("host")
 
     def periodic_r0(self) -> float | None:
-        """The threshold of invasion under periodic rates; None if there are none, or they have no common period."""
+        """The threshold of invasion under periodic rates and regular events; None unless they have a common period."""
         if cycle(self.definition) is None:
             return None
         from lyssafit.dynamics.periodic import periodic_r0
@@ -208,6 +211,10 @@ class Model:
         if len(ordered) < 2 or not np.isfinite(ordered).all():
             raise InputError("a sweep needs two or more different, finite values. Give a range.")
         return Sweep(self.definition, sweep(self.definition, parameter, ordered))
+
+    def flows(self) -> str:
+        """The model file with its groups, equations and stages written out as plain flows."""
+        return model_text(self.definition.document)
 
     def kernel_source(self) -> str:
         """The Python source that is compiled to solve this model."""

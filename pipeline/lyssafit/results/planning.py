@@ -34,7 +34,10 @@ class Elimination:
 
 @dataclass(frozen=True, eq=False)
 class ScenarioAnswer:
-    """`failed` draws are left out of its effects on the `series`. R is None for a model that has none."""
+    """`failed` draws are left out of its effects on the `series`. R is None for a model that has none.
+
+    Here and in a lever, `events` says whether R includes the regular events; it is None if the model has no events.
+    """
 
     name: str
     description: str
@@ -47,6 +50,7 @@ class ScenarioAnswer:
     p_below_1_without: float | None
     failed: int = 0
     no_elimination: str | None = None
+    events: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,7 @@ class LeverAnswer(Lever):
     walks: bool = False
     basis: str = "posterior"
     cautious: float | None = None
+    events: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from lyssafit.inference.checking.checks import bands_of
-from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.prediction import Predictor
 from lyssafit.inference.sampling.posterior import draw_posterior
 from lyssafit.planning.forecast import LEVELS, naive_quantiles, score
@@ -58,7 +57,7 @@ def backtest(work: Workspace, count: int, left: list[LeftOut]) -> Backtest:
     future = future_of(work, problem, posterior, [start], periods, left)
     prediction, account = solved(future.predict(work.series, periods, changes, start, wanted), "back-test")
     left.append(account)
-    draws = noise.draw(predictor.kinds, prediction.means, prediction.arguments, work.rng("backtest"))
+    draws = predictor.draw(prediction.means, prediction.arguments, work.rng("backtest"))
     results = []
     for index, series in enumerate(study.series):
         if not (own := predictor.owners == index).any():

@@ -31,7 +31,7 @@ def run(work: Workspace) -> FitResult:
         ],
         notes=work.notes,
         table_warnings=work.observations.warnings,
-        fitted=pd.DataFrame(fitted | {"fitted": problem.predict(best).means[0]}),
+        fitted=pd.DataFrame(fitted | {"fitted": problem.fitted(best)}),
     )
     if not isinstance(problem, ChainProblem):
         return result

@@ -11,12 +11,11 @@ import sympy as sp
 from lyssafit.chance.requirements import obstacle
 from lyssafit.engine.schedule import Change, values_at
 from lyssafit.inference.checking.checks import BANDS, bands_of
-from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.prediction import Predictor, Series
 from lyssafit.inference.sampling.posterior import Draws
 from lyssafit.planning.doubts import Doubts, advise
 from lyssafit.planning.futures import Future, OdeFuture
-from lyssafit.planning.scenarios import control_number, share_below_1, with_scenario
+from lyssafit.planning.scenarios import control_number, share_below_1, through_events, with_scenario
 from lyssafit.results.base import LeftOut, Result
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.outcomes import ranked
@@ -94,7 +93,7 @@ def _forecast(
     predictor = Predictor(work.study.forced, work.series, ahead, changes)
     prediction, account = solved(future.predict(work.series, ahead, changes, start), "forecast", name)
     left.append(account)
-    draws = noise.draw(predictor.kinds, prediction.means, prediction.arguments, work.rng("forecast"))
+    draws = predictor.draw(prediction.means, prediction.arguments, work.rng("forecast"), limits=False)
     when = [work.observations.clock.label(time) for time in ahead.times[predictor.rows]]
     return pd.DataFrame(
         {"scenario": name, "time": predictor.times, "when": when, "series": predictor.labels, **bands_of(draws)}
@@ -131,9 +130,14 @@ def _scenario(
     answer = ScenarioAnswer(name, description, *span, effects, elimination, None, None, None, failed)
     if not model.infected:
         return answer
-    numbers, unchanged = (control_number(model, one) for one in (final, values_at(until, values, work.changes)))
+    named = [change.parameter for change in work.study.planning.scenarios[name].changes]
+    numbers, unchanged = (control_number(model, one, named) for one in (final, values_at(until, values, work.changes)))
     return replace(
-        answer, r=summarise(numbers), p_below_1=share_below_1(numbers), p_below_1_without=share_below_1(unchanged)
+        answer,
+        r=summarise(numbers),
+        p_below_1=share_below_1(numbers),
+        p_below_1_without=share_below_1(unchanged),
+        events=through_events(model, named) if model.events else None,
     )
 
 
@@ -179,6 +183,7 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -
                 walks=len(walked) > 1,
                 basis=advice.basis,
                 cautious=advice.cautious,
+                events=through_events(model, [name]) if model.events else None,
             )
         )
     return levers

@@ -31,7 +31,7 @@ def run(work: Workspace) -> ReportResult:
     if not any(found.values()):
         study.document.fail("there are no results to report yet. Run `lyssafit run` on the study.")
     warnings = missing_stages([stage for stage in wanted if not found[stage]])
-    outcomes = Outcomes(**found, report=Result(warnings=[*warnings, *study.notes]))
+    outcomes = Outcomes(**found, report=Result(warnings=[*warnings, *study.notes], grave=list(study.model.warnings)))
     contents = Contents(
         **vars(outcomes),
         title=study.title,
@@ -84,7 +84,7 @@ def _observed(work: Workspace, outcomes: Outcomes) -> pd.DataFrame:
         }
     )
     if outcomes.fit:
-        table["fitted"] = problem.predict(np.array([one.estimate for one in outcomes.fit.parameters])).means[0]
+        table["fitted"] = problem.fitted(np.array([one.estimate for one in outcomes.fit.parameters]))
     if outcomes.check:
         table = table.join(read_table(work.folder / "predictive.csv")[[*BANDS, "residual"]])
     return table

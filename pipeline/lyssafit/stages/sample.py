@@ -54,6 +54,7 @@ def _quantities(
     values = problem.values(target.values(state.draws.reshape(-1, len(problem.names))))
     draws = {name: np.asarray(values[name]) for name in problem.names}
     draws |= {one.name: Formula([one.expression])(values)[:, 0] for one in combinations}
+    draws |= {name: Formula([problem.model.derived[name]])(values)[:, 0] for name in problem.model.shares}
     if problem.model.infected:
         # A parameter that is itself called R0 keeps its name and its draws.
         draws |= {label: r for label, r in reproduction(problem.model)(values).items() if label not in draws}

@@ -11,6 +11,7 @@ from lyssafit.chance.paths import simulate
 from lyssafit.engine.chain.simulator import Rules
 from lyssafit.engine.status import CAUSES, SOLVED
 from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.chain import ChainProcess
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
 from lyssafit.results.inference import SynthesisResult
 from lyssafit.stages.workspace import Workspace
@@ -22,9 +23,9 @@ def run(work: Workspace) -> SynthesisResult:
     if work.study.synthetic.process == "chain":
         exact = _one_path(work, predictor, exact)
     if work.study.synthetic.noise == 0:
-        values = exact.means[0]
+        values = predictor.expected(exact.means[0])
     elif (exact.arguments > 0).all():
-        values = noise.draw(predictor.kinds, exact.means[0], exact.arguments[0], work.rng("synthesize"))
+        values = predictor.draw(exact.means[0], exact.arguments[0], work.rng("synthesize"))
     else:
         work.study.document["observe"].fail("an sd or a dispersion is not above zero at the truth. Correct it.")
     if "time" in work.study.document["observe"].mapping():
@@ -42,7 +43,8 @@ def _one_path(work: Workspace, predictor: Predictor, expected: Prediction) -> Pr
     synthetic, rules = work.study.synthetic, Rules()
     assert synthetic is not None
     from_level = (predictor.kinds == noise.NORMAL) & bool(synthetic.noise)
-    if (process := work.process_over(predictor.periods)) and (process.step or process.walks):
+    process = work.process_over(predictor.periods) or ChainProcess()
+    if process.step or process.walks or work.study.delays:
         found = process.one_path(predictor, synthetic.truth, work.study.seed)
         if found.status[0] != SOLVED:
             work.study.document["synthetic"].fail(f"the chain fails at the truth: {CAUSES[found.status[0]]}. Check it.")

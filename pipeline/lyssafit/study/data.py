@@ -17,7 +17,7 @@ from lyssafit.engine.schedule import Change
 from lyssafit.engine.status import CAUSES, LOST
 from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
 from lyssafit.inference.likelihood.estimates import FilterFailure
-from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series
+from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series, Trials
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.study.inputs import Input, column_changes, stepped_changes
 from lyssafit.study.observe import SD_FROM_NOISE_LEVEL
@@ -26,7 +26,7 @@ from lyssafit.study.reader import Study
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, Place, quoted
 from lyssafit.support.files import digest, is_file
-from lyssafit.surveillance.observations import Clock, Column, Observations, Periods, numeric_periods
+from lyssafit.surveillance.observations import Clock, Column, Observations, Periods, numeric_periods, stand_in
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.reader import read_observations
 
@@ -75,12 +75,33 @@ class StudyData:
         exact = self.is_synthetic and study.synthetic is not None and study.synthetic.noise == 0
         for series in study.series:
             kind = "number" if exact and series.kind.values == "count" else series.kind.values
-            wanted[series.name] = Column(kind, bool(series.flows), parts=() if self.is_synthetic else series.columns)
+            parts = () if self.is_synthetic else series.columns
+            wanted[series.name] = Column(kind, bool(series.flows), parts=parts, below=series.below)
+            if series.trials and series.trials.column:
+                wanted.setdefault(series.trials.column, Column("count", bool(series.flows), observed=False))
         for source in study.inputs:
             if source.column is not None and source.file is None:
                 wanted.setdefault(source.column, _INPUT)
         options = Options(time=("time",), dates="false", cumulative=False) if self.is_synthetic else study.options
-        return read_observations(self.data_path, options, wanted, study.model.time_unit)
+        found = read_observations(self.data_path, options, wanted, study.model.time_unit)
+        return replace(found, columns=found.columns | {one.name: self._tested(one, found) for one in study.series})
+
+    def _tested(self, series: Series, found: Observations) -> Array:
+        """The series' values, checked against their trials. None out of none is no observation."""
+        values = found.columns[series.name]
+        if series.trials is None:
+            return values
+        column, times = series.trials.column, found.periods.times
+        trials = found.columns[column] if column else series.trials.at(times)
+        for row in np.flatnonzero(np.isfinite(values) & ~(values <= trials))[:1]:
+            raise InputError(
+                f"at {found.clock.label(times[row])}, {series.name} is {values[row]:g}, but the number tested is "
+                f"{'missing' if np.isnan(trials[row]) else f'{trials[row]:g}'}. Correct one of the two.",
+                Place(str(self.data_path)),
+            )
+        if not (trials[np.isfinite(values)] > 0).any():
+            raise InputError(f"nobody was tested for {series.name}. Remove that series.", Place(str(self.data_path)))
+        return np.where(trials > 0, values, np.nan)
 
     @cached_property
     def _input_tables(self) -> dict[str, Observations]:
@@ -106,11 +127,22 @@ class StudyData:
                 notes += [f"{source.parameter}: {note}" for note in table.notes if table is not observations]
                 known = table.periods[np.isfinite(table.columns[source.column])]
                 covered = known.opens[0] < 1e-9 and known.closes[-1] > observations.periods.closes[-1] - 1e-9
-                if not covered or len(known.opens) < len(table.periods.opens):
+                if source.marks:
+                    notes.append(
+                        f"Each value of {source.parameter} is one event, at its row's time. A row with no value has "
+                        f"none, and {np.sum(known.times < 0):,} rows lie before the model starts and are left out."
+                    )
+                elif not covered or len(known.opens) < len(table.periods.opens):
                     notes.append(
                         f"Where the input {source.parameter} has no value, the last one holds; before its first, that "
                         "one does."
                     )
+        for series in (series for series in self.study.series if series.below is not None):
+            count = np.sum(observations.columns[series.name] < series.below)
+            notes.append(
+                f"{count:,} values of {series.name} count only as below {series.below:g}. Tables and figures show "
+                f"them as {stand_in(float(series.below or 0), series.kind.values == 'count'):g}."
+            )
         return notes
 
     def tidy(self) -> pd.DataFrame:
@@ -195,7 +227,13 @@ class StudyData:
     @property
     def series(self) -> tuple[Series, ...]:
         supplied = any(series.argument == SD_FROM_NOISE_LEVEL for series in self.study.series)
-        return self.truth[2] if supplied else self.study.series
+        return tuple(map(self._with_trials, self.truth[2] if supplied else self.study.series))
+
+    def _with_trials(self, series: Series) -> Series:
+        if not (series.trials and series.trials.column):
+            return series
+        numbers, times = self.observations.columns[series.trials.column], self.observations.periods.times
+        return replace(series, trials=Trials(tuple(numbers[numbers > 0]), tuple(times[numbers > 0])))
 
     def process_over(self, *stretches: Periods) -> ChainProcess | None:
         """The study's chain, with any random walk stepping from each of these periods to the next."""

@@ -14,7 +14,8 @@ import sympy as sp
 from lyssafit.engine.filters.system import Walk
 from lyssafit.engine.schedule import Change
 from lyssafit.inference.scales import Unknown
-from lyssafit.model.definition import Definition
+from lyssafit.model.definition import Definition, Parameter, names_of
+from lyssafit.model.events import Times
 from lyssafit.model.expression import number, read_expression
 from lyssafit.model.functions import TIME
 from lyssafit.study.synthetic import read_times
@@ -43,7 +44,10 @@ MOST_PIECES = 200
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """`steps` pair a time, or None for the start, with a change. `factor` multiplies the parameter at all times."""
+    """`steps` pair a time, or None for the start, with a change. `factor` multiplies the parameter at all times.
+
+    Where a column sets off events, the parameter `marks` holds the time of its latest value.
+    """
 
     parameter: str
     kind: str
@@ -54,6 +58,7 @@ class Input:
     steps: tuple[tuple[Node | None, Change], ...] = ()
     factor: sp.Expr = sp.S.One
     walk: Walk | None = None
+    marks: str | None = None
 
 
 def read_inputs(section: Node, model: Definition, folder: Path) -> tuple[Input, ...]:
@@ -96,9 +101,7 @@ def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
 
 def read_change(name: str, node: Node, model: Definition) -> Change:
     """A new value: a number, a parameter, or a number times a parameter. Its time is filled in later."""
-    factor, rest = read_expression(
-        node, {one: sp.Symbol(one) for one in model.parameters}, kinds="a parameter"
-    ).as_coeff_Mul()
+    factor, rest = read_expression(node, model.fixed_scope, kinds="a parameter").as_coeff_Mul()
     if rest == 1:
         model.parameters[name].check(name, float(factor), node.place)
     elif not rest.is_Symbol or rest == TIME or factor < 0:
@@ -116,7 +119,7 @@ def _walk(name: str, node: Node, model: Definition) -> Walk:
             f"a random walk multiplies {quoted(name)} without limit, and it has an upper bound. Let a rate wander, or "
             "use `piecewise`."
         )
-    sd = read_expression(node["sd"], {one: sp.Symbol(one) for one in model.parameters}, kinds="a parameter")
+    sd = read_expression(node["sd"], model.fixed_scope, kinds="a parameter")
     if TIME in sd.free_symbols or (sd.is_Number and sd <= 0):
         node["sd"].fail("the sd of a random walk is a number above 0, or a parameter. Give one, such as 0.1.")
     return Walk(name, sd)
@@ -124,7 +127,7 @@ def _walk(name: str, node: Node, model: Definition) -> Walk:
 
 def _season(node: Node, model: Definition) -> sp.Expr:
     SEASON.check(node)
-    scope = {name: sp.Symbol(name) for name in model.parameters}
+    scope = model.fixed_scope
     amplitude = read_expression(node["amplitude"], scope, kinds="a parameter")
     if amplitude.is_Number and not 0 <= amplitude <= 1:
         node["amplitude"].fail("an amplitude is a share of the mean. Give one from 0 to 1.")
@@ -157,6 +160,28 @@ def with_pieces(
     return replace(model, parameters=parameters), tuple(extended)
 
 
+def with_event_times(
+    model: Definition, inputs: tuple[Input, ...], fitted: bool
+) -> tuple[Definition, tuple[Input, ...]]:
+    """An event `at: data` happens at each value of the column that its amount follows."""
+    parameters, events, marked = dict(model.parameters), dict(model.events), {one.parameter: one for one in inputs}
+    for name, event in model.events.items():
+        followed = [one for one in inputs if one.column is not None and one.parameter in names_of(event.parts)]
+        if not event.from_data or not (followed or fitted):
+            continue
+        if len(followed) != 1 or followed[0].parameter in names_of(flow.rate for flow in model.flows.values()):
+            model.document["events"][name].fail(
+                f"event {quoted(name)} is `at: data`, so just one parameter of its amount must follow a column, and no "
+                "flow may use that one. Give it under the study's `inputs`."
+            )
+        source = followed[0]
+        marks = f"time of {source.parameter}"
+        parameters[marks] = Parameter(-1.0, (-math.inf, math.inf), description=f"The latest row of {source.column}")
+        events[name] = replace(event, times=Times((sp.Symbol(marks),)))
+        marked[source.parameter] = replace(source, marks=marks)
+    return replace(model, parameters=parameters, events=events), tuple(marked.values())
+
+
 def seasons(inputs: tuple[Input, ...]) -> dict[sp.Expr, sp.Expr]:
     """What to put in place of each seasonal parameter."""
     return {sp.Symbol(one.parameter): sp.Symbol(one.parameter) * one.factor for one in inputs if one.kind == "seasonal"}
@@ -175,6 +200,12 @@ def column_changes(source: Input, model: Definition, table: Observations) -> lis
     known = np.isfinite(values)
     for value in (values[known].min(), values[known].max()):
         model.parameters[source.parameter].check(source.parameter, value, source.node.place)
+    if source.marks:
+        return [
+            Change(float(time), name, float(amount))
+            for time, value in zip(table.periods.times[known], values[known], strict=True)
+            for name, amount in ((source.parameter, value), (source.marks, time))
+        ]
     times, values = np.append(min(opens[known][0], 0.0), opens[known][1:]), values[known]
     new = np.append(True, np.diff(values) != 0)
     return [

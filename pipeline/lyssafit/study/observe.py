@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import sympy as sp
 
-from lyssafit.inference.likelihood.noise import NOISES
-from lyssafit.inference.likelihood.prediction import Series
+from lyssafit.inference.likelihood.noise import NOISES, OF_TRIALS
+from lyssafit.inference.likelihood.prediction import Series, Trials
 from lyssafit.inference.priors import PRIOR, Prior, read_prior
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
-from lyssafit.model.expression import read_constant, read_expression
+from lyssafit.model.expression import ExpressionError, parse_expression, read_constant, read_expression
 from lyssafit.model.reader import read_bounds
+from lyssafit.study.delays import DELAY
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
 from lyssafit.support.keys import (
     BOUNDS,
     EXPRESSION,
     NAMES,
+    NUMBER,
     TEXT,
     Keys,
+    either,
     one_of,
 )
 
 ARGUMENTS = dict.fromkeys(noise.argument for noise in NOISES.values() if noise.argument)
+_COLUMN = Keys({"column": TEXT(required=True)})
+_HIGHEST_COUNT_LIMIT = 1000
 SERIES = Keys(
     {
         "value": EXPRESSION("An expression, observed at the row's time"),
@@ -32,6 +38,9 @@ SERIES = Keys(
         "scale": EXPRESSION("Multiplies the value, such as a reporting share"),
         "noise": one_of(NOISES)(required=True),
         **dict.fromkeys(ARGUMENTS, EXPRESSION),
+        "trials": either(EXPRESSION, _COLUMN.shape)("The number tested: an expression, or a column"),
+        "below": NUMBER("A limit of detection"),
+        "delay": DELAY("From what happens to its report"),
         "columns": NAMES("Columns of the table to add up"),
         "unit": TEXT,
     }
@@ -42,7 +51,8 @@ UNKNOWN = Keys({"prior": PRIOR(required=True), "start": EXPRESSION, "bounds": BO
 SD_FROM_NOISE_LEVEL = sp.Symbol("@sd")
 
 
-def read_series(name: str, node: Node, model: Definition, sd_supplied: bool) -> Series:
+def read_series(name: str, node: Node, model: Definition, sd_supplied: bool, known: dict[str, float]) -> Series:
+    """`known` are the parameters that neither change nor are estimated."""
     SERIES.check(node)
     subject, scope = f"series {quoted(name)}", model.scope
     if node["value"].given == bool(node["flow"].items()):
@@ -64,15 +74,55 @@ def read_series(name: str, node: Node, model: Definition, sd_supplied: bool) -> 
         node.fail(
             f"{subject} has {noise} noise but no `{key}`. Give a number, or the name of a parameter under `estimate`."
         )
-    return Series(
+    series = Series(
         name,
         read_expression(node["value"], scope, subject) if node["value"].given else None,
-        tuple(flow.choice(model.flows) for flow in node["flow"].items()),
+        tuple(name for flow in node["flow"].items() for name in model.moves_named(flow)),
         read_expression(node["scale"], scope, f"the scale of {subject}") if node["scale"].given else sp.S.One,
         noise,
         argument,
         _columns(node["columns"]),
+        below=_limit(node["below"], noise) if node["below"].given else None,
     )
+    if NOISES[noise].code in OF_TRIALS:
+        return _with_trials(series, node, model, known)
+    if node["trials"].given:
+        node["trials"].fail(f"{noise} noise takes no `trials`. Remove them, or choose binomial noise.")
+    return series
+
+
+def _limit(node: Node, noise: str) -> float:
+    if NOISES[noise].code in OF_TRIALS:
+        node.fail(f"{noise} noise takes no `below`. List such cells under `data.missing`, or choose another noise.")
+    if NOISES[noise].values == "count":
+        return node.integer(least=1, most=_HIGHEST_COUNT_LIMIT)
+    return node.number(above=0 if NOISES[noise].values == "positive" else -math.inf)
+
+
+def _with_trials(series: Series, node: Node, model: Definition, known: dict[str, float]) -> Series:
+    """Where the model gives the trials, the series is their number times the probability."""
+    entry, plain = node["trials"], series.noise == "binomial"
+    if not entry.given:
+        if not (plain and series.flows and node["scale"].given):
+            node.fail(f"{series.noise} noise needs `trials`, the number tested. Give a column or an expression.")
+        return replace(series, argument=series.scale)
+    if entry.is_mapping:
+        return replace(series, trials=Trials(column=_COLUMN.read(entry)["column"]))
+    try:
+        trials = parse_expression(entry.text(), model.scope)
+    except ExpressionError:
+        return replace(series, trials=Trials(column=entry.text()))
+    if (size := trials.xreplace({sp.Symbol(name): sp.Float(one) for name, one in known.items()})).is_number:
+        if not (size.is_finite and 1 <= size <= 1e15 and abs(float(size) - round(size)) < 1e-6):
+            entry.fail(f"the trials of series {quoted(series.name)} are not a whole number above 0. Correct them.")
+        return replace(series, trials=Trials((float(round(size)),)))
+    if not plain or series.value is None:
+        entry.fail(
+            "trials that change or are estimated suit only binomial noise with a `value`. Give a number or a column, "
+            "or use negative_binomial noise."
+        )
+    chance = series.value * series.scale
+    return replace(series, value=trials, scale=chance, argument=chance)
 
 
 def _columns(node: Node) -> tuple[str, ...]:
@@ -82,17 +132,17 @@ def _columns(node: Node) -> tuple[str, ...]:
     return names
 
 
-def read_unknown_prior(name: str, node: Node, bounds: tuple[float, float]) -> Prior:
+def read_unknown_prior(name: str, node: Node, bounds: tuple[float, float], time_unit: str) -> Prior:
     if node.is_mapping:
         UNKNOWN.check(node)
-    return read_prior(node["prior"] if node.is_mapping else node, name, read_bounds(node["bounds"], bounds))
+    return read_prior(node["prior"] if node.is_mapping else node, name, read_bounds(node["bounds"], bounds), time_unit)
 
 
-def read_unknown(name: str, node: Node, prior: Prior, value: float | None) -> Unknown:
+def read_unknown(name: str, node: Node, prior: Prior, value: float | None, time_unit: str) -> Unknown:
     """The search starts at `start`; or at the parameter's value, if the prior allows it; or at the median."""
     lower, upper = prior.bounds
     if node["start"].given:
-        start = read_constant(node["start"])
+        start = read_constant(node["start"], time_unit)
         if not lower <= start <= upper:
             node["start"].fail(
                 f"the start of {quoted(name)} is {start:g}, outside {lower:g} to {upper:g}. Move it inside."

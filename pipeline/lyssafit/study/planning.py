@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lyssafit.engine.schedule import Change
-from lyssafit.model.definition import Definition
+from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.reader import read_bounds
+from lyssafit.planning.scenarios import through_events
 from lyssafit.study.inputs import read_change
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
@@ -62,6 +63,11 @@ def read_planning(node: Node, model: Definition) -> Planning:
         lower, upper = levers[name] = read_bounds(entry, model.parameters[name].bounds)
         if not model.infected:
             entry.fail("a lever acts on R0, and the model has none. List its `infected` compartments.")
+        if name in _in_events(model) - replace(model, events={}).used and not through_events(model, [name]):
+            entry.fail(
+                f"{quoted(name)} acts only through events that have no regular, common period, so it moves no R0. Give "
+                "them a `step`, or try it in a scenario."
+            )
         if not (math.isfinite(lower) and math.isfinite(upper)):
             entry.fail(f"the lever {quoted(name)} needs a range to search. Give [lowest, highest].")
         for end in (lower, upper):
@@ -72,10 +78,14 @@ def read_planning(node: Node, model: Definition) -> Planning:
     return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence)
 
 
+def _in_events(model: Definition) -> frozenset[str]:
+    return names_of(part for event in model.events.values() for part in event.parts)
+
+
 def _scenario(node: Node, model: Definition) -> Scenario:
     SCENARIO.read(node)
     entries = node["set"].mapping(model.parameters)
-    in_rates = {symbol.name for flow in model.flows.values() for symbol in flow.rate.free_symbols}
+    in_rates = names_of(flow.rate for flow in model.flows.values()) | _in_events(model)
     for name, entry in entries.items():
         if name not in in_rates:
             entry.fail(

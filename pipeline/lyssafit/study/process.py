@@ -37,7 +37,7 @@ def read_process(node: Node, model: Definition, inputs: tuple[Input, ...]) -> Ch
             )
         return None
     require_chain(model)
-    step = read_constant(node["step"]) if node["step"].given else 0.0
+    step = read_constant(node["step"], model.time_unit) if node["step"].given else 0.0
     if node["step"].given and step <= 0:
         node["step"].fail(f"a step is a length of time. Give one above 0, in {model.time_unit}s, such as 1/7.")
     return ChainProcess(step, tuple(source.walk for source in walking if source.walk))

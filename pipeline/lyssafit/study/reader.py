@@ -17,15 +17,18 @@ from lyssafit.inference.priors import PRIOR
 from lyssafit.inference.sampling.sampler import METHODS, MOST_STORED, SamplerSettings
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
-from lyssafit.model.expression import read_constant
+from lyssafit.model.expression import names_in, read_constant
 from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_model, read_model
+from lyssafit.model.units import require_same_dimension
 from lyssafit.study.chance import CHANCE, Chance, read_chance
-from lyssafit.study.inputs import INPUT, Input, read_inputs, seasons, with_pieces
+from lyssafit.study.delays import Delay, read_delay, with_delays
+from lyssafit.study.inputs import INPUT, Input, read_inputs, seasons, with_event_times, with_pieces
 from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, read_unknown_prior
 from lyssafit.study.planning import PLANNING, Planning, read_planning
 from lyssafit.study.process import PROCESS, read_process
 from lyssafit.study.published import PUBLISHED, read_published
 from lyssafit.study.sensitivity import SENSITIVITY, Sensitivity, read_sensitivity
+from lyssafit.study.shares import DIRICHLET, spelled_out
 from lyssafit.study.synthetic import SYNTHETIC, Synthetic, read_synthetic
 from lyssafit.support.document import Node, read_document
 from lyssafit.support.errors import listed, quoted, suggestion
@@ -70,7 +73,7 @@ KEYS = Keys(
         "synthetic": SYNTHETIC.shape,
         "observe": named(SERIES.shape)("A series for each data column"),
         "inputs": named(INPUT)("Parameters that change through time"),
-        "estimate": named(either(PRIOR, UNKNOWN.shape))("The unknown parameters"),
+        "estimate": named(either(PRIOR, DIRICHLET, UNKNOWN.shape))("The unknown parameters"),
         "fit": FIT.shape,
         "sampler": SAMPLER.shape,
         "sensitivity": SENSITIVITY.shape,
@@ -101,6 +104,7 @@ class Study:
     planning: Planning
     chance: Chance | None
     process: ChainProcess | None
+    delays: tuple[Delay, ...] = ()
 
     @cached_property
     def name(self) -> str:
@@ -108,14 +112,18 @@ class Study:
 
     @cached_property
     def forced(self) -> Definition:
-        """The model with its seasons, which is the one to solve. It has the same R0."""
-        return self.with_seasons(self.model)
+        """The model with its seasons and its queues of reports, which is the one to solve. It has the same R0."""
+        return with_delays(self.with_seasons(self.model), self.delays)
 
     def with_seasons(self, model: Definition) -> Definition:
         if not (seasonal := seasons(self.inputs)):
             return model
         flows = model.flows.items()
-        return replace(model, flows={n: replace(f, rate=f.rate.xreplace(seasonal), unforced=f.rate) for n, f in flows})
+        return replace(
+            model,
+            flows={name: replace(one, rate=one.rate.xreplace(seasonal), unforced=one.rate) for name, one in flows},
+            events={name: replace(one.replacing(seasonal), times=one.times) for name, one in model.events.items()},
+        )
 
     @property
     def title(self) -> str:
@@ -132,9 +140,10 @@ class Study:
             *(series.names for series in self.series),
             (str(change.source) for one in self.inputs for _, change in one.steps),
             names_of(one.walk.sd for one in self.inputs if one.walk),
+            _filled_in(self.document),
         )
-        idle = [name for name in self.model.document["parameters"].mapping() if name not in used]
-        notes = [f"The model has parameters that nothing uses: {listed(idle)}."] if idle else []
+        idle = [name for name in self.model.document["parameters"].mapping() if name not in (*used, *self.model.shares)]
+        notes = [*self.model.warnings, *[f"The model has parameters that nothing uses: {listed(idle)}."] * bool(idle)]
         if "R0" in self.model.parameters and self.model.infected:
             computed = reproduction(self.model)(self.model.values, ("R0",))["R0"][0]
             if not math.isclose(computed, self.model.values["R0"], rel_tol=1e-3):
@@ -160,15 +169,13 @@ def read_study(path: Path, values: Mapping[str, Node] | None = None) -> Study:
         path = path / "study.yaml"
     root = read_document(path)
     if values:
-        root = replace(
-            root, value=root.mapping() | {"set": replace(root["set"], value={**root["set"].mapping(), **values})}
-        )
+        root = root.having("set", {**root["set"].mapping(), **values})
     return build_study(root, path)
 
 
 def build_study(root: Node, path: Path) -> Study:
     check_format(root, FORMAT)
-    if root["flows"].given:
+    if root["compartments"].given or root["flows"].given:
         root.fail("this is a model file, and a study file is needed. Write one that names it under `model`.")
     seed = KEYS.read(root).get("seed", 1)
     model_path = find_model(root["model"].text(), path.parent, root["model"].place)
@@ -177,17 +184,19 @@ def build_study(root: Node, path: Path) -> Study:
         place = root["parameter_set"].place
         model = model.with_values(model.parameter_set(root["parameter_set"].text(), place), place)
 
-    fixed = {name: read_constant(node) for name, node in root["set"].mapping().items()}
+    document, (root, model) = root, spelled_out(root, model)
+    fixed = {name: read_constant(node, model.time_unit) for name, node in root["set"].mapping().items()}
+    require_same_dimension(model, root["set"].mapping())
     model, unknowns = _with_study_parameters(root, model, fixed)
     inputs = read_inputs(root["inputs"], model, path.parent)
     model, unknowns = with_pieces(model, unknowns, inputs)
+    model, inputs = with_event_times(model, inputs, bool(root["observe"].mapping()))
     process = read_process(root["process"], model, inputs)
     made = root["synthetic"]
     synthetic = read_synthetic(made, model, fixed, path.parent, "chain" if process else "ode") if made.value else None
     if synthetic and root["data"].mapping():
         root["data"].fail("a study has either `data` or `synthetic`. Remove one of them.")
-    sd_supplied = bool(synthetic and synthetic.noise)
-    series = tuple(read_series(name, node, model, sd_supplied) for name, node in root["observe"].mapping().items())
+    series, delays = _observed(root, model, unknowns, synthetic, process is not None)
     if not series and (synthetic or unknowns or root["data"].mapping()):
         root.fail(
             "the study has data or estimates, but nothing under `observe`. Say how the data follow from the model."
@@ -198,18 +207,35 @@ def build_study(root: Node, path: Path) -> Study:
         root["planning"].fail(
             "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`."
         )
-    _check_use(root, model, series, inputs, planning)
+    _check_use(root, with_delays(model, delays), series, inputs, planning)
     if root["published"].mapping():
         if process:
             root["published"].fail("a paper's table is refitted to the ODE's own values. Remove this, or `process`.")
         read_published(root["published"], path.parent, [unknown.name for unknown in unknowns])
     return Study(
-        path, root, model_path, model, seed, series, unknowns, inputs, synthetic,
+        path, document, model_path, model, seed, series, unknowns, inputs, synthetic,
         FitSettings(**FIT.read(root["fit"])),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
-        process,
+        process, delays,
     )  # fmt: skip
+
+
+def _observed(
+    root: Node, model: Definition, unknowns: tuple[Unknown, ...], synthetic: Synthetic | None, chain: bool
+) -> tuple[tuple[Series, ...], tuple[Delay, ...]]:
+    moving = {*(unknown.name for unknown in unknowns), *root["inputs"].mapping()}
+    truth = synthetic.truth if synthetic else model.values
+    known = {name: value for name, value in model.values.items() if name not in moving and truth[name] == value}
+    chain, found = chain or bool(synthetic and synthetic.process == "chain"), []
+    for name, node in root["observe"].mapping().items():
+        series = read_series(name, node, model, bool(synthetic and synthetic.noise), known)
+        if synthetic and series.trials and series.trials.column:
+            node["trials"].fail(
+                "synthetic data have no column of trials. Give a number, or an expression of the model."
+            )
+        found.append(read_delay(node["delay"], series, model, known, chain))
+    return tuple(series for series, _ in found), tuple(delay for _, delay in found if delay)
 
 
 def _with_study_parameters(
@@ -229,13 +255,14 @@ def _with_study_parameters(
             parameters[name] = replace(parameters[name], value=value)
     for name, node in root["estimate"].mapping().items():
         known = parameters.get(name)
-        prior = read_unknown_prior(name, node, known.bounds if known else NON_NEGATIVE)
-        unknowns.append(read_unknown(name, node, prior, known.value if known else fixed.get(name)))
+        prior = read_unknown_prior(name, node, known.bounds if known else NON_NEGATIVE, model.time_unit)
+        unknowns.append(read_unknown(name, node, prior, known.value if known else fixed.get(name), model.time_unit))
         lower, upper = known.bounds if known else NON_NEGATIVE
         bounds = min(lower, prior.bounds[0]), max(upper, prior.bounds[1])
         parameters[name] = replace(known or Parameter(fixed.get(name, unknowns[-1].start)), bounds=bounds)
     model = replace(model, parameters=parameters)
     model.check_initial_state(root["set"].place)
+    model.check_events()
     return model, tuple(unknowns)
 
 
@@ -250,6 +277,7 @@ def _check_use(
         *(one.names for one in series),
         names_of(one.walk.sd if one.walk else one.factor for one in inputs),
         filter(None, (change.source for change in changes)),
+        _filled_in(root),
     )
     for section in ("set", "estimate", "inputs"):
         for name, node in root[section].mapping().items():
@@ -259,6 +287,12 @@ def _check_use(
     for source in inputs:
         if source.column is not None and root["estimate"][source.parameter].given:
             source.node.fail(f"{quoted(source.parameter)} is both an input and estimated. Remove one of the two.")
+
+
+def _filled_in(root: Node) -> set[str]:
+    """The parameters whose values were taken for trials and lags."""
+    entries = [series[key].value for series in root["observe"].mapping().values() for key in ("trials", "delay")]
+    return {name for text in entries if isinstance(text, str) for name in names_in(text)}
 
 
 def _sampler(node: Node, size: int) -> SamplerSettings:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import sympy as sp
+
 from lyssafit.chance.branching import branching
 from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.engine.system import total
 from lyssafit.inference.priors import PRIOR, Prior, read_prior
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.expression import read_expression
+from lyssafit.model.seasons import cycle
 from lyssafit.study.synthetic import read_times
 from lyssafit.support.document import Node
 from lyssafit.support.errors import listed, quoted
@@ -24,7 +28,7 @@ from lyssafit.support.keys import (
     several,
     whole,
 )
-from lyssafit.uncertainty.outputs import KINDS, Output
+from lyssafit.uncertainty.outputs import KINDS, PERIODIC, Output
 from lyssafit.uncertainty.ranges import around
 
 OUTPUT = Keys(dict.fromkeys(KINDS[1:], EXPRESSION) | {"times": TIMES})
@@ -67,7 +71,7 @@ def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
     for name in dict.fromkeys([*names, *given]) or [name for name in model.parameters if name in used]:
         parameter, entry = model.parameters[name], given.get(name)
         if entry is not None and "(" in entry.text():
-            ranges[name] = read_prior(entry, name, parameter.bounds)
+            ranges[name] = read_prior(entry, name, parameter.bounds, model.time_unit)
         elif distribution := around(parameter, share if entry is None else entry.number(above=0)):
             ranges[name] = distribution
         elif names:
@@ -86,7 +90,7 @@ def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
 
 def _output(node: Node, model: Definition) -> Output:
     if not node.is_mapping:
-        return Output("R0", node.choice(reproduction(model).labels))
+        return Output("R0", node.choice([*reproduction(model).labels, *[PERIODIC] * bool(cycle(model))]))
     kinds = [key for key in OUTPUT.check(node) if key != "times"]
     if len(kinds) != 1:
         node.fail(f"an output is one of {listed(KINDS[1:], last='or')}. Give just one.")
@@ -98,5 +102,6 @@ def _output(node: Node, model: Definition) -> Output:
         return Output(kind, subject.choice(branching(model).types))
     times = tuple(read_times(node["times"])) if node["times"].given else ()
     if kind == "flow":
-        return Output(kind, subject.choice(model.flows), model.flows[subject.text()].rate, times)
+        names = model.moves_named(subject)
+        return Output(kind, subject.text(), sp.Add(*map(total, names)), times)
     return Output(kind, subject.text(), read_expression(subject, model.scope), times)

@@ -49,7 +49,9 @@ def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folde
     """`process` is the study's own, which also makes the data unless this key says otherwise."""
     given, truth = SYNTHETIC.read(node), node["truth"]
     if truth.is_mapping or not truth.given:
-        values = {name: read_constant(entry) for name, entry in truth.mapping(model.parameters).items()}
+        values = {
+            name: read_constant(entry, model.time_unit) for name, entry in truth.mapping(model.parameters).items()
+        }
     else:
         values = {**model.parameter_set(truth.text(), truth.place), **fixed}
     if (noise := given.get("noise")) is not None and noise < 0:

@@ -6,7 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -20,7 +20,7 @@ MOST_MEGABYTES = 1
 MOST_VALUES = 100_000
 DEEPEST = 30
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([-+]?)\.?inf", re.IGNORECASE)
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {_TAG + kind for kind in ("str", "int", "float", "bool", "null", "map", "seq", "timestamp", "value")}
@@ -63,6 +63,12 @@ class Node:
         entries = self.value if isinstance(self.value, dict) else {}
         return entries.get(key) or Node(None, _child_label(self.label, key), self.place)
 
+    def having(self, key: str, entries: dict[str, Node]) -> Node:
+        """This mapping with other entries under `key`."""
+        if not (entries or self[key].given):
+            return self
+        return replace(self, value=self.mapping() | {key: replace(self[key], value=entries)})
+
     def items(self) -> list[Node]:
         """The entries of a list; a lone value is a list of one."""
         if isinstance(self.value, list):
@@ -92,7 +98,7 @@ class Node:
         text = self.text().strip()
         if infinite and (match := _INFINITY.fullmatch(text)):
             return float(f"{match[1]}inf")
-        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        if not NUMBER.fullmatch(text) or not math.isfinite(float(text)):
             self.fail(f"{self.label} is {quoted(text)}, which is not a number. Write it like 0.25 or 1e-5.")
         if float(text) <= above:
             self.fail(f"{self.label} is {text}. Give a number above {above:g}.")
@@ -137,6 +143,8 @@ def parse_document(text: str, source: str) -> Node:
         remedy = (
             "Indent with spaces, not tabs." if "\t" in (place.text or "") else "Check the indent, colons and brackets."
         )
+        if re.search(r"[{\[].*\w\[", place.text or ""):
+            remedy = 'Inside { } or [ ], put whatever has an index in quotes, as in "S[age]".'
         raise InputError(f"this is not valid YAML ({error.problem}). {remedy}", place) from None
     except InputError:
         raise

@@ -33,13 +33,20 @@ class Periods:
 class Column:
     """What a column must hold: `count`, `positive` or `number`; and whether it is a total over its row's period.
 
-    With `parts`, it is the sum of those columns of the table.
+    With `parts`, it is the sum of those columns of the table. A value may be known only to lie `below` a limit.
     """
 
     kind: str = "number"
     total: bool = False
     observed: bool = True
     parts: tuple[str, ...] = ()
+    below: float | None = None
+
+
+def stand_in(limits: Array | float, counts: Array | bool) -> Array:
+    """The one value that stands for any below a limit: half of it, if it is positive."""
+    half = limits - np.where(limits == 0, 1.0, np.abs(limits)) / 2
+    return np.where(counts, np.floor(half), half)
 
 
 @dataclass(frozen=True)

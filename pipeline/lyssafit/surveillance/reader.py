@@ -24,7 +24,7 @@ from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.rows import Rows
 from lyssafit.surveillance.table import Table, open_table
 from lyssafit.surveillance.times import joined, outside, read_dates
-from lyssafit.surveillance.values import from_cumulative
+from lyssafit.surveillance.values import from_cumulative, without_less_than
 
 _SMALL_COUNT = 20
 
@@ -36,7 +36,7 @@ def read_observations(
     parts = {name: column for name, column in wanted.items() if not column.parts}
     for column in wanted.values():
         kind = "number" if column.kind == "positive" else column.kind
-        parts = dict.fromkeys(column.parts, replace(column, kind=kind, parts=())) | parts
+        parts = dict.fromkeys(column.parts, replace(column, kind=kind, parts=(), below=None)) | parts
     table = open_table(
         path, options, [*parts, *options.time, *options.where, *filter(None, [options.series, options.value])]
     )
@@ -179,8 +179,10 @@ def _read_rows(
     value_cells = [cells[rows.kept] for cells in value_cells]
     time = time[rows.kept] if layout.time else value_cells[0]
     dates = read_dates(time, options, table.source.epoch) if layout.time else None
+    limited = any(column.below is not None for column in wanted.values())
+    plain_cells = list(map(without_less_than, value_cells)) if limited else value_cells
     numbers = read_numbers(
-        [*value_cells, *[time] * (bool(layout.time) and dates is None)], options, table.source.usual_decimal
+        [*plain_cells, *[time] * (bool(layout.time) and dates is None)], options, table.source.usual_decimal
     )
     span: Span | None
     if dates is not None:
@@ -267,6 +269,10 @@ def _check_periods(
     notes: list[str],
 ) -> None:
     totals, lengths = any(column.total for column in wanted.values()), periods.closes - periods.opens
+    rows.time.require(
+        np.isin(rows.times, times[totals & (lengths <= 0)]),
+        f"which is too large a time for so short a period. Correct it, or give {options.key('start')}.",
+    )
     early = (periods.opens if totals else periods.times) < -1e-9
     if early.any() and not options.node["start"].given and any(column.observed for column in wanted.values()):
         begins = "whose period begins" if totals else "which is"

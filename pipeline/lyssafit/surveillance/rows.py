@@ -23,7 +23,8 @@ _ERROR = re.compile(rf"#[A-Z/0_]+[!?]|{re.escape(UNCALCULATED)}")
 def is_sum(numbers: Array) -> bool:
     """Whether the last number is the sum of the others, and not just a copy of one."""
     others = np.nan_to_num(numbers[:-1])
-    return bool(np.isclose(numbers[-1], others.sum(), rtol=1e-9, atol=0) and np.count_nonzero(others) > 1)
+    with np.errstate(all="ignore"):
+        return bool(np.isclose(numbers[-1], others.sum(), rtol=1e-9, atol=0) and np.count_nonzero(others) > 1)
 
 
 def _kind_of_time(text: str) -> str | None:

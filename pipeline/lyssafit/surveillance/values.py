@@ -3,18 +3,34 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from lyssafit.support.arrays import Array
-from lyssafit.surveillance.cells import Cells, fold
-from lyssafit.surveillance.observations import Column, Periods
+from lyssafit.surveillance.cells import Cells, Exact, fold
+from lyssafit.surveillance.observations import Column, Periods, stand_in
 from lyssafit.surveillance.options import Options
 
 _RISING_ROWS = 8
 
 
+def without_less_than(cells: Cells) -> Cells:
+    """With "<5" as the number 5. What it stands for is settled by `checked`."""
+    return replace(cells, texts=[text if isinstance(text, Exact) else text.lstrip("< ") for text in cells.texts])
+
+
+def _censored(cells: Cells, values: Array, column: Column, options: Options) -> Array:
+    less, limit = cells.test(lambda text: text.startswith("<")) & np.isfinite(values), column.below
+    if limit is None or options.cumulative or options.repeats:
+        cells.require(less, f"which is not a number. Give it a value under {options.key('replace')}.")
+        return values
+    cells.require(less & (values != limit), f"but the series' `below` is {limit:g}. Give the limit that the table has.")
+    return np.where(less | ((values < limit) & (values >= 0)), stand_in(limit, column.kind == "count"), values)
+
+
 def checked(cells: Cells, values: Array, column: Column, options: Options) -> Array:
+    values = _censored(cells, values, column, options)
     if column.kind == "positive":
         cells.require(
             values <= 0,

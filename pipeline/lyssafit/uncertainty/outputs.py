@@ -10,15 +10,16 @@ import sympy as sp
 
 from lyssafit.chance.branching import branching
 from lyssafit.dynamics.equilibria import equilibria
+from lyssafit.dynamics.periodic import periodic_r0
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
-from lyssafit.engine.system import total
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 
 KINDS = ("R0", "value", "flow", "peak", "equilibrium", "outbreak")
+PERIODIC = "periodic_R0"
 _PEAK_POINTS = 400
 _CHUNK_CELLS = 4_000_000
 
@@ -41,6 +42,8 @@ class Output:
 
 def evaluate(model: Definition, output: Output, values: Values, threads: int | None) -> Array:
     """A row for each of the output's labels, and a column for each set; NaN where it cannot be computed."""
+    if output.kind == "R0" and output.subject == PERIODIC:
+        return np.asarray(periodic_r0(model, values))[None]
     if output.kind == "R0":
         return reproduction(model)(values, (output.subject,))[output.subject][None]
     if output.kind == "outbreak":
@@ -66,7 +69,7 @@ def _evaluate(model: Definition, output: Output, values: Values, threads: int | 
         )
         return Formula([output.expression])({**values, TIME.name: 0.0, **state})
     if output.kind == "flow":
-        totals = solve(model, values, times, [total(output.subject)], threads=threads).outputs[:, :, 0]
+        totals = solve(model, values, times, [output.expression], threads=threads).outputs[:, :, 0]
         return np.diff(totals, axis=1, prepend=0.0)
     if output.kind == "value":
         return solve(model, values, times, [output.expression], threads=threads).outputs[:, :, 0]

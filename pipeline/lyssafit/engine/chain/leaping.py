@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from lyssafit.engine.breaks import NEXT_EVENT, draw_event
 from lyssafit.engine.cache import compiled, internal
 from lyssafit.engine.chain import parts
 from lyssafit.engine.chain.parts import CLEARED, SOURCE, TARGET, TOTAL, Batch, Chain, Rows
 from lyssafit.engine.chain.poisson import poisson
 from lyssafit.engine.draws import burst, distinct_hits, noisy_mean
-from lyssafit.engine.lanes import WIDTH, call, doubles, spread
+from lyssafit.engine.lanes import WIDTH, call, doubles, in_lane, spread
 from lyssafit.engine.random import uniform
 from lyssafit.engine.status import BAD_RATE, DRAINED, SOLVED, STOPPED, TOO_MANY_STEPS
 from lyssafit.support.arrays import Array
@@ -48,7 +49,7 @@ def _path(chain: Chain, batch: Batch, rows: Rows, work: Array, path: int) -> Non
     for word in range(4, batch.streams.shape[1]):
         doubles(rows.own)[word - 4] = batch.streams[path, word]
     stream = doubles(np.int64(work.ctypes.data) + 8 * _STREAM * work.shape[1])
-    time, stop, events, reported = chain.origin, chain.origin, 0.0, 0
+    time, stop, due, events, reported = chain.origin, chain.origin, math.inf, 0.0, 0
     while True:
         if time >= stop:
             _load(chain, rows, work, time)
@@ -58,7 +59,13 @@ def _path(chain: Chain, batch: Batch, rows: Rows, work: Array, path: int) -> Non
             changed = parts.apply_changes(chain, batch, rows, path, 0, changed, time)
             for j in range(chain.parameters + chain.prepared):
                 rows.p[j] = spread(doubles(rows.p)[j * WIDTH])
-            stop = parts.next_stop(batch, reported, changed)
+            faulty = _jump(chain, batch, rows, work, time) if time >= due else -1
+            if faulty >= 0:
+                return parts.end_path(batch, path, BAD_RATE, events, chain.flows + faulty, time)
+            if _infected(chain, batch, work) == 0:
+                batch.ends[path, CLEARED] = min(batch.ends[path, CLEARED], time)
+            due = _next_event(chain, rows)
+            stop = min(parts.next_stop(batch, reported, changed), due)
         if infected <= chain.floor or infected >= chain.ceiling:
             return parts.end_path(batch, path, STOPPED, events, 0, time)
         total, flow = _rates(chain, rows, work, _FIRST, time)
@@ -73,13 +80,43 @@ def _path(chain: Chain, batch: Batch, rows: Rows, work: Array, path: int) -> Non
             events += 1.0
         if flow >= 0 and not _move(chain, batch, work, flow, _event_size(chain, batch, rows, work, flow, time)):
             return parts.end_path(batch, path, DRAINED, events, flow, time)
-        infected, largest = 0.0, 0.0
+        infected, largest = _infected(chain, batch, work), 0.0
         for i in range(chain.compartments):
-            infected, largest = infected + batch.kinds[i] * work[_STATE, i], max(largest, work[_STATE, i])
+            largest = max(largest, work[_STATE, i])
         if infected == 0:
             batch.ends[path, CLEARED] = min(batch.ends[path, CLEARED], time)
         if events >= chain.most_events or largest > LARGEST_COUNT:
             return parts.end_path(batch, path, TOO_MANY_STEPS, events, 0, time)
+
+
+@internal
+def _infected(chain: Chain, batch: Batch, work: Array) -> float:
+    infected = 0.0
+    for i in range(chain.compartments):
+        infected += batch.kinds[i] * work[_STATE, i]
+    return infected
+
+
+@internal
+def _next_event(chain: Chain, rows: Rows) -> float:
+    if not chain.events:
+        return math.inf
+    call(chain.breaks, rows.clock, rows.y, rows.p, rows.scratch)
+    return in_lane(rows.scratch[NEXT_EVENT], 0)
+
+
+@internal
+def _jump(chain: Chain, batch: Batch, rows: Rows, work: Array, time: float) -> int:
+    """Make the model's events that are due. Gives one whose share or count makes no sense, or -1."""
+    for event in range(chain.events):
+        _load(chain, rows, work, time)
+        call(chain.amounts, rows.clock, rows.y, rows.p, rows.scratch)
+        moved, faulty = draw_event(rows.own, rows.scratch, event)
+        if faulty:
+            return event
+        for i in range(chain.states):
+            work[_STATE, i] += batch.jumps[event, i] * in_lane(moved, 0)
+    return -1
 
 
 @internal

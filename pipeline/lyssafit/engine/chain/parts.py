@@ -18,13 +18,17 @@ STATUS, CLEARED, EVENTS, FLOW, WHEN, END_COLUMNS = range(6)
 class Chain(NamedTuple):
     """A path stops early with `ceiling` infected, or with none if `floor` is 0. Row `states` takes moves of nothing.
 
-    If the chain is `noisy`, the rates are followed by the variance of each one's white noise.
+    If the chain is `noisy`, the rates are followed by the variance of each one's white noise. `breaks` and `amounts`
+    are 0 unless the model has events.
     """
 
     start: int
     prepare: int
     rates: int
     outputs: int
+    breaks: int
+    amounts: int
+    events: int
     states: int
     compartments: int
     flows: int
@@ -43,13 +47,17 @@ class Chain(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """`times` ends with infinity. `kinds` is 1 for an infected compartment; `used` is 1 where a rate depends on it."""
+    """`times` ends with infinity. `kinds` is 1 for an infected compartment; `used` is 1 where a rate depends on it.
+
+    `jumps` has a row for each of the model's events: what each individual that it moves adds to each state.
+    """
 
     sets: Array
     streams: Array
     times: Array
     changes: Array
     moves: Array
+    jumps: Array
     kinds: Array
     used: Array
     out: Array
@@ -71,7 +79,7 @@ OWN_ROWS = 12
 @internal
 def memory_size(chain: Chain) -> int:
     rows = chain.parameters + chain.prepared + 2 * chain.states + 2 * chain.flows + chain.channels + chain.constants
-    return WIDTH * (OWN_ROWS + 5 + rows)
+    return WIDTH * (OWN_ROWS + 7 + rows + 3 * chain.events)
 
 
 @internal

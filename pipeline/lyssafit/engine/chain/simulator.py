@@ -8,12 +8,16 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from lyssafit.engine.breaks import amounts_source, breaks_source
+from lyssafit.engine.cache import addresses_in
 from lyssafit.engine.chain import parts
 from lyssafit.engine.chain.gillespie import run_exact
 from lyssafit.engine.chain.leaping import STREAMS_TO_LEAP, run_paths
+from lyssafit.engine.lanes import GENERATED
 from lyssafit.engine.ode.solver import Solution, addresses
 from lyssafit.engine.random import streams
 from lyssafit.engine.schedule import Timeline
+from lyssafit.engine.source import HEADER
 from lyssafit.engine.status import TOO_MANY_STEPS
 from lyssafit.engine.system import System, total
 from lyssafit.model.definition import Definition, names_of
@@ -78,7 +82,20 @@ class Simulator:
             parameters=(*self.reported.parameters, *(start.name for start in starts), "@idle"),
             initial=(*starts, *self.reported.initial[len(starts) :]),
             rates=(*(sp.Add(*(flow.rate for flow in flows)) for flows in events), *variances),
+            jumps=(),
+            edges=(),
         )
+
+    @cached_property
+    def _event_source(self) -> str:
+        system, events = self._system, self.model.events.values()
+        breaks = breaks_source(sp.S.Zero, [event.times for event in events], (), system.parameters)
+        return "\n\n".join([HEADER, breaks, amounts_source(events, system.states, system.parameters)])
+
+    def _jumps(self) -> Array:
+        states, events = self.reported.states, self.model.events
+        rows = [[one.change(state.name) + (state == total(name)) for state in states] for name, one in events.items()]
+        return np.array(rows, float).reshape(len(events), len(states))
 
     @cached_property
     def _noisy(self) -> bool:
@@ -139,8 +156,10 @@ class Simulator:
             raise ValueError("the sets and the states do not match the system")
         timed = kernel.depends_on_time
         window, changes = self._windows(sets, timeline, origin) if timed else (np.inf, timeline.changes)
+        breaks, amounts = addresses_in(self._event_source, ("breaks", "amounts"), GENERATED) if model.events else (0, 0)
         chain = parts.Chain(
-            *addresses(system), len(system.states), len(model.compartments), len(self._events), len(system.parameters),
+            *addresses(system), breaks, amounts, len(model.events),
+            len(system.states), len(model.compartments), len(self._events), len(system.parameters),
             kernel.prepared, len(system.outputs), len(system.constants), float(origin), float(rules.most_events),
             float(rules.floor), float(rules.ceiling), window,
             rules.epsilon if rules.method == "tau" else 0.0, all(self._safe.values()), self._noisy,
@@ -149,16 +168,17 @@ class Simulator:
         out = np.full((count, len(timeline.times) * chain.channels + chain.constants), np.nan)
         batch = parts.Batch(
             sets=np.ascontiguousarray(np.column_stack([sets, states, np.zeros(count)]), float),
-            streams=streams(seed, count, STREAMS_TO_LEAP if chain.epsilon or chain.noisy else 1),
+            streams=streams(seed, count, STREAMS_TO_LEAP if chain.epsilon or chain.noisy or chain.events else 1),
             times=np.append(timeline.times, np.inf),
             changes=np.array(changes, float),
             moves=self._moves(),
+            jumps=self._jumps(),
             kinds=1.0 * np.isin(names, model.infected),
             used=1.0 * np.isin(names, [*in_rates, *model.infected]),
             out=out,
             ends=np.zeros((count, parts.END_COLUMNS)),
         )
-        loop = run_exact if rules.method == "exact" and not (timed or chain.noisy) else run_paths
+        loop = run_exact if rules.method == "exact" and not (timed or chain.noisy or chain.events) else run_paths
         pieces = np.array_split(np.arange(count), max(min(count // 32, 8 * thread_count(threads)), 1))
         map_threads(lambda piece: loop(chain, batch, piece), pieces, threads)
         status, cleared, events, flow, ended = batch.ends.T
@@ -166,6 +186,6 @@ class Simulator:
             Solution(out, status.astype(int), (len(timeline.times), chain.channels), ended),
             cleared,
             events,
-            np.array([names[0] for names in self._events.values()], object)[flow.astype(int)],
+            np.array([*(names[0] for names in self._events.values()), *model.events], object)[flow.astype(int)],
             ended,
         )

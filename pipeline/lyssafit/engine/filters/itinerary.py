@@ -21,7 +21,7 @@ from lyssafit.support.arrays import Array
 # change, tallies are emptied if RESET, and the walks take a step that stands for the time WANDER.
 WHEN, READ_TO, SLOT, RESET, WANDER = range(5)
 # A row of `readings`. A VALUE of NaN is predicted, and weighs nothing. PLACE is its index among the observations.
-CHANNEL, KIND, VALUE, CONSTANT, PLACE = range(5)
+CHANNEL, KIND, VALUE, CONSTANT, PLACE, GIVEN = range(6)
 
 _CLOCK_ERROR = 1e-3
 _MOST_WINDOWS = 1024
@@ -39,7 +39,8 @@ class Itinerary(NamedTuple):
 class Readings:
     """The observations, each made at its time in `ends`. Counted periods begin at `opens`.
 
-    `constants` are the parts of their log densities that depend on the data alone.
+    `constants` are the parts of their log densities that depend on the data alone. `given` are their numbers of trials
+    or their limits of detection.
     """
 
     ends: Array
@@ -48,6 +49,7 @@ class Readings:
     values: Array
     constants: Array
     opens: Array
+    given: Array
 
 
 def plan_itinerary(
@@ -75,7 +77,7 @@ def plan_itinerary(
     stops[np.searchsorted(times, kept), SLOT] = np.arange(len(kept))
     stops[np.isin(times, strides), WANDER] = np.diff(strides, prepend=0.0)[np.isin(strides, times)]
     columns = [readings.channels, readings.kinds, readings.values, readings.constants, np.arange(len(order))]
-    return Itinerary(stops, np.column_stack(columns)[order].astype(float), table)
+    return Itinerary(stops, np.column_stack([*columns, readings.given])[order].astype(float), table)
 
 
 def _split(times: Array, parts: int) -> Array:

@@ -13,9 +13,10 @@ from itertools import product
 import sympy as sp
 
 from lyssafit.engine.filters.system import FILTER_HEADER, ChainSystem
-from lyssafit.engine.source import KernelSource, kernel_source
+from lyssafit.engine.source import KernelSource, kernel_source, plain_function
 from lyssafit.model.definition import Flow, names_of
-from lyssafit.model.functions import jacobian, maximum
+from lyssafit.model.functions import STEPS, blend, choose, exp, jacobian, maximum, minimum, modulo
+from lyssafit.support.arrays import Array
 
 _STEP = sp.Symbol("@step")
 # The most that a step times a rate may be. The covariance decays twice as fast, and the method is damped up to 9.
@@ -28,19 +29,22 @@ class MomentSource:
 
     The states are the `compartments` that matter, the tallies and the walks. The last parameter is a step's length.
     `rates` gives the `coefficients`, which end with the square of one over a safe step; `change` turns them into the
-    moments' change. `outputs` gives each channel's mean, argument and gradient, and then the walks' sds.
+    moments' change. `outputs` gives each channel's mean, argument and gradient, and then the walks' sds. `amounts`
+    gives the mean, the variance and the mean's gradient of what each event moves. `event_table` is that of the states.
     """
 
     kernel: KernelSource
     states: int
     compartments: int
     coefficients: int
+    event_table: Array
 
 
 def followed(system: ChainSystem) -> list[sp.Expr]:
     """The compartments on which a rate or an observation depends, and those that a step draws from."""
     flows = system.flows.values()
     needed = names_of([*(flow.rate for flow in flows), *(part for pair in system.observed for part in pair)])
+    needed |= names_of(event.amount for event in system.events.values())
     return [state for state in system.model.states if state.name in needed | {flow.source for flow in flows}]
 
 
@@ -48,10 +52,8 @@ def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource
     compartments = followed(system)
     moving = [*compartments, *system.tallies]
     states, changes = [*moving, *(walk.level for walk in system.walks)], [system.changes[state] for state in moving]
-    flows, cells = (
-        list(system.flows.values()),
-        {pair: sp.Symbol(f"@c{pair[0]}_{pair[1]}") for pair in _triangle(len(states))},
-    )
+    cells = {pair: sp.Symbol(f"@c{pair[0]}_{pair[1]}") for pair in _triangle(len(states))}
+    flows = [replace(flow, rate=_blurred(flow.rate, states, cells)) for flow in system.flows.values()]
     means, covariances = (_step_counts if system.step else _event_rates)(flows)
     for j, (flow, mean) in enumerate(zip(flows, means, strict=True)):
         if flow.noise is not None:
@@ -91,8 +93,39 @@ def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource
         FILTER_HEADER,
     )
     change = _change(len(states), len(moving), list(slopes), list(noise), bool(system.step))
-    whole = replace(kernel, text=f"{kernel.text}\n\n{change}")
-    return MomentSource(whole, len(states), len(compartments), len(coefficients))
+    whole = replace(kernel, text="\n\n".join([kernel.text, change, *system.breaks, *_amounts(system, states)]))
+    return MomentSource(whole, len(states), len(compartments), len(coefficients), system.event_table(states))
+
+
+def _amounts(system: ChainSystem, states: list[sp.Expr]) -> list[str]:
+    results = []
+    for event in system.events.values():
+        variance = event.amount * (1 - event.share) if event.count == 0 else sp.S.Zero
+        parts = (event.amount, variance, *jacobian([event.amount], states)[0])
+        results += [choose(event.times.happening, part, sp.S.Zero) for part in parts]
+    parameters, summary = list(map(sp.Symbol, system.model.parameters)), "The moments of what each event moves now."
+    return [plain_function("amounts", summary, results, states, parameters)] if results else []
+
+
+def _blurred(rate: sp.Expr, states: list[sp.Expr], cells: dict[tuple[int, int], sp.Expr]) -> sp.Expr:
+    """Where the state sets off a jump in the rate, each side counts by its probability."""
+
+    def blur(node: sp.Expr) -> sp.Expr:
+        test = node.args[0]
+        if not isinstance(node, choose):
+            return node.args[1] / 2 if isinstance(node, modulo) else maximum(test - 0.5, test / 2)
+        (slope,) = jacobian([test], states)
+        # Counts are whole, which blurs the edge even where they are certain.
+        variance = _variance(slope, cells) + sp.Add(*(one**2 for one in slope)) / 4 + 1e-30
+        return blend(1 / (1 + exp(minimum(-1.7 * test / sp.sqrt(variance), sp.Integer(40)))), *node.args[1:])
+
+    if not rate.has(*STEPS):
+        return rate
+    return rate.replace(lambda node: isinstance(node, STEPS) and not node.args[0].free_symbols.isdisjoint(states), blur)
+
+
+def _variance(slope: list[sp.Expr], cells: dict[tuple[int, int], sp.Expr]) -> sp.Expr:
+    return maximum(sp.Add(*((1 + (a != b)) * slope[a] * slope[b] * c for (a, b), c in cells.items())), sp.S.Zero)
 
 
 def _triangle(size: int) -> list[tuple[int, int]]:
@@ -118,7 +151,7 @@ def _mean_square(rate: sp.Expr, states: list[sp.Expr], cells: dict[tuple[int, in
     counts for less: further variance would lie in paths too rare to matter, and mislead a filter that knows no skew.
     """
     (slope,) = jacobian([rate], states)
-    variance = maximum(sp.Add(*((1 + (a != b)) * slope[a] * slope[b] * c for (a, b), c in cells.items())), sp.S.Zero)
+    variance = _variance(slope, cells)
     most = 2 * rate * sp.Add(*(maximum(one, sp.S.Zero) for one in slope if one != 0))
     return rate**2 / (1 + 2 * variance / (rate**2 + most + 1e-30)) + variance * most / (variance + most + 1e-30)
 

@@ -13,11 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lyssafit.engine.cache import address_of, compiled, internal, load_source
-from lyssafit.engine.density import NEGATIVE_BINOMIAL, POISSON, learn, log_density
+from lyssafit.engine.breaks import next_break
+from lyssafit.engine.cache import addresses_in, compiled, internal
+from lyssafit.engine.density import learn, log_density, predictive_kind
 from lyssafit.engine.filters.itinerary import (
     CHANNEL,
     CONSTANT,
+    GIVEN,
     KIND,
     PLACE,
     READ_TO,
@@ -28,13 +30,13 @@ from lyssafit.engine.filters.itinerary import (
     Itinerary,
 )  # fmt: skip
 from lyssafit.engine.filters.moment_source import MomentSource
-from lyssafit.engine.filters.stepping import step_count
 from lyssafit.engine.filters.system import ChainSystem
 from lyssafit.engine.lanes import (
     GENERATED,
     WIDTH,
     call,
     doubles,
+    floor,
     maximum,
     minimum,
     rows_at,
@@ -55,6 +57,9 @@ class _Job(NamedTuple):
     rates: int
     outputs: int
     change: int
+    breaks: int
+    amounts: int
+    switches: int
     states: int
     compartments: int
     walks: int
@@ -63,6 +68,7 @@ class _Job(NamedTuple):
     parameters: int
     prepared: int
     step: float
+    event_table: Array
 
 
 class _Rows(NamedTuple):
@@ -95,15 +101,16 @@ class MomentFilter:
         return predicted[:, :, 0], predicted[:, :, 1]
 
     def _run(self, sets: Array, shown: int) -> tuple[Array, Array]:
-        system, source, module = self.system, self.source, load_source(self.source.kernel.text)
+        system, source = self.system, self.source
         if sets.shape[1] != len(system.model.parameters):
             raise ValueError("the sets do not match the system")
-        start, prepare, rates, outputs, change = (
-            address_of(getattr(module, name), GENERATED) for name in _Job._fields[:5]
+        start, prepare, rates, outputs, change, breaks, amounts = addresses_in(
+            source.kernel.text, _Job._fields[:7], GENERATED
         )
         job = _Job(
-            start, prepare, rates, outputs, change, source.states, source.compartments, len(system.walks),
-            source.coefficients, len(system.channels), sets.shape[1], source.kernel.prepared, float(system.step),
+            start, prepare, rates, outputs, change, breaks, amounts, len(system.switches), source.states,
+            source.compartments, len(system.walks), source.coefficients, len(system.channels), sets.shape[1],
+            source.kernel.prepared, float(system.step), source.event_table,
         )  # fmt: skip
         totals, predicted = np.empty(len(sets)), np.empty((len(sets), shown, 2))
         _run_all(job, self.itinerary, np.require(sets, float, ["C", "W"]), totals, predicted)
@@ -124,7 +131,8 @@ def _at(job: _Job, i: int, j: int) -> int:
 
 @compiled
 def _run_all(job: _Job, itinerary: Itinerary, sets: Array, totals: Array, predicted: Array) -> None:
-    scratch = job.coefficients + (job.channels + 2) * (job.states + 2) + job.walks
+    scratch = job.coefficients + (job.channels + len(job.event_table) + 2) * (job.states + 2) + job.walks
+    scratch += 2 * job.switches
     memory = np.zeros(WIDTH * (3 + 2 * job.parameters + job.prepared + 4 * _moments(job) + scratch))
     for first in range(0, len(sets), WIDTH):
         _run(job, itinerary, sets, first, totals, predicted, memory)
@@ -154,15 +162,21 @@ def _run(
         total = where(y[i] >= 0.0, total, math.nan)
     for stop in range(len(stops)):
         time = stops[stop, WHEN]
-        if stop and job.step > 0:
-            _take_steps(job, rows, stops[stop - 1, WHEN], time)
-        elif stop:
-            _integrate(job, rows, stops[stop - 1, WHEN], time)
+        now = spread(stops[max(stop - 1, 0), WHEN])
+        while now < time:
+            until, jumping = next_break(job.breaks, job.switches, clock, rows.p, rows.scratch, now, spread(time))
+            if job.step > 0:
+                _take_steps(job, rows, now, until)
+            else:
+                _integrate(job, rows, now, until)
+            now = until
+            if jumping:
+                _jump(job, rows, jumping, now)
         clock[0] = spread(time)
         while read < stops[stop, READ_TO]:
-            kind, value = int(readings[read, KIND]), readings[read, VALUE]
-            mean, argument = _update(job, rows, int(readings[read, CHANNEL]), kind, value)
-            total += log_density(NEGATIVE_BINOMIAL if kind == POISSON else kind, value, mean, argument)
+            kind, value, given = int(readings[read, KIND]), readings[read, VALUE], readings[read, GIVEN]
+            mean, argument = _update(job, rows, int(readings[read, CHANNEL]), kind, value, given)
+            total += log_density(predictive_kind(kind), value, given, mean, argument)
             total += readings[read, CONSTANT] + 0.0 * (mean + argument)
             rows.slope[0], rows.slope[1] = mean, argument
             for lane in range(filled if predicted.shape[1] else 0):
@@ -198,25 +212,27 @@ def _slope(job: _Job, rows: _Rows, y: Any) -> None:
 
 
 @internal
-def _take_steps(job: _Job, rows: _Rows, time: float, stop: float) -> None:
-    steps = step_count(stop - time, job.step)
-    rows.p[job.parameters] = spread((stop - time) / max(steps, 1))
+def _take_steps(job: _Job, rows: _Rows, time: Any, stop: Any) -> None:
+    """As many in each lane as the particles would take."""
+    steps, step = -floor(1e-6 - (stop - time) / job.step), 0.0
+    rows.p[job.parameters] = (stop - time) / maximum(steps, 1.0)
     _prepare(job, rows)
-    for step in range(steps):
-        rows.clock[0] = spread(time + step * (stop - time) / steps)
+    while steps > step:
+        rows.clock[0] = time + step * rows.p[job.parameters]
         _slope(job, rows, rows.y)
         for i in range(_moments(job)):
-            rows.y[i] = rows.y[i] + rows.slope[i]
+            rows.y[i] = rows.y[i] + where(steps > step, rows.slope[i], 0.0)
+        step += 1.0
 
 
 @internal
-def _integrate(job: _Job, rows: _Rows, time: float, stop: float) -> None:
+def _integrate(job: _Job, rows: _Rows, time: Any, stop: Any) -> None:
     """Second-order Runge-Kutta steps, with two further stages that make them stable four times as far.
 
     Their length follows the rates and no error estimate, so the likelihood is smooth.
     """
     y, stage, slope, size = rows.y, rows.stage, rows.slope, _moments(job)
-    left, rows.clock[0] = spread(stop - time), spread(0.5 * (time + stop))
+    left, rows.clock[0] = stop - time, 0.5 * (time + stop)
     while left > 0.0:
         _slope(job, rows, y)
         h = 1.0 / sqrt(rows.scratch[job.coefficients - 1] + 1e-300)
@@ -233,19 +249,41 @@ def _integrate(job: _Job, rows: _Rows, time: float, stop: float) -> None:
 
 
 @internal
-def _update(job: _Job, rows: _Rows, channel: int, kind: int, value: float) -> tuple[Any, Any]:
-    """Take in one observation, and give the mean and the argument by which it is scored."""
-    y, shared, stretch, own = rows.y, rows.stage, rows.spare, rows_at(rows.scratch, channel * (job.states + 2))
-    call(job.outputs, rows.clock, y, rows.p, rows.scratch)
+def _covariances(job: _Job, y: Any, gradient: Any, shared: Any) -> Any:
+    """The variance of what has this gradient. Its covariance with each state goes into `shared`."""
     variance = spread(0.0)
     for i in range(job.states):
         covariance = spread(0.0)
         for j in range(job.states):
-            covariance += y[_at(job, i, j)] * own[2 + j]
+            covariance += y[_at(job, i, j)] * gradient[j]
         shared[i] = covariance
-        variance += covariance * own[2 + i]
-    variance = maximum(1e-150, variance)
-    mean, argument, move, kept = learn(kind, value, own[0], variance, own[1])
+        variance += covariance * gradient[i]
+    return variance
+
+
+@internal
+def _jump(job: _Job, rows: _Rows, lanes: int, time: Any) -> None:
+    """Make the model's events that are due in these lanes."""
+    y, shared, table, rows.clock[0] = rows.y, rows.stage, job.event_table, time
+    for event in range(len(table)):
+        call(job.amounts, rows.clock, y, rows.p, rows.scratch)
+        own = rows_at(rows.scratch, event * (job.states + 2))
+        variance = _covariances(job, y, rows_at(own, 2), shared) + own[1]
+        mean = where((own[0] > -1e-6) & (own[1] > -1e-6), own[0], math.nan)
+        for i in range(job.states):
+            y[i] = y[i] + where(lanes, table[event, i] * mean, 0.0)
+            for j in range(i + 1):
+                change = table[event, i] * (shared[j] + table[event, j] * variance) + table[event, j] * shared[i]
+                y[_at(job, i, j)] = y[_at(job, i, j)] + where(lanes, change, 0.0)
+
+
+@internal
+def _update(job: _Job, rows: _Rows, channel: int, kind: int, value: float, given: float) -> tuple[Any, Any]:
+    """Take in one observation, and give the mean and the argument by which it is scored."""
+    y, shared, stretch, own = rows.y, rows.stage, rows.spare, rows_at(rows.scratch, channel * (job.states + 2))
+    call(job.outputs, rows.clock, y, rows.p, rows.scratch)
+    variance = maximum(1e-150, _covariances(job, y, rows_at(own, 2), shared))
+    mean, argument, move, kept = learn(kind, value, given, own[0], variance, own[1])
     inverse = 1.0 / variance
     for i in range(job.states):
         change, stretch[i] = shared[i] * inverse * move, spread(1.0)

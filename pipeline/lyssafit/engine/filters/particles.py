@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lyssafit.engine.cache import address_of, compiled, internal, load_source
+from lyssafit.engine.breaks import draw_event, next_break
+from lyssafit.engine.cache import addresses_in, compiled, internal
 from lyssafit.engine.density import log_density
 from lyssafit.engine.draws import normal
 from lyssafit.engine.elementary import exp
@@ -17,6 +18,7 @@ from lyssafit.engine.filters.counts import normal_table
 from lyssafit.engine.filters.itinerary import (
     CHANNEL,
     CONSTANT,
+    GIVEN,
     KIND,
     PLACE,
     READ_TO,
@@ -36,6 +38,7 @@ from lyssafit.engine.lanes import (
     call,
     doubles,
     floor,
+    in_lane,
     lone,
     maximum,
     minimum,
@@ -126,15 +129,17 @@ class ParticleFilter:
         return found
 
     def _swarm(self) -> Swarm:
-        system, module = self.system, load_source(self.system.kernel.text)
-        start, prepare, rates, outputs, move, balance = (
-            address_of(getattr(module, name), GENERATED) for name in Swarm._fields[:6]
+        system = self.system
+        start, prepare, rates, outputs, move, balance, breaks, amounts = addresses_in(
+            system.kernel.text, Swarm._fields[:8], GENERATED
         )
         return Swarm(
-            start, prepare, rates, outputs, move, balance, len(system.model.compartments), len(system.tallies),
+            start, prepare, rates, outputs, move, balance, breaks, amounts, len(system.switches),
+            len(system.model.compartments), len(system.tallies),
             len(system.walks), len(system.states), len(system.flows), len(system.channels),
             len(system.model.parameters), system.kernel.prepared, float(system.step), self.leaps,
-            bool(system.flow_table[:, 1].max() >= 0), system.flow_table, system.watched, normal_table(),
+            bool(system.flow_table[:, 1].max() >= 0), system.flow_table, system.watched,
+            system.event_table(list(system.changes)), normal_table(),
         )  # fmt: skip
 
 
@@ -172,12 +177,19 @@ def _run(
     if not _populate(swarm, bench, cloud, size, starts, index, time):
         return BAD_START, time
     for stop in range(len(stops)):
-        if stop:
+        while time < stops[stop, WHEN]:
+            goal = spread(stops[stop, WHEN])
+            reach, jumping = next_break(
+                swarm.breaks, swarm.switches, bench.clock, bench.p, bench.scratch, spread(time), goal
+            )
+            until = in_lane(reach, 0)
             if swarm.step > 0:
-                status, events = advance_in_steps(swarm, bench, cloud, size, time, stops[stop, WHEN])
+                status, events = advance_in_steps(swarm, bench, cloud, size, time, until)
             else:
-                status, events = advance_continuously(swarm, bench, cloud, size, queue, time, stops[stop, WHEN])
-            time, work = stops[stop, WHEN], work + events / size
+                status, events = advance_continuously(swarm, bench, cloud, size, queue, time, until)
+            time, work = until, work + events / size
+            if status == SOLVED and jumping:
+                status = _jump(swarm, bench, cloud, size, time)
             if status != SOLVED:
                 return status, time
         bench.clock[0] = spread(time)
@@ -209,6 +221,27 @@ def _run(
         if not _open_period(swarm, bench, cloud, size, stops[stop, RESET] > 0, stops[stop, WANDER]):
             return BAD_RATE, time
     return SOLVED, time
+
+
+@internal
+def _jump(swarm: Swarm, bench: Bench, cloud: Any, size: int, time: float) -> int:
+    """Make the model's events that are due."""
+    bench.clock[0], table = spread(time), swarm.event_table
+    for j in range(swarm.flows):
+        bench.counts[j] = spread(0.0)
+    for block in range(size // WIDTH):
+        y, changed = block_of(swarm, cloud, block), 1
+        for event in range(len(table)):
+            if changed:
+                call(swarm.amounts, bench.clock, y, bench.p, bench.scratch)
+            moved, faulty = draw_event(bench.stream, bench.scratch, event)
+            if faulty:
+                return BAD_RATE
+            changed = moved > 0.0
+            for i in range(table.shape[1] if changed else 0):
+                y[i] = y[i] + table[event, i] * moved
+        call(swarm.move, bench.clock, y, bench.counts, y)
+    return SOLVED
 
 
 @internal
@@ -252,9 +285,10 @@ def _weigh(
 ) -> None:
     """Adds a reading's log density to the log weights."""
     row, kind = 2 * int(readings[read, CHANNEL]), int(readings[read, KIND])
+    value, given = readings[read, VALUE], readings[read, GIVEN]
     for block in range(size // WIDTH):
         call(swarm.outputs, bench.clock, block_of(swarm, cloud, block), bench.p, bench.scratch)
-        density = log_density(kind, readings[read, VALUE], bench.scratch[row], bench.scratch[row + 1])
+        density = log_density(kind, value, given, bench.scratch[row], bench.scratch[row + 1])
         logs[block] = logs[block] + density if weighed else density
 
 

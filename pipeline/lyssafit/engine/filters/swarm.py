@@ -17,7 +17,7 @@ TILE = 16
 
 
 class Swarm(NamedTuple):
-    """Addresses of the generated functions, and sizes. `flow_table` and `watched` are those of a `ChainSystem`."""
+    """Addresses of the generated functions, and sizes. The tables and `watched` are those of a `ChainSystem`."""
 
     start: int
     prepare: int
@@ -25,6 +25,9 @@ class Swarm(NamedTuple):
     outputs: int
     move: int
     balance: int
+    breaks: int
+    amounts: int
+    switches: int
     compartments: int
     tallies: int
     walks: int
@@ -38,6 +41,7 @@ class Swarm(NamedTuple):
     noisy: bool
     flow_table: Array
     watched: Array
+    event_table: Array
     normals: Array
 
 
@@ -72,7 +76,8 @@ def _draw_rows(swarm: Swarm) -> int:
 
 @internal
 def bench_rows(swarm: Swarm) -> int:
-    scratch = 2 * (swarm.compartments + swarm.channels) + swarm.walks + 1
+    scratch = 2 * (swarm.compartments + swarm.channels) + swarm.walks + 4 + 2 * swarm.switches
+    scratch += 3 * len(swarm.event_table)
     return (
         8
         + swarm.parameters

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
+from lyssafit.engine.breaks import amounts_source, breaks_source
 from lyssafit.engine.chain.leaping import LARGEST_COUNT
 from lyssafit.engine.source import HEADER, KernelSource, kernel_source, plain_function
 from lyssafit.model.definition import Definition, Flow, names_of
+from lyssafit.model.events import Event
 from lyssafit.model.functions import TIME, maximum, minimum, positive
+from lyssafit.model.switches import fastest_wave, jumps, switches
 from lyssafit.support.arrays import Array
 
-FILTER_HEADER = HEADER.replace("exp, ", "") + "from lyssafit.engine.elementary import exp\n"
+FILTER_HEADER = HEADER.replace("exp, ", "", 1) + "from lyssafit.engine.elementary import exp\n"
 NEVER = 1e100  # A time of clearing that is later than this has not come.
 _CLEARED = sp.Symbol("@cleared")
 
@@ -68,6 +72,34 @@ class ChainSystem:
         return {name: replace(flow, rate=self.walking(flow.rate)) for name, flow in flows}
 
     @cached_property
+    def events(self) -> dict[str, Event]:
+        return {
+            name: replace(one, share=self.walking(self.model.guard(one.share)), count=self.walking(one.count))
+            for name, one in self.model.events.items()
+        }
+
+    def event_table(self, states: Sequence[sp.Expr]) -> Array:
+        """For each event, what every individual that it moves adds to each of these states."""
+        rows = [
+            [event.change(state.name) + self.tallies.get(state, ()).count(name) for state in states]
+            for name, event in self.events.items()
+        ]
+        return np.array(rows, float).reshape(len(rows), len(states))
+
+    @cached_property
+    def switches(self) -> tuple[sp.Expr, ...]:
+        """Those of time, if a rate jumps at one. Each filter then stops at them, wherever its own values put them."""
+        rates = [flow.rate for flow in self.model.flows.values()]
+        return switches(rates, self.model.states) if jumps(rates, self.model.states) else ()
+
+    @cached_property
+    def breaks(self) -> list[str]:
+        """The source of that function, if there is anything to stop for."""
+        model, times = self.model, [event.times for event in self.events.values()]
+        wave = fastest_wave([flow.rate for flow in model.flows.values()], model.states)
+        return [breaks_source(wave, times, self.switches, model.parameters)] if times or self.switches else []
+
+    @cached_property
     def tallies(self) -> dict[sp.Expr, tuple[str, ...]]:
         return {sp.Symbol(f"@tally{index}"): one.flows for index, one in enumerate(self.channels) if one.flows}
 
@@ -83,7 +115,10 @@ class ChainSystem:
     @property
     def _outlook(self) -> sp.Expr:
         """The root of the rate at which a state gives rise to observations. It means the same under any parameters."""
-        rates = {tally: [self.flows[name].rate for name in names] for tally, names in self.tallies.items()}
+        rates = {
+            tally: [self.flows[name].rate for name in names if name in self.flows]
+            for tally, names in self.tallies.items()
+        }
         whole = sp.Add(*(mean for mean, _ in self.observed)).xreplace(
             {tally: sp.Add(*one) for tally, one in rates.items()}
         )
@@ -158,4 +193,6 @@ class ChainSystem:
                 "balance", "What the rates in p bring to and take from each compartment.", sides, [], counts
             ),
         ]
-        return replace(kernel, text="\n\n".join([kernel.text, *functions]))
+        if self.events:
+            functions.append(amounts_source(self.events.values(), self.states, model.parameters))
+        return replace(kernel, text="\n\n".join([kernel.text, *functions, *self.breaks]))

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lyssafit.engine.breaks import NEXT_EVENT, SWITCHES, WAVE, next_switch
 from lyssafit.engine.cache import compiled, internal
 from lyssafit.engine.lanes import (
     WIDTH,
@@ -36,21 +37,27 @@ _CHECK_EVERY = 256
 _STIFF_STEPS = 4000  # With more steps than this ahead at the limit of stability, the implicit method is cheaper.
 
 # Rows of the lanes' own bookkeeping.
-_T, _H, _STOP, _DUE, _FLOOR, _STEPS, _CHECK, _LOWEST, _MEMORY, _FASTEST, _LONGEST, _RESUME, _ROWS = range(13)
+_T, _H, _STOP, _DUE, _FLOOR, _STEPS, _CHECK, _LOWEST, _MEMORY, _FASTEST, _LONGEST, _RESUME = range(12)
+_EVENT, _LAG, _ROWS = range(12, 15)
+_MOST_CHATTER = 20_000  # Steps, after which a state is taken to rest on a threshold.
 
 
 class Job(NamedTuple):
-    """Addresses of the generated functions, sizes and tolerances. The last three addresses are 0 where not wanted."""
+    """Addresses of the generated functions, sizes and tolerances. Those after `outputs` are 0 where not wanted."""
 
     start: int
     prepare: int
     rates: int
     outputs: int
-    switch: int
+    breaks: int
+    jump: int
+    edge: int
     slope: int
     score: int
     table: int
     switches: int
+    lags: int
+    edges: int
     states: int
     controlled: int
     non_negative: int
@@ -96,18 +103,18 @@ def run_implicit(
 def _memory(job: Job) -> int:
     n = job.states
     matrix = n * (n + 3) + 1 if job.slope else 0
-    return WIDTH * (2 + _ROWS + job.parameters + job.prepared + 11 * n + _scratch_rows(job) + matrix)
+    return WIDTH * (3 + _ROWS + job.parameters + job.prepared + 11 * n + _scratch_rows(job) + matrix)
 
 
 @internal
 def _scratch_rows(job: Job) -> int:
-    return job.states + job.constants + job.channels + 2 * job.switches + 2
+    return job.states + job.constants + job.channels + 2 * (SWITCHES + job.switches + job.lags) + 3 * job.edges
 
 
 @internal
 def _lay_out(job: Job, memory: Array) -> Any:
     n, own = job.states, rows_in(memory)
-    p = rows_at(own, _ROWS + 1)
+    p = rows_at(own, _ROWS + 2)
     y = rows_at(p, job.parameters + job.prepared)
     scratch = rows_at(y, 11 * n)
     matrix = rows_at(scratch, _scratch_rows(job))
@@ -130,6 +137,7 @@ def _run(
     own, w, scratch = _lay_out(job, memory)
     cells = doubles(own)
     end = times[len(times) - 2]
+    w.clock[1] = spread(min(max(10.0 * job.rtol, 1e-8), 1e-3))
     taken, busy, fresh, restarted = 0, 0, 0, 0
     while True:
         for lane in range(WIDTH):
@@ -149,6 +157,8 @@ def _run(
             _restart(job, own, w, scratch, fresh, fresh | restarted, end, out, cursors)
         w, arrived, troubled = _advance(job, own, w, scratch, busy, times, out, cursors, implicit)
         fresh, restarted = 0, 0
+        if job.jump or job.lags:
+            _cross(job, own, w, scratch, arrived)
         for lane in range(WIDTH):
             verdict = -1
             if troubled >> lane & 1:
@@ -157,7 +167,6 @@ def _run(
                 if cells[_T * WIDTH + lane] >= end:
                     verdict = SOLVED
                 else:
-                    cells[_T * WIDTH + lane] = max(cells[_T * WIDTH + lane], cells[_RESUME * WIDTH + lane])
                     _apply_changes(own, w, lane, sets, changes, cursors, end)
                     restarted |= 1 << lane
             if verdict >= 0:
@@ -193,8 +202,8 @@ def _restart(
     call(job.prepare, w.clock, w.y, w.p, rows_at(w.p, job.parameters))
     own[_LONGEST] = where(changed, job.longest_step, own[_LONGEST])
     own[_RESUME] = where(changed, 0.0, own[_RESUME])
-    if job.switch:
-        _stop_at_switch(job, own, w, scratch, changed)
+    if job.breaks:
+        _stop_at_break(job, own, w, scratch, changed)
         w.clock[0] = own[_T]
     if fresh:
         call(job.start, w.clock, w.y, w.p, scratch)
@@ -222,36 +231,60 @@ def _restart(
 
 
 @internal
-def _stop_at_switch(job: Job, own: Any, w: Work, scratch: Any, changed: int) -> None:
-    """Bring the stop forward to just before the next switch, by a scan and a bisection. The lane resumes just after."""
-    call(job.switch, w.clock, w.y, w.p, scratch)
-    longest = maximum(minimum(0.8 / maximum(scratch[0], 1e-300), job.longest_step), 1e-6 * job.longest_step)
+def _stop_at_break(job: Job, own: Any, w: Work, scratch: Any, changed: int) -> None:
+    """Bring the stop forward to the next event, or to just before the next switch. The lane resumes just after that."""
+    call(job.breaks, w.clock, w.y, w.p, scratch)
+    longest = minimum(0.8 / maximum(scratch[WAVE], 1e-300), job.longest_step)
+    longest = maximum(longest, 1e-6 * job.longest_step)
     own[_LONGEST] = where(changed, longest, own[_LONGEST])
-    low, high, found = own[_T], own[_T], 0
-    seeking = changed & (low < own[_STOP]) if job.switches else 0
-    while seeking:
-        high = where(seeking, minimum(low + 0.5 * longest, own[_STOP]), high)
-        found |= seeking & _switched(job, w, scratch, high)
-        low = where(seeking & ~found, high, low)
-        seeking &= ~found & (low < own[_STOP])
-    seeking = found
-    while seeking:
-        middle = 0.5 * (low + high)
-        past = _switched(job, w, scratch, middle)
-        low, high = where(seeking & ~past, middle, low), where(seeking & past, middle, high)
-        seeking &= high - low > 1e-15 * high + 1e-17 * job.longest_step
-    own[_STOP], own[_RESUME] = where(found, low, own[_STOP]), where(found, high, own[_RESUME])
+    own[_EVENT] = where(changed, scratch[NEXT_EVENT], own[_EVENT])
+    stop, size = minimum(own[_EVENT], own[_STOP]), SWITCHES + job.switches + job.lags
+    found, low, high = next_switch(
+        job.breaks, job.switches, size, w.clock, w.p, scratch, own[_T], stop, longest, changed
+    )
+    own[_STOP], own[_RESUME] = where(found, low, stop), where(found, high, own[_RESUME])
+    after, lag = rows_at(scratch, size), spread(0.0)
+    for j in range(SWITCHES + job.lags - 1, SWITCHES - 1, -1):
+        lag = where(found & ((after[j] > 0.0) ^ (scratch[j] > 0.0)), after[j + job.switches], lag)
+    own[_LAG] = where(changed, lag, own[_LAG])
 
 
 @internal
-def _switched(job: Job, w: Work, before: Any, time: Any) -> int:
-    """The lanes in which some switch has another sign at `time` than it has in `before`."""
-    now, lanes = rows_at(before, job.switches + 1), 0
-    w.clock[0] = time
-    call(job.switch, w.clock, w.y, w.p, now)
-    for j in range(1, job.switches + 1):
-        lanes |= (now[j] > 0.0) ^ (before[j] > 0.0)
-    return lanes
+def _cross(job: Job, own: Any, w: Work, scratch: Any, arrived: int) -> None:
+    """Make the events that are due. Where a switch moves, the derivatives gain by the old rates and lose by the new."""
+    w.clock[0], half = own[_T], w.n // 2
+    lagging = arrived & (absolute(own[_LAG]) > 0.0)
+    if lagging:
+        call(job.rates, w.clock, w.y, w.p, w.last)
+        for i in range(half):
+            w.y[half + i] = w.y[half + i] + where(lagging, (w.first[i] - w.last[i]) * own[_LAG], 0.0)
+    jumping = arrived & (own[_T] >= own[_EVENT])
+    if job.jump and jumping:
+        call(job.jump, w.clock, w.y, w.p, scratch)
+        for i in range(w.n):
+            w.y[i] = where(jumping, scratch[i], w.y[i])
+
+
+@internal
+def _short_of_edges(job: Job, w: Work, scratch: Any, busy: int, t: Any, h: Any) -> tuple[int, Any]:
+    """The lanes whose step goes over the edge of a threshold; and one that stops short of it, or barely passes."""
+    if not job.edges:
+        return 0, h
+    before, after, onward = scratch, rows_at(scratch, job.edges), rows_at(scratch, 2 * job.edges)
+    w.clock[0] = t
+    call(job.edge, w.clock, w.y, w.p, before)
+    w.clock[0] = t + h
+    call(job.edge, w.clock, w.trial, w.p, after)
+    for i in range(w.n):
+        w.error[i] = w.y[i] + h * w.first[i]
+    call(job.edge, w.clock, w.error, w.p, onward)
+    crossing, share = 0, spread(1.0)
+    for j in range(job.edges):
+        over = ((before[j] > 0.0) ^ (after[j] > 0.0)) & (absolute(after[j] - before[j]) > 1e-4)
+        gap = absolute(before[j])
+        part = where(gap < 3e-5, 6e-5, 0.999 * gap) / absolute(onward[j] - before[j])
+        share, crossing = where(over, minimum(where(part < 0.99, part, 0.5), share), share), crossing | over
+    return busy & crossing & (h > 1e-13 * t + 1e-90), maximum(share * h, 5e-14 * t)
 
 
 @internal
@@ -272,7 +305,10 @@ def _advance(
             steppers.implicit_step(job.rates, job.slope, w, t, maximum(h, 1e-200))
         error, lowest = _measure(job, own, w)
         accepted = busy & (error <= 1.0)
+        crossing, shorter = _short_of_edges(job, w, scratch, busy, t, h)
+        accepted &= ~crossing
         reached = where(accepted, where(closing, goal, t + h), t)
+        reached = where(accepted & (reached >= own[_STOP]), maximum(own[_RESUME], reached), reached)
         if accepted & (own[_DUE] <= reached):
             _report(job, own, w, scratch, accepted, h, reached, times, out, cursors, implicit)
 
@@ -281,7 +317,7 @@ def _advance(
         order = 5.0 if implicit is None else 4.0
         factor = 0.9 * rough_power(error, -0.42 / order) * where(accepted, own[_MEMORY], 1.0)
         proposed = h * minimum(maximum(factor, 0.1), 8.0)
-        own[_H] = where(accepted & closing, maximum(proposed, wanted), proposed)
+        own[_H] = where(accepted & closing, maximum(proposed, wanted), where(crossing, shorter, proposed))
         own[_MEMORY] = where(accepted, rough_power(maximum(error, 1e-8), 0.1 / order), own[_MEMORY])
         # Relative accuracy is out of reach where a state meets or leaves zero at a corner. So each refusal asks for
         # less, and the demand returns only by degrees.
@@ -327,7 +363,7 @@ def _report(
     due = accepted & (own[_DUE] <= reached)
     while due:
         w.clock[0] = where(due, own[_DUE], own[_T])
-        s = (w.clock[0] - own[_T]) * inverse
+        s = minimum((w.clock[0] - own[_T]) * inverse, 1.0 + 1e-9)
         if implicit is None:
             steppers.explicit_interpolate(w, h, s)
         else:
@@ -366,6 +402,8 @@ def _diagnose(job: Job, own: Any, w: Work, lane: int, end: float, changes: int) 
         return TOO_MANY_STEPS
     at_limit = h * math.sqrt(cells[_FASTEST * WIDTH + lane]) > 0.5
     if not job.slope and at_limit and (end - t) / h > _STIFF_STEPS + 20 * changes:
+        return STIFF
+    if not job.slope and job.edges and steps > _MOST_CHATTER and (end - t) * steps > 20 * _MOST_CHATTER * t:
         return STIFF
     cells[_CHECK * WIDTH + lane] = min(steps + _CHECK_EVERY, job.most_steps)
     return -1

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lyssafit.engine.cache import address_of, load_source
+from lyssafit.engine.cache import address_of, addresses_in, load_source
 from lyssafit.engine.lanes import GENERATED, SCORE, WIDTH
 from lyssafit.engine.ode.driver import Job, run_explicit, run_implicit
 from lyssafit.engine.schedule import Timeline
@@ -76,9 +76,10 @@ class Solver:
     def _job(self) -> Job:
         system, kernel, times = self.system, self.system.kernel, self.timeline.times
         timed = kernel.depends_on_time
-        switch = address_of(load_source(kernel.text).switches, GENERATED) if timed else 0
+        breaks, jump, edge = addresses_in(kernel.text, ("breaks", "jump", "edges"), GENERATED)
         return Job(
-            *addresses(system), switch, 0, 0, 0, len(system.switches), len(system.states), system.controlled,
+            *addresses(system), breaks, jump, edge, 0, 0, 0, len(system.switches), len(system.lags), len(system.edges),
+            len(system.states), system.controlled,
             system.non_negative, len(system.parameters), kernel.prepared, len(system.outputs), len(system.constants),
             self.accuracy.most_steps + len(times), float(self.accuracy.rtol), float(self.accuracy.atol),
             float(times[-1]) / _FEWEST_STEPS if timed else np.inf,
@@ -112,8 +113,5 @@ class Solver:
 
 def addresses(system: System) -> tuple[int, int, int, int]:
     """Of the system's compiled start, prepare, rates and outputs."""
-    module = load_source(system.kernel.text)
-    start, prepare, rates, outputs = (
-        address_of(f, GENERATED) for f in (module.start, module.prepare, module.rates, module.outputs)
-    )
+    start, prepare, rates, outputs = addresses_in(system.kernel.text, Job._fields[:4], GENERATED)
     return start, prepare, rates, outputs

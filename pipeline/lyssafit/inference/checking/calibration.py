@@ -13,7 +13,6 @@ import pandas as pd
 from scipy import stats
 
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.sampling.posterior import draw_posterior
@@ -69,7 +68,7 @@ def _replicate(design: Design, index: int) -> Replicate:
             break
     else:
         return Replicate(None, False, _ATTEMPTS)
-    problem = design.fitter.with_data(noise.draw(maker.predictor.kinds, exact.means[0], exact.arguments[0], rng))
+    problem = design.fitter.with_data(maker.predictor.draw(exact.means[0], exact.arguments[0], rng))
     try:
         draws = draw_posterior(problem, design.settings, int(rng.integers(2**32)), on_threads(1), DRAWS)
     except (InputError, FilterFailure):

@@ -55,14 +55,14 @@ def coverage(observed: Array, bands: dict[str, Array], lower: str, upper: str) -
 def check(problem: Problem, prediction: Prediction, rng: np.random.Generator) -> Checks:
     """For a chain, each row of the `prediction` is a particle, which knows only the earlier observations."""
     predictor, means, arguments = problem.predictor, prediction.means, prediction.arguments
-    replicated = noise.draw(predictor.kinds, means, arguments, rng)
+    replicated = predictor.draw(means, arguments, rng)
     if problem.approximate:  # One-step errors are independent, whatever ties a row's predictions together.
         replicated = rng.permuted(replicated, axis=0)
     bands = bands_of(replicated)
     actual, imagined = (
         _one_step_residuals(data, replicated)
         if problem.approximate
-        else noise.standardised(predictor.kinds, data, means, arguments)
+        else noise.standardised(predictor.kinds, data, predictor.given, means, arguments)
         for data in (problem.observed, replicated)
     )
     residuals = np.median(actual, axis=0)

@@ -31,7 +31,8 @@ def replicates(problem: Problem, sets: Array, rng: np.random.Generator, threads:
     kept = np.unique(np.linspace(0, count - 1, wanted).round().astype(int))
     found = problem.predict(sets[:, kept].reshape(-1, sets.shape[2]), threads=threads)
     usable = np.isfinite(found.means) & (found.arguments > 0)
-    drawn = noise.draw(problem.kinds, np.where(usable, found.means, 1), np.where(usable, found.arguments, 1), rng)
+    means, arguments = (np.where(usable, part, 1.0) for part in (found.means, found.arguments))
+    drawn = noise.draw(problem.kinds, problem.given, means, arguments, rng)
     parts = (
         part.reshape(chains, len(kept), size) for part in (problem.pointwise(found), np.where(usable, drawn, np.nan))
     )

@@ -145,6 +145,7 @@ def fit(
     confounding = find_confounding(problem, found.steadied[0].point, rng)
     quantities = [Quantity(name) for name in problem.names]
     quantities += [Quantity(c.name, partial(_first, Formula([c.expression]))) for c in confounding.combinations]
+    quantities += [Quantity(n, partial(_first, Formula([problem.model.derived[n]]))) for n in problem.model.shares]
     if problem.model.infected:
         quantities += [
             Quantity(label, partial(_r0, problem.model, label)) for label in reproduction(problem.model).labels
@@ -250,7 +251,7 @@ def _judge(
         (True, "determined", "closed"),
     ]
     verdict, why = next((verdict, why) for holds, verdict, why in grounds if holds)
-    followed, unresolved = (below.value, above.value), below.unresolved or above.unresolved
+    followed, unresolved = (below.value, above.value), bool(below.unresolved or above.unresolved)
     return Estimate(name, start, estimate, lower, upper, verdict, *opens, why, followed, unresolved)
 
 

@@ -24,6 +24,7 @@ class Misses:
 def find_misses(problem: Problem, point: Array) -> Misses:
     """A fit explains nothing if a constant does clearly better; or as well, though the data vary far beyond noise."""
     prediction, observed, owners = problem.predict(point), problem.observed, problem.predictor.owners
+    observed = observed / problem.predictor.expected(np.ones(len(observed)))  # As a share, where the mean is one.
     logged = problem.kinds == noise.LOGNORMAL
     levels = np.bincount(owners, np.log(observed, out=observed.copy(), where=logged)) / np.bincount(owners)
     constant = np.exp(levels[owners], out=levels[owners], where=logged)

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from lyssafit.engine.density import data_constant
+from lyssafit.engine.density import data_constant, predictive_kind
 from lyssafit.engine.filters.itinerary import Readings, plan_itinerary
 from lyssafit.engine.filters.moment_source import MomentSource, followed, moment_source
 from lyssafit.engine.filters.moments import MomentFilter
@@ -21,7 +21,6 @@ from lyssafit.engine.filters.system import ChainSystem, Channel, Walk
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.engine.status import NOT_FINITE, SOLVED
-from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.scales import Unknown
@@ -49,19 +48,22 @@ class ChainProcess:
     ) -> ParticleFilter:
         """With nothing `observed`, the particles are free paths. Their states are kept at the times `kept`."""
         values = np.full(len(predictor.rows), np.nan) if observed is None else observed
-        constants = np.array([data_constant(*pair) for pair in zip(predictor.kinds, values, strict=True)])
+        constants = np.array(
+            [data_constant(*one) for one in zip(predictor.kinds, values, predictor.given, strict=True)]
+        )
         periods, system = predictor.periods, self.system(predictor)
         # A period may open a little before the last one closes, and no event can count in both.
         opens = np.maximum(periods.opens, np.append(origin, periods.closes[:-1])) if system.tallies else _NO_TIMES
         ends = np.maximum(predictor.ends, origin)
-        readings = Readings(ends, predictor.owners, predictor.kinds, values, constants, opens)
+        readings = Readings(ends, predictor.owners, predictor.kinds, values, constants, opens, predictor.given)
         return ParticleFilter(system, plan_itinerary(system, readings, predictor.changes, self.strides, kept, origin))
 
     def one_path(self, predictor: Predictor, values: Values, seed: int) -> Prediction:
         """The means and arguments of the observations along one path."""
         sets = as_matrix(values, tuple(predictor.model.parameters))
-        found = self.filter(predictor).run(sets, streams((seed, 3), 1, WIDTH), 1, shown=1)
-        return Prediction(found.predicted[0, :, :, 0], found.predicted[0, :, :, 1], found.status)
+        # Unless every particle is shown, each observation shows another.
+        found = self.filter(predictor).run(sets, streams((seed, 3), 1, WIDTH), WIDTH, shown=WIDTH)
+        return Prediction(found.predicted[0, :1, :, 0], found.predicted[0, :1, :, 1], found.status)
 
 
 @lru_cache(maxsize=8)
@@ -88,7 +90,7 @@ class ChainProblem(Problem):
     ) -> None:
         super().__init__(predictor, observed, unknowns)
         self.process, self.least_squares = process, False
-        self.kinds = np.where(predictor.kinds == noise.POISSON, noise.NEGATIVE_BINOMIAL, predictor.kinds)
+        self.kinds = np.array([predictive_kind.py_func(kind) for kind in predictor.kinds])
 
     def with_data(self, observed: Array) -> ChainProblem:
         return ChainProblem(self.predictor, observed, self.unknowns, self.process)

@@ -13,17 +13,30 @@ from lyssafit.dynamics.failures import require_solution
 from lyssafit.engine.ode.solver import Accuracy, Solver
 from lyssafit.engine.schedule import Change, timeline
 from lyssafit.engine.system import System, model_system, total
-from lyssafit.inference.likelihood.noise import NOISES, NORMAL, SLIP, Noise
+from lyssafit.inference.likelihood.noise import BINOMIAL, NOISES, NORMAL, SLIP, THINNED, Noise, draw, expected
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.support.arrays import Array, Values, as_matrix
 from lyssafit.surveillance.observations import Periods
 
 
 @dataclass(frozen=True)
+class Trials:
+    """The numbers tested: each holds from its time on. Those of a `column` are filled in when the table is read."""
+
+    numbers: tuple[float, ...] = ()
+    times: tuple[float, ...] = (0.0,)
+    column: str | None = None
+
+    def at(self, times: Array) -> Array:
+        return np.array(self.numbers)[np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)]
+
+
+@dataclass(frozen=True)
 class Series:
     """An observed quantity: `scale` times either an expression's `value` or the total of `flows` over a period.
 
-    Its data are the table's column of that `name`, or else the sum of its `columns`.
+    Its data are the table's column of that `name`, or else the sum of its `columns`. They are reported a
+    `lag` late, and one that is `below` a limit is known no better. A binomial with no `trials` is THINNED.
     """
 
     name: str
@@ -33,10 +46,17 @@ class Series:
     noise: str
     argument: sp.Expr
     columns: tuple[str, ...] = ()
+    trials: Trials | None = None
+    below: float | None = None
+    lag: float = 0.0
 
     @property
     def kind(self) -> Noise:
-        return NOISES[self.noise]
+        noise = NOISES[self.noise]
+        return noise._replace(code=THINNED) if noise.code == BINOMIAL and self.trials is None else noise
+
+    def given(self, times: Array) -> Array:
+        return self.trials.at(times) if self.trials else np.full(len(times), self.below, float)
 
     @property
     def names(self) -> frozenset[str]:
@@ -73,12 +93,15 @@ class Predictor:
         self.owners = np.repeat(np.arange(len(series)), [len(chosen) for chosen in picked])
         self.labels = np.array([one.name for one in series], dtype=object)[self.owners]
         self.kinds = np.array([one.kind.code for one in series])[self.owners]
+        self.given = np.concatenate([one.given(periods.times[own]) for one, own in zip(series, picked, strict=True)])
         counted = np.array([bool(one.flows) for one in series])[self.owners]
         # A dated row's value belongs to the period that it opens, so it is read just after any change of input.
         instants = np.nextafter(periods.opens, np.inf) if periods.dated and changes else periods.times
         self.ends = ends = np.where(counted, periods.closes[self.rows], instants[self.rows])
         self.times = np.where(counted, periods.closes[self.rows], periods.times[self.rows])
         begins = periods.opens[self.rows][counted]
+        if (lags := np.array([one.lag for one in series])[self.owners]).any():
+            ends, begins = np.maximum(ends - lags, 0.0), np.maximum(begins - lags[counted], 0.0)
         times, slots = np.unique(np.concatenate([ends, begins]), return_inverse=True)
         self.timeline = timeline(times, changes, tuple(model.parameters))
 
@@ -118,6 +141,14 @@ class Predictor:
         )
         amount, scale, argument = self.gather(solution.results, 1.0)
         return Prediction(self.without_slips(amount, solution.results) * scale, argument, solution.status)
+
+    def expected(self, means: Array) -> Array:
+        return expected(self.kinds, self.given, means)
+
+    def draw(self, means: Array, arguments: Array, rng: np.random.Generator, limits: bool = True) -> Array:
+        """Noisy observations; without `limits`, as they would be if there were no limit of detection."""
+        given = self.given if limits else np.where(self.kinds < BINOMIAL, np.nan, self.given)
+        return draw(self.kinds, given, means, arguments, rng)
 
     def without_slips(self, amounts: Array, results: Array) -> Array:
         totals = (self.positions[1] >= 0) & (self.kinds != NORMAL)

@@ -43,17 +43,17 @@ class Problem:
 
     def __init__(self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown]) -> None:
         self.predictor, self.unknowns, self.model = predictor, tuple(unknowns), predictor.model
-        self.observed = np.array(observed, dtype=float)
+        self.kinds, self.given = predictor.kinds, predictor.given
+        self.observed = observed = noise.censored(self.kinds, np.array(observed, dtype=float), self.given)
         self.names = tuple(unknown.name for unknown in unknowns)
-        self.kinds = predictor.kinds
-        self._constants = np.array([data_constant(*pair) for pair in zip(predictor.kinds, observed, strict=True)])
+        self._constants = np.array([data_constant(*one) for one in zip(self.kinds, observed, self.given, strict=True)])
         self._table = np.append(
-            len(observed), np.column_stack([*predictor.positions, predictor.kinds, observed, self._constants])
+            len(observed), np.column_stack([*predictor.positions, self.kinds, observed, self.given, self._constants])
         )
         self._fixed = as_matrix(self.model.values, tuple(self.model.parameters))
         self._columns = [list(self.model.parameters).index(name) for name in self.names]
         known = set(self.model.parameters) - {*self.names, *(c.parameter for c in predictor.changes if c.source)}
-        self.least_squares = all(
+        self.least_squares = not noise.is_censored(self.kinds, observed, self.given).any() and all(
             series.kind.argument == "sd" and {s.name for s in series.argument.free_symbols} <= known
             for series in predictor.series
         )
@@ -104,6 +104,10 @@ class Problem:
     def predict(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Prediction:
         return self.predictor(self.values(sets), self.accuracy(rtol), threads)
 
+    def fitted(self, point: Array) -> Array:
+        """What one set expects of each observation."""
+        return self.predictor.expected(self.predict(point).means[0])
+
     def log_likelihood(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Array:
         """NaN where the solve failed, and -inf where the data are impossible."""
         solver = Solver(self.predictor.system, self.predictor.timeline, self.accuracy(rtol))
@@ -111,7 +115,7 @@ class Problem:
 
     def pointwise(self, prediction: Prediction) -> Array:
         means, arguments = np.ascontiguousarray(prediction.means), np.ascontiguousarray(prediction.arguments)
-        return noise.pointwise(self.kinds, self.observed, self._constants, means, arguments)
+        return noise.pointwise(self.kinds, self.observed, self.given, means, arguments) + self._constants
 
     def derivatives(self, point: Array, rtol: float) -> tuple[Prediction, Array, Array]:
         """The prediction at one point, and the Jacobians of its means and arguments."""
@@ -123,7 +127,7 @@ class Problem:
         value = float(self.pointwise(prediction).sum())
         if not np.isfinite(value):
             return None
-        state = self.kinds, self.observed, prediction.means[0], prediction.arguments[0]
+        state = self.kinds, self.observed, self.given, prediction.means[0], prediction.arguments[0]
         with np.errstate(all="ignore"):
             by_mean, by_argument, mean_weight, argument_weight = noise.slopes(*state)
             gradient, root = by_mean @ d_means, mean_weight[:, None] * d_means

@@ -8,7 +8,8 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from lyssafit.model.definition import Definition
+from lyssafit.model.definition import Definition, Flow
+from lyssafit.model.events import Event
 from lyssafit.report.plots.style import GREY, VERMILION, WIDTH, label, styled
 
 MOST_BOXES = 30
@@ -16,7 +17,7 @@ MOST_BOXES = 30
 
 def positions(model: Definition) -> dict[str, tuple[float, float]]:
     """A compartment's column is its distance along the flows from the first of its group."""
-    moves = [(flow.source, flow.target) for flow in model.flows.values() if flow.source and flow.target]
+    moves = [(flow.source, flow.target) for flow in model.moves if flow.source and flow.target]
     placed: dict[str, tuple[float, float]] = {}
     top = 0
     for first in model.compartments:
@@ -51,10 +52,12 @@ def flow_diagram(model: Definition) -> Figure:
         boxes[name] = axes.text(
             *place, label(name, 14), ha="center", va="center", bbox=box, fontsize=10 if columns < 8 else 7
         ).get_bbox_patch()
-    for source, target, infects in dict.fromkeys(
-        (flow.source, flow.target, bool(flow.role)) for flow in model.flows.values()
+    for source, target, infects, sudden in dict.fromkeys(
+        (one.source, one.target, isinstance(one, Flow) and bool(one.role), isinstance(one, Event))
+        for one in model.moves
     ):
         style: dict[str, Any] = {"color": VERMILION if infects else "black", "lw": 2 if infects else 1}
+        style |= {"linestyle": "--"} if sudden else {}
         if source and target:
             (x0, y0), (x1, y1) = start, end = at[source], at[target]
             # An arrow bows if it goes back, or would run through another box.

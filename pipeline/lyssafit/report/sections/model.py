@@ -10,8 +10,10 @@ from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
 from lyssafit.report.plots.flow_diagram import MOST_BOXES, flow_diagram
 from lyssafit.report.wording.numbers import figure, plural
+from lyssafit.support.document import Node
 from lyssafit.support.errors import listed
 
+_MOST_LINES = 60
 _REFERENCES = {
     "Allen and van den Driessche, 2013": (
         "Allen and van den Driessche (2013), Mathematical Biosciences: thresholds for extinction in epidemic models."
@@ -64,10 +66,11 @@ def model_section(results: Contents) -> Section:
     if len(model.compartments) <= MOST_BOXES:
         caption = (
             "Infected compartments are orange. Thick arrows are new infections; short grey ones enter or leave "
-            "the model."
+            "the model." + " Dashed ones are events." * bool(model.events)
         )
         blocks.append(Chart("flow_diagram", caption, flow_diagram(model)))
-    return Section("The model", [*blocks, _equations(model), _parameters(results)])
+    notes = [Bullets(list(model.notes), "note")] if model.notes else []
+    return Section("The model", [*blocks, _equations(model), *notes, _parameters(results)])
 
 
 def _equations(model: Definition) -> Text:
@@ -85,11 +88,31 @@ def _equations(model: Definition) -> Text:
         for name, node in document["flows"].mapping().items()
     ]
     derived = [f"{name} = {node.text()}" for name, node in document["derived"].mapping().items()]
-    return Text("\n\n".join("\n".join(lines) for lines in (equations, rates, derived) if lines), "code")
+    events = [f"{name}: {_event(node)}" for name, node in document["events"].mapping().items()]
+    blocks = [
+        lines[:_MOST_LINES]
+        + [f"and {len(lines) - _MOST_LINES:,} more: see `lyssafit flows`"] * (len(lines) > _MOST_LINES)
+        for lines in (equations, rates, events, derived)
+    ]
+    return Text("\n\n".join("\n".join(lines) for lines in blocks if lines), "code")
+
+
+def _event(node: Node) -> str:
+    at = node["at"]
+    if at.is_mapping:
+        words = {"step": "every", "start": "from", "stop": "until"}
+        when = " ".join(f"{word} {at[key].text()}" for key, word in words.items() if at[key].given)
+    else:
+        when = "at the times of the data" if at.value == "data" else f"at {listed(one.text() for one in at.items())}"
+    amount = f"a share {node['share'].text()}" if node["share"].given else f"a count {node['count'].text()}"
+    return " ".join(
+        [amount, "moves", *(f"{end} {node[end].text()}" for end in ("from", "to") if node[end].given), when]
+    )
 
 
 def _parameters(results: Contents) -> Table:
     words = {name: "input" for name, kind in results.inputs.items() if kind == "column"}
+    words |= {name: "input" for name in results.model.parameters if " " in name}  # The times of a column's events.
     words |= {unknown.name: "estimated" for unknown in results.unknowns}
     rows = [
         [name, words.get(name, f"{one.value:.6g}"), one.unit, one.description]
@@ -121,6 +144,7 @@ def _model_methods(results: Contents) -> list[str]:
         f"{f' ({model.citation})' if model.citation else ''}, {solved}."
     ]
     sentences += [f"The parameter {name} {_INPUTS[kind]}." for name, kind in results.inputs.items()]
+    sentences += [f"Individuals also moved all at once, by {listed(model.events, 4)}."] * bool(model.events)
     if model.infected:
         sentences.append(
             "R0 was the spectral radius of the next-generation matrix at the disease-free state (van den Driessche "

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from lyssafit.inference.checking.influence import HARDLY, MOSTLY
+from lyssafit.model.expression import base_name
+from lyssafit.model.seasons import regular_events
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Section, Text
 from lyssafit.report.wording import advice
@@ -10,7 +14,6 @@ from lyssafit.report.wording.numbers import percent, plural, with_interval
 from lyssafit.report.wording.plan import lever_sentence
 from lyssafit.report.wording.propagate import TAKEN
 from lyssafit.support.errors import listed
-from lyssafit.uncertainty.distributions import R0Summary
 
 _BASIS = {
     "posterior": "",
@@ -62,21 +65,34 @@ def the_answer(results: Contents) -> tuple[str, ...]:
     return tuple(filter(None, (*unconverged, *lines)))
 
 
+def _named(events: Iterable[str]) -> str:
+    return listed(dict.fromkeys(map(base_name, events)), 3)
+
+
 def _r0(results: Contents) -> str:
     if (found := results.headline) is None or results.propagate is None:
         return ""
     source, numbers = found
-    threshold: R0Summary = numbers
-    periodic = ""
-    if numbers.periodic and numbers.periodic.failed < numbers.periodic.draws:
-        threshold = numbers.periodic
-        periodic = (
-            " That is at the mean rates, as are levers and scenarios. What decides whether infection persists through "
-            f"the seasons is the periodic R0, which is {with_interval(threshold)}."
-        )
+    model, periodic = results.model, numbers.periodic
+    periodic = periodic if periodic and periodic.failed < periodic.draws else None
+    sentences = [f"That is without the model's events ({_named(model.events)})."] * bool(model.events)
+    if periodic and (regular := regular_events(model)):
+        sentences += [
+            advice.sustained(results, numbers),
+            f"If {_named(regular)} went on for ever, the threshold would be the periodic R0, which is "
+            f"{with_interval(periodic)}. The probability that this is above 1 is {percent(periodic.p_above_1)}.",
+        ]
+    elif periodic:
+        sentences += [
+            "That is at the mean rates, as are levers and scenarios. What decides whether infection persists through "
+            f"the seasons is the periodic R0, which is {with_interval(periodic)}.",
+            advice.sustained(results, periodic),
+        ]
+    else:
+        sentences.append(advice.sustained(results, numbers))
     return (
         "R0, the number of new cases that one case causes where there is no other infection, is "
-        f"{with_interval(numbers)}.{periodic} {advice.sustained(results, threshold)}{_BASIS[source]}"
+        f"{with_interval(numbers)}. {' '.join(sentences)}{_BASIS[source]}"
         + "".join(f" {note}" for note in results.propagate.notes if note.startswith(TAKEN))
     )
 

@@ -19,7 +19,12 @@ def tell(result: ChanceResult) -> ChanceResult:
         for one in result.extinction
         if one.undecided
     ]
-    warnings = [*[unlike] * result.unlike, *runaway_warnings(result.runaways, result.rules), *result.notes, *undecided]
+    warnings = [
+        *[unlike] * bool(result.unlike),
+        *runaway_warnings(result.runaways, result.rules),
+        *result.notes,
+        *undecided,
+    ]
     method = method_name(result.rules)
     return replace(result, method=method, warnings=warnings, lines=(f"{result.paths:,} paths by {method}",))
 

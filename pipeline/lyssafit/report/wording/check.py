@@ -13,7 +13,7 @@ from lyssafit.report.wording.numbers import figure
 from lyssafit.results.inference import CheckResult, MissedTurn
 
 _MORE_NOISE = {
-    None: "Use a noise with a dispersion, such as negative_binomial.",
+    None: "Use a noise with a dispersion, such as negative_binomial or beta_binomial.",
     "dispersion": "Estimate the dispersion, or widen its prior; or look for outliers.",
     "sd": "Estimate the sd, use a noise that grows with the mean, or look for outliers.",
 }

@@ -61,7 +61,7 @@ def _with_reason(one: Estimate, groups: list[Confounded]) -> Estimate:
     else:
         reason = _REASONS[one.why].format(*one.followed)
     unresolved = " Its profile could not be followed to the end, so the interval may be too wide."
-    return replace(one, reason=reason + unresolved * one.unresolved)
+    return replace(one, reason=reason + unresolved * bool(one.unresolved))
 
 
 def _misses(result: FitResult) -> list[str]:

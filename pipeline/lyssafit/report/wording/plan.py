@@ -12,6 +12,7 @@ from lyssafit.results.planning import Backtest, Elimination, LeverAnswer, PlanRe
 from lyssafit.support.errors import listed
 
 SUSTAINED = "An immune share is a level to sustain everywhere, not a campaign target: immunity falls between campaigns."
+_EVENTS = ("R here leaves out the events.", "R here is the periodic R0: it needs the regular events to go on for ever.")
 
 
 def tell(result: PlanResult) -> PlanResult:
@@ -113,7 +114,8 @@ def lever_sentence(lever: LeverAnswer, doubts: Doubts) -> str:
     clauses = holding(
         (lever.pieces and fitted, "This holds at the rate of every estimated piece, the worst included."),
         (lever.walks and fitted, "This holds at the worst level that the random walk reached."),
-        (lever.share, SUSTAINED),
+        (lever.share and not lever.events, SUSTAINED),
+        (lever.events is not None, _EVENTS[bool(lever.events)]),
         (lever.imports, "Even with R below 1, infections from outside go on causing cases."),
     )
     return " ".join([sentence, *clauses])
@@ -135,6 +137,8 @@ def scenario_sentence(scenario: ScenarioAnswer, doubts: Doubts) -> str:
     sentence += (
         f". The probability that R is below 1 is then {_against(scenario.p_below_1, scenario.p_below_1_without)}."
     )
+    if scenario.events is not None:
+        sentence += f" {_EVENTS[scenario.events]}"
     if scenario.elimination:
         sentence += f" {_elimination(scenario.elimination)}"
     doubt = (
