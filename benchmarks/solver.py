@@ -87,14 +87,13 @@ def first_solve(path, cache):
 def model_sizes():
     header("Groups", "Compartments", "Microseconds a solve", "Ratio", "First solve, seconds", "In a later process")
     with tempfile.TemporaryDirectory() as folder:
-        engine, sets, counts = first_solve("sir", folder), {"beta": np.linspace(0.5, 0.7, 256)}, (2, 20, 200)
-        solves, firsts = [], []
-        for count in counts:
+        engine, counts, solves, firsts = first_solve("sir", folder), np.array([2, 20, 200]), [], []
+        batches = 51_200 // counts  # So that every batch fills as much memory.
+        for count, batch in zip(counts, batches, strict=True):
             path = patches(count, Path(folder))
             firsts.append([f"{first_solve(path, folder):.1f}" for _ in range(2)])
-            solves.append(partial(lyssafit.load_model(path).simulate, TIMES, sets))
-            solves[-1]()
-        micros = 1e6 / 256 * np.min([[seconds(solve) for solve in solves] for _ in range(7)], axis=0)
+            solves.append(partial(lyssafit.load_model(path).simulate, TIMES, {"beta": np.linspace(0.5, 0.7, batch)}))
+        micros = 1e6 / batches * np.median([[seconds(solve, 1) for solve in solves] for _ in range(9)], axis=0)
         for index, count in enumerate(counts):
             ratio = f"{micros[index] / micros[index - 1]:.1f}" if index else ""
             row(str(count), str(4 * count), f"{micros[index]:,.0f}", ratio, *firsts[index])

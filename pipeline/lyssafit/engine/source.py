@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
+import numpy as np
 import sympy as sp
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
@@ -19,6 +24,7 @@ from lyssafit.engine.lanes import cos, exp, log, maximum, minimum, positive, pow
 from lyssafit.engine.lanes import blend, choose, finite, floor, modulo
 '''
 _LONGEST_SUM = 40
+_MOST_IN_ORDER, _MOST_USERS = 64, 24
 
 
 @dataclass(frozen=True)
@@ -105,10 +111,27 @@ def _function(
                 lines.append(f"{symbol} = {code_of(shared.pop(symbol))}")
         return str(printer.doprint(node))
 
-    for index, result in enumerate(results, -len(steps)):
+    order = range(len(results)) if steps or len(results) <= _MOST_IN_ORDER else _neighbours_first(results, shared)
+    for at in order:
+        index, result = at - len(steps), results[at]
         code, place = code_of(result), f"out[{index}]" if index >= 0 else f"step{len(steps) + index}"
         lines.append(f"{place} = {code if result.free_symbols else f'spread({code})'}")
     return f"def {name}(t, y, p, out):\n" + "".join(f"    {line}\n" for line in lines)
+
+
+def _neighbours_first(results: Sequence[sp.Expr], shared: Mapping[sp.Expr, sp.Expr]) -> list[int]:
+    """An order in which results that use the same values stand together, as do the compartments of one group."""
+    users: dict[sp.Expr, set[int]] = defaultdict(set)
+    for index, result in enumerate(results):
+        for symbol in result.free_symbols:
+            users[symbol].add(index)
+    for symbol, meaning in reversed(list(shared.items())):
+        for part in meaning.free_symbols:
+            users[part] |= users[symbol]
+    pairs = sorted({pair for own in users.values() if len(own) < _MOST_USERS for pair in product(own, own)})
+    rows, columns = np.reshape(pairs, (-1, 2)).astype(np.int32).T
+    links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(results),) * 2)
+    return list(reverse_cuthill_mckee(links, symmetric_mode=True))
 
 
 class _Hoister:
