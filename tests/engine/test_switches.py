@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from helpers import CASES, model_from, workspace, write_study
 from lyssafit import load_study
-from lyssafit.model.expression import parse_expression
+from lyssafit.model.expression import ExpressionError, parse_expression
 
 SIR = """time_unit: day
 compartments: {S: 990, I: 10, R: 0}
@@ -52,6 +52,12 @@ def test_the_new_functions_have_their_usual_values(text, value):
 def test_no_pulse_is_stepped_over(rate, total):
     model = model_from(f'time_unit: day\ncompartments: {{X: 0}}\nflows: {{gain: {{to: X, rate: "{rate}"}}}}')
     assert model.simulate([100], rtol=1e-9).item() == pytest.approx(total, rel=1e-6)
+
+
+@pytest.mark.parametrize("text", ["if(t > 2020-11-15, 1, 0)", "2020-03"])
+def test_a_date_is_not_taken_for_a_subtraction(text):
+    with pytest.raises(ExpressionError, match="has the date"):
+        parse_expression(text, {})
 
 
 def _sir(beta, state, start, end, event=None):

@@ -47,6 +47,7 @@ def sweep(arguments: Namespace) -> None:
         raise InputError("is over the limit of 10,000. Take fewer.", Place("--points"))
     spaced = np.geomspace if arguments.log else np.linspace
     found = model.sweep(name, spaced(lower, upper, arguments.points))
+    tell(["Equilibria, cycles and R0 leave out the events."] * bool(model.definition.events), "note: ")
     if arguments.out:
         diagram = found.plot(arguments.show)
         write_text(arguments.out / "sweep.csv", as_csv(found.table))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -150,6 +150,11 @@ def _cycles(model: Definition, parameter: str, values: Array, found: list[list[E
             periods[index] = 2 * np.pi / min(turns)
     if len(cycling := np.flatnonzero(np.isfinite(periods))):
         times = np.median(periods[cycling]) * np.linspace(180, 200, 4000)
-        states = solve(model, {**model.values, parameter: values[cycling]}, times, threads=None).outputs
+        states = solve(
+            replace(model, events={}) if model.events else model,
+            {**model.values, parameter: values[cycling]},
+            times,
+            threads=None,
+        ).outputs
         lowest[cycling], highest[cycling] = states.min(axis=1), states.max(axis=1)
     return lowest, highest

@@ -38,6 +38,7 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>\w+(?:\[[^\[\]]{0,200}\])?)|(?P<mark>\*\*|[<>=!]=|\S))"
 )
+_DATE = re.compile(r"(?<![\w.\[])(19|20)\d\d(-\d\d){1,2}(?![\w.])")
 _UNARY: dict[str, tuple[Callable[[float], float], Callable[[sp.Expr], sp.Expr]]] = {
     "exp": (math.exp, exp),
     "log": (math.log, sp.log),
@@ -62,6 +63,8 @@ def parse_expression(text: str, scope: Scope, kinds: str = "a parameter or compa
     """Parse `text`, whose names are those of `scope`. A name in scope hides `pi`, `t` or a unit."""
     if len(text) > LONGEST:
         raise ExpressionError(f"is longer than {LONGEST:,} characters. Move parts of it to `derived`.")
+    if (date := _DATE.search(text)) and ("-0" in date[0] or (date[0].count("-") == 2 and re.search("[<>]", text))):
+        raise ExpressionError(f"has the date {date[0]}, which would be a subtraction. Give the time since the start.")
     parser = _Parser(text, scope, kinds)
     try:
         expression = parser.whole()

@@ -128,7 +128,7 @@ def _missed_turn(work: Workspace, values: Values, checks: Checks) -> MissedTurn 
     for index, series in enumerate(predictor.series):
         own = predictor.owners == index
         turn = find_turn(predictor.times[own], problem.observed[own], series.kind.values == "count")
-        if turn is None:
+        if turn is None or series.trials:  # A count of positives also follows the number tested.
             continue
         if problem.approximate:
             before, after = np.split(checks.residuals[own][1:], [turn.peak])

@@ -104,8 +104,9 @@ def _scenario(
     work: Workspace, name: str, future: Future, values: Values, ahead: Periods, changes: list[Change], start: float
 ) -> ScenarioAnswer:
     """Cases averted, from the scenario's start to the forecast's end; each draw is compared with itself."""
-    model, clock, until = work.study.model, work.observations.clock, float(ahead.closes[-1])
-    series = [one for one in work.series if one.flows] or _infections(work)
+    model, clock, until = work.study.forced, work.observations.clock, float(ahead.closes[-1])
+    counts = [one for one in work.series if one.flows and not one.trials and model.events.keys().isdisjoint(one.flows)]
+    series = counts or _infections(work)
     # Whole periods, so that a scale which changes through time applies as it does to the data.
     edges = np.unique([start, *(t for t in (*work.observations.periods.closes, *ahead.closes) if start < t <= until)])
     periods, effects, failed, elimination = Periods(edges[:-1], edges[1:]), {}, 0, None
@@ -157,7 +158,7 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -
     Nor must a random walk's last level, so `walked` has the draws at its extremes as well.
     """
     study, draws = work.study, walked[0]
-    model, planning, levers = study.model, study.planning, []
+    model, planning, levers = study.forced, study.planning, []
     pieces = {source.parameter for source in study.inputs if source.kind == "piecewise"}
     stepped = [change for change in work.changes if change.parameter in pieces]
     latest = [values_at(end - 1e-9, one, work.changes) for one in walked[::-1]]

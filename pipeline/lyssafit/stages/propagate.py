@@ -20,6 +20,7 @@ from lyssafit.uncertainty.ranges import latin_hypercube
 
 DRAWS = 20_000
 DEAR_DRAWS = 4000
+_MOST_HOSTS = 20
 
 
 def run(work: Workspace) -> PropagateResult:
@@ -80,7 +81,7 @@ def _with_thresholds(source: R0Source, work: Workspace, values: Values) -> R0Sou
             **vars(summarise(herd_immunity(np.where(np.isinf(numbers), np.nan, numbers)))),
             p_enough=float(np.mean(np.isfinite(numbers))),
         )
-        for host, numbers in (type_numbers(model, values) if len(hosts(model)) > 1 else {}).items()
+        for host, numbers in (type_numbers(model, values) if 1 < len(hosts(model)) <= _MOST_HOSTS else {}).items()
     }
     periodic = periodic_r0(model, values)
     return replace(source, periodic=None if periodic is None else summarise_r0(periodic), hosts=shares or None)
