@@ -120,20 +120,15 @@ class Branching:
         left_out = (
             f"The branching process leaves out the white noise on {listed(noisy)}, which makes extinction likelier."
         )
-        no_events = ["The branching process leaves out the model's events."] * bool(self.model.events)
-        return (
-            no_events
-            + [left_out] * bool(noisy)
-            + [
-                f"The rate of {listed(name for name, flag in zip(self._flows, row, strict=True) if flag)} is far from "
-                f"linear in {parent}. "
-                "The branching process uses the rate with one present, and R0 the slope at zero, so their thresholds can "
-                "differ. "
-                "Check the extinction probabilities by simulation."
-                for parent, row in zip(self.types, bent, strict=True)
-                if row.any()
-            ]
-        )
+        warnings = ["The branching process leaves out the model's events."] * bool(self.model.events)
+        warnings += [left_out] * bool(noisy)
+        return warnings + [
+            f"The rate of {listed(name for name, flag in zip(self._flows, row, strict=True) if flag)} is far from "
+            f"linear in {parent}. The branching process uses the rate with one present, and R0 the slope at zero, so "
+            "their thresholds can differ. Check the extinction probabilities by simulation."
+            for parent, row in zip(self.types, bent, strict=True)
+            if row.any()
+        ]
 
 
 @lru_cache(maxsize=16)
