@@ -159,5 +159,5 @@ planning: {forecast: 2, backtest: 2}
 """
     results = load_study(write_study(tmp_path, text)).run()
     found = results.estimates.loc["lag"]
-    assert abs(found["estimate"] - 1.2) < found["upper"] - found["lower"] < 0.6
+    assert abs(found["estimate"] - 1.2) < found["upper"] - found["lower"] and found["verdict"] == "determined"
     assert results.converged and not [warning for warning in results.warnings if "overdispersed" in warning]

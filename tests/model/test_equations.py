@@ -170,6 +170,15 @@ def test_a_term_that_arrives_misspelt_gets_a_warning(changed, line):
     assert warning.startswith(f"Line {line} ") and "leaves nowhere" in warning
 
 
+def test_births_that_match_the_deaths_are_no_slip():
+    equations = "{S: mu*(S + I) - beta*S*I - mu*S, I: beta*S*I - mu*I}"
+    model = model_from(
+        f"time_unit: day\ncompartments: {{S: 9, I: 1}}\nparameters: {{mu: 1, beta: 2}}\nequations: {equations}"
+    )
+    assert ends(model) == {(None, "S", None), ("S", "I", None), ("S", None, None), ("I", None, None)}
+    assert model.definition.warnings == ()
+
+
 _FACTORS = ["beta", "mu", "(1 - p)", "(mu + u)", "(beta - u)", "2", "0.3", "S", "I", "E", "R", "1/N", "(1 - I/N)", "k"]
 _TERMS = st.lists(st.sampled_from(_FACTORS), min_size=1, max_size=4).map("*".join)
 

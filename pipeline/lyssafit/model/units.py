@@ -165,7 +165,8 @@ class _Dimensions:
                 f"has time to the power {time:g}, and a flow is per unit of time. Divide by a duration, and multiply "
                 "by a rate."
             )
-        if individuals is not None and self.whole and abs(individuals - 1) > 1e-9:
+        # Births at a fixed rate are commonly labelled 1/day, which does no harm.
+        if individuals is not None and self.whole and abs(individuals - 1) > 1e-9 and not rate.is_Symbol:
             return False, (
                 f"has individuals to the power {individuals:g}, and a flow has them to the power 1. Look for a missing "
                 "compartment or `/ N`, or give a unit such as 1/(individual day)."

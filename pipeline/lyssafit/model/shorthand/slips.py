@@ -19,7 +19,7 @@ def slips(
             yield loss, f"{written(loss.shown)} leaves {loss.owner}, but is not proportional to it. Check its names."
     everywhere = {(part.owner, part.term) for part in loose if part.owner in part.multipliers}
     for gain in (part for part in loose if part.size > 0 and part.multipliers):
-        offspring = (gain.owner, gain.term) in everywhere and (gain.linear or gain.owner not in infected) and infected
+        offspring = (gain.owner, gain.term) in everywhere and (gain.linear or (infected and gain.owner not in infected))
         if offspring or (gain in shed and not _borrows(gain, every)):
             continue
         if any(part.size > 0 and part.factors == gain.factors and part not in loose for part in every):
