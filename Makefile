@@ -24,7 +24,7 @@ test: install
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache --no-logo
-	"$(BIN)/pytest" -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long"
+	"$(BIN)/pytest" -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long" $(TESTS)
 
 test-long: install
 	"$(BIN)/pytest" -q -n 2 --dist worksteal -m long

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import sympy as sp
-
 from lyssafit.chance.branching import branching
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.engine.system import total
 from lyssafit.inference.priors import PRIOR, Prior, read_prior
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.expression import read_expression
@@ -102,6 +99,6 @@ def _output(node: Node, model: Definition) -> Output:
         return Output(kind, subject.choice(branching(model).types))
     times = tuple(read_times(node["times"])) if node["times"].given else ()
     if kind == "flow":
-        names = model.moves_named(subject)
-        return Output(kind, subject.text(), sp.Add(*map(total, names)), times)
+        model.moves_named(subject)
+        return Output(kind, subject.text(), times=times)
     return Output(kind, subject.text(), read_expression(subject, model.scope), times)

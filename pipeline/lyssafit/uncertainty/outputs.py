@@ -13,7 +13,8 @@ from lyssafit.dynamics.equilibria import equilibria
 from lyssafit.dynamics.periodic import periodic_r0
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
-from lyssafit.model.definition import Definition
+from lyssafit.engine.system import total
+from lyssafit.model.definition import Definition, members
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values, batch_size, subset
@@ -69,7 +70,8 @@ def _evaluate(model: Definition, output: Output, values: Values, threads: int | 
         )
         return Formula([output.expression])({**values, TIME.name: 0.0, **state})
     if output.kind == "flow":
-        totals = solve(model, values, times, [output.expression], threads=threads).outputs[:, :, 0]
+        whole = sp.Add(*map(total, members(output.subject, [*model.flows, *model.events])))
+        totals = solve(model, values, times, [whole], threads=threads).outputs[:, :, 0]
         return np.diff(totals, axis=1, prepend=0.0)
     if output.kind == "value":
         return solve(model, values, times, [output.expression], threads=threads).outputs[:, :, 0]
