@@ -70,7 +70,9 @@ def _study_commands(command: Any) -> None:
             "--threads", type=_count, metavar="N", help="cores to use (default: all); results do not depend on it"
         )
         stage.add_argument("--scheduler", metavar="ADDRESS", help="send independent tasks to this Dask scheduler")
-        stage.set_defaults(replicates=200)
+        stage.set_defaults(replicates=200, map=None)
+        if name == "report":
+            _map_argument(stage)
         if name == "calibrate":
             stage.add_argument("--replicates", type=_count, metavar="N", help="how many data sets (default: 200)")
         stage.add_argument("--quiet", action="store_true", help="show no progress")
@@ -99,12 +101,18 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     _value_arguments(group)
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     group.add_argument("--count", metavar="COLUMN", help="the column of counts, or several to add up", **several)
-    group.add_argument("--input", metavar="NAME=COLUMN", help="a parameter that follows a column", **several)
+    group.add_argument("--input", metavar="NAME=COLUMN", help="a parameter that follows a column, or a FILE", **several)
+    group.add_argument("--by", metavar="COLUMN", help="the column of places; or `columns` or `rows`, if each is one")
+    _map_argument(group)
     for key, shape in FLAGS.items():
         schema, choices = shape.schema, "|".join(map(str, shape.schema.get("enum", ()))).lower()
         metavar = "NAME=VALUE" if takes_pairs(key) else choices or "TEXT"
         many = takes_pairs(key) or "anyOf" in schema
         group.add_argument(flag(key), metavar=metavar, help=schema["description"], **(several if many else {}))
+
+
+def _map_argument(parser: Any) -> None:
+    parser.add_argument("--map", type=Path, metavar="FILE", help="a GeoJSON file of the places, to draw a map")
 
 
 def takes_pairs(key: str) -> bool:

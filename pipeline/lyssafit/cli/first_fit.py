@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from lyssafit.cli.arguments import pairs, takes_pairs
 from lyssafit.cli.console import tell
-from lyssafit.study.first_fit import draft_study
+from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.support.errors import InputError
 from lyssafit.support.files import write_text
 from lyssafit.surveillance.keys import FLAGS, flag
@@ -17,7 +17,9 @@ DEFAULT_MODEL = "rabies"
 
 def with_study(arguments: Namespace) -> Namespace:
     """The arguments of an ordinary run. The draft is saved first, so that a message can point to a key in it."""
-    drafting = [key for key in ("model", "parameter_set", "set", "count", "input", *FLAGS) if getattr(arguments, key)]
+    drafting = [
+        key for key in ("model", "parameter_set", "set", "count", "input", "by", *FLAGS) if getattr(arguments, key)
+    ]
     if arguments.study is not None:
         if drafting:
             raise InputError(f"{flag(drafting[0])} is for a run with no study file. Put it in the study file instead.")
@@ -28,7 +30,8 @@ def with_study(arguments: Namespace) -> Namespace:
     given |= {key: pairs(value, flag(key)) for key, value in given.items() if takes_pairs(key)}
     settings = {"parameter_set": arguments.parameter_set, "set": pairs(arguments.set, "--set")}
     inputs, model = pairs(arguments.input, "--input"), arguments.model or DEFAULT_MODEL
-    text, notes = draft_study(model, arguments.data, arguments.out, given, arguments.count, settings, inputs)
+    asked = Request(model, arguments.data, given, arguments.count, settings, inputs, arguments.by, arguments.map)
+    text, notes = draft_study(asked, arguments.out)
     path = arguments.out / "study.yaml"
     if path.is_file() and path.read_bytes() != text.encode():
         spare = next(

@@ -36,6 +36,7 @@ def run(arguments: Namespace) -> bool:
         arguments.threads,
         quiet if arguments.quiet else progress,
         replicates=arguments.replicates,
+        map=arguments.map,
     )
     tell(study.model.warnings, "warning: ")
     tell(study.model.notes if arguments.command == "run" else (), "note: ")

@@ -29,7 +29,8 @@ class Unbounded:
     """The sampler's scale: log above one bound, logit between two, and the value itself where there is none."""
 
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
-        self.lower, self.upper = np.array([unknown.prior.bounds for unknown in unknowns]).T
+        self._unknowns = unknowns
+        self.lower, self.upper = np.array([unknown.prior.bounds for unknown in unknowns]).reshape(-1, 2).T
         below, above = np.isfinite(self.lower), np.isfinite(self.upper)
         self.logged, self._between = below ^ above, np.flatnonzero(below & above)
         self._anchor = np.where(below, self.lower, np.where(above, self.upper, 0.0))
@@ -55,6 +56,13 @@ class Unbounded:
             inside = offset[..., self._between]
             points[..., self._between] = np.log(inside) - np.log(self._width - inside)
         return points
+
+    def as_normals(self) -> tuple[Array, Array]:
+        """Each prior's median on this scale, and the sd of a normal with the same central 68 %."""
+        low, middle, high = self.from_values(
+            np.array([one.prior.quantile([0.1587, 0.5, 0.8413]) for one in self._unknowns]).T
+        )
+        return middle, (high - low) / 2
 
     def slopes(self, values: Array) -> Array:
         """d value / d point."""

@@ -55,7 +55,8 @@ FLOW = Keys(
         "description": TEXT,
     }
 )
-DEFAULTS = Keys(dict.fromkeys(("process", "observe", "estimate", "planning"), ANY) | {"inputs": NAMES})
+_VARY = named(one_of(("shared", "pooled", "separate")))("How estimates differ by place")
+DEFAULTS = Keys(dict.fromkeys(("process", "observe", "estimate", "planning"), ANY) | {"inputs": NAMES, "vary": _VARY})
 KEYS = Keys(
     {
         "format": FORMAT_KEY,

@@ -79,7 +79,7 @@ class Advice:
 
 
 def advise(
-    model: Definition, cases: Sequence[Values], priors: Values, name: str, bounds: tuple[float, float],
+    model: Definition, cases: Sequence[Values], priors: Sequence[Values], name: str, bounds: tuple[float, float],
     confidence: float, doubts: Doubts,
 ) -> Advice:  # fmt: skip
     """The fit's answer, unless it is in doubt and comes to doing nothing. Then what the priors alone would ask."""
@@ -93,7 +93,7 @@ def advise(
         """From 0 at the end of the range that does nothing, to 1 at the other."""
         return 0.0 if lever.outcome == "everywhere" else abs(lever.value - bounds[idle]) / (bounds[1] - bounds[0])
 
-    assumed = solve_lever(model, [priors], name, bounds, confidence)
+    assumed = solve_lever(model, priors, name, bounds, confidence)
     usable = assumed.outcome != "nowhere" and effort(assumed) >= max(effort(fitted), _NEGLIGIBLE)
     if effort(fitted) < _NEGLIGIBLE:
         unknown = Lever("unknown", np.nan, np.nan, assumed.grid, assumed.curve)

@@ -13,7 +13,7 @@ from lyssafit.engine.filters.system import ChainSystem
 from lyssafit.engine.ode.solver import Accuracy
 from lyssafit.engine.schedule import Change
 from lyssafit.engine.status import RUNAWAY, Failures
-from lyssafit.inference.checking.hindcast import Hindcast, affordable_draws, hindcast
+from lyssafit.inference.checking.hindcast import Hindcast, hindcast
 from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
 from lyssafit.inference.likelihood.estimates import Seed
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series
@@ -52,7 +52,7 @@ class Future(Protocol):
 class OdeFuture:
     model: Definition
     values: Values
-    seed: int
+    seed: Seed
     threads: int | None
 
     def predict(
@@ -68,7 +68,7 @@ class OdeFuture:
     def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
         start, some = float(periods.opens[0]), subset(self.values, slice(_ELIMINATION_PATHS))
         times = np.linspace(start, periods.closes[-1], 61)
-        return elimination(self.model, some, changes, start, times, (self.seed, 2), self.threads)
+        return elimination(self.model, some, changes, start, times, (*self.seed, 2), self.threads)
 
     def walked(self, time: float) -> list[Values]:
         return [self.values]
@@ -153,8 +153,8 @@ def filtered_future(
     seed: Seed,
     mapper: Mapper,
 ) -> tuple[ChainFuture, Failures]:
-    """From the first of the posterior's `sets`, with any that failed. `process` reaches into the future."""
-    starts, sets = np.unique(starts), sets[: affordable_draws(size.work, 200, 500)]
+    """From the posterior's `sets`, with any that failed. `process` reaches into the future."""
+    starts = np.unique(starts)
     particle_filter = replace(process.filter(problem.predictor, problem.observed, starts), predicts=False)
     # Older observations bear little on a state, so a dear filter spends less on them.
     ranks = np.argsort(particle_filter.order)

@@ -58,9 +58,10 @@ def checked_name(name: str, place: Place) -> str:
 
 def named_files(study: Node, folder: Path) -> list[Path]:
     """The model and the tables that a study reads."""
-    tables = [study["data"], study["published"], *study["inputs"].mapping().values()]
+    tables = [study["data"], study["published"], *study["inputs"].mapping().values(), *study["set"].mapping().values()]
     model = find_model(study["model"].text(), folder, study["model"].place)
     own = named_tables(read_document(model), model.parent)
+    own += [study["map"].path(folder)] if study["map"].given else []
     return [model, *own, *(table["file"].path(folder) for table in tables if table["file"].given)]
 
 
@@ -134,7 +135,9 @@ def _stage(name: str, members: list[_Member]) -> dict[str, Any]:
 
     awaited = {need: [member.awaited(name, need) for member in members] for need in STAGES[name].needs}
     deps = [for_each(need, paths) for need, paths in awaited.items() if any(p.parent.name != MARKS for p in paths)]
-    code = _code(project, "lyssafit.stages.runner", f"lyssafit.stages.{name}", f"lyssafit.report.wording.{name}")
+    packages = ["stages", "report.wording"]
+    packages += [f"{package}.places" for package in packages if any(one.study["places"].value for one in members)]
+    code = _code(project, "lyssafit.stages.runner", *(f"lyssafit.{package}.{name}" for package in packages))
     stage: dict[str, Any] = {
         "cmd": f"lyssafit {name} ${{item.folder}}/study.yaml --dvc",
         "deps": [f"${{item.folder}}/{MARKS}/{name}", *deps, *code],

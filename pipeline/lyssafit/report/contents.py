@@ -12,6 +12,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.planning.doubts import Doubts
 from lyssafit.results.outcomes import Outcomes
 from lyssafit.support.arrays import Array
+from lyssafit.surveillance.maps import Map
 from lyssafit.surveillance.observations import Clock
 
 
@@ -19,7 +20,8 @@ from lyssafit.surveillance.observations import Clock
 class Contents(Outcomes):
     """`observed` has a row for each observation.
 
-    `step` is None for a fit of the ODE, and for a chain its Euler step, or 0.
+    `step` is None for a fit of the ODE, and for a chain its Euler step, or 0. `varying` says how each parameter that
+    differs by place does so.
     """
 
     title: str
@@ -37,6 +39,8 @@ class Contents(Outcomes):
     truth: dict[str, float] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)
     step: float | None = None
+    map: Map | None = None
+    varying: dict[str, str] = field(default_factory=dict)
 
     @property
     def details(self) -> list[str]:

@@ -49,9 +49,18 @@ class Checkpoint:
         return np.empty(0) if series is None else series
 
     def offer(self, run: Run) -> None:
-        started = time.monotonic()
-        if started >= self._next_save and not run.finished:
-            self.save(run)
+        if not run.finished:
+            self._now_and_then(lambda: self.save(run))
+
+    def offer_arrays(self, arrays: dict[str, Array]) -> None:
+        self._now_and_then(lambda: self._write({"format": FORMAT, "fingerprint": self.fingerprint}, arrays))
+
+    def load_arrays(self, unpack: Callable[[Any], Content]) -> Content | None:
+        return self._read(lambda facts, stored: unpack(stored))
+
+    def _now_and_then(self, save: Callable[[], None]) -> None:
+        if (started := time.monotonic()) >= self._next_save:
+            save()
             self._next_save = time.monotonic() + _WORK_FOR_A_SAVE * (time.monotonic() - started)
 
     def save(self, run: Run) -> None:

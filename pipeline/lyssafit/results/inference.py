@@ -145,10 +145,12 @@ class CheckResult(Result):
     observations_digest: str
     discrete: dict[str, bool]
     one_step: bool = False
+    many: bool | None = None
     r_now: RNow | None = None
     imports: tuple[float, float] | None = None
     turn: MissedTurn | None = None
     left_out: list[LeftOut] = field(default_factory=list)
+    r_now_draws: Array = unrecorded()
     predictive: pd.DataFrame = unrecorded()
     effective: pd.DataFrame = unrecorded()
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from lyssafit.results.base import Result, unrecorded
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
+from lyssafit.results.places import RankResult
 from lyssafit.results.planning import PlanResult
 from lyssafit.results.uncertainty import ChanceResult, PropagateResult, PublishedResult, R0Source, SensitivityResult
 
@@ -37,6 +38,7 @@ class Outcomes:
     sensitivity: SensitivityResult | None = None
     propagate: PropagateResult | None = None
     chance: ChanceResult | None = None
+    rank: RankResult | None = None
     report: Result = field(default_factory=Result)
 
     @property
@@ -75,16 +77,17 @@ class ReportResult(Result):
             metrics |= {"r0_source": source, "r0": r0.median, "r0_lower": r0.lower, "r0_upper": r0.upper}
             metrics["p_above_1"] = r0.p_above_1
         summary = {key: float(f"{one:.3g}") if isinstance(one, float) else one for key, one in metrics.items()}
-        if fit := found.fit:
+        if (fit := found.fit) and fit.parameters:
             summary["undetermined"] = undetermined = sum(one.verdict != "determined" for one in fit.parameters)
             metrics |= {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "undetermined": undetermined}
         if found.sample:
             metrics |= vars(found.sample.worst) | {"failed_solves": found.sample.failed_solves}
+        if found.rank:
+            metrics["places"] = len(found.rank.places)
         if found.check:
             metrics["elpd_loo"] = found.check.loo.elpd
         for lever in found.plan.levers if found.plan else ():
-            needed = lever.value if lever.outcome in ("at_least", "at_most") else lever.outcome
-            metrics[f"{lever.name}_needed"] = needed
+            metrics[f"{lever.name}_needed"] = needed = lever.needed
             if lever.basis == "priors":
                 metrics[f"{lever.name}_basis"] = "priors"
             summary = summary if "lever" in summary else summary | {"lever": lever.name, "needed": needed}

@@ -70,6 +70,10 @@ class LeverAnswer(Lever):
     cautious: float | None = None
     events: bool | None = None
 
+    @property
+    def needed(self) -> float | str:
+        return self.value if self.outcome in ("at_least", "at_most") else self.outcome
+
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:

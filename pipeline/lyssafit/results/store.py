@@ -67,6 +67,7 @@ def _reader(kind: Any, converter: Any) -> Any:
 
 _CONVERTER = cattrs.Converter()
 _CONVERTER.register_structure_hook(float, lambda value, _: math.nan if value is None else float(value))
+_CONVERTER.register_structure_hook(float | str, lambda value, _: math.nan if value is None else value)
 _CONVERTER.register_structure_hook(pd.DataFrame, lambda value, _: pd.DataFrame(value))
 _CONVERTER.register_structure_hook_func(lambda kind: kind == Array, lambda value, _: np.array(value, float))
 _CONVERTER.register_structure_hook_factory(is_dataclass, _reader)

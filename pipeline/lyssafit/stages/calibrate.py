@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.inference.checking.calibration import Design, calibrate
+from lyssafit.inference.checking.calibration import Design, Replicable, calibrate
+from lyssafit.inference.pooling.calibration import PlacesDesign
+from lyssafit.inference.pooling.joint import JointProblem
 from lyssafit.report.pages.calibration import write_calibration
 from lyssafit.results.inference import CalibrationResult, Coverage
 from lyssafit.stages.workspace import Workspace
@@ -20,7 +22,9 @@ def run(work: Workspace) -> CalibrationResult:
         problem = work.problem_for(predictor.periods, ones, predictor.changes)
     else:
         problem = work.problem
-    design = Design(problem, problem, study.sampler, study.seed)
+    design: Replicable = Design(problem, problem, study.sampler, study.seed)
+    if isinstance(problem, JointProblem):
+        design = PlacesDesign(problem, problem, study.sampler, study.seed)
     # A cluster is given everything at once; locally, batches let progress show.
     batch = {"batch": work.replicates} if work.cluster else {}
     found = calibrate(design, work.replicates, work.cluster or on_processes(work.threads), work.progress, **batch)

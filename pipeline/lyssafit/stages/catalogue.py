@@ -1,6 +1,7 @@
 """Each stage, declared once. The commands, the fingerprints and dvc.yaml all come from here.
 
 A stage called NAME is `run` in stages/NAME.py. If report/wording/NAME.py exists, its `tell` words the result.
+For a study of many places, stages/places/NAME.py and report/wording/places/NAME.py stand in, where they exist.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from lyssafit.support.document import Node
 
 MODEL = ("parameter_set", "set", "seed")
-PROBLEM = (*MODEL, "synthetic", "observe", "inputs", "estimate", "process")
+PROBLEM = (*MODEL, "synthetic", "observe", "inputs", "estimate", "process", "places")
 
 
 def _having(*keys: str) -> Callable[[Node], bool]:
@@ -21,6 +22,10 @@ def _having(*keys: str) -> Callable[[Node], bool]:
 
 
 _FITTED = _having("estimate")
+
+
+def _unpooled(study: Node) -> bool:
+    return _FITTED(study) and all(one["vary"].value != "pooled" for one in study["estimate"].mapping().values())
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ STAGES = {
         (*PROBLEM, "fit"),
         ("estimates.csv", "derived.csv", "fitted.csv"),
         ("synthesize",),
+        _unpooled,
     ),
     "published": Stage(
         "refit a paper's table of estimates, with and without noise",
@@ -73,6 +79,13 @@ STAGES = {
         (*PROBLEM, "fit", "sampler", "planning"),
         ("forecast.csv", "scenarios.csv"),
         ("fit", "sample", "check"),
+    ),
+    "rank": Stage(
+        "rank the places, and say which differences are real",
+        (*PROBLEM, "fit", "sampler", "planning"),
+        ("places.csv",),
+        ("sample", "check", "plan"),
+        _having("estimate", "places"),
     ),
     "sensitivity": Stage(
         "compute PRCC over a Latin hypercube, and elasticities",
@@ -100,7 +113,7 @@ STAGES = {
         "write report.html and the headline numbers",
         (),
         ("report.html", "figures", "tables", "metrics.json", "summary.json"),
-        ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance"),
+        ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance", "rank"),
         _having(),
     ),
     "calibrate": Stage(

@@ -10,7 +10,7 @@ import pandas as pd
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
 from lyssafit.inference.checking.checks import Checks, bands_of, check
-from lyssafit.inference.checking.hindcast import affordable_draws, hindcast
+from lyssafit.inference.checking.hindcast import hindcast
 from lyssafit.inference.checking.turning import find_turn
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.prediction import Prediction
@@ -37,7 +37,7 @@ def run(work: Workspace) -> CheckResult:
     prediction, pointwise, course, left = (
         _by_filter(work, problem, size) if size and isinstance(problem, ChainProblem) else _by_solver(work)
     )
-    checks = check(problem, prediction, work.rng("check"))
+    checks = check(problem, prediction, work.rng("check"), work.among)
     elpd, pareto_k = leave_one_out(pointwise)
     observed = {"time": predictor.times, "series": predictor.labels, "observed": problem.observed}
     result = CheckResult(
@@ -82,9 +82,7 @@ def _by_filter(
 ) -> tuple[Prediction, Array, Course | None, LeftOut]:
     """R is taken as each period closes, at the state that the data up to then imply."""
     closes = work.observations.periods.closes
-    sets = work.some_draws(
-        affordable_draws(size.work, 120, min(1000, max(_MOST_CELLS // 8 // len(problem.observed), 120)))
-    )
+    sets = work.some_draws(work.affordable(size, 120, min(1000, max(_MOST_CELLS // 8 // len(problem.observed), 120))))
     times = _times(work, closes[: problem.predictor.rows.max() + 1])
     particle_filter = problem.process.filter(problem.predictor, problem.observed, times)
     shown = max(min(DRAWS, _MOST_CELLS // len(problem.observed)) // len(sets), 2)
@@ -94,7 +92,7 @@ def _by_filter(
         problem.whole_sets(sets),
         np.maximum(size.particles, 64),
         shown,
-        (work.study.seed, 7),
+        (*work.seed, 7),
         work.mapper,
     )
     course = None
@@ -116,6 +114,7 @@ def _with_course(result: CheckResult, work: Workspace, course: Course, checks: C
         result,
         effective=pd.DataFrame({"time": course.times, **bands_of(course.effective), "p_above_1": above}),
         r_now=RNow(**vars(summarise_r0(numbers[:, -1])), same_as_r0=bool(same)),
+        r_now_draws=numbers[:, -1],
         imports=rival_imports(model, problem.names, course, max(until, 1)),
         turn=_missed_turn(work, course.values, checks) if constant else None,
     )

@@ -30,7 +30,7 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
     # Observations stand series by series, and studies may list their series in any order.
     pointwise = np.array([np.concatenate([part for _, part in sorted(_by_series(check).items())]) for check in checks])
     best = pointwise[np.argmax(np.nan_to_num(pointwise.sum(axis=1), nan=-np.inf))]
-    aic = pd.Series([fit.aic for fit in fits], dtype=float)
+    aic = pd.Series([fit.aic if fit else np.nan for fit in fits], dtype=float)
     table = pd.DataFrame(
         {
             "fit": list(map(str, folders)),
@@ -41,15 +41,19 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
             "aic": aic,
             "aic_difference": aic - aic.min(),
             "unreliable_points": [check.loo.unreliable for check in checks],
-            "converged": [fit.converged and check.converged for fit, check in zip(fits, checks, strict=True)],
+            "converged": [
+                (not fit or fit.converged) and check.converged for fit, check in zip(fits, checks, strict=True)
+            ],
         }
     ).sort_values("elpd_loo", ascending=False, kind="stable", ignore_index=True)
     table.insert(0, "rank", table.index + 1)
     return table, cautions(table, checks)
 
 
-def _results(folder: Path) -> tuple[FitResult, CheckResult]:
+def _results(folder: Path) -> tuple[FitResult | None, CheckResult]:
     fit, check = read_result(folder, FitResult), read_result(folder, CheckResult)
+    if check and check.many and not (fit and fit.problem == check.problem):
+        return None, check  # Pooled places have no best fit.
     if fit is None or check is None:
         raise InputError("holds no finished fit. Give the folder that `lyssafit run` wrote.", Place(str(folder)))
     if fit.problem != check.problem:

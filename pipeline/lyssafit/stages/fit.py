@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lyssafit.inference.fitting.fit import fit
+from lyssafit.inference.fitting.fit import Fit, fit
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.estimates import FilterFailure, estimate_log_likelihood
 from lyssafit.results.inference import FitResult
@@ -19,20 +20,8 @@ def run(work: Workspace) -> FitResult:
     found = fit(problem, work.study.fit, work.rng("fit"), work.mapper, work.progress)
     best, times = np.array([one.estimate for one in found.parameters]), predictor.periods.times[predictor.rows]
     fitted = {"time": predictor.times, "series": predictor.labels, "observed": problem.observed}
-    result = FitResult(
-        **vars(found),
-        method="least squares" if problem.least_squares else "maximum likelihood",
-        aic=2 * (found.rank - found.log_likelihood),
-        observations=len(problem.observed),
-        converged=problem.approximate or not found.troubles.unsettled,  # A chain's answers do not rest on its best fit.
-        unexplained=[
-            (predictor.labels[row], problem.observed[row], work.observations.clock.label(times[row]))
-            for row in found.troubles.misses.impossible
-        ],
-        notes=work.notes,
-        table_warnings=work.observations.warnings,
-        fitted=pd.DataFrame(fitted | {"fitted": problem.fitted(best)}),
-    )
+    table = pd.DataFrame(fitted | {"fitted": problem.fitted(best)})
+    result = fit_result(work, found, lambda row: work.observations.clock.label(times[row]), table)
     if not isinstance(problem, ChainProblem):
         return result
     # The chain's own log-likelihood is the one to set beside another fit's.
@@ -45,3 +34,22 @@ def run(work: Workspace) -> FitResult:
         return replace(result, log_likelihood=np.nan, aic=np.nan, lost=work.explain(failure).message)
     aic = 2 * (found.rank - own.log_likelihood)
     return replace(result, log_likelihood=own.log_likelihood, log_likelihood_se=own.se, aic=aic)
+
+
+def fit_result(work: Workspace, found: Fit, when: Callable[[int], str], fitted: pd.DataFrame) -> FitResult:
+    """`when` gives the time of an observation as the table has it."""
+    problem = work.problem
+    return FitResult(
+        **vars(found),
+        method="least squares" if problem.least_squares else "maximum likelihood",
+        aic=2 * (found.rank - found.log_likelihood),
+        observations=len(problem.observed),
+        converged=problem.approximate or not found.troubles.unsettled,  # A chain's answers do not rest on its best fit.
+        unexplained=[
+            (problem.predictor.labels[row], problem.observed[row], when(row))
+            for row in found.troubles.misses.impossible
+        ],
+        notes=work.notes,
+        table_warnings=work.observations.warnings,
+        fitted=fitted,
+    )

@@ -17,6 +17,15 @@ from lyssafit.support.errors import InputError, Place
 
 
 def log_likelihood(work: Workspace, particles: int | None) -> LogLikelihood:
+    if not work.is_many:
+        return _of_one(work, particles, (work.study.seed, 6))
+    found = [_of_one(one, particles, (work.study.seed, 6, index)) for index, one in enumerate(work.places.values())]
+    total, se = sum(one.log_likelihood for one in found), float(np.linalg.norm([one.se for one in found]))
+    filters, lost = sum(one.filters for one in found), sum(one.lost for one in found)
+    return LogLikelihood(total, se, max(one.particles for one in found), filters, lost)
+
+
+def _of_one(work: Workspace, particles: int | None, seed: tuple[int, ...]) -> LogLikelihood:
     study, observations = work.study, work.observations
     problem, model = work.problem_for(observations.periods, observations.columns, work.changes), study.model
     if isinstance(problem, ChainProblem):
@@ -24,16 +33,16 @@ def log_likelihood(work: Workspace, particles: int | None) -> LogLikelihood:
             raise InputError(
                 f"a filter takes from 1 to {MOST_PARTICLES:,} particles. Give such a number.", Place("--particles")
             )
-        values = as_matrix(model.values, tuple(model.parameters))
+        values = as_matrix(problem.fixed, tuple(model.parameters))
         try:
-            return estimate_log_likelihood(problem.particle_filter, values, particles, (study.seed, 6), work.mapper)
+            return estimate_log_likelihood(problem.particle_filter, values, particles, seed, work.mapper)
         except FilterFailure as failure:
             raise work.explain(failure) from None
     if particles is not None:
         raise InputError("the ODE needs no particles. Leave them out, or give `process: chain`.", Place("--particles"))
-    prediction = problem.predict(np.array([model.values[name] for name in problem.names]), 1e-10)
+    prediction = problem.predict(np.array([problem.fixed[name] for name in problem.names]), 1e-10)
     if not np.isfinite(total := float(problem.pointwise(prediction).sum())):
-        problem.predictor.require_solution(model.values, " at the study's values")
+        problem.predictor.require_solution(problem.fixed, " at the study's values")
         study.document.fail(
             "there is no likelihood at the study's values: an expected value or a noise argument is not above zero. "
             "Give others under `set`."

@@ -24,10 +24,16 @@ def future_of(
     """One that can go on from each of `starts`, through the periods `ahead`."""
     study, process = work.study, work.process_over(work.observations.periods, ahead)
     if not (isinstance(problem, ChainProblem) and process and draws.size):
-        return OdeFuture(study.forced, problem.values(draws.sets), study.seed, work.threads)
+        return OdeFuture(study.forced, problem.values(draws.sets), work.seed, work.threads)
     work.progress("filtering the state to go on from")
     future, failures = filtered_future(
-        problem, process, draws.sets, draws.size, np.array(starts), (study.seed, 8), work.mapper
+        problem,
+        process,
+        draws.sets[: work.affordable(draws.size, 200, 500)],
+        draws.size,
+        np.array(starts),
+        (*work.seed, 8),
+        work.mapper,
     )
     left.append(LeftOut("state to go on from", failures))
     return future

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from lyssafit.results.planning import BASELINE, Effect, Elimination, LeverAnswer
 from lyssafit.stages.backtest import backtest, held_out
 from lyssafit.stages.outlook import doubts_about, future_of
 from lyssafit.stages.workspace import Workspace, solved
-from lyssafit.support.arrays import Values
+from lyssafit.support.arrays import Array, Values
 from lyssafit.support.errors import listed, quoted
 from lyssafit.surveillance.observations import Periods
 from lyssafit.uncertainty.distributions import summarise
@@ -36,7 +36,7 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
     """When the data end, the periods to forecast, and when each scenario starts. Bad times are refused here."""
     planning, clock = work.study.planning, work.observations.clock
     end = float(work.observations.periods.closes[work.problem.predictor.rows.max()])
-    future, starts = clock.following(end, planning.forecast), {}
+    future, starts = clock.following(end, work.forecast_periods), {}
     for name, scenario in planning.scenarios.items():
         starts[name] = clock.time_of(scenario.start) if scenario.start.given else end
         if not 0 <= starts[name] < future.closes[-1] or name == BASELINE:
@@ -49,24 +49,43 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
     return end, future, starts
 
 
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """The draws behind a plan, for adding places up.
+
+    By scenario are its `forecasts`, and each series' `totals` without and with it. Levers were solved for the `cases`,
+    and for the `priors`.
+    """
+
+    left: list[LeftOut] = field(default_factory=list)
+    forecasts: dict[str, Array] = field(default_factory=dict)
+    totals: dict[str, dict[str, tuple[Array, Array]]] = field(default_factory=dict)
+    cases: list[Values] = field(default_factory=list)
+    priors: list[Values] = field(default_factory=list)
+
+
 def run(work: Workspace) -> PlanResult:
+    return answer(work, Drawn())
+
+
+def answer(work: Workspace, drawn: Drawn) -> PlanResult:
     planning, problem, sample = work.study.planning, work.problem, work.require(SampleResult)
     earlier = [Result(grave=work.observations.warnings), work.read(CheckResult), sample, work.read(FitResult)]
     draws = Draws(work.some_draws(DRAWS), sample.converged, work.filter_size())
-    values, doubts, left = problem.values(draws.sets), doubts_about(work), list[LeftOut]()
+    values, doubts, left = problem.values(draws.sets), doubts_about(work), drawn.left
     end, ahead, starts = schedule(work)
     walks = planning.levers and any(source.walk for source in work.study.inputs)
-    future: Future = OdeFuture(work.study.forced, values, work.study.seed, work.threads)
+    future: Future = OdeFuture(work.study.forced, values, work.seed, work.threads)
     if planning.forecast or walks:
         future = future_of(work, problem, draws, [end, *starts.values()], ahead, left)
-    forecasts = [_forecast(work, future, ahead, work.changes, end, BASELINE, left)] if planning.forecast else []
+    forecasts = [_forecast(work, future, ahead, work.changes, end, BASELINE, drawn)] if planning.forecast else []
     scenarios = []
     for name, scenario in planning.scenarios.items():
         work.progress(f"scenario {name}")
         changes = with_scenario(work.changes, scenario.changes, starts[name])
-        forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, left))
-        scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name]))
-    levers = _levers(work, future.walked(end) if walks else [values], end, doubts)
+        forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, drawn))
+        scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name], drawn))
+    levers = _levers(work, future.walked(end) if walks else [values], end, doubts, drawn)
     tested = backtest(work, planning.backtest, left) if planning.backtest else None
     forecast = pd.concat(forecasts or [pd.DataFrame(columns=["scenario", "time", "when", "series", *BANDS])])
     highest = forecast.groupby(["series", "scenario"], sort=False)["q50"].max()
@@ -88,12 +107,14 @@ def run(work: Workspace) -> PlanResult:
 
 
 def _forecast(
-    work: Workspace, future: Future, ahead: Periods, changes: list[Change], start: float, name: str, left: list[LeftOut]
+    work: Workspace, future: Future, ahead: Periods, changes: list[Change], start: float, name: str, drawn: Drawn
 ) -> pd.DataFrame:
     predictor = Predictor(work.study.forced, work.series, ahead, changes)
     prediction, account = solved(future.predict(work.series, ahead, changes, start), "forecast", name)
-    left.append(account)
-    draws = predictor.draw(prediction.means, prediction.arguments, work.rng("forecast"), limits=False)
+    drawn.left.append(account)
+    drawn.forecasts[name] = draws = predictor.draw(
+        prediction.means, prediction.arguments, work.rng("forecast"), limits=False
+    )
     when = [work.observations.clock.label(time) for time in ahead.times[predictor.rows]]
     return pd.DataFrame(
         {"scenario": name, "time": predictor.times, "when": when, "series": predictor.labels, **bands_of(draws)}
@@ -101,7 +122,14 @@ def _forecast(
 
 
 def _scenario(
-    work: Workspace, name: str, future: Future, values: Values, ahead: Periods, changes: list[Change], start: float
+    work: Workspace,
+    name: str,
+    future: Future,
+    values: Values,
+    ahead: Periods,
+    changes: list[Change],
+    start: float,
+    drawn: Drawn,
 ) -> ScenarioAnswer:
     """Cases averted, from the scenario's start to the forecast's end; each draw is compared with itself."""
     model, clock, until = work.study.forced, work.observations.clock, float(ahead.closes[-1])
@@ -113,10 +141,8 @@ def _scenario(
     if series:
         without, changed = (future.totals(series, periods, one) for one in (work.changes, changes))
         failed = int(np.isnan(changed - without).any(axis=1).sum())
-        effects = {
-            one.name: Effect(summarise(without[:, i]).median, summarise(without[:, i] - changed[:, i]))
-            for i, one in enumerate(series)
-        }
+        drawn.totals[name] = {one.name: (without[:, i], changed[:, i]) for i, one in enumerate(series)}
+        effects = {key: effect_of(*pair) for key, pair in drawn.totals[name].items()}
     values = future.walked(start)[0] if any(source.walk for source in work.study.inputs) else values
     final = values_at(until, values, changes)
     bounds = {key: one.bounds for key, one in model.parameters.items()}
@@ -128,18 +154,22 @@ def _scenario(
         ours, theirs = (future.elimination(series, periods, one) for one in (changes, work.changes))
         elimination = Elimination(ours, theirs, _has_imports(work), model.time_unit)
     description, span = work.study.planning.scenarios[name].description, (clock.label(start), clock.label(until))
-    answer = ScenarioAnswer(name, description, *span, effects, elimination, None, None, None, failed)
+    found = ScenarioAnswer(name, description, *span, effects, elimination, None, None, None, failed)
     if not model.infected:
-        return answer
+        return found
     named = [change.parameter for change in work.study.planning.scenarios[name].changes]
     numbers, unchanged = (control_number(model, one, named) for one in (final, values_at(until, values, work.changes)))
     return replace(
-        answer,
+        found,
         r=summarise(numbers),
         p_below_1=share_below_1(numbers),
         p_below_1_without=share_below_1(unchanged),
         events=through_events(model, named) if model.events else None,
     )
+
+
+def effect_of(without: Array, changed: Array) -> Effect:
+    return Effect(summarise(without).median, summarise(without - changed))
 
 
 def _has_imports(work: Workspace) -> bool:
@@ -152,7 +182,7 @@ def _infections(work: Workspace) -> list[Series]:
     return [Series("infections", None, flows, sp.S.One, "poisson", sp.S.One)] if flows else []
 
 
-def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -> list[LeverAnswer]:
+def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, drawn: Drawn) -> list[LeverAnswer]:
     """With inputs as they stand at the end of the data. A quiet last piece must not hide what the others needed.
 
     Nor must a random walk's last level, so `walked` has the draws at its extremes as well.
@@ -166,10 +196,12 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts) -
     for time in sorted({change.time for change in stepped if change.time < end}):
         earlier.append(values | {name: values_at(time, draws, stepped)[name] for name in pieces})
     assumed = latin_hypercube({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
-    priors = values_at(end - 1e-9, {**model.values, **assumed}, work.changes)
+    priors = values_at(end - 1e-9, {**work.problem.fixed, **assumed}, work.changes)
+    drawn.cases.extend([*earlier, *latest])
+    drawn.priors.append(priors)
     for name, bounds in planning.levers.items():
         work.progress(f"solving for {name}")
-        advice = advise(model, [*earlier, *latest], priors, name, bounds, planning.confidence, doubts)
+        advice = advise(model, drawn.cases, drawn.priors, name, bounds, planning.confidence, doubts)
         levers.append(
             LeverAnswer(
                 **vars(advice.lever),

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -26,34 +28,11 @@ _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", 
 
 
 def run(work: Workspace) -> ReportResult:
-    study, wanted = work.study, [stage for stage in work.stages if stage in STAGES["report"].needs]
-    found: dict[str, Any] = {kind.stage: work.read(kind) for kind in KINDS if kind.stage in wanted}
-    if not any(found.values()):
-        study.document.fail("there are no results to report yet. Run `lyssafit run` on the study.")
-    warnings = missing_stages([stage for stage in wanted if not found[stage]])
-    outcomes = Outcomes(**found, report=Result(warnings=[*warnings, *study.notes], grave=list(study.model.warnings)))
-    contents = Contents(
-        **vars(outcomes),
-        title=study.title,
-        description=study.document["description"].text("").strip(),
-        model=study.model,
-        series=study.series,
-        unknowns=study.unknowns,
-        provenance=_provenance(work),
-        notes=work.notes if study.unknowns else [],
-        observed=_observed(work, outcomes) if study.unknowns else None,
-        units={
-            s.name: study.document["observe"][s.name]["unit"].text(
-                _per_period(work) if s.flows and study.unknowns else ""
-            )
-            for s in study.series
-        },
-        clock=work.observations.clock if study.unknowns else Clock(),
-        effective=read_table(work.folder / "effective_r.csv") if outcomes.check else None,
+    outcomes, warnings = gathered(work, KINDS)
+    contents = replace(
+        contents_of(work, outcomes),
+        observed=_observed(work, outcomes) if work.study.unknowns else None,
         draws=work.draws() if outcomes.sample else {},
-        truth=study.synthetic.truth if study.synthetic and work.is_synthetic and study.unknowns else {},
-        step=study.process.step if study.process else None,
-        inputs={source.parameter: source.kind for source in study.inputs},
     )
     write_report(page := work.folder / "report.html", contents)
     return ReportResult(
@@ -62,6 +41,43 @@ def run(work: Workspace) -> ReportResult:
         outcomes=outcomes,
         lines=(str(page),),
         answer=the_answer(contents),
+    )
+
+
+def gathered(work: Workspace, kinds: Sequence[type[Result]], more: Sequence[str] = ()) -> tuple[Outcomes, list[str]]:
+    """The stages' results, and the report's own warnings, of which these are `more`."""
+    study, wanted = work.study, [stage for stage in work.stages if stage in STAGES["report"].needs]
+    found: dict[str, Any] = {kind.stage: work.read(kind) for kind in kinds if kind.stage in wanted}
+    if not any(found.values()):
+        study.document.fail("there are no results to report yet. Run `lyssafit run` on the study.")
+    warnings = [*missing_stages([stage for stage in wanted if not found[stage]]), *more]
+    own = Result(warnings=[*warnings, *study.notes], grave=list(study.model.warnings))
+    return Outcomes(**found, report=own), warnings
+
+
+def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
+    """All but the observations and the draws."""
+    study = work.study
+    return Contents(
+        **vars(outcomes),
+        title=study.title,
+        description=study.document["description"].text("").strip(),
+        model=study.model,
+        series=study.series,
+        unknowns=study.unknowns,
+        provenance=_provenance(work),
+        notes=work.notes if study.unknowns else [],
+        units={
+            s.name: study.document["observe"][s.name]["unit"].text(
+                _per_period(work) if s.flows and study.unknowns else ""
+            )
+            for s in study.series
+        },
+        clock=work.observations.clock if study.unknowns else Clock(),
+        effective=read_table(work.folder / "effective_r.csv") if outcomes.check else None,
+        truth=study.synthetic.truth if study.synthetic and work.is_synthetic and study.unknowns else {},
+        step=study.process.step if study.process else None,
+        inputs={source.parameter: source.kind for source in study.inputs},
     )
 
 
@@ -96,6 +112,9 @@ def _provenance(work: Workspace) -> dict[str, str]:
         {"Data file": work.data_path} if study.unknowns else {}
     )
     files |= {f"Input {source.parameter}": source.file for source in study.inputs if source.file and study.unknowns}
+    values = study.places.values if study.places else ()
+    files |= {f"Values of {source.parameter}": source.file for source in values if source.file}
+    files |= {"Map": work.map_path} if work.map_path else {}
     software = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
     return {
         "Seed": str(study.seed),

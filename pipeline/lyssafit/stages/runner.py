@@ -41,15 +41,20 @@ def run_stage(work: Workspace, stage: str) -> Result:
     with threadpool_limits(1), together(record_path(work.folder, stage)), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # What is not finite is counted, and told in words.
         try:
-            result: Result = import_module(f"lyssafit.stages.{stage}").run(work)
+            result: Result = import_module(_module(work, "stages", stage)).run(work)
         except FilterFailure as failure:
             raise work.explain(failure) from None
-        if find_spec(wording := f"lyssafit.report.wording.{stage}"):
+        if find_spec(wording := _module(work, "report.wording", stage)):
             result = import_module(wording).tell(result)
         # `lyssafit compare` has no study, and must see which results belong together.
         problem = work.study.fingerprint(PROBLEM, work.data_digest) if stage in ("fit", "check") else ""
         write_result(work.folder, replace(result, fingerprint=work.fingerprint(stage), problem=problem))
     return result
+
+
+def _module(work: Workspace, package: str, stage: str) -> str:
+    own = f"lyssafit.{package}.places.{stage}"
+    return own if (work.study.places or stage == "rank") and find_spec(own) else f"lyssafit.{package}.{stage}"
 
 
 def stale_needs(work: Workspace, stage: str) -> Iterator[str]:
@@ -67,4 +72,8 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
     if model.infected and "sensitivity" in stages:
         reproduction(model).require(model.values)
     if "plan" in stages and "synthesize" not in stages:
-        import_module("lyssafit.stages.plan").schedule(work)
+        import_module(_module(work, "stages", "plan")).schedule(work)
+    if (work.map or "rank" in stages) and not work.study.places:
+        work.study.document.fail("the study has no `places` to rank or to map. Add them, or give --by in a first fit.")
+    if "report" in stages and work.map_path:
+        import_module("lyssafit.surveillance.maps").read_map(work.map_path, list(work.places))

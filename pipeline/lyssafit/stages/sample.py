@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.checking.influence import contraction, influence, prior_scores, under_other_priors
 from lyssafit.inference.checking.replicates import replicates
 from lyssafit.inference.correcting.correction import WEIGHTS, diagnose_weighted
@@ -57,7 +56,7 @@ def _quantities(
     draws |= {name: Formula([problem.model.derived[name]])(values)[:, 0] for name in problem.model.shares}
     if problem.model.infected:
         # A parameter that is itself called R0 keeps its name and its draws.
-        draws |= {label: r for label, r in reproduction(problem.model)(values).items() if label not in draws}
+        draws |= {label: r for label, r in problem.reproduction_numbers(values).items() if label not in draws}
     return draws
 
 

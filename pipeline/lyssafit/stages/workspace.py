@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -22,12 +23,34 @@ from lyssafit.support.tasks import Mapper, Progress, on_threads, quiet
 
 @dataclass(frozen=True, eq=False)
 class Workspace(StudyData):
-    """`threads` of None means every core. Independent tasks go to the `cluster`, if there is one."""
+    """`threads` of None means every core. Independent tasks go to the `cluster`, if there is one.
+
+    A view of one place is one `among` several.
+    """
 
     threads: int | None = None
     progress: Progress = quiet
     cluster: Mapper | None = None
     replicates: int = 200
+    map: Path | None = None
+    among: int = 1
+
+    @property
+    def seed(self) -> tuple[int, ...]:
+        return (self.study.seed,)
+
+    @property
+    def map_path(self) -> Path | None:
+        named = self.study.document["map"]
+        return self.map or (named.path(self.study.path.parent) if named.given else None)
+
+    @property
+    def forecast_periods(self) -> int:
+        return self.study.planning.forecast
+
+    def affordable(self, size: FilterSize, fewest: int, most: int) -> int:
+        """As many filters as take a few seconds, within limits."""
+        return int(np.clip(2e8 / size.work, fewest, most))
 
     @property
     def mapper(self) -> Mapper:
@@ -38,7 +61,7 @@ class Workspace(StudyData):
         return stages_for(self.study.document, self.data is not None)
 
     def rng(self, purpose: str) -> np.random.Generator:
-        return np.random.default_rng([self.study.seed, *purpose.encode()])
+        return np.random.default_rng([*self.seed, *purpose.encode()])
 
     def fingerprint(self, name: str) -> str:
         stage = STAGES[name]

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -19,13 +20,17 @@ from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
 from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series, Trials
 from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.inference.pooling.hierarchy import Hierarchy
+from lyssafit.inference.pooling.joint import JointProblem
 from lyssafit.study.inputs import Input, column_changes, stepped_changes
 from lyssafit.study.observe import SD_FROM_NOISE_LEVEL
 from lyssafit.study.process import MOST_STEPS
 from lyssafit.study.reader import Study
+from lyssafit.study.tables import PlaceTables, read_tables
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, Place, listed, quoted
 from lyssafit.support.files import digest, is_file
+from lyssafit.support.tables import by_place
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods, numeric_periods, stand_in
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.reader import read_observations
@@ -35,11 +40,20 @@ _INPUT = Column(observed=False)
 
 @dataclass(frozen=True, eq=False)
 class StudyData:
-    """`data` and `out` replace the study's data file and its folder."""
+    """`data` and `out` replace the study's data file and its folder.
+
+    With many places, the `observations` have only the whole table's periods and notes, and the `problem` is that of
+    all together. Each of `places` is a view of one `place`.
+    """
 
     study: Study
     data: Path | None = None
     out: Path | None = None
+    place: PlaceTables | None = field(default=None, kw_only=True)
+
+    @property
+    def is_many(self) -> bool:
+        return self.study.places is not None and self.place is None
 
     @property
     def folder(self) -> Path:
@@ -70,7 +84,21 @@ class StudyData:
         return path
 
     @cached_property
-    def observations(self) -> Observations:
+    def _tables(self) -> tuple[Observations, list[PlaceTables]]:
+        return read_tables(self.study, self.data_path, self._wanted)
+
+    @cached_property
+    def places(self) -> dict[str, Self]:
+        return {one.name: replace(self, place=one) for one in self._tables[1]}
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        places = self.study.places
+        assert places is not None
+        return Hierarchy(tuple(self.places), self.study.unknowns, places.spreads, places.separate)
+
+    @property
+    def _wanted(self) -> dict[str, Column]:
         study, wanted = self.study, {}
         exact = self.is_synthetic and study.synthetic is not None and study.synthetic.noise == 0
         for series in study.series:
@@ -82,9 +110,22 @@ class StudyData:
         for source in study.inputs:
             if source.column is not None and source.file is None:
                 wanted.setdefault(source.column, _INPUT)
+        return wanted
+
+    @cached_property
+    def observations(self) -> Observations:
+        if self.is_many:
+            return self._tables[0]
+        study, unit = self.study, self.study.model.time_unit
         options = Options(time=("time",), dates="false", cumulative=False) if self.is_synthetic else study.options
-        found = read_observations(self.data_path, options, wanted, study.model.time_unit)
+        found = (
+            self.place.observations if self.place else read_observations(self.data_path, options, self._wanted, unit)
+        )
         return replace(found, columns=found.columns | {one.name: self._tested(one, found) for one in study.series})
+
+    @property
+    def _where(self) -> str:
+        return f" in {quoted(self.place.name)}" if self.place else ""
 
     def _tested(self, series: Series, found: Observations) -> Array:
         """The series' values, checked against their trials. None out of none is no observation."""
@@ -95,16 +136,19 @@ class StudyData:
         trials = found.columns[column] if column else series.trials.at(times)
         for row in np.flatnonzero(np.isfinite(values) & ~(values <= trials))[:1]:
             raise InputError(
-                f"at {found.clock.label(times[row])}, {series.name} is {values[row]:g}, but the number tested is "
-                f"{'missing' if np.isnan(trials[row]) else f'{trials[row]:g}'}. Correct one of the two.",
+                f"at {found.clock.label(times[row])}{self._where}, {series.name} is {values[row]:g}, but the number "
+                f"tested is {'missing' if np.isnan(trials[row]) else f'{trials[row]:g}'}. Correct one of the two.",
                 Place(str(self.data_path)),
             )
         if not (trials[np.isfinite(values)] > 0).any():
-            raise InputError(f"nobody was tested for {series.name}. Remove that series.", Place(str(self.data_path)))
+            remedy = "List that place under `places.omit`" if self.place else "Remove that series"
+            raise InputError(f"nobody was tested for {series.name}{self._where}. {remedy}.", Place(str(self.data_path)))
         return np.where(trials > 0, values, np.nan)
 
     @cached_property
     def _input_tables(self) -> dict[str, Observations]:
+        if self.place:
+            return self.place.inputs
         return {
             source.parameter: self._second_table(source, self.observations.clock)
             for source in self.study.inputs
@@ -121,6 +165,12 @@ class StudyData:
     def notes(self) -> list[str]:
         """What reading the data left out or assumed."""
         notes, observations = list(self.observations.notes), self.observations
+        if self.is_many:
+            own = {name: one.notes for name, one in self.places.items()}
+            where = {note: [name for name in own if note in own[name]] for each in own.values() for note in each}
+            return notes + [
+                note if len(names) == len(own) else f"In {listed(names, 4)}: {note}" for note, names in where.items()
+            ]
         for source in self.study.inputs:
             if source.column is not None:
                 table = self._input_tables.get(source.parameter, observations)
@@ -147,6 +197,8 @@ class StudyData:
 
     def tidy(self) -> pd.DataFrame:
         """A row for each observation. A total over a period stands at the time that closes it."""
+        if self.is_many:
+            return by_place({name: one.on_common_clock(one.tidy()) for name, one in self.places.items()})
         periods, columns = self.observations.periods, self.observations.columns
         parts = [
             pd.DataFrame(
@@ -156,12 +208,23 @@ class StudyData:
         ]
         return pd.concat(parts).dropna().reset_index(drop=True)
 
+    def on_common_clock(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A place's table, with its `time` counted from the start of all."""
+        return table.assign(time=table["time"] + self.place.began) if self.place else table
+
     @cached_property
     def changes(self) -> list[Change]:
-        changes = []
+        changes, place = [], self.place
         for source in self.study.inputs:
             if source.column is None:
-                changes += stepped_changes(source, self.observations.clock)
+                changes += stepped_changes(
+                    source, *((place.clock, place.began) if place else (self.observations.clock,))
+                )
+            elif self.is_many:
+                source.node.fail(
+                    "this input differs by place, so it has no one course to simulate. Choose a place with "
+                    "`data.where`, in place of `places`."
+                )
             else:
                 changes += column_changes(
                     source, self.study.model, self._input_tables.get(source.parameter, self.observations)
@@ -251,20 +314,21 @@ class StudyData:
         rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
         observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
         parts = Predictor(study.forced, self.series, periods, changes, rows), observed, study.unknowns
-        return ChainProblem(*parts, process) if (process := self.process_over(periods)) else Problem(*parts)
+        own = self.place.values if self.place else None
+        return ChainProblem(*parts, process, own) if (process := self.process_over(periods)) else Problem(*parts, own)
 
     def explain(self, failure: FilterFailure) -> InputError:
         document, clock = self.study.document, Clock() if self.is_synthetic else self.observations.clock
         if failure.status != LOST:
             return InputError(
-                f"the chain cannot be followed to {clock.label(failure.time)}: {CAUSES[failure.status]}. Check the "
-                "model's rates and initial values, or narrow the priors.",
+                f"the chain cannot be followed to {clock.label(failure.time)}{self._where}: {CAUSES[failure.status]}. "
+                "Check the model's rates and initial values, or narrow the priors.",
                 document["process"].place,
             )
         periods, series = self.observations.periods, self.study.series[failure.channel]
         row = np.argmin(np.abs((periods.closes if series.flows else periods.times) - failure.time))
         return InputError(
-            f"the filter lost every particle at {clock.label(periods.times[row])}, where {series.name} is "
+            f"the filter lost every particle at {clock.label(periods.times[row])}{self._where}, where {series.name} is "
             f"{failure.value:g}: no path of the chain could have given that. Check the value. If infection had died "
             "out, add a flow with `role: import` or start with more infected; otherwise try a wider noise, `noise` on "
             "transmission, or more particles.",
@@ -281,11 +345,19 @@ class StudyData:
     def problem(self) -> Problem:
         periods = self.observations.periods
         self.require_unknowns()
+        if self.is_many:
+            return JointProblem(self.hierarchy, [one.problem for one in self.places.values()])
         return self.problem_for(periods, self.observations.columns, self.changes)
 
     @cached_property
     def data_digest(self) -> str:
         """Of what was read, so that the same table saved another way gives the same digest."""
+        if self.is_many:
+            return digest(
+                json.dumps(
+                    [(one.name, one.values, one.began, self.places[one.name].data_digest) for one in self._tables[1]]
+                )
+            )
         periods, columns = self.observations.periods, self.observations.columns
         arrays = [periods.opens, periods.closes, *columns.values(), np.array([(c.time, c.value) for c in self.changes])]
         return digest(b"".join(np.nan_to_num(array + 0.0, nan=np.inf).astype("<f8").tobytes() for array in arrays))
@@ -293,6 +365,10 @@ class StudyData:
     @property
     def observations_digest(self) -> str:
         """Of the observed values alone, in order: studies of one table may differ in inputs, start and time unit."""
+        if self.is_many:
+            return digest(
+                json.dumps(sorted((name.casefold(), one.observations_digest) for name, one in self.places.items()))
+            )
         columns = {series.name.casefold(): self.observations.columns[series.name] for series in self.study.series}
         return digest(
             json.dumps([(values[np.isfinite(values)] + 0.0).tolist() for _, values in sorted(columns.items())])

@@ -6,32 +6,47 @@ import io
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 
+from lyssafit.inference.pooling.hierarchy import POOLED
+from lyssafit.model.definition import Definition, members
 from lyssafit.model.reader import builtin_models, find_model, read_model
 from lyssafit.support.document import Node, parse_document
-from lyssafit.support.errors import Place, quoted
+from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.files import is_file
 from lyssafit.surveillance.keys import flag
 from lyssafit.surveillance.layout import NO_TIME, find_count, is_crossed, time_columns
 from lyssafit.surveillance.options import read_options
+from lyssafit.surveillance.place_layout import COLUMNS, ROWS, has_a_row_each
 from lyssafit.surveillance.table import Table, open_table
 
 _HEADER = "# Written by `lyssafit run --data`. Edit it, then run `lyssafit run` on this file.\n"
 
 
-def draft_study(
-    model_name: str, data: Path, folder: Path, given: Mapping[str, Any], counts: Sequence[str],
-    settings: Mapping[str, Any], inputs: Mapping[str, str],
-) -> tuple[str, list[str]]:  # fmt: skip
-    """The file's text, and what the user should know of it.
+@dataclass(frozen=True)
+class Request:
+    """`given` holds the `data` keys that flags supplied, and `settings` the `parameter_set` and `set`.
 
-    `given` holds the `data` keys that flags supplied, and `settings` the `parameter_set` and `set`.
+    Each of the `inputs` is a column, a file, or FILE:COLUMN. The places are found `by` a column, or by a word for how.
     """
-    model_path = find_model(model_name)
+
+    model: str
+    data: Path
+    given: Mapping[str, Any]
+    counts: Sequence[str]
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, str]
+    by: str | None = None
+    map: Path | None = None
+
+
+def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
+    """The file's text, and what the user should know of it."""
+    model_path, counts, settings = find_model(asked.model), asked.counts, asked.settings
     model = read_model(model_path)
     defaults = model.document["defaults"]
     if not (defaults["observe"].given and defaults["estimate"].given):
@@ -39,34 +54,87 @@ def draft_study(
             f"{quoted(model.name)} has no `defaults` for what is observed and estimated. Add them, or write a "
             "study file."
         )
-    options = replace(read_options(_as_flags(given)), flags=True)
-    table = open_table(data, options, [*options.time, *options.where, *counts])
+    if asked.map and not asked.by:
+        raise InputError("draws places. Say where the table has them, with --by.", Place("--map"))
+    options = replace(read_options(_as_flags(asked.given)), flags=True)
+    table = open_table(asked.data, options, [*options.time, *options.where, *counts, *filter(None, [asked.by])])
     usual = [node.choice(model.parameters) for node in defaults["inputs"].items()]
-    usual = [name for name in usual if name not in (*inputs, *settings["set"], *counts) and not options.count_by]
+    usual = [name for name in usual if name not in (*asked.inputs, *settings["set"], *counts) and not options.count_by]
     found = {
         name: table.names[index] for name in usual if (index := table.find(name)) is not None and table.examples(index)
     }
     notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
-    inputs = {**found, **inputs}
-    time, counts = _columns(table, counts, list(inputs.values()))
-    keys = {"file": _relative(data, folder), **given, **({"time": _one_or_all(time)} if time else {})}
+    inputs = found | {name: _source(text, table, folder) for name, text in asked.inputs.items()}
+    followed = [column for column in inputs.values() if isinstance(column, str)]
+    places = _places(table, asked.by) if asked.by else None
+    time, counts = _placed_columns(table, places, counts, followed) if places else _columns(table, counts, followed)
+    keys = {"file": _relative(asked.data, folder), **asked.given, **({"time": _one_or_all(time)} if time else {})}
     series = {**defaults["observe"].plain(), **({"columns": list(counts)} if len(counts) > 1 else {})}
     estimate = {
         name: prior for name, prior in defaults["estimate"].plain().items() if name not in (*settings["set"], *inputs)
     }
     study = {
-        "title": f"{model.name} fitted to {data.name}",
-        "model": model_name if model_name in builtin_models() else _relative(model_path, folder),
+        "title": f"{model.name} fitted to {asked.data.name}",
+        "model": asked.model if asked.model in builtin_models() else _relative(model_path, folder),
         **settings,
         "seed": 1,
         "process": defaults["process"].plain() or "ode",
         "data": keys,
-        "inputs": dict(inputs),
+        "places": places,
+        "map": asked.map and _relative(asked.map, folder),
+        "inputs": inputs,
         "observe": {" + ".join(counts) or "cases": series},
-        "estimate": estimate,
+        "estimate": _varying(estimate, model) if places else estimate,
         "planning": defaults["planning"].plain(),
     }
     return _HEADER + _dump({key: value for key, value in study.items() if value}), notes
+
+
+def _source(text: str, table: Table, folder: Path) -> str | dict[str, str]:
+    file, _, column = text.rpartition(":")
+    if table.find(text) is not None:
+        return text
+    if is_file(Path(text)):
+        return {"file": _relative(Path(text), folder)}
+    if file and is_file(Path(file)):
+        return {"file": _relative(Path(file), folder), "column": column}
+    if re.search(r"\.(csv|xlsx?|ods|txt|tsv|parquet)(:|$)", text, re.IGNORECASE):
+        raise InputError(f"there is no file or column {quoted(text)}. Check its spelling.", Place("--input"))
+    return text
+
+
+def _places(table: Table, by: str) -> str | dict[str, str]:
+    if by in (COLUMNS, ROWS) and table.find(by) is None:
+        return by
+    if not table.named and table.find(by) is None:
+        raise InputError(
+            f"there is no header, so no column {quoted(by)}. Give its number, or --by {ROWS} if each row is a place.",
+            table.place,
+        )
+    return {"column": table.names[table.require(by)]}
+
+
+def _placed_columns(
+    table: Table, places: str | dict[str, str], counts: Sequence[str], inputs: Sequence[str]
+) -> tuple[list[str], Sequence[str]]:
+    if isinstance(places, str) or has_a_row_each(table, index := table.require(places["column"])):
+        return [], counts
+    return _columns(table, counts, [*inputs, table.names[index]])
+
+
+def _varying(estimate: Mapping[str, Any], model: Definition) -> dict[str, Any]:
+    """Unless the model says how its estimates vary, all are pooled but those of the noise."""
+    stated = model.document["defaults"]["vary"]
+    kinds = {
+        name: node.text() for name, node in stated.mapping(model.document["defaults"]["estimate"].mapping()).items()
+    }
+    kinds = kinds if stated.given else {name: POOLED for name in estimate if members(name, model.used)}
+    return {
+        name: {**(entry if isinstance(entry, dict) else {"prior": entry}), "vary": kinds[name]}
+        if name in kinds
+        else entry
+        for name, entry in estimate.items()
+    }
 
 
 def _as_flags(given: Mapping[str, Any]) -> Node:

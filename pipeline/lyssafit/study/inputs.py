@@ -28,16 +28,20 @@ from lyssafit.support.keys import (
     VALUES,
     Keys,
     either,
+    one_of,
 )
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.keys import DATA
 from lyssafit.surveillance.observations import Clock, Observations
 from lyssafit.surveillance.options import Options, read_options, read_period
+from lyssafit.surveillance.place_layout import COLUMNS, ROWS, Arrangement
 
 SEASON = Keys({"amplitude": EXPRESSION(required=True), "peak": EXPRESSION, "period": EXPRESSION})
 WALK = Keys({"sd": EXPRESSION("Of the log, over one unit of time", required=True)})
 KINDS = Keys({"column": TEXT, "steps": VALUES, "seasonal": SEASON.shape, "piecewise": TIMES, "random_walk": WALK.shape})
-SECOND_TABLE = Keys({**DATA.shapes, "file": TEXT(required=True), "column": TEXT})
+_ARRANGEMENT = either(one_of((COLUMNS, ROWS)), Keys({"column": TEXT}).shape)("Where its places are, if that is unclear")
+SECOND_TABLE = Keys({**DATA.shapes, "file": TEXT(required=True), "column": TEXT, "places": _ARRANGEMENT})
+BEGAN = "start of the place"  # After the start of the whole table, from which the seasons are counted.
 INPUT = either(TEXT, KINDS.shape, SECOND_TABLE.shape)
 MOST_PIECES = 200
 
@@ -69,8 +73,7 @@ def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
     if not node.is_mapping:
         return Input(name, "column", node, node.text())
     if node["file"].given:
-        file = node["file"].path(folder)
-        return Input(name, "column", node, node["column"].text(name), file, read_options(node, SECOND_TABLE))
+        return second_table(name, node, folder)
     if len(kinds := list(KINDS.check(node))) != 1:
         node.fail(f"an input is one of {listed(KINDS.shapes, last='or')}. Give just one.")
     kind, entry = kinds[0], node[kinds[0]]
@@ -97,6 +100,21 @@ def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
             (when, Change(0.0, name, 1.0, source)) for when, source in zip([None, *times], sources, strict=True)
         ),
     )
+
+
+def second_table(name: str, node: Node, folder: Path) -> Input:
+    options = read_options(node, SECOND_TABLE)
+    return Input(name, "column", node, node["column"].text(name), node["file"].path(folder), options)
+
+
+def read_arrangement(node: Node) -> Arrangement:
+    way, column = node["in"] if node.is_mapping else node, node["column"]
+    if way.given == column.given or way.text(ROWS) not in (COLUMNS, ROWS):
+        node.fail(
+            "say where the places are: `{column: NAME}` if a column names them, `columns` if each has a column, or "
+            "`rows` if each has a row."
+        )
+    return Arrangement(way.text()) if way.given else Arrangement(column=column.text())
 
 
 def read_change(name: str, node: Node, model: Definition) -> Change:
@@ -134,7 +152,7 @@ def _season(node: Node, model: Definition) -> sp.Expr:
     peak = read_expression(node["peak"], scope, kinds="a parameter") if node["peak"].given else sp.S.Zero
     period = read_period(node["period"]) if node["period"].given else SPANS["year"]
     length = period.in_units(model.time_unit) if isinstance(period, Span) else period
-    return 1 + amplitude * sp.cos(number(2 * math.pi / length) * (TIME - peak))
+    return 1 + amplitude * sp.cos(number(2 * math.pi / length) * (TIME + model.fixed_scope.get(BEGAN, 0) - peak))
 
 
 def with_pieces(
@@ -187,11 +205,12 @@ def seasons(inputs: tuple[Input, ...]) -> dict[sp.Expr, sp.Expr]:
     return {sp.Symbol(one.parameter): sp.Symbol(one.parameter) * one.factor for one in inputs if one.kind == "seasonal"}
 
 
-def stepped_changes(source: Input, clock: Clock) -> list[Change]:
+def stepped_changes(source: Input, clock: Clock, began: float = 0.0) -> list[Change]:
+    """For a place that `began` after the `clock` did."""
     changes = [replace(change, time=0.0 if when is None else clock.time_of(when)) for when, change in source.steps]
     if source.kind == "piecewise" and (np.diff([change.time for change in changes]) <= 0).any():
         source.node.fail("the times at which pieces change must rise, and come after the start. Correct them.")
-    return changes
+    return [replace(change, time=change.time - began) for change in changes]
 
 
 def column_changes(source: Input, model: Definition, table: Observations) -> list[Change]:

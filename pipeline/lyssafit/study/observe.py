@@ -45,7 +45,15 @@ SERIES = Keys(
         "unit": TEXT,
     }
 )
-UNKNOWN = Keys({"prior": PRIOR(required=True), "start": EXPRESSION, "bounds": BOUNDS})
+UNKNOWN = Keys(
+    {
+        "prior": PRIOR(required=True),
+        "start": EXPRESSION,
+        "bounds": BOUNDS,
+        "vary": one_of(("shared", "pooled", "separate"))("How it differs by place"),
+        "spread": PRIOR("Of a pooled parameter's sd between places, on the log or logit scale"),
+    }
+)
 
 # Stands for an sd that the synthetic data's noise level will supply.
 SD_FROM_NOISE_LEVEL = sp.Symbol("@sd")

@@ -22,8 +22,9 @@ from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_mod
 from lyssafit.model.units import require_same_dimension
 from lyssafit.study.chance import CHANCE, Chance, read_chance
 from lyssafit.study.delays import Delay, read_delay, with_delays
-from lyssafit.study.inputs import INPUT, Input, read_inputs, seasons, with_event_times, with_pieces
+from lyssafit.study.inputs import BEGAN, INPUT, Input, read_inputs, seasons, with_event_times, with_pieces
 from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, read_unknown_prior
+from lyssafit.study.places import BY_PLACE, PLACES, Places, by_place, read_places
 from lyssafit.study.planning import PLANNING, Planning, read_planning
 from lyssafit.study.process import PROCESS, read_process
 from lyssafit.study.published import PUBLISHED, read_published
@@ -34,8 +35,8 @@ from lyssafit.support.document import Node, read_document
 from lyssafit.support.errors import listed, quoted, suggestion
 from lyssafit.support.files import digest
 from lyssafit.support.keys import (
+    EXPRESSION,
     TEXT,
-    VALUES,
     Keys,
     either,
     named,
@@ -66,10 +67,12 @@ KEYS = Keys(
         "description": TEXT,
         "model": TEXT("A built-in name, or a path relative to this file", required=True),
         "parameter_set": TEXT,
-        "set": VALUES("Fixed values"),
+        "set": named(either(EXPRESSION, BY_PLACE))("Fixed values"),
         "seed": whole(),
         "process": PROCESS("How the data arise: from the ODE, or from the Markov chain"),
         "data": DATA.shape,
+        "places": PLACES("Where the table has its places"),
+        "map": TEXT("A GeoJSON file of the places"),
         "synthetic": SYNTHETIC.shape,
         "observe": named(SERIES.shape)("A series for each data column"),
         "inputs": named(INPUT)("Parameters that change through time"),
@@ -105,6 +108,7 @@ class Study:
     chance: Chance | None
     process: ChainProcess | None
     delays: tuple[Delay, ...] = ()
+    places: Places | None = None
 
     @cached_property
     def name(self) -> str:
@@ -156,10 +160,11 @@ class Study:
     def fingerprint(self, keys: tuple[str, ...], data: str = "") -> str:
         """Changes whenever the model, the data or one of `keys` does.
 
-        Stored results carry it, so what they were made without must leave it as it is: `caution`, and the ODE.
+        Stored results carry it, so what they were made without must leave it as it is: `caution`, the ODE, and no
+        `places`.
         """
         model = {key: value for key, value in self.model.document.plain().items() if key != "caution"}
-        keys = tuple(key for key in keys if key != "process" or self.process)
+        keys = tuple(key for key in keys if {"process": self.process, "places": self.places}.get(key, True))
         return digest(json.dumps([model, *(self.document[key].plain() or None for key in keys), data]))
 
 
@@ -185,11 +190,20 @@ def build_study(root: Node, path: Path) -> Study:
         model = model.with_values(model.parameter_set(root["parameter_set"].text(), place), place)
 
     document, (root, model) = root, spelled_out(root, model)
-    fixed = {name: read_constant(node, model.time_unit) for name, node in root["set"].mapping().items()}
-    require_same_dimension(model, root["set"].mapping())
+    placed = by_place(root)
+    common = {name: node for name, node in root["set"].mapping().items() if name not in placed}
+    fixed = {name: read_constant(node, model.time_unit) for name, node in common.items()}
+    require_same_dimension(model, common)
     model, unknowns = _with_study_parameters(root, model, fixed)
     inputs = read_inputs(root["inputs"], model, path.parent)
+    estimates = {one.name: root["estimate"][one.name] for one in unknowns}
     model, unknowns = with_pieces(model, unknowns, inputs)
+    pieces = [(one.parameter, str(step.source)) for one in inputs if one.kind == "piecewise" for _, step in one.steps]
+    places = read_places(
+        root, estimates | {piece: estimates[name] for name, piece in pieces}, model, unknowns, path.parent
+    )
+    if root["map"].given and not places:
+        root["map"].fail("a map shows places, and the study has none. Add `places`, or remove this.")
     model, inputs = with_event_times(model, inputs, bool(root["observe"].mapping()))
     process = read_process(root["process"], model, inputs)
     made = root["synthetic"]
@@ -217,14 +231,14 @@ def build_study(root: Node, path: Path) -> Study:
         FitSettings(**FIT.read(root["fit"])),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
-        process, delays,
+        process, delays, places,
     )  # fmt: skip
 
 
 def _observed(
     root: Node, model: Definition, unknowns: tuple[Unknown, ...], synthetic: Synthetic | None, chain: bool
 ) -> tuple[tuple[Series, ...], tuple[Delay, ...]]:
-    moving = {*(unknown.name for unknown in unknowns), *root["inputs"].mapping()}
+    moving = {*(unknown.name for unknown in unknowns), *root["inputs"].mapping(), *by_place(root)}
     truth = synthetic.truth if synthetic else model.values
     known = {name: value for name, value in model.values.items() if name not in moving and truth[name] == value}
     chain, found = chain or bool(synthetic and synthetic.process == "chain"), []
@@ -249,6 +263,9 @@ def _with_study_parameters(
                 node.fail(
                     f"{quoted(name)} is not a parameter. To set or estimate it, define it by one in the model file."
                 )
+    parameters |= {name: Parameter(1.0) for name in by_place(root) if name not in parameters}
+    if root["places"].value and any(one["seasonal"].given for one in root["inputs"].mapping().values()):
+        parameters[BEGAN] = Parameter(0.0, description="When a place's data begin")
     for name, value in fixed.items():
         if not root["estimate"][name].given or name in parameters:
             parameters.setdefault(name, Parameter(value)).check(name, value, root["set"][name].place)

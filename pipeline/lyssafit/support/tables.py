@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -19,6 +19,11 @@ def inert(cell: object) -> object:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     risky = isinstance(cell, str) and _STARTS_A_FORMULA.match(cell) and not _NUMBERS.fullmatch(cell)
     return f"'{cell}" if risky else cell
+
+
+def by_place(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One below another, after a column `place`."""
+    return pd.concat(tables, names=["place"]).reset_index(level="place").reset_index(drop=True)
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -1,7 +1,7 @@
 """From the rows that hold data to one value for each series and time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,24 @@ class Entries:
     values: dict[str, Array]
     owners: dict[str, Array]
     chosen: Rows
+    places: Cells | None = None
+
+
+def in_place(name: str, place: str) -> str:
+    return f"{name} in {place}"
+
+
+def by_place(rows: Entries, wanted: Mapping[str, Column]) -> tuple[Entries, dict[str, Column]]:
+    """With each series of each place as a series of its own."""
+    assert rows.places is not None
+    pairs = {in_place(name, place): (name, code) for code, place in enumerate(rows.places.texts) for name in wanted}
+    split = replace(
+        rows,
+        cells={key: rows.cells[name] for key, (name, _) in pairs.items() if name in rows.cells},
+        values={key: rows.values[name] for key, (name, _) in pairs.items() if name in rows.values},
+        owners={key: rows.owners[name] & (rows.places.codes == code) for key, (name, code) in pairs.items()},
+    )
+    return split, {key: replace(wanted[name], partial=True) for key, (name, _) in pairs.items()}
 
 
 def gather(

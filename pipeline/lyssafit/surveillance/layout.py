@@ -48,6 +48,15 @@ def _mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
     return bool(cells) and sum(map(bool, map(test, cells[:40]))) >= 0.6 * len(cells[:40])
 
 
+def holds_numbers(table: Table, index: int) -> bool:
+    return _mostly(table.examples(index), is_number)
+
+
+def holds_times(table: Table, index: int) -> bool:
+    """By its name or by its cells."""
+    return bool(_TIME.search(fold(table.names[index]))) or _mostly(table.examples(index), _is_written_date)
+
+
 def _is_written_date(text: str) -> bool:
     return is_date(text) and not is_number(text)
 
@@ -125,9 +134,7 @@ def find_time(table: Table, taken: Sequence[int]) -> tuple[int, ...]:
 
 def find_count(table: Table, taken: Sequence[int], time: Sequence[int]) -> int:
     """The column that is called cases or count; or else the only one that could hold counts of a disease."""
-    numeric = [
-        index for index in range(len(table.names)) if index not in taken and _mostly(table.examples(index), is_number)
-    ]
+    numeric = [index for index in range(len(table.names)) if index not in taken and holds_numbers(table, index)]
     plain = [index for index in numeric if re.fullmatch(r"cases?|counts?", fold(table.names[index]))]
     numeric = [index for index in numeric if not re.search(r"\b(id|no|code|age)\b", fold(table.names[index]))]
     named = [index for index in numeric if _COUNT.search(fold(table.names[index]))]
@@ -168,6 +175,7 @@ def lay_out(table: Table, series: Sequence[str]) -> Layout:
         and len(series) == 1
         and len(filled) <= 2
         and not options.count_by
+        and options.place is None
         and table.find(series[0]) is None
     ):
         held = (
@@ -182,9 +190,9 @@ def lay_out(table: Table, series: Sequence[str]) -> Layout:
         if labels is None:
             values = {name: table.require(name) for name in series}
     shared = [] if options.time else [labels, table.find(options.value or "value")]
-    time = time_columns(table, [*values.values(), *(index for index in shared if index is not None)])
+    time = time_columns(table, [*values.values(), *(index for index in (*shared, options.place) if index is not None)])
     if labels is not None and not options.count_by:
-        numeric = [i for i in filled if i not in (*time, labels, *filters) and _mostly(table.examples(i), is_number)]
+        numeric = [i for i in filled if i not in (*time, labels, options.place, *filters) and holds_numbers(table, i)]
         if not options.value and table.find("value") is None and len(numeric) != 1:
             raise InputError(
                 f"it is not clear which column holds the values. Name it with {options.key('value')}.", table.place
@@ -195,6 +203,7 @@ def lay_out(table: Table, series: Sequence[str]) -> Layout:
     if not time and (labels is not None or options.count_by):
         raise InputError(f"there is no column of times. Add one, and name it with {options.key('time')}.", table.place)
     roles = {"times": time, "values": dict.fromkeys(values.values()), "rows": filters, "series": [labels]}
+    roles["places"] = [options.place]
     return Layout(time, values, labels, [_what_was_taken(table, roles, filled)])
 
 

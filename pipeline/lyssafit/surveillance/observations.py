@@ -34,6 +34,7 @@ class Column:
     """What a column must hold: `count`, `positive` or `number`; and whether it is a total over its row's period.
 
     With `parts`, it is the sum of those columns of the table. A value may be known only to lie `below` a limit.
+    A `partial` column is one place's, and may cover only some of the table's times, or none.
     """
 
     kind: str = "number"
@@ -41,6 +42,7 @@ class Column:
     observed: bool = True
     parts: tuple[str, ...] = ()
     below: float | None = None
+    partial: bool = False
 
 
 def stand_in(limits: Array | float, counts: Array | bool) -> Array:

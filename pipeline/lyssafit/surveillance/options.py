@@ -22,7 +22,7 @@ _NOWHERE = Node(None, "`data`", Place("the study"))
 class Options:
     """None leaves a choice to the reader. `header` is the header's row number, or 0 if there is none.
 
-    In a first fit, messages name `flags` in place of keys.
+    In a first fit, messages name `flags` in place of keys. `place` is the index of a column of places.
     """
 
     node: Node = _NOWHERE
@@ -48,6 +48,7 @@ class Options:
     absent: str | None = None
     hidden: str | None = None
     flags: bool = False
+    place: int | None = None
 
     def key(self, name: str) -> str:
         """How a message names one of these keys."""

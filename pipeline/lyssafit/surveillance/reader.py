@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,8 +16,9 @@ from lyssafit.surveillance import periods as timing
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.dates import is_date, read_date
-from lyssafit.surveillance.entries import Entries, fill_absent, gather, places_in, rows_of
+from lyssafit.surveillance.entries import Entries, by_place, fill_absent, gather, places_in, rows_of
 from lyssafit.surveillance.layout import MERGED, is_crossed, lay_out, uncrossed
+from lyssafit.surveillance.names import names_a_total, one_spelling
 from lyssafit.surveillance.numbers import read_numbers
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods
 from lyssafit.surveillance.options import Options
@@ -33,26 +34,32 @@ def read_observations(
     path: Path, options: Options, wanted: Mapping[str, Column], unit: str, clock: Clock | None = None
 ) -> Observations:
     """`clock` is that of the study's main table, when this is a second one."""
+    parts = in_parts(wanted)
+    table = open_table(path, options, expected_names(options, parts))
+    if is_crossed(table) and not options.count_by:
+        table = uncrossed(table, list(parts))
+    return added_up(read_table(table, parts, unit, clock)[0], wanted, table)
+
+
+def in_parts(wanted: Mapping[str, Column]) -> dict[str, Column]:
+    """The table's own columns, of which some series are sums."""
     parts = {name: column for name, column in wanted.items() if not column.parts}
     for column in wanted.values():
         kind = "number" if column.kind == "positive" else column.kind
         parts = dict.fromkeys(column.parts, replace(column, kind=kind, parts=(), below=None)) | parts
-    table = open_table(
-        path, options, [*parts, *options.time, *options.where, *filter(None, [options.series, options.value])]
-    )
-    if is_crossed(table) and not options.count_by:
-        table = uncrossed(table, list(parts))
-    try:
-        found = _observations(table, parts, unit, clock, False)
-    except InputError:
-        # Rows outside the window still show the order of dates and the period, so they go only if they are at fault.
-        if clock is not None or options.cumulative or not (options.node["start"].given or options.node["end"].given):
-            raise
-        found = _observations(table, parts, unit, clock, True)
+    return parts
+
+
+def expected_names(options: Options, columns: Iterable[str]) -> list[str]:
+    return [*columns, *options.time, *options.where, *filter(None, [options.series, options.value])]
+
+
+def added_up(found: Observations, wanted: Mapping[str, Column], table: Table) -> Observations:
     columns = {name: sum(found.columns[part] for part in one.parts or [name]) for name, one in wanted.items()}
     for name, column in wanted.items():
         if column.parts and (
-            np.isnan(columns[name]).all() or (column.kind == "positive" and np.any(columns[name] <= 0))
+            (np.isnan(columns[name]).all() and not column.partial)
+            or (column.kind == "positive" and np.any(columns[name] <= 0))
         ):
             raise InputError(
                 f"{listed(column.parts)} give {quoted(name)} no sum, or none above zero. Check them.", table.place
@@ -60,11 +67,27 @@ def read_observations(
     return replace(found, columns={name: np.asarray(values) for name, values in columns.items()})
 
 
+def read_table(
+    table: Table, wanted: Mapping[str, Column], unit: str, clock: Clock | None
+) -> tuple[Observations, Entries]:
+    """If the table has a column of places, each wanted column comes once for each place, named by `in_place`."""
+    options = table.options
+    try:
+        return _observations(table, wanted, unit, clock, False)
+    except InputError:
+        # Rows outside the window still show the order of dates and the period, so they go only if they are at fault.
+        if clock is not None or options.cumulative or not (options.node["start"].given or options.node["end"].given):
+            raise
+        return _observations(table, wanted, unit, clock, True)
+
+
 def _observations(
     table: Table, wanted: Mapping[str, Column], unit: str, clock: Clock | None, windowed: bool
-) -> Observations:
+) -> tuple[Observations, Entries]:
     options, notes, warnings = table.options, list(table.source.notes), list[str]()
-    rows = _read_rows(table, wanted, unit, windowed, notes, warnings)
+    rows = _read_rows(table, wanted, unit, clock, windowed, notes, warnings)
+    if rows.places is not None:
+        rows, wanted = by_place(rows, wanted)
     if clock is not None and (clock.calendar is None) != (rows.span is None):
         raise InputError(
             "one table has dates, and the other has numbers for times. Give both the same kind.", table.place
@@ -90,20 +113,22 @@ def _observations(
         columns[name] = from_cumulative(
             name, columns[name], periods, options, notes, warnings, rows_of(rows, name, times)
         )
-        if options.absent is None and wanted[name].kind == "count":
-            warnings += _may_be_zeros(
+        if options.absent is None and wanted[name].kind == "count" and not wanted[name].partial:
+            warnings += may_be_zeros(
                 name, columns[name], periods, len(np.unique(rows.times[rows.owners[name]])), options
             )
     inside = _within(periods, own_clock, wanted, options, notes) if clock is None else np.ones(len(times), bool)
     for name in wanted:
         columns[name] = columns[name][inside]
+        if wanted[name].partial:
+            continue
         if np.isnan(columns[name]).all():
             raise InputError(
                 f"there are no values of {quoted(name)}. Fill them in, or check the study's keys.", table.place
             )
         if missing := int(np.isnan(columns[name]).sum()):
             notes.append(f"Missing, and not taken as zero: {missing:,} of the values of {name}.")
-    return Observations(periods[inside], columns, own_clock, notes, warnings)
+    return Observations(periods[inside], columns, own_clock, notes, warnings), rows
 
 
 def _on_grid(
@@ -127,7 +152,7 @@ def _on_grid(
     }
 
 
-def _may_be_zeros(name: str, values: Array, periods: Periods, rows: int, options: Options) -> list[str]:
+def may_be_zeros(name: str, values: Array, periods: Periods, rows: int, options: Options) -> list[str]:
     """A table of counts that was made by grouping cases has no row for a period with none."""
     count = round((periods.closes[-1] - periods.opens[0]) / np.mean(periods.closes - periods.opens))
     if count <= rows or not 0 < np.nanmin(values, initial=np.inf) <= _SMALL_COUNT:
@@ -139,8 +164,9 @@ def _may_be_zeros(name: str, values: Array, periods: Periods, rows: int, options
 
 
 def _read_rows(
-    table: Table, wanted: Mapping[str, Column], unit: str, windowed: bool, notes: list[str], warnings: list[str]
-) -> Entries:
+    table: Table, wanted: Mapping[str, Column], unit: str, clock: Clock | None, windowed: bool, notes: list[str],
+    warnings: list[str],
+) -> Entries:  # fmt: skip
     options = table.options
     if options.count_by and (others := [name for name, column in wanted.items() if not column.total]):
         options.node["count_by"].fail(
@@ -152,14 +178,15 @@ def _read_rows(
         )
     layout = lay_out(table, list(wanted))
     filters = {name: table.require(name) for name in options.where}
-    body = table.read(
-        [*layout.time, *layout.values.values(), *filters.values(), *([] if layout.labels is None else [layout.labels])]
-    )
+    named = [index for index in (layout.labels, options.place) if index is not None]
+    body = table.read([*layout.time, *layout.values.values(), *filters.values(), *named])
     rows, value_cells = Rows(table, body), [body.columns[index] for index in dict.fromkeys(layout.values.values())]
-    if layout.time or filters:  # Otherwise a row's place is its time, and a blank row is a missing value.
+    if layout.time or filters or named:  # Otherwise a row's place is its time, and a blank row is a missing value.
         rows.drop(body.blank, "with nothing in them")
     for name, index in filters.items():
         rows.filter(body.columns[index], options.where[name], options.key("where"))
+    if options.place is not None:
+        rows.drop(body.columns[options.place].test(names_a_total), "of totals")
     if layout.time:
         time = joined([body.columns[index] for index in layout.time])
         rows.keep_timed(time, value_cells)
@@ -169,6 +196,8 @@ def _read_rows(
         rows.keep_untimed(value_cells)
     if layout.labels is not None:
         rows.filter(body.columns[layout.labels], tuple(wanted), "the observed series")
+    if options.place is not None:
+        rows.keep_placed(body.columns[options.place], warnings)
     rows.keep_shown(warnings)
     rows.finish()
     for index in {index for name, index in layout.values.items() if wanted[name].total}:
@@ -184,12 +213,16 @@ def _read_rows(
     numbers = read_numbers(
         [*plain_cells, *[time] * (bool(layout.time) and dates is None)], options, table.source.usual_decimal
     )
+    places = None if options.place is None else one_spelling(body.columns[options.place][rows.kept], notes)
     span: Span | None
     if dates is not None:
         times, span = dates.days, dates.span
         notes += dates.notes
+    elif layout.time:
+        times, span = numbers[-1], None
     else:
-        times, span = (numbers[-1], None) if layout.time else _implied_times(time, numbers[0], options, unit, notes)
+        times, span = _implied_times(time, numbers[0], options, unit, clock, notes)
+        times = times if places is None else times[pd.Series(places.codes).groupby(places.codes).cumcount()]
     labels = None if layout.labels is None else body.columns[layout.labels][rows.kept]
     owners = {
         name: np.ones(len(times), bool)
@@ -206,6 +239,7 @@ def _read_rows(
         {n: numbers[i] for n, i in at.items()},
         owners,
         rows,
+        places,
     )
 
 
@@ -214,7 +248,7 @@ def _same(name: str, text: str, exact: bool) -> bool:
 
 
 def _implied_times(
-    cells: Cells, values: Array, options: Options, unit: str, notes: list[str]
+    cells: Cells, values: Array, options: Options, unit: str, clock: Clock | None, notes: list[str]
 ) -> tuple[Array, Span | None]:
     """With no time column, the rows are consecutive periods."""
     if (
@@ -227,6 +261,11 @@ def _implied_times(
             f"the sum of the rows above. Give {options.key('last_row')}, the last line of data.",
         )
     period, start = options.period or SPANS[unit], options.node["start"]
+    if clock and clock.calendar and not start.given and isinstance(period := options.period or clock.period, Span):
+        notes.append(
+            f"The table has no times, so it was taken as consecutive periods ({period}) from {clock.label(0)}."
+        )
+        return period.after(np.array([clock.calendar.origin], "datetime64[D]"), np.arange(len(values))), period
     notes.append(f"The table has no times, so its rows were taken as consecutive periods ({period}).")
     if isinstance(period, Span) and start.given and is_date(start.text()) and options.dates != "false":
         return period.after(np.array([read_date(start)]), np.arange(len(values))), period

@@ -110,6 +110,14 @@ class Rows:
     def _drop_the_sum(self) -> None:
         self.drop(np.arange(len(self.kept)) == np.flatnonzero(self.kept)[-1], "of totals")
 
+    def keep_placed(self, places: Cells, warnings: list[str]) -> None:
+        if (nowhere := places.missing & self.kept).any():
+            warnings.append(
+                f"{nowhere.sum():,} rows name no place, the first on line {self.body.lines[np.argmax(nowhere)]}. They "
+                "were left out, so some place's counts may be too low. Fill in their places."
+            )
+        self.kept &= ~nowhere
+
     def keep_shown(self, warnings: list[str]) -> None:
         """A filter's hidden rows may be meant to go, or only be folded away."""
         options, hidden = self.table.options, np.isin(self.body.lines, list(self.table.source.hidden))

@@ -7,6 +7,7 @@ log-likelihood is ranked too, since it shows faults that no single parameter doe
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ DRAWS = 399
 FALSE_ALARM = 0.01
 LEAST_REPLICATES = 50
 _BATCH = 24
-_ATTEMPTS = 50
+ATTEMPTS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,13 @@ class Design:
     fitter: Problem
     settings: SamplerSettings
     seed: int
+
+    def replicate(self, index: int) -> Replicate:
+        return _of_one_place(self, index)
+
+
+class Replicable(Protocol):
+    def replicate(self, index: int) -> Replicate: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +67,19 @@ class Calibration:
     redrawn: int
 
 
-def _replicate(design: Design, index: int) -> Replicate:
+def _replicate(design: Replicable, index: int) -> Replicate:
+    return design.replicate(index)
+
+
+def _of_one_place(design: Design, index: int) -> Replicate:
     maker, rng = design.maker, np.random.default_rng((design.seed, index))
-    for redrawn in range(_ATTEMPTS):  # noqa: B007 - The count is used after the loop.
+    for redrawn in range(ATTEMPTS):  # noqa: B007 - The count is used after the loop.
         truth = np.array([float(unknown.prior.quantile(rng.random())) for unknown in maker.unknowns])
         exact = maker.generate(truth, rng)
         if np.isfinite(exact.means).all() and (exact.arguments > 0).all():
             break
     else:
-        return Replicate(None, False, _ATTEMPTS)
+        return Replicate(None, False, ATTEMPTS)
     problem = design.fitter.with_data(maker.predictor.draw(exact.means[0], exact.arguments[0], rng))
     try:
         draws = draw_posterior(problem, design.settings, int(rng.integers(2**32)), on_threads(1), DRAWS)
@@ -78,16 +90,18 @@ def _replicate(design: Design, index: int) -> Replicate:
     if problem.model.infected:
         quantities.setdefault("R0", reproduction(problem.model)(problem.values(sets), ("R0",))["R0"])
     quantities["log-likelihood"] = problem.log_likelihood(sets)
-    return Replicate({name: _rank(values, rng) for name, values in quantities.items()}, draws.converged, redrawn)
+    return Replicate(
+        {name: rank_of_first(values, rng) for name, values in quantities.items()}, draws.converged, redrawn
+    )
 
 
-def _rank(values: Array, rng: np.random.Generator) -> float:
+def rank_of_first(values: Array, rng: np.random.Generator) -> float:
     """Of the first value among all. Ties are broken, and the steps between ranks filled, at random."""
     return float((np.sum(values < values[0]) + rng.random() * np.sum(values == values[0])) / len(values))
 
 
 def calibrate(
-    design: Design, count: int, mapper: Mapper, progress: Progress = quiet, batch: int = _BATCH
+    design: Replicable, count: int, mapper: Mapper, progress: Progress = quiet, batch: int = _BATCH
 ) -> Calibration:
     replicates: list[Replicate] = []
     for first in range(0, count, batch):

@@ -52,8 +52,11 @@ def coverage(observed: Array, bands: dict[str, Array], lower: str, upper: str) -
     return float(np.mean((observed >= bands[lower]) & (observed <= bands[upper])))
 
 
-def check(problem: Problem, prediction: Prediction, rng: np.random.Generator) -> Checks:
-    """For a chain, each row of the `prediction` is a particle, which knows only the earlier observations."""
+def check(problem: Problem, prediction: Prediction, rng: np.random.Generator, among: int = 1) -> Checks:
+    """For a chain, each row of the `prediction` is a particle, which knows only the earlier observations.
+
+    The problem is one `among` so many places, which share the chance of a false warning.
+    """
     predictor, means, arguments = problem.predictor, prediction.means, prediction.arguments
     replicated = predictor.draw(means, arguments, rng)
     if problem.approximate:  # One-step errors are independent, whatever ties a row's predictions together.
@@ -66,7 +69,7 @@ def check(problem: Problem, prediction: Prediction, rng: np.random.Generator) ->
         for data in (problem.observed, replicated)
     )
     residuals = np.median(actual, axis=0)
-    found, level = [], _SURPRISE / len(predictor.series)
+    found, level = [], _SURPRISE / len(predictor.series) / among
     for index, series in enumerate(predictor.series):
         own = predictor.owners == index
         own_bands, observed = {name: band[own] for name, band in bands.items()}, problem.observed[own]

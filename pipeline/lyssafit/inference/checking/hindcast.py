@@ -51,8 +51,3 @@ def hindcast(
     require_some(found, particle_filter)
     kept = np.flatnonzero(found.status == SOLVED)
     return Hindcast(Filtered(*(part[kept] for part in found)), kept, failures(found.status))
-
-
-def affordable_draws(work: float, fewest: int, most: int) -> int:
-    """As many filters of this `work` as take a few seconds, within limits."""
-    return int(np.clip(2e8 / work, fewest, most))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -148,7 +149,9 @@ def fit(
     quantities += [Quantity(n, partial(_first, Formula([problem.model.derived[n]]))) for n in problem.model.shares]
     if problem.model.infected:
         quantities += [
-            Quantity(label, partial(_r0, problem.model, label)) for label in reproduction(problem.model).labels
+            Quantity(label + suffix, partial(_r0, problem.model, label, view))
+            for label in reproduction(problem.model).labels
+            for suffix, view in problem.views.items()
         ]
     scale = problem.searchable
     at_best = problem.values(scale.to_values(best.point))
@@ -219,8 +222,8 @@ def _first(formula: Formula, values: Values) -> Array:
     return formula(values)[:, 0]
 
 
-def _r0(model: Definition, label: str, values: Values) -> Array:
-    return reproduction(model)(values, (label,))[label]
+def _r0(model: Definition, label: str, view: Callable[[Values], Values], values: Values) -> Array:
+    return reproduction(model)(view(values), (label,))[label]
 
 
 def _judge(

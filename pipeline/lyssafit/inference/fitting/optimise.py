@@ -200,10 +200,7 @@ def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: M
     optima = [optimum for optimum in mapper(_steadied_search, problem, list(starts)) if optimum is not None]
     if not optima:
         if not problem.approximate:
-            stated = problem.values(np.array([unknown.start for unknown in problem.unknowns]))
-            problem.predictor.require_solution(
-                {n: np.ravel(v)[0] for n, v in stated.items()}, " at any start; at the first"
-            )
+            problem.require_solution(np.array([one.start for one in problem.unknowns]), " at any start; at the first")
         raise InputError(
             f"the data are impossible, or the model cannot be solved, at all {failed + len(starts)} starting points "
             "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."

@@ -6,7 +6,7 @@ Its particle filter gives the chain's own.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -86,14 +86,16 @@ class ChainProblem(Problem):
     null_size = 1e-7  # Derivatives come from differences here, which leave an exact null direction near 1e-10.
 
     def __init__(
-        self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown], process: ChainProcess
-    ) -> None:
-        super().__init__(predictor, observed, unknowns)
+        self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown], process: ChainProcess,
+        own: Mapping[str, float] | None = None,
+    ) -> None:  # fmt: skip
+        super().__init__(predictor, observed, unknowns, own)
+        self.own = dict(own or {})
         self.process, self.least_squares = process, False
         self.kinds = np.array([predictive_kind.py_func(kind) for kind in predictor.kinds])
 
     def with_data(self, observed: Array) -> ChainProblem:
-        return ChainProblem(self.predictor, observed, self.unknowns, self.process)
+        return ChainProblem(self.predictor, observed, self.unknowns, self.process, self.own)
 
     @cached_property
     def particle_filter(self) -> ParticleFilter:
@@ -102,7 +104,7 @@ class ChainProblem(Problem):
     @cached_property
     def _moments(self) -> MomentFilter:
         system = self.particle_filter.system
-        return MomentFilter(system, _moment_source(system, self.names), self.particle_filter.itinerary)
+        return MomentFilter(system, _moment_source(system, (*self.names, *self.own)), self.particle_filter.itinerary)
 
     def generate(self, truth: Array, rng: np.random.Generator) -> Prediction:
         return self.process.one_path(self.predictor, self.values(truth), int(rng.integers(2**32)))

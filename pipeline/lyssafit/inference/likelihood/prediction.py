@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -76,6 +76,10 @@ class Prediction:
     status: Array
 
 
+# Many places share a system, and with it the generated source.
+_system, _tangent = lru_cache(maxsize=8)(model_system), lru_cache(maxsize=8)(System.tangent)
+
+
 class Predictor:
     """Observations are ordered series by series. `rows` picks, for each series, the periods that count."""
 
@@ -128,7 +132,7 @@ class Predictor:
 
     @cached_property
     def system(self) -> System:
-        return model_system(self.model, self._outputs, self._constants)
+        return _system(self.model, tuple(self._outputs), tuple(self._constants))
 
     def derivatives(self, names: tuple[str, ...]) -> Derivatives:
         if names not in self._derivatives:
@@ -174,7 +178,7 @@ class Derivatives:
     def __init__(self, predictor: Predictor, names: Sequence[str]) -> None:
         self.predictor, self.names = predictor, tuple(names)
         moving = list(dict.fromkeys([*names, *(c.parameter for c in predictor.changes if c.source in names)]))
-        self.system = predictor.system.tangent(moving)
+        self.system = _tangent(predictor.system, tuple(moving))
         direction = dict(zip(moving, self.system.parameters[-len(moving) :], strict=True))
         self._columns = [self.system.parameters.index(direction[name]) for name in names]
         # An input that takes an estimated value takes that value's direction with it; any other input stands still.

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
+from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.density import data_constant
 from lyssafit.engine.ode.solver import Accuracy, Solver
 from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
 from lyssafit.inference.scales import Searchable, Unbounded, Unknown
 from lyssafit.model.numeric import Formula
-from lyssafit.support.arrays import Array, as_matrix
+from lyssafit.support.arrays import Array, Values, as_matrix
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,16 @@ class Problem:
     """Every method takes the unknowns' own values, a row for each set.
 
     `kinds` are the noises by which predictions are scored. A direction in which the Jacobian is below `null_size`
-    has no effect on them.
+    has no effect on them. `own` are fixed values that stand in place of the model's.
     """
 
     approximate = False
     null_size = 1e-10  # Rounding leaves an exact null direction near 1e-15.
 
-    def __init__(self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown]) -> None:
+    def __init__(
+        self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown], own: Mapping[str, float] | None = None
+    ) -> None:
+        self.fixed = {**predictor.model.values, **(own or {})}
         self.predictor, self.unknowns, self.model = predictor, tuple(unknowns), predictor.model
         self.kinds, self.given = predictor.kinds, predictor.given
         self.observed = observed = noise.censored(self.kinds, np.array(observed, dtype=float), self.given)
@@ -50,7 +54,7 @@ class Problem:
         self._table = np.append(
             len(observed), np.column_stack([*predictor.positions, self.kinds, observed, self.given, self._constants])
         )
-        self._fixed = as_matrix(self.model.values, tuple(self.model.parameters))
+        self._fixed = as_matrix(self.fixed, tuple(self.model.parameters))
         self._columns = [list(self.model.parameters).index(name) for name in self.names]
         known = set(self.model.parameters) - {*self.names, *(c.parameter for c in predictor.changes if c.source)}
         self.least_squares = not noise.is_censored(self.kinds, observed, self.given).any() and all(
@@ -69,17 +73,18 @@ class Problem:
 
     @cached_property
     def slack(self) -> Formula | None:
+        return Formula(self.risky_starts) if self.risky_starts else None
+
+    @cached_property
+    def risky_starts(self) -> list[sp.Expr]:
         """The initial values that the unknowns could make negative, each as a share of all."""
         initial, signs = self.model.compartments.values(), {sp.Symbol(n): sp.Dummy(positive=True) for n in self.names}
-        signs |= {
-            sp.Symbol(name): sp.Float(value) for name, value in self.model.values.items() if name not in self.names
-        }
-        risky = [one for one in initial if not one.xreplace(signs).is_nonnegative]
-        return Formula([one / sp.Add(*initial) for one in risky]) if risky else None
+        signs |= {sp.Symbol(name): sp.Float(value) for name, value in self.fixed.items() if name not in self.names}
+        return [one / sp.Add(*initial) for one in initial if not one.xreplace(signs).is_nonnegative]
 
     def with_data(self, observed: Array) -> Problem:
         """The same design with other observed values."""
-        return Problem(self.predictor, observed, self.unknowns)
+        return Problem(self.predictor, observed, self.unknowns, self.fixed)
 
     def accuracy(self, rtol: float) -> Accuracy:
         """A point that needs far more steps than the data have times is not worth waiting for."""
@@ -88,7 +93,18 @@ class Problem:
 
     def values(self, sets: Array) -> dict[str, float | Array]:
         """All of the model's parameter values."""
-        return {**self.model.values, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
+        return {**self.fixed, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
+
+    @property
+    def views(self) -> dict[str, Callable[[Values], Values]]:
+        """From `values` to those under which R0 is taken, by what is added to its name."""
+        return {"": dict}
+
+    def reproduction_numbers(self, values: Values) -> dict[str, Array]:
+        return reproduction(self.model)(values)
+
+    def require_solution(self, point: Array, where: str) -> None:
+        self.predictor.require_solution({n: np.ravel(one)[0] for n, one in self.values(point).items()}, where)
 
     def whole_sets(self, sets: Array) -> Array:
         """The same as a matrix, with a column for each of the model's parameters."""

@@ -37,26 +37,29 @@ class Tuned:
     size: FilterSize
 
 
-def tune(particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mapper, aim: float = VARIANCE) -> Tuned:
+def tune(
+    particle_filter: ParticleFilter, sets: Array, seed: Seed, mapper: Mapper, aim: float = VARIANCE, ahead: bool = True
+) -> Tuned:
     """From pairs of trial runs at `PAIRS` typical sets. Particles go where weights are uneven and paths are cheap.
 
     It aims at a variance of `aim`. All is then fixed, since a filter that adapted as it went would be biased.
+    Learning to look `ahead` takes a second or two, which a cheap filter does not repay.
     """
     sets, order = np.repeat(sets, 2, axis=0), particle_filter.order
     particles, lookahead = np.full(len(order), 64.0), np.zeros((len(order), 4))
     for attempt in range(8):
-        recorded = min(int(np.clip(particles.max(), 64, 512)), _MOST_TRIALS // (len(sets) * len(order)))
+        recorded = ahead * min(int(np.clip(particles.max(), 64, 512)), _MOST_TRIALS // (len(sets) * len(order)))
         trial = replace(particle_filter, lookahead=lookahead, trials=recorded)
         found = run_filters(trial, sets, streams((*seed, attempt), len(sets), WIDTH), particles, mapper)
         if not np.isin(found.status, [SOLVED, LOST]).any():
             require_some(found, particle_filter)
         demand, cost = _needs(found, particles, order)
         wanted = np.sqrt(demand / cost) * np.sum(np.sqrt(demand * cost)) / aim
-        if attempt == 0:  # The lookahead may yet spare most of them.
+        if attempt == 0 and ahead:  # The lookahead may yet spare most of them.
             wanted = np.minimum(wanted, particles * np.maximum(wanted / np.median(wanted), 1.0))
         wanted = np.ceil(np.clip(wanted * min(1.0, _MOST_WORK / (wanted @ cost)), _FEWEST, _MOST))
         settled = attempt > 0 and wanted @ cost < 4 * (particles @ cost) and np.mean(found.status == LOST) < 0.2
-        particles, lookahead = wanted, learn_lookahead(found.trials, order)
+        particles, lookahead = wanted, learn_lookahead(found.trials, order) if ahead else lookahead
         if settled:
             break
     require_some(found, particle_filter)

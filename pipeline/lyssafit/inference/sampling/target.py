@@ -56,7 +56,7 @@ class Posterior:
         self._rest = Formula([c.expression.xreplace({sp.Symbol(str(c.pivot)): sp.S.One}) for c in usable])
         self._inputs = {name: problem.names.index(name) for name in self._rest.names if name in problem.names}
         self.ignored = np.isin(problem.names, list(self._inputs))
-        self._fixed = {name: problem.model.values[name] for name in self._rest.names}
+        self._fixed = {name: problem.fixed[name] for name in self._rest.names}
 
     def _sheared(self, points: Array, sign: float) -> Array:
         if not self._pivots:

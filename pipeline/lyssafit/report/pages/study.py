@@ -16,9 +16,6 @@ from lyssafit.report.sections.summary import summary
 
 
 def write_report(path: Path, results: Contents) -> None:
-    provenance = Table(
-        "provenance", "What made this report. Hashes are SHA-256.", ["Item", "Value"], list(results.provenance.items())
-    )
     sections = [
         summary(results, results.plan.answers if results.plan else []),
         sections_fit.data_and_fit(results),
@@ -33,12 +30,19 @@ def write_report(path: Path, results: Contents) -> None:
         sections_planning.effective_r(results),
         sections_planning.planning(results),
         chance(results),
+        *closing(results),
+    ]
+    write_page(path, results.title, results.description or results.model.description, sections)
+
+
+def closing(results: Contents) -> list[Section]:
+    caption = "What made this report. Hashes are SHA-256."
+    return [
         model_section(results),
         methods(results),
         Section("Details", [Bullets(results.details, "note")] if results.details else []),
-        Section("Provenance", [provenance]),
+        Section("Provenance", [Table("provenance", caption, ["Item", "Value"], list(results.provenance.items()))]),
     ]
-    write_page(path, results.title, results.description or results.model.description, sections)
 
 
 def write_index(path: Path, about: dict[str, str]) -> None:

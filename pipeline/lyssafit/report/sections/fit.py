@@ -207,7 +207,7 @@ def convergence(results: Contents) -> Section:
     blocks: list[Block] = [Text(text, "plain" if sample.converged else "warning")]
     if correction:
         blocks.append(Text(_correction(correction)))
-    if not (correction and correction.method == WEIGHTS):  # Weighted draws have no order to show.
+    if results.unknowns and not (correction and correction.method == WEIGHTS):  # Weighted draws have no order to show.
         slowest = sorted(sample.summary[: len(results.unknowns)], key=lambda row: np.nan_to_num(row.ess_bulk))[:3]
         shape = sample.ensembles, sample.walkers, -1
         draws = {row.name: results.draws[row.name].reshape(shape) for row in slowest}

@@ -29,6 +29,9 @@ _REFERENCES = {
         "Marino, Hogue, Ray and Kirschner (2008), Journal of Theoretical Biology: global sensitivity analysis."
     ),
     "Newville et al., 2014": "Newville, Stensitzki, Allen and Ingargiola (2014), Zenodo: lmfit.",
+    "Papaspiliopoulos, Roberts and Sköld, 2007": (
+        "Papaspiliopoulos, Roberts and Sköld (2007), Statistical Science: parametrising hierarchical models."
+    ),
     "Parno and Marzouk, 2018": (
         "Parno and Marzouk (2018), SIAM/ASA Journal on Uncertainty Quantification: transport maps for MCMC."
     ),
@@ -49,6 +52,12 @@ _REFERENCES = {
     "Vehtari et al., 2021": (
         "Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), Bayesian Analysis: rank-normalised R-hat."
     ),
+}
+_MOVES = {
+    "transport": "(emcee; Foreman-Mackey et al., 2013), using proposals through a fitted transport map "
+    "(Parno and Marzouk, 2018)",
+    "emcee": "(emcee; Foreman-Mackey et al., 2013), using the stretch move",
+    "gibbs": "that moved each place and the common parameters in turn (Papaspiliopoulos, Roberts and Sköld, 2007)",
 }
 _INPUTS = {
     "column": "followed the data",
@@ -114,6 +123,7 @@ def _parameters(results: Contents) -> Table:
     words = {name: "input" for name, kind in results.inputs.items() if kind == "column"}
     words |= {name: "input" for name in results.model.parameters if " " in name}  # The times of a column's events.
     words |= {unknown.name: "estimated" for unknown in results.unknowns}
+    words |= results.varying
     rows = [
         [name, words.get(name, f"{one.value:.6g}"), one.unit, one.description]
         for name, one in results.model.parameters.items()
@@ -144,6 +154,9 @@ def _model_methods(results: Contents) -> list[str]:
         f"{f' ({model.citation})' if model.citation else ''}, {solved}."
     ]
     sentences += [f"The parameter {name} {_INPUTS[kind]}." for name, kind in results.inputs.items()]
+    for kind in dict.fromkeys(results.varying.values()):
+        names = listed(name for name, own in results.varying.items() if own == kind)
+        sentences.append(f"Between places, these were {kind}: {names}.")
     sentences += [f"Individuals also moved all at once, by {listed(model.events, 4)}."] * bool(model.events)
     if model.infected:
         sentences.append(
@@ -155,10 +168,10 @@ def _model_methods(results: Contents) -> list[str]:
 
 def _inference_methods(results: Contents) -> list[str]:
     sentences = []
-    if fit := results.fit:
+    if (fit := results.fit) and fit.parameters:
         noises = listed(dict.fromkeys(series.kind.title for series in results.series))
         sentences.append(
-            f"We fitted {plural(len(results.unknowns), 'parameter')} to "
+            f"We fitted {plural(len(fit.parameters), 'parameter')} to "
             f"{plural(fit.observations, 'synthetic observation' if results.truth else 'observation')} "
             f"with {noises} noise, by {fit.method} from {plural(fit.starts, 'start')} (lmfit; Newville et al., "
             "2014), and took 95 % intervals from the profile likelihood (Raue et al., 2009)."
@@ -167,20 +180,20 @@ def _inference_methods(results: Contents) -> list[str]:
             sentences.append("That likelihood was approximated by a moment filter (West, Harrison and Migon, 1985).")
     if sample := results.sample:
         priors = listed((f"{one.name} ~ {one.prior}" for one in results.unknowns), 8)
-        move = (
-            "proposals through a fitted transport map (Parno and Marzouk, 2018)"
-            if sample.method == "transport"
-            else "the stretch move"
-        )
         worst = sample.worst
         failure = "" if sample.converged else "; the sampler did NOT converge"
         sentences.append(
             f"Priors, truncated to each parameter's bounds, were {priors}. We sampled the posterior with "
-            f"{sample.ensembles} independent ensembles of {sample.walkers} walkers (emcee; Foreman-Mackey et "
-            f"al., 2013), using {move}, for {sample.kept_span:,} steps after warm-up. R-hat was at most "
+            f"{sample.ensembles} independent ensembles of {sample.walkers} walkers {_MOVES[sample.method]}, "
+            f"for {sample.kept_span:,} steps after warm-up. R-hat was at most "
             f"{figure(worst.r_hat, 4)}, and the bulk effective sample size at least {figure(worst.ess_bulk, 2)} "
             f"(Vehtari et al., 2021){failure}. We report medians and equal-tailed 95 % intervals."
         )
+        if results.step is not None and sample.method == "gibbs":
+            sentences.append(
+                "The likelihood was a moment filter's (West, Harrison and Migon, 1985), corrected in each place by a "
+                "regression on particle filters."
+            )
         if correction := sample.correction:
             sentences.append(
                 "The posterior was made exact by weights from a particle filter (Vihola, Helske and Franks, 2020)."

@@ -15,6 +15,7 @@ from lyssafit.report.wording.plan import lever_sentence
 from lyssafit.report.wording.propagate import TAKEN
 from lyssafit.support.errors import listed
 
+NOT_CONVERGED = Text("NOT CONVERGED. Do not act on the numbers in this report; the warnings below say why.", "warning")
 _BASIS = {
     "posterior": "",
     "least_squares": " This comes from the best fit alone.",
@@ -29,11 +30,7 @@ def missing_stages(stages: list[str]) -> list[str]:
 
 def summary(results: Contents, answers: list[str]) -> Section:
     """`answers` are sentences from the sections that not every study has."""
-    blocks: list[Block] = []
-    if not results.converged:
-        blocks.append(
-            Text("NOT CONVERGED. Do not act on the numbers in this report; the warnings below say why.", "warning")
-        )
+    blocks: list[Block] = [NOT_CONVERGED] * (not results.converged)
     if results.truth:
         blocks.append(
             Text(
@@ -48,13 +45,14 @@ def summary(results: Contents, answers: list[str]) -> Section:
     if doubts:
         blocks += [Text("Before acting on this:"), Bullets(doubts, "warning")]
     blocks += [Text(sentence) for sentence in (priors, _determined(results), _levers(results)) if sentence]
-    if warnings := [warning for warning in results.warnings if warning not in doubts]:
-        order = ", the gravest first" if len(warnings) > 1 else ""
-        blocks += [
-            Text(f"Everything above carries {plural(len(warnings), 'warning')}{order}:"),
-            Bullets(warnings, "warning"),
-        ]
-    return Section("Summary", blocks)
+    return Section("Summary", [*blocks, *warning_blocks(results, doubts)])
+
+
+def warning_blocks(results: Contents, told: list[str]) -> list[Block]:
+    if not (warnings := [warning for warning in results.warnings if warning not in told]):
+        return []
+    order = ", the gravest first" if len(warnings) > 1 else ""
+    return [Text(f"Everything above carries {plural(len(warnings), 'warning')}{order}:"), Bullets(warnings, "warning")]
 
 
 def the_answer(results: Contents) -> tuple[str, ...]:
@@ -97,7 +95,7 @@ def _r0(results: Contents) -> str:
     )
 
 
-def prior_sentences(results: Contents) -> list[str]:
+def prior_sentences(results: Contents, plain: str = "R0") -> list[str]:
     """For R0 and each route: whether it comes from the data or follows a prior, and which."""
     sample = results.sample
     if sample is None:
@@ -105,14 +103,14 @@ def prior_sentences(results: Contents) -> list[str]:
     sentences = []
     for row in sample.summary:
         name, influence = row.name, sample.prior_influence[row.name]
-        if name.split("_")[0] != "R0" or not influence.sources:
+        if name.split("_")[0] != "R0" or "[" in name or not influence.sources:
             continue
         subject = (
             f"The {name[3:]} R0, {with_interval(row)},"
             if name != "R0"
             else "The full R0"
             if results.model.routes
-            else "R0"
+            else plain
         )
         priors = f"the prior{'s' * (len(influence.sources) > 1)} on {listed(influence.sources)}"
         if influence.share > MOSTLY:

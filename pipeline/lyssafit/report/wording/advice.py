@@ -9,6 +9,8 @@ from lyssafit.report.wording.check import turn_sentence
 from lyssafit.report.wording.numbers import figure, percent, span, with_interval
 from lyssafit.uncertainty.distributions import R0Summary
 
+IMPORTS = "The counts cannot tell local spread from imports."
+
 
 def _share(value: float) -> str:
     return "under 1 %" if value < 0.01 else f"{100 * value:.0f} %"
@@ -34,7 +36,7 @@ def doubt_sentences(results: Contents) -> list[str]:
     if doubts.imports:
         lower, upper = map(_share, doubts.imports)
         sentences.append(
-            f"The counts cannot tell local spread from imports. The fit puts {lower} to {upper} of infections down to "
+            f"{IMPORTS} The fit puts {lower} to {upper} of infections down to "
             "imports, but no count says where an infection came from, and local spread that is held in check gives "
             "the same numbers. Contact tracing or sequencing could tell them apart."
         )
@@ -56,7 +58,7 @@ def doubt_sentences(results: Contents) -> list[str]:
         f"needed. Give {name} under `inputs` or `set`."
         for name in doubts.untold
     ]
-    return [*sentences, results.model.caution] if results.model.caution and results.unknowns else sentences
+    return [*sentences, results.model.caution] if results.model.caution and results.observed is not None else sentences
 
 
 def other_priors(results: Contents) -> str:

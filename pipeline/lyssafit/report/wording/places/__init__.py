@@ -1,0 +1,1 @@
+"""The wording of the stages of a study of many places."""

@@ -1,0 +1,48 @@
+"""The places from the highest R0 down, with what is known of each: places.csv."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lyssafit.inference.pooling.hierarchy import NEW, at
+from lyssafit.results.places import PlacesCheck, PlacesPlan, PlacesSample, Ranked, RankResult
+from lyssafit.results.posterior import read_draws
+from lyssafit.stages.workspace import Workspace
+from lyssafit.uncertainty.distributions import summarise_r0
+from lyssafit.uncertainty.standing import standings
+
+
+def run(work: Workspace) -> RankResult:
+    sample, check, plan = work.require(PlacesSample), work.read(PlacesCheck), work.read(PlacesPlan)
+    names = {place: name for place in (*work.places, NEW) if (name := at("R0", place)) in sample.prior_influence}
+    stored = read_draws(work.folder / "posterior.nc", list(names.values()))
+    draws = {place: stored[name] for place, name in names.items()}
+    new, first, rows = draws.pop(NEW, None), work.study.series[0], []
+    standing, regression = standings(draws) if draws else {}, sample.regression
+    for place, data in work.places.items():
+        checked, planned = check.places.get(place) if check else None, plan.places.get(place) if plan else None
+        levers = planned.levers if planned else []
+        total = float(np.nansum(data.observations.columns[first.name])) if first.flows else np.nan
+        flags = {
+            "no case": total == 0,
+            "misfits": checked and checked.grave,
+            "imports may explain it": checked and checked.imports,
+            "roughly corrected": regression and place in regression.rough,
+            "not followed": any(one and place in one.lost for one in (check, plan)),
+        }
+        rows.append(
+            Ranked(
+                place,
+                total,
+                summarise_r0(draws[place]) if draws else None,
+                standing.get(place, ""),
+                checked.r_now if checked else None,
+                check.standing.get(place, "") if check else "",
+                sample.borrowed.get(place),
+                {one.name: one.needed for one in levers},
+                [one.name for one in levers if one.basis == "priors"],
+                [flag for flag, holds in flags.items() if holds],
+            )
+        )
+    rows.sort(key=lambda row: -np.nan_to_num(row.r0.median if row.r0 else row.total))
+    return RankResult(converged=sample.converged, places=rows, new=None if new is None else summarise_r0(new))

@@ -1,0 +1,105 @@
+"""The `places` key, and the entries of `estimate` and `set` that differ by place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from lyssafit.inference.pooling.hierarchy import POOLED, SEPARATE, spread_of
+from lyssafit.inference.priors import Prior, read_prior
+from lyssafit.inference.scales import Unbounded, Unknown
+from lyssafit.model.definition import NON_NEGATIVE, Definition
+from lyssafit.study.inputs import SECOND_TABLE, Input, read_arrangement, second_table
+from lyssafit.support.document import Node
+from lyssafit.support.errors import quoted
+from lyssafit.support.keys import NAMES, TEXT, VALUES, Keys, either, one_of
+from lyssafit.surveillance.place_layout import COLUMNS, ROWS, Arrangement
+
+KEYS = Keys(
+    {
+        "column": TEXT("The column that names the places"),
+        "in": one_of((COLUMNS, ROWS))("Each column is a place, or each row"),
+        "omit": NAMES("Places to leave out"),
+    }
+)
+PLACES = either(one_of((COLUMNS, ROWS)), KEYS.shape)
+_NEAR = Keys({"column": TEXT, "by_place": VALUES("A value for each place")})
+BY_PLACE = either(_NEAR.shape, SECOND_TABLE.shape)
+_REFUSED = {
+    "synthetic": "synthetic data are made for one place. Give a table under `data`; `calibrate` tests its design",
+    "published": "a paper's table is refitted for one place. Remove this",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """`spreads` has the prior on each pooled unknown's spread. `values` are the fixed ones that differ by place."""
+
+    arrangement: Arrangement
+    omit: tuple[str, ...]
+    spreads: dict[str, Prior]
+    separate: tuple[str, ...]
+    values: tuple[Input, ...]
+
+
+def by_place(root: Node) -> dict[str, Node]:
+    """The entries of `set` that give each place its own value."""
+    found = {name: node for name, node in root["set"].mapping().items() if node.is_mapping}
+    for name, node in found.items():
+        if not root["places"].value:
+            node.fail(f"{quoted(name)} is given by place, but the study has no `places`. Add them, or give one number.")
+        if root["estimate"][name].given or root["inputs"][name].given:
+            node.fail(f"{quoted(name)} is fixed by place, so it cannot be estimated or an input too. Keep one of them.")
+    return found
+
+
+def read_places(
+    root: Node, estimates: Mapping[str, Node], model: Definition, unknowns: tuple[Unknown, ...], folder: Path
+) -> Places | None:
+    """`estimates` has the entry of each unknown."""
+    node = root["places"]
+    for entry in estimates.values():
+        if entry["spread"].given and entry["vary"].text("") != POOLED:
+            entry["spread"].fail("only a pooled parameter has a spread. Add `vary: pooled`, or remove this.")
+        if entry["vary"].text("shared") != "shared" and not node.value:
+            entry["vary"].fail("a parameter can vary only between places, and the study has none. Add `places`.")
+    if not node.value:
+        return None
+    for key, reason in _REFUSED.items():
+        if root[key].value:
+            root[key].fail(f"with `places`, {reason}.")
+    if root["planning"]["backtest"].integer(0):
+        root["planning"]["backtest"].fail(
+            "there is no back-test with `places`. Remove it, or test one place with `data.where`."
+        )
+    if root["sampler"]["method"].text("") == "emcee":
+        root["sampler"]["method"].fail("many places have a sampler of their own. Remove `method`.")
+    if node.is_mapping:
+        KEYS.check(node)
+    kinds = {name: entry["vary"].choice(("shared", POOLED, SEPARATE), "shared") for name, entry in estimates.items()}
+    return Places(
+        read_arrangement(node),
+        tuple(item.text() for item in node["omit"].items()),
+        {one.name: _spread(one, estimates[one.name], model) for one in unknowns if kinds[one.name] == POOLED},
+        tuple(name for name, kind in kinds.items() if kind == SEPARATE),
+        tuple(_values(name, entry, folder) for name, entry in by_place(root).items()),
+    )
+
+
+def _spread(unknown: Unknown, entry: Node, model: Definition) -> Prior:
+    """By default, places may differ about as much as their centre is uncertain."""
+    if (name := spread_of(unknown.name)) in model.scope:
+        entry.fail(f"the spread of {quoted(unknown.name)} would be called {quoted(name)}, which is taken. Rename that.")
+    if entry["spread"].given:
+        return read_prior(entry["spread"], name, NON_NEGATIVE)
+    return Prior("normal", (0.0, float(f"{Unbounded([unknown]).as_normals()[1][0]:.3g}")), (0.0, math.inf))
+
+
+def _values(name: str, node: Node, folder: Path) -> Input:
+    if node["file"].given:
+        return second_table(name, node, folder)
+    if len(_NEAR.check(node)) != 1:
+        node.fail("values by place come from a `column`, a `file`, or a list under `by_place`. Give just one.")
+    return Input(name, "column", node, node["column"].text() if node["column"].given else None)

@@ -1,0 +1,115 @@
+"""A study's tables, read for each of its places."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from lyssafit.inference.pooling.hierarchy import NEW
+from lyssafit.model.expression import read_constant
+from lyssafit.study.inputs import BEGAN, Input, read_arrangement
+from lyssafit.study.reader import Study
+from lyssafit.support.errors import InputError, Place, listed, quoted
+from lyssafit.surveillance.names import matched, with_nearest
+from lyssafit.surveillance.observations import Clock, Column, Observations
+from lyssafit.surveillance.places import ByPlace, read_places, read_second
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceTables:
+    """One place's observations, tables of inputs and fixed values.
+
+    Its time 0 is the time `began` on the `clock` of all.
+    """
+
+    name: str
+    observations: Observations
+    inputs: dict[str, Observations]
+    values: dict[str, float]
+    began: float
+    clock: Clock
+
+
+def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple[Observations, list[PlaceTables]]:
+    """The whole table, with its clock and what was noted in reading all the tables; and each place's part."""
+    places, unit = study.places, study.model.time_unit
+    assert places is not None
+    own = {one.column: Column(observed=False) for one in places.values if one.column and not one.file}
+    main = read_places(path, study.options, places.arrangement, {**own, **wanted}, unit, places.omit)
+    if matched([NEW], main.columns):
+        raise InputError(
+            f"has a place called {quoted(NEW)}, which results use for one with no data. Rename it.", Place(str(path))
+        )
+    seconds = {one.parameter: _second(study, one, main) for one in (*study.inputs, *places.values) if one.file}
+    values = {
+        one.parameter: _values(study, one, seconds.get(one.parameter, main), list(main.columns))
+        for one in places.values
+    }
+    found, gaps, clock = [], 0, main.whole.clock
+    for place, columns in main.columns.items():
+        known = np.isfinite([columns[series.name] for series in study.series])
+        first, last = np.flatnonzero(known.any(axis=0))[[0, -1]]
+        gaps += int(np.sum(~known[:, first : last + 1]))
+        # As for one place alone: with dates and no `start`, the model starts at the first row.
+        began = (
+            float(main.whole.periods.opens[first]) if clock.calendar and not study.options.node["start"].given else 0.0
+        )
+        inputs = {one.parameter: seconds[one.parameter].of(place, began) for one in study.inputs if one.file}
+        fixed = {name: each[place] for name, each in values.items()} | (
+            {BEGAN: began} if BEGAN in study.model.parameters else {}
+        )
+        observations = main.of(place, began, slice(first, last + 1))
+        for one in (one for one in study.inputs if one.column and not one.file):
+            if np.isnan(observations.columns[str(one.column)]).all():
+                raise InputError(
+                    f"has no value of {quoted(one.column)} for {quoted(place)}. Fill some in.", Place(str(path))
+                )
+        try:
+            study.model.with_values(fixed)
+        except InputError as error:
+            raise InputError(f"in {quoted(place)}, {error.message}", study.document["set"].place) from None
+        found.append(PlaceTables(place, observations, inputs, fixed, began, clock))
+    notes = [*main.whole.notes, *(f"{name}: {note}" for name, one in seconds.items() for note in one.whole.notes)]
+    notes += [f"Missing, and not taken as zero: {gaps:,} values between a place's first and last."] * bool(gaps)
+    late, warnings = [one.name for one in found if one.began], list(main.whole.warnings)
+    if late:
+        notes.append(
+            f"The model starts at each place's own first period, which is after {clock.label(0)} in {listed(late)}."
+        )
+    if late and (study.model.depends_on_time or any(not one.from_data for one in study.model.events.values())):
+        warnings.append(
+            "The model follows the clock, and the places begin at different dates, so `t` and the times of events "
+            f"count from each place's own start. For one clock in all of them, give {study.options.key('start')}."
+        )
+    return replace(main.whole, notes=notes, warnings=warnings), found
+
+
+def _second(study: Study, source: Input, main: ByPlace) -> ByPlace:
+    assert source.file is not None
+    assert source.options is not None
+    assert study.places is not None
+    stated = read_arrangement(source.node["places"]) if source.node["places"].given else None
+    named_in, unit = study.places.arrangement.column, study.model.time_unit
+    return read_second(source.file, source.options, str(source.column), unit, main, named_in, stated)
+
+
+def _values(study: Study, source: Input, table: ByPlace, places: list[str]) -> dict[str, float]:
+    name, listed_here = source.parameter, source.node["by_place"].mapping()
+    if source.column is None:
+        pairs = matched(places, listed_here)
+        if lacking := [place for place in places if place not in pairs]:
+            spare = [one for one in listed_here if one not in pairs.values()]
+            source.node.fail(f"{quoted(name)} has no value for {with_nearest(lacking, spare)}. Give every place one.")
+        return {place: read_constant(listed_here[own], study.model.time_unit) for place, own in pairs.items()}
+    found = {
+        place: np.unique(own[np.isfinite(own)]) for place in places for own in [table.columns[place][source.column]]
+    }
+    if odd := [place for place, own in found.items() if len(own) != 1]:
+        source.node.fail(
+            f"a fixed value needs one number for each place, and {quoted(source.column)} has none or several for "
+            f"{listed(map(quoted, odd))}. If it changes through time, put {name} under `inputs`."
+        )
+    return {place: float(own[0]) for place, own in found.items()}
