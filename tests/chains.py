@@ -53,10 +53,10 @@ def _day(beta, gamma, mu, steps):
     return np.linalg.matrix_power(matrix, steps) if steps else scipy.linalg.expm(matrix)
 
 
-def master_log_likelihood(beta=0.9, gamma=0.3, mu=0.2, steps=0):
+def master_log_likelihood(beta=0.9, gamma=0.3, mu=0.2, steps=0, observed=_DAYS):
     _, infected, died = np.transpose(_STATES)
     chances, days = 1.0 * (np.arange(len(_STATES)) == _AT[SIZE - 2, 2, 0]), {}
-    for deaths, ill, cut in _DAYS:
+    for deaths, ill, cut in observed:
         if cut not in days:
             days[cut] = _day(cut * beta, gamma, mu, steps)
         chances = chances @ days[cut]

@@ -159,7 +159,7 @@ def fits(results: Contents) -> Section:
         }
         shown = [place for place in order if place in tables][:most]
         for first in range(0, len(shown), _ON_A_PAGE):
-            caption = f"{series.name} {results.units[series.name]}".strip() + (
+            caption = f"Each place's {series.name} {results.units[series.name]}".strip() + (
                 ", in the order of the ranking. Dots are observed, blue is the fit's median and 95 % band, and "
                 "orange the forecast with no change. Each panel has its own scales."
             )

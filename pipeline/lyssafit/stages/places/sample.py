@@ -113,7 +113,7 @@ def _from_the_rest(
 ) -> tuple[Array, dict[str, float]]:
     """R0 in a new place, which has the middle fixed values; and each place's pooling factor (Gelman and Pardoe, 2006).
 
-    That is the variance of its log R0 around the centres', as a share of what it would be with no data of its own.
+    That is the variance of its log R0's standard score among the places, which would be 1 with no data of its own.
     """
     hierarchy, (common, local) = problem.hierarchy, found.flat
     names, pooled = [one.name for one in hierarchy.unknowns], hierarchy.sizes[1]
@@ -122,13 +122,14 @@ def _from_the_rest(
         sets = hierarchy.values(hierarchy.points(common, own[:, None]))[:, 0]
         return reproduction(problem.model)(fixed | dict(zip(names, sets.T, strict=True)), ("R0",))["R0"]
 
-    fresh, borrowed = hierarchy.redrawn(common, local, rng), dict[str, float]()
+    (_, centres, spreads), borrowed = hierarchy.parts(common), dict[str, float]()
     for index, (place, part) in enumerate(problem.parts.items()):
-        centre = np.log(r0(part.fixed, np.column_stack([hierarchy.parts(common)[1], local[:, index, pooled:]])))
-        left, whole = (
-            np.nanvar(np.log(own) - centre) for own in (numbers[at("R0", place)], r0(part.fixed, fresh[:, index]))
+        centre, *steps = (
+            np.log(r0(part.fixed, np.column_stack([centres + way * spreads, local[:, index, pooled:]])))
+            for way in np.eye(pooled + 1, pooled, -1)
         )
-        borrowed |= {place: min(float(left / whole), 1.0)} if whole > 1e-20 else {}
+        if np.nanmax(sds := np.linalg.norm(steps - centre, axis=0)) > 1e-10:
+            borrowed[place] = min(float(np.nanvar((np.log(numbers[at("R0", place)]) - centre) / sds)), 1.0)
     middle = {name: float(np.median([part.fixed[name] for part in problem.parts.values()])) for name in problem.fixed}
     unseen = replace(hierarchy, places=(NEW,)).draw(len(common), rng)[1]
     return r0(middle, hierarchy.redrawn(common, unseen, rng)[:, 0]), borrowed

@@ -1,0 +1,191 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import softmax
+
+from helpers import write_study
+from lyssafit import InputError, compare, load_results, load_study
+from lyssafit.cli import main
+from lyssafit.surveillance.maps import read_map
+
+HOSTILE = "=1+1</td><script>$a/b"
+MODEL = """\
+time_unit: month
+compartments: {I: 2}
+infected: [I]
+parameters: {beta: 0.8, iota: 1, immune: {value: 0, bounds: [0, 1]}}
+flows:
+  infection: {to: I, rate: beta * (1 - immune) * I, role: infection}
+  import: {to: I, rate: iota, role: import}
+  death: {from: I, rate: I}
+defaults:
+  observe: {flow: death, noise: poisson}
+  estimate:
+    beta: lognormal(0, 0.3)
+  planning:
+    forecast: 3
+    levers: {immune: [0, 1]}
+    scenarios: {half: {set: {immune: 0.5}}}
+"""
+BETAS = {"Wa": 1.2, "Bongo": 1.0, "Tamale": 0.95, HOSTILE: 0.9, "Late": 1.05, "Empty": 0.0, "Wild": 1.0}
+
+
+def deaths(beta, months):
+    growth = beta - 1 + 1e-6
+    times = np.arange(months + 1)
+    return np.diff((2 + 1 / growth) * np.expm1(growth * times) / growth - times / growth)
+
+
+def table_of(betas):
+    rng, months = np.random.default_rng(0), pd.period_range("2020-01", periods=14, freq="M")
+    parts = [
+        pd.DataFrame({"district": p, "month": months, "cases": rng.poisson(deaths(b, 14))}) for p, b in betas.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def square(name, x):
+    ring = [[x, 0], [x + 1, 0], [x + 1, 1], [x, 1], [x, 0]]
+    return {
+        "type": "Feature",
+        "properties": {"code": x, "NAME": name},
+        "geometry": {"type": "Polygon", "coordinates": [ring]},
+    }
+
+
+def first_fit(folder, table, *flags):
+    table.to_csv(folder / "cases.csv", index=False)
+    (folder / "model.yaml").write_text(MODEL)
+    arguments = ["run", "--data", folder / "cases.csv", "--model", folder / "model.yaml", "--by", "district", *flags]
+    assert main(list(map(str, [*arguments, "--out", folder / "out"]))) == 0
+    return load_results(folder / "out")
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder, table = tmp_path_factory.mktemp("places"), table_of(BETAS)
+    table.loc[table["district"] == "Empty", "cases"] = 0
+    table.loc[table["district"] == "Wild", "cases"] = [0, 30] * 7
+    table = table[(table["district"] != "Late") | (table["month"] < "2021-01")]
+    names = ["Wa", "BONGO", "Tamalé", HOSTILE, "Late", "Empty", "Wild"]
+    (folder / "map.json").write_text(
+        json.dumps({"type": "FeatureCollection", "features": list(map(square, names, range(7)))})
+    )
+    return first_fit(folder, table, "--map", folder / "map.json")
+
+
+def test_places_are_ranked_and_those_in_trouble_are_named(results):
+    ranked, page = results.table("places").set_index("place"), results.report.read_text(encoding="utf-8")
+    assert list(ranked.index[[0, -1]]) == ["Wa", "Empty"]
+    assert list(ranked.loc[["Wa", "Empty"], "r0_standing"]) == ["above", "below"]
+    assert "misfits" in ranked.loc["Wild", "flags"]
+    assert "no case" in ranked.loc["Empty", "flags"]
+    assert "misfits" not in " ".join(ranked["flags"].drop(["Wild", "Empty"]).fillna(""))
+    assert "No case was counted in Empty." in page
+    assert page.index("<img") < page.index("middle place")
+
+
+def test_a_misfit_and_an_empty_place_leave_the_others_as_their_own_data_have_them(results):
+    grid, counts = np.linspace(0.7, 1.4, 1400), table_of(BETAS).groupby("district")["cases"]
+    for place in ("Wa", "Bongo", "Tamale"):
+        logs = [stats.poisson.logpmf(counts.get_group(place), deaths(beta, 14)).sum() for beta in grid]
+        found = results.summary.loc[f"R0[{place}]"]
+        assert found["mean"] == pytest.approx(softmax(logs) @ grid, abs=0.25 * found["sd"])
+
+
+def test_a_new_place_is_less_certain_than_any_that_has_cases(results):
+    sds = results.summary["sd"]
+    assert sds["R0[new place]"] > 3 * sds["R0[Bongo]"]
+    assert {"beta", "beta_spread", "beta[Bongo]", "R0[Bongo]"} < set(results.posterior["posterior"].data_vars)
+
+
+def test_totals_add_the_places_up_and_carry_on_one_that_ends_early(results):
+    forecast = results.table("forecast").query("scenario == 'No change'")
+    assert forecast.groupby("place").size()[["Late", "Wa", "Total"]].tolist() == [5, 3, 3]
+    last = forecast[forecast["when"] == "2021-05-01"].set_index("place")["q50"]
+    assert last["Total"] == pytest.approx(last.drop("Total").sum(), rel=0.03)
+    averted = results.table("scenarios").set_index("place")["averted"]
+    assert averted["Total"] == pytest.approx(averted.drop("Total").sum(), rel=0.03)
+
+
+def test_the_lever_for_all_places_is_that_of_the_worst(results):
+    needed = json.loads((results.folder / "metrics.json").read_text())["immune_needed"]
+    assert needed == pytest.approx(1 - 1 / results.summary.loc["R0[Wa]", "q95"], abs=0.003)
+
+
+def test_the_map_names_what_it_lacks_and_names_stay_text(results):
+    page = results.report.read_text(encoding="utf-8")
+    assert 'Not on the map: "Tamale" (nearest: "Tamalé")' in page.replace("&#34;", '"')
+    assert (results.folder / "figures/map.png").is_file()
+    assert "<script>$" not in page
+    assert "\n'=1+1" in (results.folder / "places.csv").read_text()
+
+
+def test_shared_places_take_the_plain_sampler_and_lose_to_pooled_ones(results, tmp_path):
+    study = re.sub(r"\n +vary: pooled", "", (results.folder / "study.yaml").read_text())
+    (path := results.folder / "shared.yaml").write_text(study + "fit: {starts: 2}\nsampler: {starts: 2}\n")
+    shared = load_study(path).run(out=tmp_path)
+    assert shared.estimates.index.tolist() == ["beta"]
+    assert "the same R0" in shared.report.read_text(encoding="utf-8")
+    with pytest.warns(UserWarning, match="checks|unreliable"):
+        ranking = compare(shared, results)
+    assert ranking["fit"][0] == str(results.folder)
+
+
+def test_the_log_likelihood_is_the_sum_of_the_places(tmp_path):
+    head = "model: model.yaml\nobserve: {cases: {flow: death, noise: poisson}}\ndata: {file: data.csv"
+    data = table_of({"A": 1.1, "B": 0.9}).to_csv(index=False)
+
+    def value(rest):
+        return load_study(write_study(tmp_path, head + rest, MODEL, data)).log_likelihood()["log_likelihood"]
+
+    alone = value(", where: {district: A}}\nset: {iota: 2}") + value(", where: {district: B}}\nset: {iota: 3}")
+    assert value("}\nplaces: {column: district}\nset: {iota: {by_place: {A: 2, B: 3}}}") == pytest.approx(alone)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        ("[1, 2]", "is not GeoJSON"),
+        ("[" * 100_000, "is not GeoJSON"),
+        (json.dumps(square("Wa", float("nan"))), "is not GeoJSON"),
+        (json.dumps(square("Waa", 0)), 'named like a place, such as "Wa" .nearest: "Waa"'),
+    ],
+    ids=range(4),
+)
+def test_a_bad_map_is_refused(tmp_path, content, said):
+    (tmp_path / "map.json").write_text(content)
+    with pytest.raises(InputError, match=said):
+        read_map(tmp_path / "map.json", ["Wa"])
+
+
+@pytest.mark.long
+def test_a_hundred_places_give_a_report_under_5_megabytes(tmp_path):
+    betas = {f"District {index}": beta for index, beta in enumerate(np.random.default_rng(1).normal(1, 0.08, 100))}
+    results = first_fit(tmp_path, table_of(betas))
+    found = results.table("places").set_index("place").loc[list(betas)]
+    assert results.report.stat().st_size < 5e6
+    assert np.mean((found["r0_lower"] < list(betas.values())) & (found["r0_upper"] > list(betas.values()))) > 0.85
+
+
+@pytest.mark.long
+def test_the_seven_outbreaks_run_from_one_command(tmp_path, reference, lyssafit):
+    published = {
+        "Memphis": 1.69,
+        "Mexico": 1.68,
+        "Java": 1.49,
+        "centralNY": 1.32,
+        "Peru": 1.19,
+        "Israel": 1.12,
+        "Perak": 1.12,
+    }
+    result = lyssafit("run", "--data", reference / "outbreaks/monthly.csv", "--by", "columns", "--out", tmp_path)
+    found = load_results(tmp_path).table("places").set_index("place").loc[list(published)]
+    assert result.status == 0
+    assert ((found["r0_lower"] < list(published.values())) & (found["r0_upper"] > list(published.values()))).all()
+    assert (found["immune_needed"] > 0.2).all()
+    assert "leaves an error of" in result.err
