@@ -57,9 +57,15 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/synthesize.py
-        - pipeline/lyssafit/results
+        - pipeline/lyssafit/results/base.py
+        - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/posterior.py
+        - pipeline/lyssafit/results/store.py
+        - pipeline/lyssafit/results/uncertainty.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/synthesize.py
@@ -87,10 +93,16 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/fit.py
-        - pipeline/lyssafit/results
+        - pipeline/lyssafit/results/base.py
+        - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/posterior.py
+        - pipeline/lyssafit/results/store.py
+        - pipeline/lyssafit/results/uncertainty.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/fit.py
         - pipeline/lyssafit/stages/runner.py
@@ -118,9 +130,15 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/published.py
-        - pipeline/lyssafit/results
+        - pipeline/lyssafit/results/base.py
+        - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/posterior.py
+        - pipeline/lyssafit/results/store.py
+        - pipeline/lyssafit/results/uncertainty.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/published.py
         - pipeline/lyssafit/stages/runner.py
@@ -148,6 +166,8 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/sample.py
@@ -184,7 +204,11 @@ stages:
         - pipeline/lyssafit/report/wording/check.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/numbers.py
-        - pipeline/lyssafit/results
+        - pipeline/lyssafit/results/base.py
+        - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/posterior.py
+        - pipeline/lyssafit/results/store.py
+        - pipeline/lyssafit/results/uncertainty.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/check.py
         - pipeline/lyssafit/stages/runner.py
@@ -216,12 +240,15 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning
+        - pipeline/lyssafit/report/wording/campaigns.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/numbers.py
         - pipeline/lyssafit/report/wording/plan.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/backtest.py
+        - pipeline/lyssafit/stages/campaigns.py
         - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/freedom.py
         - pipeline/lyssafit/stages/outlook.py
         - pipeline/lyssafit/stages/plan.py
         - pipeline/lyssafit/stages/runner.py
@@ -234,6 +261,7 @@ stages:
         - ${item.folder}/plan.json: {persist: true}
         - ${item.folder}/forecast.csv: {persist: true}
         - ${item.folder}/scenarios.csv: {persist: true}
+        - ${item.folder}/campaigns.csv: {persist: true}
   sensitivity:
     foreach:
       charles: {folder: fits/charles}
@@ -250,12 +278,18 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/plots/sensitivity.py
         - pipeline/lyssafit/report/plots/style.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/sensitivity.py
-        - pipeline/lyssafit/results
+        - pipeline/lyssafit/results/base.py
+        - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/posterior.py
+        - pipeline/lyssafit/results/store.py
+        - pipeline/lyssafit/results/uncertainty.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/sensitivity.py
@@ -288,10 +322,16 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/propagate.py
-        - pipeline/lyssafit/results
+        - pipeline/lyssafit/results/base.py
+        - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/posterior.py
+        - pipeline/lyssafit/results/store.py
+        - pipeline/lyssafit/results/uncertainty.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/propagate.py
         - pipeline/lyssafit/stages/runner.py
@@ -316,9 +356,15 @@ stages:
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
+        - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/chance.py
-        - pipeline/lyssafit/results
+        - pipeline/lyssafit/results/base.py
+        - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/posterior.py
+        - pipeline/lyssafit/results/store.py
+        - pipeline/lyssafit/results/uncertainty.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/chance.py
         - pipeline/lyssafit/stages/runner.py

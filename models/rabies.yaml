@@ -27,7 +27,16 @@ parameters:
   C0: {value: 3, unit: dogs/month, description: "Counted cases at the start, for every 50,000 dogs"}
   history: {value: 0.2, description: Cases before the data as a share of those at the start}
 
+  # People, after the WHO Rabies Modelling Consortium (2019). The three shares of care are East Africa's.
+  bites: {value: 0.38, description: People bitten by a rabid dog}
+  fatality: {value: 0.166, bounds: [0, 1], description: Risk of death if bitten and not treated}
+  seek: {value: 0.66, bounds: [0, 1], description: Share of the bitten who seek treatment}
+  receive: {value: 0.543, bounds: [0, 1], description: Share of those seeking treatment who receive it}
+  complete: {value: 0.413, bounds: [0, 1], description: Share of the treated who complete the course}
+  bites_recorded: {value: 1, bounds: [0, 1], description: Share of bites by rabid dogs that are recorded}
+  deaths_recorded: {value: 1, bounds: [0, 1], description: Share of human deaths that are recorded}
 derived:
+  risk: fatality * (1 - seek * receive * (1 - (1 - complete) * 0.014 - complete / 474))  # Of death, for one bitten.
   size: dogs / 50000
   recent: detection * w * D / size  # On the scale of the data, so that one prior suits any detection.
 
@@ -53,7 +62,53 @@ defaults:
     C0: lognormal(log(3), 2.5)
     history: lognormal(log(0.2), 1.2)
     k: lognormal(log(10), 1)
+  series:
+    exposures:
+      observe: {flow: onset, scale: bites * bites_recorded, noise: negative_binomial, dispersion: k_exposures}
+      estimate:
+        bites: lognormal(log(0.38), 0.2)
+        k_exposures: lognormal(log(10), 1)
+    deaths:
+      observe: {flow: onset, scale: bites * risk * deaths_recorded, noise: negative_binomial, dispersion: k_deaths}
+      estimate:
+        k_deaths: lognormal(log(10), 1)
+      with_others:
+        seek: beta(6.6, 3.4)
+        receive: beta(5.43, 4.57)
   vary: {beta: pooled, iota: pooled, check: pooled, k: pooled, C0: separate, history: separate}
   planning:
     forecast: 12
     levers: {immune: [0, 1]}
+    campaigns:
+      lever: immune
+      flow: onset
+      population: dogs
+      births: 0.5 / 1 year  # Rajeev, Metcalf and Hampson (2020), as is the waning.
+      waning: 0.33 / 1 year
+      kind: top_up
+      coverage: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+      every: [6, 12, 24]
+      horizon: 10 years
+      worst_year: lognormal(log(0.01), 0.5)
+      ceiling: 0.05
+      names: {cases: rabid dogs, hosts: dogs}
+      note: The coverage must be reached in every village, since gaps let rabies persist. The usual target of 70 % leaves room for that.
+      measure:
+        population: count the dogs
+        beta: trace whom rabid dogs bit
+        detection: trace contacts in a few villages
+        iota: sequence the virus
+        bites: interview bite patients
+        seek: survey households
+        receive: check clinics' records
+    people:
+      exposures: bites
+      treated: bites * seek * receive
+      deaths: bites * risk
+      years: 48.5
+      bites: lognormal(log(0.38), 0.2)
+      fatality: normal(0.166, 0.018)
+      seek: beta(6.6, 3.4)
+      receive: beta(5.43, 4.57)
+      complete: beta(4.13, 5.87)
+    costs: {currency: US$, dose: 2.45, treatment: 17.40, discount: 0.03}

@@ -1,13 +1,17 @@
 """Small models and studies that many tests share."""
 
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
 from scipy import stats
 
 from lyssafit import load_model
@@ -106,6 +110,29 @@ def dvc(folder, *arguments):
     return subprocess.run(
         [sys.executable, "-m", "dvc", *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )
+
+
+@contextmanager
+def browser_page(path):
+    """At a phone's width. Leaving it checks that the page raised no error and asked for nothing."""
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = os.environ.get("LYSSAFIT_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        pytest.skip("put Chromium on PATH, or name it in LYSSAFIT_CHROMIUM")
+    errors, requests = [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=program, args=["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+        page = browser.new_page(viewport={"width": 390, "height": 800})
+        page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+        page.on("pageerror", errors.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(path.as_uri())
+        yield page
+        browser.close()
+    assert errors == []
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
 
 
 def assert_follows(counts, chances):

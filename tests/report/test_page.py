@@ -1,11 +1,7 @@
-import os
-import shutil
-
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
-from helpers import ROOT, SEIR, SEIR_STUDY, builtin, write_study
+from helpers import ROOT, SEIR, SEIR_STUDY, browser_page, builtin, write_study
 from lyssafit import load_study
 from lyssafit.report.contents import Contents
 from lyssafit.report.sections.planning import effective_r
@@ -34,24 +30,7 @@ def results(tmp_path_factory):
 
 
 def test_a_browser_finds_no_error_no_request_and_no_sideways_scrolling(results):
-    browser_path = (
-        os.environ.get("LYSSAFIT_CHROMIUM")
-        or shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if browser_path is None:
-        pytest.skip("put Chromium on PATH, or name it in LYSSAFIT_CHROMIUM")
-    errors, requests = [], []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=browser_path, args=["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-        page = browser.new_page(viewport={"width": 390, "height": 800})
-        page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
-        page.on("pageerror", errors.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(results.report.as_uri())
+    with browser_page(results.report) as page:
         assert page.locator("h1").inner_text().replace("\N{NO-BREAK SPACE}", " ") == HOSTILE
         assert page.locator("h2").all_inner_texts() == SECTIONS
         assert page.locator("script").count() == 0
@@ -59,9 +38,6 @@ def test_a_browser_finds_no_error_no_request_and_no_sideways_scrolling(results):
             "document.images.length > 10 && [...document.images].every(image => image.naturalWidth > 0)"
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
-        browser.close()
-    assert errors == []
-    assert [url for url in requests if not url.startswith("data:")] == [results.report.as_uri()]
 
 
 def test_users_text_stays_text_in_spreadsheets_latex_and_figures(results):

@@ -102,6 +102,11 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     group.add_argument("--count", metavar="COLUMN", help="the column of counts, or several to add up", **several)
     group.add_argument("--input", metavar="NAME=COLUMN", help="a parameter that follows a column, or a FILE", **several)
+    group.add_argument(
+        "--observe", metavar="SERIES=COLUMN", help="another of the model's series, such as deaths", **several
+    )
+    group.add_argument("--doses", metavar="COLUMN", help="the doses of past campaigns: a column, or a FILE")
+    group.add_argument("--coverage", metavar="COLUMN", help="or the share that each of them reached")
     group.add_argument("--by", metavar="COLUMN", help="the column of places; or `columns` or `rows`, if each is one")
     _map_argument(group)
     for key, shape in FLAGS.items():

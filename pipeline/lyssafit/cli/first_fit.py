@@ -18,7 +18,9 @@ DEFAULT_MODEL = "rabies"
 def with_study(arguments: Namespace) -> Namespace:
     """The arguments of an ordinary run. The draft is saved first, so that a message can point to a key in it."""
     drafting = [
-        key for key in ("model", "parameter_set", "set", "count", "input", "by", *FLAGS) if getattr(arguments, key)
+        key
+        for key in ("model", "parameter_set", "set", "count", "input", "by", "observe", "doses", "coverage", *FLAGS)
+        if getattr(arguments, key)
     ]
     if arguments.study is not None:
         if drafting:
@@ -30,7 +32,9 @@ def with_study(arguments: Namespace) -> Namespace:
     given |= {key: pairs(value, flag(key)) for key, value in given.items() if takes_pairs(key)}
     settings = {"parameter_set": arguments.parameter_set, "set": pairs(arguments.set, "--set")}
     inputs, model = pairs(arguments.input, "--input"), arguments.model or DEFAULT_MODEL
-    asked = Request(model, arguments.data, given, arguments.count, settings, inputs, arguments.by, arguments.map)
+    past = {key: value for key in ("doses", "coverage") if (value := getattr(arguments, key))}
+    more = arguments.by, arguments.map, pairs(arguments.observe, "--observe"), past
+    asked = Request(model, arguments.data, given, arguments.count, settings, inputs, *more)
     text, notes = draft_study(asked, arguments.out)
     path = arguments.out / "study.yaml"
     if path.is_file() and path.read_bytes() != text.encode():

@@ -56,7 +56,17 @@ FLOW = Keys(
     }
 )
 _VARY = named(one_of(("shared", "pooled", "separate")))("How estimates differ by place")
-DEFAULTS = Keys(dict.fromkeys(("process", "observe", "estimate", "planning"), ANY) | {"inputs": NAMES, "vary": _VARY})
+FURTHER = Keys(
+    {
+        "observe": ANY("Another series that a first fit may be given", required=True),
+        "estimate": VALUES("What is then estimated too"),
+        "with_others": VALUES("And what is, unless it is the only series"),
+    }
+)
+DEFAULTS = Keys(
+    dict.fromkeys(("process", "observe", "estimate", "planning"), ANY)
+    | {"inputs": NAMES, "vary": _VARY, "series": named(FURTHER.shape)}
+)
 KEYS = Keys(
     {
         "format": FORMAT_KEY,
@@ -129,6 +139,8 @@ def build_model(root: Node, default_name: str, folder: Path = Path()) -> Definit
     check_format(root, FORMAT)
     KEYS.check(root)
     DEFAULTS.check(root["defaults"])
+    for further in root["defaults"]["series"].mapping().values():
+        FURTHER.check(further)
     words, notes, warnings = _expanded(root, folder)
     root, parameters, compartments, scope = words.root, words.parameters, words.compartments, words.scope
     infected = tuple(dict.fromkeys(_compartment(node, compartments) for node in root["infected"].items()))

@@ -32,6 +32,14 @@ _RECENT = 24  # The observations before a start, which matter most to its state.
 class Future(Protocol):
     """`start` is the latest time up to which the data may be taken as known: the scenario's start, or their end."""
 
+    @property
+    def values(self) -> Values: ...
+
+    def fewer(self, draws: int) -> Future: ...
+
+    def runs(self, series: Series, periods: Periods, changes: Sequence[Change], count: int) -> Array:
+        """Before noise, with shape (draws, paths, periods). A chain has `count` paths. NaN for one that fails."""
+
     def predict(
         self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], start: float,
         rows: Mapping[str, Array] | None = None,
@@ -65,6 +73,12 @@ class OdeFuture:
         means = self.predict(series, periods, changes, 0.0).means
         return means.reshape(len(means), len(series), -1).sum(axis=2)
 
+    def fewer(self, draws: int) -> Future:
+        return replace(self, values=subset(self.values, slice(draws)))
+
+    def runs(self, series: Series, periods: Periods, changes: Sequence[Change], count: int) -> Array:
+        return self.predict([series], periods, changes, 0.0).means[:, None]
+
     def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
         start, some = float(periods.opens[0]), subset(self.values, slice(_ELIMINATION_PATHS))
         times = np.linspace(start, periods.closes[-1], 61)
@@ -87,12 +101,17 @@ class ChainFuture:
     mapper: Mapper
     _known: dict[Any, Hindcast] = field(default_factory=dict)
 
+    def fewer(self, draws: int) -> Future:
+        return replace(self, values=subset(self.values, slice(draws)), states=self.states[:draws], _known={})
+
     def _at(self, time: float) -> Array:
         return self.states[:, :, int(np.argmin(np.abs(self.starts - time)))]
 
-    def _paths(self, predictor: Predictor, start: float, count: int) -> Hindcast:
+    def _paths(self, predictor: Predictor, start: float, count: int, kept: Array | None = None) -> Hindcast:
         """Every call takes the same random numbers, so a scenario that changes nothing gives the same paths."""
-        paths = self.process.filter(predictor, kept=predictor.periods.closes[-1:], origin=start)
+        paths = self.process.filter(
+            predictor, kept=predictor.periods.closes[-1:] if kept is None else kept, origin=start
+        )
         known = dict(zip(self.system.states, np.moveaxis(self._at(start), 2, 0), strict=True))
         known |= dict.fromkeys(paths.system.tallies, np.zeros(self.states.shape[:2]))
         starts = np.stack([known[state] for state in paths.system.states], axis=2)[:, :: max(_STATES // count, 1)]
@@ -113,6 +132,23 @@ class ChainFuture:
         )
         status = np.where(self.system.ran_away(paths.found.states).ravel(), RUNAWAY, found.status)
         return Prediction(means, arguments, np.pad(status, (0, failed)))
+
+    def runs(self, series: Series, periods: Periods, changes: Sequence[Change], count: int) -> Array:
+        paths = self._paths(Predictor(self.system.model, [series], periods, changes), float(periods.opens[0]), count)
+        found = np.full((len(self.states), count, len(periods.opens)), np.nan)
+        found[paths.kept] = np.where(self.system.ran_away(paths.found.states), np.nan, paths.found.predicted[..., 0])
+        return found
+
+    def watched(self, predictor: Predictor, count: int) -> tuple[Array, Prediction, Array]:
+        """For paths through the predictor's periods: each one's draw, its predictions, and whether it has no
+        infection, at the start and as each period closes.
+        """
+        periods, model = predictor.periods, self.system.model
+        paths = self._paths(predictor, float(periods.opens[0]), count, np.append(periods.opens[0], periods.closes))
+        infected = paths.found.states[..., np.flatnonzero(np.isin(list(model.compartments), model.infected))].sum(
+            axis=3
+        )
+        return np.repeat(paths.kept, count), paths.prediction, infected.reshape(-1, infected.shape[2]) == 0
 
     def _scenario(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Hindcast:
         key = float(periods.opens[0]), tuple(series), periods.closes.tobytes(), tuple(changes)

@@ -12,6 +12,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.planning.doubts import Doubts
 from lyssafit.results.outcomes import Outcomes
 from lyssafit.support.arrays import Array
+from lyssafit.surveillance.calendar import SPANS
 from lyssafit.surveillance.maps import Map
 from lyssafit.surveillance.observations import Clock
 
@@ -40,6 +41,7 @@ class Contents(Outcomes):
     inputs: dict[str, str] = field(default_factory=dict)
     step: float | None = None
     map: Map | None = None
+    immunity: pd.DataFrame | None = None
     varying: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -54,7 +56,17 @@ class Contents(Outcomes):
     def time_label(self) -> str:
         return "Date" if self.clock.calendar else f"Time ({self.model.time_unit}s)"
 
+    def meaning(self, name: str) -> str:
+        """What the model file says that a parameter is; or else its name."""
+        meaning = self.model.parameters[name].description if name in self.model.parameters else ""
+        return meaning[0].lower() + meaning[1:] if meaning else name
+
+    @property
+    def period(self) -> str:
+        """A word for one of the data's."""
+        period = self.clock.period
+        return str(period) if period in SPANS.values() else self.model.time_unit if period == 1 else "period"
+
     def describe(self, name: str) -> str:
         """A parameter's name, with what it means if the model file says."""
-        meaning = self.model.parameters[name].description if name in self.model.parameters else ""
-        return f"{name} ({meaning[0].lower()}{meaning[1:]})" if meaning else name
+        return name if self.meaning(name) == name else f"{name} ({self.meaning(name)})"

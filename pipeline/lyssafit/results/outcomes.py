@@ -88,6 +88,8 @@ class ReportResult(Result):
             metrics["elpd_loo"] = found.check.loo.elpd
         for lever in found.plan.levers if found.plan else ():
             metrics[f"{lever.name}_needed"] = needed = lever.needed
+            if found.plan and lever.name == found.plan.vaccinated:
+                metrics["campaign_needed"] = lever.campaign_needed
             if lever.basis == "priors":
                 metrics[f"{lever.name}_basis"] = "priors"
             summary = summary if "lever" in summary else summary | {"lever": lever.name, "needed": needed}

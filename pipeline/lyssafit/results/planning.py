@@ -10,8 +10,10 @@ import pandas as pd
 from lyssafit.chance.frequencies import Clearing
 from lyssafit.planning.doubts import Doubts
 from lyssafit.planning.forecast import Score
+from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.scenarios import Lever
 from lyssafit.results.base import LeftOut, Result, unrecorded
+from lyssafit.results.campaigns import CampaignNeed, CampaignPlan, campaign_table
 from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.distributions import Summary
 
@@ -69,6 +71,13 @@ class LeverAnswer(Lever):
     basis: str = "posterior"
     cautious: float | None = None
     events: bool | None = None
+    campaign: CampaignNeed | None = None
+
+    @property
+    def campaign_needed(self) -> float | str:
+        if self.campaign is None:
+            return self.needed
+        return self.campaign.above if self.campaign.above <= 1 else "unreachable"
 
     @property
     def needed(self) -> float | str:
@@ -101,7 +110,8 @@ class Backtest:
 class PlanResult(Result):
     """`far` are the series and scenarios whose forecast leaves the data far behind.
 
-    `obstacle` is why the model has no Markov chain, and so no elimination.
+    `obstacle` is why the model has no Markov chain, and so no elimination. `vaccinated` is the lever that campaigns
+    raise.
     """
 
     stage = "plan"
@@ -115,6 +125,9 @@ class PlanResult(Result):
     doubts: Doubts = field(default_factory=Doubts)
     left_out: list[LeftOut] = field(default_factory=list)
     far: list[tuple[str, str]] = field(default_factory=list)
+    campaigns: CampaignPlan | None = None
+    freedom: Freedom | None = None
+    vaccinated: str | None = None
     obstacle: str | None = unrecorded()
     fit_grave: tuple[str, ...] = unrecorded(())
 
@@ -127,4 +140,9 @@ class PlanResult(Result):
             for name, own in one.series.items()
         ]  # fmt: skip
         scenarios = pd.DataFrame(rows, columns=columns.split())
-        return {"forecast.csv": self.marked(self.forecast), "scenarios.csv": self.marked(scenarios)}
+        tables = {
+            "forecast.csv": self.forecast,
+            "scenarios.csv": scenarios,
+            "campaigns.csv": campaign_table(self.campaigns),
+        }
+        return {name: self.marked(table) for name, table in tables.items()}

@@ -75,9 +75,9 @@ STAGES = {
         ("sample",),
     ),
     "plan": Stage(
-        "forecast, back-test, compare scenarios and solve for levers",
+        "forecast, back-test, compare scenarios and campaigns, and solve for levers",
         (*PROBLEM, "fit", "sampler", "planning"),
-        ("forecast.csv", "scenarios.csv"),
+        ("forecast.csv", "scenarios.csv", "campaigns.csv"),
         ("fit", "sample", "check"),
     ),
     "rank": Stage(

@@ -1,4 +1,4 @@
-"""The planning questions: forecast.csv, its back-test, scenarios.csv and the levers."""
+"""The planning questions: forecast.csv, its back-test, scenarios.csv, the levers, campaigns.csv and freedom."""
 
 from __future__ import annotations
 
@@ -14,15 +14,18 @@ from lyssafit.inference.checking.checks import BANDS, bands_of
 from lyssafit.inference.likelihood.prediction import Predictor, Series
 from lyssafit.inference.sampling.posterior import Draws
 from lyssafit.planning.doubts import Doubts, advise
-from lyssafit.planning.futures import Future, OdeFuture
+from lyssafit.planning.futures import ChainFuture, Future, OdeFuture
 from lyssafit.planning.scenarios import control_number, share_below_1, through_events, with_scenario
 from lyssafit.results.base import LeftOut, Result
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.outcomes import ranked
 from lyssafit.results.planning import BASELINE, Effect, Elimination, LeverAnswer, PlanResult, ScenarioAnswer
 from lyssafit.stages.backtest import backtest, held_out
+from lyssafit.stages.campaigns import compare_campaigns, need_of, timetable
+from lyssafit.stages.freedom import freedom, periods_ahead, silence
 from lyssafit.stages.outlook import doubts_about, future_of
 from lyssafit.stages.workspace import Workspace, solved
+from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array, Values
 from lyssafit.support.errors import listed, quoted
 from lyssafit.surveillance.observations import Periods
@@ -44,6 +47,8 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
                 f"a scenario needs its own name, and a start from {clock.label(0)} to before the forecast ends, at "
                 f"{clock.label(future.closes[-1])}. Change {quoted(name)}, or raise `planning.forecast`."
             )
+    if planning.campaigns:
+        timetable(work, planning.campaigns, end)
     if planning.backtest:
         held_out(work, planning.backtest)
     return end, future, starts
@@ -76,8 +81,19 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
     end, ahead, starts = schedule(work)
     walks = planning.levers and any(source.walk for source in work.study.inputs)
     future: Future = OdeFuture(work.study.forced, values, work.seed, work.threads)
-    if planning.forecast or walks:
-        future = future_of(work, problem, draws, [end, *starts.values()], ahead, left)
+    silent = (
+        problem.approximate and bool(work.study.document["planning"].value) and not work.place and silence(work) > 0
+    )
+    if planning.forecast or walks or planning.campaigns or silent:
+        length = work.observations.periods.closes[-1] - work.observations.periods.opens[-1]
+        furthest = max(
+            len(ahead.closes),
+            silent * periods_ahead(work),
+            int(planning.campaigns.horizon / length + 1) if planning.campaigns else 0,
+        )
+        future = future_of(
+            work, problem, draws, [end, *starts.values()], work.observations.clock.following(end, furthest), left
+        )
     forecasts = [_forecast(work, future, ahead, work.changes, end, BASELINE, drawn)] if planning.forecast else []
     scenarios = []
     for name, scenario in planning.scenarios.items():
@@ -86,6 +102,8 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, drawn))
         scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name], drawn))
     levers = _levers(work, future.walked(end) if walks else [values], end, doubts, drawn)
+    own, plan = {one.name: one for one in levers}, planning.campaigns
+    campaigns = compare_campaigns(work, plan, future, end, own[plan.lever]) if plan else None
     tested = backtest(work, planning.backtest, left) if planning.backtest else None
     forecast = pd.concat(forecasts or [pd.DataFrame(columns=["scenario", "time", "when", "series", *BANDS])])
     highest = forecast.groupby(["series", "scenario"], sort=False)["q50"].max()
@@ -95,6 +113,9 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         scenarios=scenarios,
         levers=levers,
         backtest=tested,
+        campaigns=campaigns,
+        freedom=freedom(work, future, end) if silent and isinstance(future, ChainFuture) else None,
+        vaccinated=planning.vaccination and planning.vaccination[0],
         doubts=doubts,
         fit_warnings=ranked(earlier),
         fit_grave=tuple(ranked(earlier, slight=False)),
@@ -219,4 +240,11 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, d
                 events=through_events(model, [name]) if model.events else None,
             )
         )
-    return levers
+    return [with_campaign(work, one) for one in levers]
+
+
+def with_campaign(work: Workspace, lever: LeverAnswer) -> LeverAnswer:
+    vaccination = work.study.planning.vaccination
+    if not vaccination or vaccination[0] != lever.name:
+        return lever
+    return replace(lever, campaign=need_of(lever, vaccination[1], year_in(work.study.model)))

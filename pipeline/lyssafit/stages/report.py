@@ -33,6 +33,7 @@ def run(work: Workspace) -> ReportResult:
         contents_of(work, outcomes),
         observed=_observed(work, outcomes) if work.study.unknowns else None,
         draws=work.draws() if outcomes.sample else {},
+        immunity=_immunity(work) if work.study.unknowns else None,
     )
     write_report(page := work.folder / "report.html", contents)
     return ReportResult(
@@ -79,6 +80,17 @@ def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
         step=study.process.step if study.process else None,
         inputs={source.parameter: source.kind for source in study.inputs},
     )
+
+
+def _immunity(work: Workspace) -> pd.DataFrame | None:
+    clock, end = work.observations.clock, work.observations.periods.closes[-1]
+    rows = [
+        (name, clock.label(time), first, mean)
+        for name, (shares, _) in work.past_campaigns.items()
+        for time, first, mean in zip(shares.times, shares.first, shares.mean, strict=True)
+        if 0 <= time <= end + 1e-9
+    ]
+    return pd.DataFrame(rows) if rows else None
 
 
 def _per_period(work: Workspace) -> str:

@@ -22,8 +22,10 @@ from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Seri
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.pooling.hierarchy import Hierarchy
 from lyssafit.inference.pooling.joint import JointProblem
+from lyssafit.planning.immunity import Shares
 from lyssafit.study.inputs import Input, column_changes, stepped_changes
 from lyssafit.study.observe import SD_FROM_NOISE_LEVEL
+from lyssafit.study.past_campaigns import past_shares
 from lyssafit.study.process import MOST_STEPS
 from lyssafit.study.reader import Study
 from lyssafit.study.tables import PlaceTables, read_tables
@@ -107,7 +109,7 @@ class StudyData:
             wanted[series.name] = Column(kind, bool(series.flows), parts=parts, below=series.below)
             if series.trials and series.trials.column:
                 wanted.setdefault(series.trials.column, Column("count", bool(series.flows), observed=False))
-        for source in study.inputs:
+        for source in study.sources:
             if source.column is not None and source.file is None:
                 wanted.setdefault(source.column, _INPUT)
         return wanted
@@ -151,7 +153,7 @@ class StudyData:
             return self.place.inputs
         return {
             source.parameter: self._second_table(source, self.observations.clock)
-            for source in self.study.inputs
+            for source in self.study.sources
             if source.file
         }
 
@@ -172,8 +174,11 @@ class StudyData:
                 note if len(names) == len(own) else f"In {listed(names, 4)}: {note}" for note, names in where.items()
             ]
         for source in self.study.inputs:
-            if source.column is not None:
-                table = self._input_tables.get(source.parameter, observations)
+            table = self._input_tables.get(source.parameter, observations)
+            if source.campaigns:
+                notes += [f"{source.parameter}: {note}" for note in table.notes if table is not observations]
+                notes += self.past_campaigns[source.parameter][1]
+            elif source.column is not None:
                 notes += [f"{source.parameter}: {note}" for note in table.notes if table is not observations]
                 known = table.periods[np.isfinite(table.columns[source.column])]
                 covered = known.opens[0] < 1e-9 and known.closes[-1] > observations.periods.closes[-1] - 1e-9
@@ -213,10 +218,36 @@ class StudyData:
         return table.assign(time=table["time"] + self.place.began) if self.place else table
 
     @cached_property
+    def past_campaigns(self) -> dict[str, tuple[Shares, list[str]]]:
+        """The course of each share that is derived from them, with notes on how."""
+        observations, found = self.observations, {}
+        edges = np.union1d(observations.periods.opens.clip(0), observations.periods.closes)
+        for source in (source for source in self.study.inputs if source.campaigns):
+            table = self._input_tables.get(source.parameter, observations) if source.column else None
+            found[source.parameter] = past_shares(source, table, observations.clock, edges, self._numbers(source))
+        return found
+
+    def _numbers(self, doses: Input) -> list[Change]:
+        """How many there were to vaccinate, as the changes of a parameter with no name."""
+        assert doses.campaigns is not None
+        population, model = doses.campaigns.population, self.study.model
+        followed = [one for one in self.study.sources if one is population or one.parameter == population]
+        if followed and followed[0].column is None:
+            doses.node.fail("the population for doses must be fixed, or follow a column. Give it one of those ways.")
+        if followed:
+            table = self._input_tables.get(followed[0].parameter, self.observations)
+            return [replace(one, parameter="") for one in column_changes(followed[0], model, table)]
+        if isinstance(population, str):
+            population = {**model.values, **(self.place.values if self.place else {})}[population]
+        return [Change(0.0, "", population)] if isinstance(population, float) else []
+
+    @cached_property
     def changes(self) -> list[Change]:
         changes, place = [], self.place
         for source in self.study.inputs:
-            if source.column is None:
+            if source.campaigns and not self.is_many:
+                changes += self.past_campaigns[source.parameter][0].changes(source.parameter)
+            elif source.column is None and not source.campaigns:
                 changes += stepped_changes(
                     source, *((place.clock, place.began) if place else (self.observations.clock,))
                 )
@@ -243,7 +274,9 @@ class StudyData:
     def _synthetic_changes(self) -> list[Change]:
         changes = []
         for source in self.study.inputs:
-            if source.column is None:
+            if source.campaigns:
+                source.node.fail("past campaigns belong with real data. For synthetic data, give `steps` or a `file`.")
+            elif source.column is None:
                 changes += stepped_changes(source, Clock())
             elif source.file is None:
                 source.node.fail(

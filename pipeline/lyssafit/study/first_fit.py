@@ -6,17 +6,19 @@ import io
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
+from ruamel.yaml import YAML, CommentedSeq
 
 from lyssafit.inference.pooling.hierarchy import POOLED
 from lyssafit.model.definition import Definition, members
+from lyssafit.model.expression import names_in
 from lyssafit.model.reader import builtin_models, find_model, read_model
+from lyssafit.study.observe import ARGUMENTS
 from lyssafit.support.document import Node, parse_document
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, Place, quoted, suggestion
 from lyssafit.support.files import is_file
 from lyssafit.surveillance.keys import flag
 from lyssafit.surveillance.layout import NO_TIME, find_count, is_crossed, time_columns
@@ -32,6 +34,7 @@ class Request:
     """`given` holds the `data` keys that flags supplied, and `settings` the `parameter_set` and `set`.
 
     Each of the `inputs` is a column, a file, or FILE:COLUMN. The places are found `by` a column, or by a word for how.
+    `further` has the column of each of the model's other series, and `past` that of campaigns' doses or coverage.
     """
 
     model: str
@@ -42,6 +45,8 @@ class Request:
     inputs: Mapping[str, str]
     by: str | None = None
     map: Path | None = None
+    further: Mapping[str, str] = field(default_factory=dict)
+    past: Mapping[str, str] = field(default_factory=dict)
 
 
 def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
@@ -64,15 +69,33 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         name: table.names[index] for name in usual if (index := table.find(name)) is not None and table.examples(index)
     }
     notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
-    inputs = found | {name: _source(text, table, folder) for name, text in asked.inputs.items()}
+    inputs: dict[str, Any] = found | {name: _source(text, table, folder) for name, text in asked.inputs.items()}
     followed = [column for column in inputs.values() if isinstance(column, str)]
-    places = _places(table, asked.by) if asked.by else None
-    time, counts = _placed_columns(table, places, counts, followed) if places else _columns(table, counts, followed)
+    if past := {key: _source(text, table, folder) for key, text in asked.past.items()}:
+        if not (lever := defaults["planning"]["campaigns"]["lever"]).given:
+            raise InputError(
+                f"{quoted(model.name)} has no defaults for campaigns. Write a study file.",
+                Place(flag(next(iter(past)))),
+            )
+        notes = [note for note in notes if not note.startswith(f"{lever.text()} follows")]
+        inputs[lever.text()], followed = past, [*followed, *(one for one in past.values() if isinstance(one, str))]
+    for name in (name for name in asked.further if name not in defaults["series"].mapping()):
+        raise InputError(
+            f"{quoted(model.name)} has no series {quoted(name)}. {suggestion(name, defaults['series'].mapping())}",
+            Place("--observe"),
+        )
+    places, others = _places(table, asked.by) if asked.by else None, list(asked.further.values())
+    alone, taken = bool(others and not counts), (counts or others, [*followed, *others])
+    time, counts = _placed_columns(table, places, *taken) if places else _columns(table, *taken)
     keys = {"file": _relative(asked.data, folder), **asked.given, **({"time": _one_or_all(time)} if time else {})}
-    series = {**defaults["observe"].plain(), **({"columns": list(counts)} if len(counts) > 1 else {})}
-    estimate = {
-        name: prior for name, prior in defaults["estimate"].plain().items() if name not in (*settings["set"], *inputs)
-    }
+    observe, estimate = _series(model, None if alone else counts, asked.further)
+    estimate = {name: prior for name, prior in estimate.items() if name not in (*settings["set"], *inputs)}
+    planning = defaults["planning"].plain() or {}
+    if places and planning.get("campaigns"):
+        planning = {key: one for key, one in planning.items() if key not in ("campaigns", "people", "costs")}
+        notes.append(
+            "Campaigns, lives and costs are planned for one place or for a total, so with --by they are left out."
+        )
     study = {
         "title": f"{model.name} fitted to {asked.data.name}",
         "model": asked.model if asked.model in builtin_models() else _relative(model_path, folder),
@@ -83,11 +106,30 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         "places": places,
         "map": asked.map and _relative(asked.map, folder),
         "inputs": inputs,
-        "observe": {" + ".join(counts) or "cases": series},
+        "observe": observe,
         "estimate": _varying(estimate, model) if places else estimate,
-        "planning": defaults["planning"].plain(),
+        "planning": planning,
     }
     return _HEADER + _dump({key: value for key, value in study.items() if value}), notes
+
+
+def _series(
+    model: Definition, counts: Sequence[str] | None, further: Mapping[str, str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What is observed and estimated. With no `counts`, neither is the usual series nor what only it could tell."""
+    defaults = model.document["defaults"]
+    usual, estimate = defaults["observe"].plain(), defaults["estimate"].plain()
+    if counts is None:
+        own = {name for key in ("scale", *ARGUMENTS) for name in names_in(usual.get(key, ""))}
+        observe, estimate = {}, {name: prior for name, prior in estimate.items() if name not in own}
+    else:
+        observe = {" + ".join(counts) or "cases": usual | ({"columns": list(counts)} if len(counts) > 1 else {})}
+    for name, column in further.items():
+        entry = defaults["series"][name]
+        observe[name] = entry["observe"].plain() | ({"columns": [column]} if column != name else {})
+        estimate |= entry["estimate"].plain() or {}
+        estimate |= (entry["with_others"].plain() or {}) if len(further) + (counts is not None) > 1 else {}
+    return observe, estimate
 
 
 def _source(text: str, table: Table, folder: Path) -> str | dict[str, str]:
@@ -184,9 +226,11 @@ def _dump(content: Any) -> str:
         if isinstance(value, Mapping):
             return {key: typed(entry) for key, entry in value.items()}
         if isinstance(value, list):
-            return [typed(entry) for entry in value]
-        plain = isinstance(value, str) and re.fullmatch(r"0|[1-9][0-9]{0,14}", value)
-        return int(value) if plain else value
+            (entries := CommentedSeq(map(typed, value))).fa.set_flow_style()
+            return entries
+        if isinstance(value, str) and re.fullmatch(r"(0|[1-9][0-9]{0,14})(\.[0-9]{0,3}[1-9])?", value):
+            return float(value) if "." in value else int(value)
+        return value
 
     writer, stream = YAML(), io.StringIO()
     writer.width = 4096

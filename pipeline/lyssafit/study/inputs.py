@@ -18,8 +18,10 @@ from lyssafit.model.definition import Definition, Parameter, names_of
 from lyssafit.model.events import Times
 from lyssafit.model.expression import number, read_expression
 from lyssafit.model.functions import TIME
+from lyssafit.planning.immunity import RANDOM, TOP_UP
+from lyssafit.study.past_campaigns import IMMUNITY, PastCampaigns, read_immunity, with_defaults
 from lyssafit.study.synthetic import read_times
-from lyssafit.support.document import Node
+from lyssafit.support.document import NUMBER, Node
 from lyssafit.support.errors import listed, quoted
 from lyssafit.support.keys import (
     EXPRESSION,
@@ -42,7 +44,16 @@ KINDS = Keys({"column": TEXT, "steps": VALUES, "seasonal": SEASON.shape, "piecew
 _ARRANGEMENT = either(one_of((COLUMNS, ROWS)), Keys({"column": TEXT}).shape)("Where its places are, if that is unclear")
 SECOND_TABLE = Keys({**DATA.shapes, "file": TEXT(required=True), "column": TEXT, "places": _ARRANGEMENT})
 BEGAN = "start of the place"  # After the start of the whole table, from which the seasons are counted.
-INPUT = either(TEXT, KINDS.shape, SECOND_TABLE.shape)
+_RECORD = either(TEXT, SECOND_TABLE.shape, VALUES)
+CAMPAIGNS = Keys(
+    {
+        "doses": _RECORD("A column, a second table, or a number for each time"),
+        "coverage": _RECORD("The same, as a share"),
+        "earlier": one_of(("count", "skip"))("What becomes of campaigns before the data"),
+        **IMMUNITY,
+    }
+)
+INPUT = either(TEXT, KINDS.shape, SECOND_TABLE.shape, CAMPAIGNS.shape)
 MOST_PIECES = 200
 
 
@@ -63,10 +74,57 @@ class Input:
     factor: sp.Expr = sp.S.One
     walk: Walk | None = None
     marks: str | None = None
+    campaigns: PastCampaigns | None = None
 
 
-def read_inputs(section: Node, model: Definition, folder: Path) -> tuple[Input, ...]:
-    return tuple(_input(name, node, model, folder) for name, node in section.mapping(model.parameters).items())
+def read_inputs(root: Node, model: Definition, folder: Path) -> tuple[Input, ...]:
+    return tuple(
+        _from_campaigns(name, root, model, folder)
+        if node["doses"].given or node["coverage"].given
+        else _input(name, node, model, folder)
+        for name, node in root["inputs"].mapping(model.parameters).items()
+    )
+
+
+def _from_campaigns(name: str, root: Node, model: Definition, folder: Path) -> Input:
+    """What the entry leaves unsaid of immunity is as in the campaigns to come, but for the kind."""
+    node = root["inputs"][name]
+    CAMPAIGNS.check(node)
+    if node["doses"].given and node["coverage"].given:
+        node.fail("campaigns are given by their `doses` or by their `coverage`. Remove one of the two.")
+    if model.parameters[name].bounds != (0, 1):
+        node.fail(f"campaigns give a share, and {quoted(name)} is none. Give it `bounds: [0, 1]` in the model.")
+    planned = with_defaults(root["planning"]["campaigns"], model.document["defaults"]["planning"]["campaigns"])
+    rules = with_defaults(node, replace(planned, value={k: one for k, one in planned.mapping().items() if k != "kind"}))
+    key = "doses" if node["doses"].given else "coverage"
+    record = node[key]
+    found = Input(name, "campaigns", node, None if record.is_mapping else record.text())
+    if record["file"].given:
+        found = replace(second_table(key, record, folder), parameter=name, kind="campaigns")
+    elif record.is_mapping and not record.value:
+        record.fail("there are no campaigns here. List them like `{2019-06: 0.6}`, or name a column.")
+    past = PastCampaigns(
+        read_immunity(rules, model, RANDOM if key == "doses" else TOP_UP),
+        {} if found.column else record.mapping(),
+        _population(rules["population"], found, root, model) if key == "doses" else None,
+        node["earlier"].choice(("count", "skip")) if node["earlier"].given else "",
+    )
+    return replace(found, campaigns=past)
+
+
+def _population(entry: Node, doses: Input, root: Node, model: Definition) -> float | str | Input:
+    name, own = entry.text(""), root["inputs"][doses.parameter]
+    if NUMBER.fullmatch(name):
+        return entry.number(above=0)
+    if root["set"][name].given or root["inputs"][name].given:
+        return name
+    if not (own["population"].given and doses.column):
+        told = f"Give {name} under `set` or `inputs`, or give" if name in model.parameters else "Give"
+        own.fail(
+            f"doses make a share only with the number that could be vaccinated. {told} `population`: a number, or a "
+            "column beside the doses."
+        )
+    return replace(doses, parameter=f"population for {doses.parameter}", kind="column", column=name)
 
 
 def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
@@ -217,7 +275,7 @@ def column_changes(source: Input, model: Definition, table: Observations) -> lis
     """Each value holds until the next. The first also stands for any time before it."""
     values, opens = table.columns[str(source.column)], table.periods.opens
     known = np.isfinite(values)
-    for value in (values[known].min(), values[known].max()):
+    for value in (values[known].min(), values[known].max()) if source.parameter in model.parameters else ():
         model.parameters[source.parameter].check(source.parameter, value, source.node.place)
     if source.marks:
         return [

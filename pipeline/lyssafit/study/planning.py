@@ -1,4 +1,4 @@
-"""The `planning` key: forecasts, scenarios and levers."""
+"""The `planning` key: forecasts, scenarios, levers and campaigns."""
 
 from __future__ import annotations
 
@@ -8,8 +8,11 @@ from dataclasses import dataclass, replace
 from lyssafit.engine.schedule import Change
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.reader import read_bounds
+from lyssafit.planning.immunity import TOP_UP, Immunity
 from lyssafit.planning.scenarios import through_events
+from lyssafit.study.campaigns import CAMPAIGNS, COSTS, PEOPLE, Campaigns, lever_of, merged, read_campaigns
 from lyssafit.study.inputs import read_change
+from lyssafit.study.past_campaigns import read_immunity
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
 from lyssafit.support.keys import (
@@ -31,6 +34,9 @@ PLANNING = Keys(
         "scenarios": named(SCENARIO.shape),
         "levers": named(BOUNDS)("The range to search for each lever"),
         "confidence": above(0),
+        "campaigns": CAMPAIGNS.shape("Vaccination campaigns to compare"),
+        "people": PEOPLE("How exposures, treatment and deaths follow from cases"),
+        "costs": COSTS.shape,
     }
 )
 
@@ -46,17 +52,23 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Planning:
-    """`forecast` and `backtest` count periods of the data."""
+    """`forecast` and `backtest` count periods of the data.
+
+    `vaccination` is the lever that campaigns raise, and how it falls.
+    """
 
     forecast: int
     backtest: int
     scenarios: dict[str, Scenario]
     levers: dict[str, tuple[float, float]]
     confidence: float
+    campaigns: Campaigns | None
+    vaccination: tuple[str, Immunity] | None
 
 
-def read_planning(node: Node, model: Definition) -> Planning:
-    given = PLANNING.read(node)
+def read_planning(root: Node, model: Definition) -> Planning:
+    node = root["planning"]
+    given, campaigns = PLANNING.read(node), read_campaigns(root, model)
     scenarios = {name: _scenario(entry, model) for name, entry in node["scenarios"].mapping().items()}
     levers = {}
     for name, entry in node["levers"].mapping(model.parameters).items():
@@ -75,7 +87,12 @@ def read_planning(node: Node, model: Definition) -> Planning:
     if (confidence := given.get("confidence", 0.95)) >= 1:
         node["confidence"].fail("a confidence is a probability below 1. Write it like 0.95.")
     forecast = node["forecast"].integer(12 if scenarios else 0, least=int(bool(scenarios)))
-    return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence)
+    if campaigns:
+        levers.setdefault(campaigns.lever, (0.0, 1.0))
+    usual = merged(node, model, "campaigns")
+    lever = lever_of(usual, node, model) if usual.value else None
+    vaccination = (lever, read_immunity(usual, model, TOP_UP)) if lever else None
+    return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence, campaigns, vaccination)
 
 
 def _in_events(model: Definition) -> frozenset[str]:

@@ -130,6 +130,12 @@ class Study:
         )
 
     @property
+    def sources(self) -> list[Input]:
+        """The inputs, and the columns of populations that their doses need."""
+        populations = [one.campaigns.population for one in self.inputs if one.campaigns]
+        return [*self.inputs, *(one for one in populations if isinstance(one, Input))]
+
+    @property
     def title(self) -> str:
         return self.document["title"].text(self.name)
 
@@ -145,6 +151,8 @@ class Study:
             (str(change.source) for one in self.inputs for _, change in one.steps),
             names_of(one.walk.sd for one in self.inputs if one.walk),
             _filled_in(self.document),
+            self.planning.campaigns.names if self.planning.campaigns else (),
+            _in_defaults(self.model),
         )
         idle = [name for name in self.model.document["parameters"].mapping() if name not in (*used, *self.model.shares)]
         notes = [*self.model.warnings, *[f"The model has parameters that nothing uses: {listed(idle)}."] * bool(idle)]
@@ -195,7 +203,7 @@ def build_study(root: Node, path: Path) -> Study:
     fixed = {name: read_constant(node, model.time_unit) for name, node in common.items()}
     require_same_dimension(model, common)
     model, unknowns = _with_study_parameters(root, model, fixed)
-    inputs = read_inputs(root["inputs"], model, path.parent)
+    inputs = read_inputs(root, model, path.parent)
     estimates = {one.name: root["estimate"][one.name] for one in unknowns}
     model, unknowns = with_pieces(model, unknowns, inputs)
     pieces = [(one.parameter, str(step.source)) for one in inputs if one.kind == "piecewise" for _, step in one.steps]
@@ -216,7 +224,7 @@ def build_study(root: Node, path: Path) -> Study:
             "the study has data or estimates, but nothing under `observe`. Say how the data follow from the model."
         )
     series = tuple(one.replacing(seasons(inputs)) for one in series)
-    planning = read_planning(root["planning"], model)
+    planning = read_planning(root, model)
     if root["planning"].mapping() and not unknowns:
         root["planning"].fail(
             "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`."
@@ -295,6 +303,8 @@ def _check_use(
         names_of(one.walk.sd if one.walk else one.factor for one in inputs),
         filter(None, (change.source for change in changes)),
         _filled_in(root),
+        planning.campaigns.names if planning.campaigns else (),
+        (past.population for one in inputs if (past := one.campaigns) and isinstance(past.population, str)),
     )
     for section in ("set", "estimate", "inputs"):
         for name, node in root[section].mapping().items():
@@ -302,7 +312,7 @@ def _check_use(
                 valid = [parameter for parameter in model.parameters if parameter in used]
                 node.fail(f"nothing uses the parameter {quoted(name)}. {suggestion(name, valid)}")
     for source in inputs:
-        if source.column is not None and root["estimate"][source.parameter].given:
+        if (source.column is not None or source.campaigns) and root["estimate"][source.parameter].given:
             source.node.fail(f"{quoted(source.parameter)} is both an input and estimated. Remove one of the two.")
 
 
@@ -310,6 +320,20 @@ def _filled_in(root: Node) -> set[str]:
     """The parameters whose values were taken for trials and lags."""
     entries = [series[key].value for series in root["observe"].mapping().values() for key in ("trials", "delay")]
     return {name for text in entries if isinstance(text, str) for name in names_in(text)}
+
+
+def _in_defaults(model: Definition) -> frozenset[str]:
+    """The parameters that the model keeps for further series, and for its people."""
+    defaults = model.document["defaults"]
+    people = defaults["planning"]["people"].mapping()
+    scales = [one["observe"]["scale"] for one in defaults["series"].mapping().values()]
+    names = {
+        name
+        for node in (*people.values(), *scales, defaults["observe"]["scale"])
+        if isinstance(node.value, str)
+        for name in names_in(node.value)
+    }
+    return names_of(model.scope[name] for name in names if name in model.scope)
 
 
 def _sampler(node: Node, size: int) -> SamplerSettings:

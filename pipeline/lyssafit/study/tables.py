@@ -43,7 +43,7 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
         raise InputError(
             f"has a place called {quoted(NEW)}, which results use for one with no data. Rename it.", Place(str(path))
         )
-    seconds = {one.parameter: _second(study, one, main) for one in (*study.inputs, *places.values) if one.file}
+    seconds = {one.parameter: _second(study, one, main) for one in (*study.sources, *places.values) if one.file}
     values = {
         one.parameter: _values(study, one, seconds.get(one.parameter, main), list(main.columns))
         for one in places.values
@@ -57,12 +57,12 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
         began = (
             float(main.whole.periods.opens[first]) if clock.calendar and not study.options.node["start"].given else 0.0
         )
-        inputs = {one.parameter: seconds[one.parameter].of(place, began) for one in study.inputs if one.file}
+        inputs = {one.parameter: seconds[one.parameter].of(place, began) for one in study.sources if one.file}
         fixed = {name: each[place] for name, each in values.items()} | (
             {BEGAN: began} if BEGAN in study.model.parameters else {}
         )
         observations = main.of(place, began, slice(first, last + 1))
-        for one in (one for one in study.inputs if one.column and not one.file):
+        for one in (one for one in study.sources if one.column and not one.file):
             if np.isnan(observations.columns[str(one.column)]).all():
                 raise InputError(
                     f"has no value of {quoted(one.column)} for {quoted(place)}. Fill some in.", Place(str(path))

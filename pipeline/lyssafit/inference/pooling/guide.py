@@ -72,7 +72,7 @@ class Guide(NamedTuple):
         ratios = np.sqrt(np.clip(np.einsum("jkk->jk", seen) / np.einsum("jkk->jk", old), 0.1, 10.0))
         blend = (worth * seen + kept * old * ratios[:, :, None] * ratios[:, None]) / (worth + kept)
         wider = 1 + 0.3 * np.minimum(times / steps, 1)
-        shares = self.shares * times
+        shares = np.sqrt(self.shares) * times
         shares = 0.8 * shares / shares.sum(axis=1, keepdims=True) + 0.2 / max(size, 1)
         return Guide(
             centre,

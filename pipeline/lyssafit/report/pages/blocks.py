@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
@@ -20,7 +22,7 @@ _LARGEST_VECTOR = 250_000  # Bytes. A heavier drawing goes into the page as pixe
 
 @dataclass(frozen=True)
 class Text:
-    """`style` is `plain`, `lead`, `warning`, `note` or `code`."""
+    """`style` is `plain`, `lead`, `advice`, `heading`, `warning`, `note` or `code`."""
 
     text: str
     style: str = "plain"
@@ -57,13 +59,37 @@ class Link:
     after: str = ""
 
 
-Block = Text | Bullets | Table | Chart | Link
+@dataclass(frozen=True)
+class Figures:
+    """A few large numbers, each with what it is and a line below."""
+
+    entries: Sequence[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
+class Sliders:
+    """`rows` has the `shown` results of each of the `intervals` and, within it, each of the `coverages`.
+
+    `first` are the indices of the interval and the coverage that it opens at, and that it prints with no script.
+    """
+
+    caption: str
+    coverages: Sequence[str]
+    intervals: Sequence[str]
+    shown: Mapping[str, str]
+    rows: Sequence[Mapping[str, Any]]
+    first: tuple[int, int]
+    verdict: str
+
+
+Block = Text | Bullets | Table | Chart | Link | Figures | Sliders
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence[Block]
+    style: str = ""
 
 
 def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
@@ -88,7 +114,10 @@ def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section
         trim_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    moving = any(isinstance(block, Sliders) for section in sections for block in section.blocks)
+    script = environment.get_template("sliders.js").render() if moving else ""
+    allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()  # No other script may run.
     page = environment.get_template("page.html").render(
-        title=title, subtitle=subtitle, sections=sections, images=images
+        title=title, subtitle=subtitle, sections=sections, images=images, script=script, allowed=allowed
     )
     write_text(path, page.replace(" %", "\N{NO-BREAK SPACE}%") + "\n")

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from lyssafit.report.contents import Contents
-from lyssafit.report.pages.blocks import Section, Text, write_page
-from lyssafit.report.pages.study import closing
+from lyssafit.report.pages.blocks import Section, Text
+from lyssafit.report.pages.study import closing, write_study_page
 from lyssafit.report.sections import fit, places, uncertainty
 from lyssafit.report.sections.chance import chance
 from lyssafit.report.wording.places.sample import what_is_left
@@ -41,4 +41,4 @@ def write_report(path: Path, results: Contents) -> None:
         chance(results),
         *closing(results),
     ]
-    write_page(path, results.title, results.description or results.model.description, sections)
+    write_study_page(path, results, sections)

@@ -5,18 +5,22 @@ from __future__ import annotations
 from pathlib import Path
 
 from lyssafit.report.contents import Contents
-from lyssafit.report.pages.blocks import Bullets, Link, Section, Table, write_page
+from lyssafit.report.pages.blocks import Bullets, Chart, Link, Section, Table, write_page
+from lyssafit.report.plots.style import whole_years
 from lyssafit.report.sections import fit as sections_fit
 from lyssafit.report.sections import planning as sections_planning
 from lyssafit.report.sections import uncertainty as sections_uncertainty
+from lyssafit.report.sections.brief import brief, campaigns
 from lyssafit.report.sections.chance import chance
 from lyssafit.report.sections.model import methods, model_section
 from lyssafit.report.sections.published import published
 from lyssafit.report.sections.summary import summary
+from lyssafit.surveillance.calendar import Span
 
 
 def write_report(path: Path, results: Contents) -> None:
     sections = [
+        brief(results),
         summary(results, results.plan.answers if results.plan else []),
         sections_fit.data_and_fit(results),
         sections_planning.model_checks(results),
@@ -29,9 +33,18 @@ def write_report(path: Path, results: Contents) -> None:
         sections_uncertainty.reproduction_number(results),
         sections_planning.effective_r(results),
         sections_planning.planning(results),
+        campaigns(results),
         chance(results),
         *closing(results),
     ]
+    write_study_page(path, results, sections)
+
+
+def write_study_page(path: Path, results: Contents, sections: list[Section]) -> None:
+    period = results.clock.period
+    if isinstance(period, Span) and period.in_units("year") > 0.99:
+        for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
+            whole_years(chart.figure)
     write_page(path, results.title, results.description or results.model.description, sections)
 
 

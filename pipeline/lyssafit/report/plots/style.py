@@ -12,7 +12,7 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import pandas as pd
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from lyssafit.support.errors import printable
@@ -109,6 +109,14 @@ def log_axis(axes: Any, which: str) -> None:
         ticker.FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-").replace("e+0", "e"))
     )
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def whole_years(figure: Figure) -> None:
+    """For yearly data, between which a month means nothing."""
+    for axis in (axes.xaxis for axes in figure.axes if isinstance(axes.xaxis.get_major_locator(), dates.DateLocator)):
+        first, last = axis.get_view_interval()
+        axis.set_major_locator(dates.YearLocator(math.ceil((last - first) / 365 / 8)))
+        axis.set_major_formatter(dates.DateFormatter("%Y"))
 
 
 def legend_above(figure: Figure, axes: Any, columns: int = 4) -> None:

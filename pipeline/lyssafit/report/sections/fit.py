@@ -47,6 +47,12 @@ def data_and_fit(results: Contents) -> Section:
             Text(text),
             Chart("fit", caption, plots_fit.data_and_fit(results.observed, results.time_label, results.units)),
         ]
+    if (shares := results.immunity) is not None:
+        rows = [
+            [name, when, f"{100 * first:.1f} %", f"{100 * mean:.1f} %"] for name, when, first, mean in shares.to_numpy()
+        ]
+        header = ["Share", "From", "At first", "On average"]
+        blocks.append(Table("immunity", "The immune share that past campaigns gave, step by step.", header, rows, True))
     return Section("Data and fit", [*blocks, Bullets(results.notes, "note")] if results.notes and blocks else blocks)
 
 

@@ -103,6 +103,7 @@ def table(results: Contents) -> Section:
     if not (ranked := results.rank):
         return Section("Each place", [])
     levers = {one.name: one.share for one in (results.plan.levers if results.plan else ())}
+    levers |= {"campaign": True} if results.plan and results.plan.vaccinated in levers else {}
 
     def needed(one: Ranked, name: str) -> str:
         value = one.needed.get(name, MISSING)
@@ -135,7 +136,8 @@ def table(results: Contents) -> Section:
     )
     if levers:
         caption += (
-            " A lever's level is for that place alone. With a star, the fit cannot tell, and it is what the priors ask."
+            " A lever's level is for that place alone, as is the share that a yearly campaign must reach. With a "
+            "star, the fit cannot tell, and it is what the priors ask."
         )
     return Section("Each place", [Table("places", caption, header, rows)])
 

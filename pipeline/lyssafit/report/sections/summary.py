@@ -9,7 +9,7 @@ from lyssafit.model.expression import base_name
 from lyssafit.model.seasons import regular_events
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Section, Text
-from lyssafit.report.wording import advice
+from lyssafit.report.wording import advice, campaigns
 from lyssafit.report.wording.numbers import percent, plural, with_interval
 from lyssafit.report.wording.plan import lever_sentence
 from lyssafit.report.wording.propagate import TAKEN
@@ -41,7 +41,11 @@ def summary(results: Contents, answers: list[str]) -> Section:
         )
     doubts = advice.doubt_sentences(results)
     priors = " ".join(filter(None, [*prior_sentences(results), advice.other_priors(results)]))
-    blocks += [Text(sentence, "lead") for sentence in (_r0(results), advice.r_now(results), *answers) if sentence]
+    blocks += [
+        Text(sentence, "lead")
+        for sentence in (_r0(results), advice.r_now(results), *answers, freedom_sentence(results))
+        if sentence
+    ]
     if doubts:
         blocks += [Text("Before acting on this:"), Bullets(doubts, "warning")]
     blocks += [Text(sentence) for sentence in (priors, _determined(results), _levers(results)) if sentence]
@@ -58,9 +62,26 @@ def warning_blocks(results: Contents, told: list[str]) -> list[Block]:
 def the_answer(results: Contents) -> tuple[str, ...]:
     """What a run comes to: R0, R now, each lever, and what to bear in mind."""
     levers = [lever_sentence(lever, results.doubts) for lever in (results.plan.levers if results.plan else ())]
-    lines = [_r0(results), advice.r_now(results), *levers, *advice.doubt_sentences(results)]
+    plan = results.plan and results.plan.campaigns
+    planned = (
+        [word(plan) for word in (campaigns.effect, campaigns.detection, campaigns.population, campaigns.extrapolation)]
+        if plan
+        else []
+    )
+    lines = [
+        _r0(results),
+        advice.r_now(results),
+        *levers,
+        *planned,
+        freedom_sentence(results),
+        *advice.doubt_sentences(results),
+    ]
     unconverged = ["NOT CONVERGED. Do not act on these numbers."] * (not results.converged)
     return tuple(filter(None, (*unconverged, *lines)))
+
+
+def freedom_sentence(results: Contents) -> str:
+    return campaigns.freedom(results.plan.freedom, results.period) if results.plan and results.plan.freedom else ""
 
 
 def _named(events: Iterable[str]) -> str:
@@ -157,7 +178,11 @@ def _levers(results: Contents) -> str:
     output = table["output"].iloc[0]
     rows = table[(table["output"] == output) & (table["parameter"] != record.dummy) & (table["p_value"] < 0.001)]
     strongest = rows.sort_values("prcc", key=abs, ascending=False).head(4)
-    if strongest.empty:
+    # A product of powers, such as beta / gamma, holds no ranking that its formula does not show.
+    plain = output == "R0" and all(
+        abs(abs(record.elasticities.get(name, 0.0)) - 1) < 1e-4 for name in rows["parameter"]
+    )
+    if strongest.empty or plain:
         return ""
     raising, lowering = (
         [results.describe(name) for name in strongest["parameter"][sign * strongest["prcc"] > 0]] for sign in (1, -1)

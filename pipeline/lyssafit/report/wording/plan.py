@@ -6,8 +6,10 @@ import math
 from dataclasses import replace
 
 from lyssafit.planning.doubts import Doubts
+from lyssafit.report.wording import campaigns
 from lyssafit.report.wording.common import holding, if_unconverged, left_out
 from lyssafit.report.wording.numbers import figure, percent, span, within
+from lyssafit.results.campaigns import CampaignNeed
 from lyssafit.results.planning import Backtest, Elimination, LeverAnswer, PlanResult, ScenarioAnswer
 from lyssafit.support.errors import listed
 
@@ -18,11 +20,16 @@ _EVENTS = ("R here leaves out the events.", "R here is the periodic R0: it needs
 def tell(result: PlanResult) -> PlanResult:
     answers = [lever_sentence(one, result.doubts) for one in result.levers]
     answers += [scenario_sentence(one, result.doubts) for one in result.scenarios]
-    warnings = left_out(result.left_out) + [
-        f"The forecast of {series} ({name}) reaches ten times anything observed. The data cannot vouch for the model "
-        "that far out: take its direction, and not its size."
-        for series, name in result.far
-    ]
+    answers += [campaigns.effect(result.campaigns)] if result.campaigns else []
+    warnings = (
+        left_out(result.left_out)
+        + (campaigns.troubles(result.campaigns) if result.campaigns else [])
+        + [
+            f"The forecast of {series} ({name}) reaches ten times anything observed. The data cannot vouch for the "
+            "model that far out: take its direction, and not its size."
+            for series, name in result.far
+        ]
+    )
     for one in result.scenarios:
         stopped = max(one.elimination.changed.stopped, one.elimination.without.stopped) if one.elimination else 0
         warnings += holding(
@@ -114,11 +121,32 @@ def lever_sentence(lever: LeverAnswer, doubts: Doubts) -> str:
     clauses = holding(
         (lever.pieces and fitted, "This holds at the rate of every estimated piece, the worst included."),
         (lever.walks and fitted, "This holds at the worst level that the random walk reached."),
-        (lever.share and not lever.events, SUSTAINED),
+        (lever.share and not (lever.events or lever.campaign), SUSTAINED),
+        (lever.campaign, campaign_sentence(lever.campaign) if lever.campaign else ""),
         (lever.events is not None, _EVENTS[bool(lever.events)]),
         (lever.imports, "Even with R below 1, infections from outside go on causing cases."),
     )
     return " ".join([sentence, *clauses])
+
+
+def rounded_up(share: float) -> str:
+    return f"{math.ceil(100 * share - 1e-9)} %"
+
+
+def campaign_sentence(need: CampaignNeed) -> str:
+    if need.above <= 1:
+        return (
+            f"Immunity falls between campaigns, so a yearly one must bring it to {rounded_up(need.above)} to stay "
+            f"above that level all year. Reaching {rounded_up(need.average)} keeps to it only on average."
+        )
+    ways = holding(
+        (need.twice <= 1, f"Two a year must each bring it to {rounded_up(need.twice)}."),
+        (
+            need.average <= 1,
+            f"A yearly one that reaches {rounded_up(need.average)} keeps to the level only on average.",
+        ),
+    )
+    return " ".join(["Immunity falls too fast for any yearly campaign to stay above that level all year.", *ways])
 
 
 def scenario_sentence(scenario: ScenarioAnswer, doubts: Doubts) -> str:

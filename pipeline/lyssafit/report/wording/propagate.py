@@ -11,6 +11,7 @@ from lyssafit.support.errors import listed
 TAKEN = "R0 is taken at"
 _INPUTS = {
     "column": "{} = {:g}, whatever that input later does.",
+    "campaigns": "{} = {:g}, before any campaign.",
     "steps": "the value of {} before its steps.",
     "seasonal": "the mean of {} over its seasons.",
     "piecewise": "the latest piece of {}.",

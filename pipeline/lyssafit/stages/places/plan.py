@@ -49,6 +49,7 @@ def run(work: Workspace) -> PlacesPlan:
         ],
         levers=_levers(work, list(found.values()), doubts),
         backtest=None,
+        vaccinated=next(iter(places.values())).vaccinated,
         doubts=doubts,
         fit_warnings=[],
         left_out=[replace(own, scenario=place) for place, one in places.items() for own in one.left_out],
@@ -149,4 +150,4 @@ def _levers(work: Workspace, found: Sequence[Planned], doubts: Doubts) -> list[L
         levers.append(
             replace(first, **vars(advice.lever), present=present, basis=advice.basis, cautious=advice.cautious)
         )
-    return levers
+    return [plan.with_campaign(work, one) for one in levers]

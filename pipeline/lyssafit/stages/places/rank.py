@@ -22,6 +22,7 @@ def run(work: Workspace) -> RankResult:
     for place, data in work.places.items():
         checked, planned = check.places.get(place) if check else None, plan.places.get(place) if plan else None
         levers = planned.levers if planned else []
+        raised = next((one for one in levers if planned and one.name == planned.vaccinated), None)
         total = float(np.nansum(data.observations.columns[first.name])) if first.flows else np.nan
         flags = {
             "no case": total == 0,
@@ -39,8 +40,13 @@ def run(work: Workspace) -> RankResult:
                 checked.r_now if checked else None,
                 check.standing.get(place, "") if check else "",
                 sample.borrowed.get(place),
-                {one.name: one.needed for one in levers},
-                [one.name for one in levers if one.basis == "priors"],
+                {one.name: one.needed for one in levers} | ({"campaign": raised.campaign_needed} if raised else {}),
+                [
+                    name
+                    for one in levers
+                    if one.basis == "priors"
+                    for name in (one.name, *["campaign"] * bool(one.campaign))
+                ],
                 [flag for flag, holds in flags.items() if holds],
             )
         )
