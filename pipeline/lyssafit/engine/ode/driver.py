@@ -102,7 +102,7 @@ def run_implicit(
 @internal
 def _memory(job: Job) -> int:
     n = job.states
-    matrix = n * (n + 3) + 1 if job.slope else 0
+    matrix = n * (n + steppers.STAGES) + 1 if job.slope else 0
     return WIDTH * (3 + _ROWS + job.parameters + job.prepared + 11 * n + _scratch_rows(job) + matrix)
 
 
@@ -314,11 +314,10 @@ def _advance(
 
         # A proportional-integral controller (Gustafsson, 1991), on the squared error.
         error = maximum(minimum(error, 1e20), 1e-12)
-        order = 5.0 if implicit is None else 4.0
-        factor = 0.9 * rough_power(error, -0.42 / order) * where(accepted, own[_MEMORY], 1.0)
+        factor = 0.9 * rough_power(error, -0.42 / 5.0) * where(accepted, own[_MEMORY], 1.0)
         proposed = h * minimum(maximum(factor, 0.1), 8.0)
         own[_H] = where(accepted & closing, maximum(proposed, wanted), where(crossing, shorter, proposed))
-        own[_MEMORY] = where(accepted, rough_power(maximum(error, 1e-8), 0.1 / order), own[_MEMORY])
+        own[_MEMORY] = where(accepted, rough_power(maximum(error, 1e-8), 0.1 / 5.0), own[_MEMORY])
         # Relative accuracy is out of reach where a state meets or leaves zero at a corner. So each refusal asks for
         # less, and the demand returns only by degrees.
         floor = where(accepted, 0.1 * own[_FLOOR], minimum(1e3 * maximum(own[_FLOOR], 1e-30), -1e-5 * own[_LOWEST]))
@@ -328,7 +327,7 @@ def _advance(
 
         troubled = busy & ((accepted & (lowest < own[_LOWEST])) | (own[_STEPS] >= own[_CHECK]))
         if implicit is None and troubled:
-            own[_FASTEST] = steppers.explicit_stiffness(w)
+            own[_FASTEST] = steppers.explicit_stiffness(w, job.controlled)
         w = steppers.swapped(w)
         if busy & ~accepted:
             for i in range(w.n):

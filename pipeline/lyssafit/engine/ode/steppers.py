@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from lyssafit.engine.cache import internal
-from lyssafit.engine.lanes import call, rows_at, spread
+from lyssafit.engine.lanes import call, maximum, rows_at, spread
 
 
 class Work(NamedTuple):
@@ -102,20 +102,27 @@ def explicit_interpolate(w: Work, h: Any, s: Any) -> None:
 
 
 @internal
-def explicit_stiffness(w: Work) -> Any:
-    """The square of the fastest rate in the system, from the two stages that share the end of the step."""
+def explicit_stiffness(w: Work, controlled: int) -> Any:
+    """The square of the fastest rate in the system, from the two stages that share the end of the step.
+
+    A fast state is often a small one, so the gaps are also measured against each state's own size.
+    """
     k6 = rows_at(w.k, 4 * w.n)
-    above, below = spread(0.0), spread(1e-300)
+    above, below, over, under = spread(0.0), spread(1e-300), spread(0.0), spread(1e-300)
     for i in range(w.n):
         rate, state = w.last[i] - k6[i], w.trial[i] - w.stage[i]
         above += rate * rate
         below += state * state
-    return above / below
+        if i < controlled:
+            size = 1.0 / (w.trial[i] * w.trial[i] + 1e-60)
+            over += rate * rate * size
+            under += state * state * size
+    return maximum(above / below, over / under)
 
 
 @internal
 def _factorise(slope: int, w: Work, t: Any, h: Any) -> None:
-    """LU factors of I / (h / 4) - J by columns, and after them the rates' derivative in time.
+    """LU factors of I / (gamma h) - J by columns, and after them the rates' derivative in time.
 
     Lanes cannot pivot differently. A poor pivot spoils the error estimate, and the shorter step that follows makes
     the diagonal dominant.
@@ -131,7 +138,7 @@ def _factorise(slope: int, w: Work, t: Any, h: Any) -> None:
         _evaluate(slope, w, t, point, rows_at(a, j * n))
         point[n + j] = spread(0.0)
     for j in range(n):
-        a[j * n + j] = a[j * n + j] + 4.0 / h
+        a[j * n + j] = a[j * n + j] + 1.0 / (_GAMMA * h)
     for j in range(n):
         pivot = 1.0 / a[j * n + j]
         a[j * n + j] = pivot
@@ -156,48 +163,59 @@ def _substitute(w: Work, x: Any) -> None:
             x[i] = x[i] - a[j * n + i] * x[j]
 
 
-# Rodas4: the weights of earlier stages in each stage's state and right-hand side, its time, and its share of df/dt.
-_FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
-_STATE = (
-    (0.0, 0.0, 0.0, 0.0, 0.0),
-    (1.544, 0.0, 0.0, 0.0, 0.0),
-    (0.9466785280815826, 0.2557011698983284, 0.0, 0.0, 0.0),
-    (3.314825187068521, 2.896124015972201, 0.9986419139977817, 0.0, 0.0),
-    (*_FIFTH, 0.0),
-    (*_FIFTH, 1.0),
+def _padded(*rows: tuple[float, ...]) -> tuple[tuple[float, ...], ...]:
+    return tuple(row + (0.0,) * (len(rows) - len(row)) for row in ((), *rows))
+
+
+# Rodas5P: the weights of earlier stages in each stage's state and right-hand side, its time, and its share of df/dt.
+STAGES, _GAMMA = 8, 0.21193756319429014
+_SIXTH = (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946)
+_STATE = _padded(
+    (3.0,),
+    (2.849394379747939, 0.45842242204463923),
+    (-6.954028509809101, 2.489845061869568, -10.358996098473584),
+    (2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641),
+    _SIXTH,
+    (*_SIXTH, 1.0),
+    (*_SIXTH, 1.0, 1.0),
 )
-_SIDE = (
-    (0.0, 0.0, 0.0, 0.0, 0.0),
-    (-5.6688, 0.0, 0.0, 0.0, 0.0),
-    (-2.430093356833875, -0.2063599157091915, 0.0, 0.0, 0.0),
-    (-0.1073529058151375, -9.594562251023355, -20.47028614809616, 0.0, 0.0),
-    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616, 0.0),
-    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
-)
-_WHEN = (0.0, 0.386, 0.21, 0.63, 1.0, 1.0)
-_DRIFT = (0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0)
+_SIDE = _padded(
+    (-14.155112264123755,),
+    (-17.97296035885952, -2.859693295451294),
+    (147.12150275711716, -1.41221402718213, 71.68940251302358),
+    (165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306),
+    (24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471),
+    (30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783, -19.097331116725623,
+     -28.087943162872662),
+    (37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002,
+     -54.66780262877968, -9.48861652309627),
+)  # fmt: skip
+_WHEN = (0.0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1.0, 1.0, 1.0)
+_DRIFT = (_GAMMA, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734, 2.325825639765069, 0.0, 0.0, 0.0)
 
 
 @internal
 def implicit_step(rates: int, slope: int, w: Work, t: Any, h: Any) -> None:
-    """The fourth-order, L-stable Rosenbrock method Rodas4 of Hairer and Wanner (1996)."""
+    """The fifth-order, L-stable Rosenbrock method Rodas5P of Steinebach (2023), which keeps its order where a fast
+    state follows slow ones. Its stages take the rows after the matrix.
+    """
     n = w.n
     _factorise(slope, w, t, h)
-    drift = rows_at(w.matrix, n * n)
+    drift, stages = rows_at(w.matrix, n * n), rows_at(w.matrix, n * (n + 1))
     inverse = 1.0 / h
-    for s in range(6):
-        k = rows_at(w.k, s * n) if s < 5 else w.error
+    for s in range(STAGES):
+        k = rows_at(stages, s * n) if s < STAGES - 1 else w.error
         for i in range(n):
             w.stage[i] = w.y[i]
         for j in range(s):
             weight = _STATE[s][j]
             for i in range(n):
-                w.stage[i] = w.stage[i] + weight * w.k[j * n + i]
+                w.stage[i] = w.stage[i] + weight * stages[j * n + i]
         _evaluate(rates, w, t + _WHEN[s] * h, w.stage, k)
         for j in range(s):
             side = _SIDE[s][j] * inverse
             for i in range(n):
-                k[i] = k[i] + side * w.k[j * n + i]
+                k[i] = k[i] + side * stages[j * n + i]
         share = _DRIFT[s] * h
         for i in range(n):
             k[i] = k[i] + share * drift[i]
