@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -31,6 +31,8 @@ from lyssafit.support.arrays import Array, Values, triangular
 from lyssafit.support.tasks import Mapper, Progress, quiet
 
 WEAK_RATIO = 10.0
+_ROUGHLY = Precision(1e-7, 1e-4, plain=10)
+_CLOSE = 5.0  # Optima within so many log units of the best are found to full precision.
 
 
 @dataclass(frozen=True)
@@ -120,9 +122,13 @@ class Search:
     replaced_starts: int
 
 
-def _climb(shared: tuple[Problem, float], start: Array) -> Optimum | None:
-    problem, rtol = shared
-    return maximise(problem, start, Precision(rtol))
+def _climb(shared: tuple[Problem, Precision], start: Array) -> Optimum | None:
+    problem, precision = shared
+    return maximise(problem, start, precision)
+
+
+def _best_first(optima: Iterable[Optimum | None]) -> list[Optimum]:
+    return sorted(filter(None, optima), key=lambda optimum: -optimum.log_likelihood)
 
 
 def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper) -> Search:
@@ -130,8 +136,12 @@ def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, ma
     steadied, replaced = multistart(problem, settings.starts, rng, mapper)
     starts = [optimum.point for optimum in distinct(problem, steadied)]
     starts += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
-    optima = [optimum for optimum in mapper(_climb, (problem, settings.rtol), starts) if optimum is not None]
-    optima = sorted(optima or steadied[:1], key=lambda optimum: -optimum.log_likelihood)
+    optima = _best_first(mapper(_climb, (problem, _ROUGHLY), starts)) or steadied[:1]
+    close = [one for one in distinct(problem, optima) if one.log_likelihood > optima[0].log_likelihood - _CLOSE]
+    fine = mapper(_climb, (problem, Precision(settings.rtol)), [one.point for one in close])
+    optima = _best_first(
+        [*(new or old for new, old in zip(fine, close, strict=True)), *(one for one in optima if one not in close)]
+    )
     if optima[0].failed_solves and not problem.approximate:
         optima[0] = along_edge(problem, optima[0])
     return Search(steadied, optima, replaced)
@@ -166,7 +176,7 @@ def fit(
         settled = rival.log_likelihood < best.log_likelihood + (0.5 if problem.approximate else 0.02)
         if settled or attempt == (1 if problem.approximate else 3):
             break
-        best = _climb((problem, settings.rtol), rival.point) or rival
+        best = _climb((problem, Precision(settings.rtol)), rival.point) or rival
 
     estimates = [
         _judge(problem, confounding, best, quantity, limits[2 * index], limits[2 * index + 1])

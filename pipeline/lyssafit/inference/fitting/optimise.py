@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import lmfit
@@ -22,15 +23,20 @@ from lyssafit.support.tasks import Mapper
 Penalty = Callable[[Array], tuple[Array, Array]]
 
 _DRAWS_FOR_A_START = 20
+_SECANTS = 5
 
 
 @dataclass(frozen=True)
 class Precision:
-    """`gain` is the rise in log-likelihood below which a step ends the search."""
+    """`gain` is the rise in log-likelihood below which a step ends the search.
+
+    After the `plain` steps it also learns curvature. That ends a zigzag, but can stop it early on a flat ridge.
+    """
 
     rtol: float = 1e-8
     gain: float = 1e-7
     evaluations: int = 500
+    plain: int = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +57,15 @@ class _Residuals:
     of zeros carry the Fisher information. Gauss-Newton steps on these are Fisher scoring.
     """
 
-    def __init__(self, problem: Problem, start: Array, rtol: float, penalty: Penalty | None) -> None:
-        self.problem, self.start, self.rtol, self.penalty = problem, start, rtol, penalty
+    def __init__(self, problem: Problem, start: Array, precision: Precision, penalty: Penalty | None) -> None:
+        self.problem, self.start, self.penalty = problem, start, penalty
+        self.rtol, self.plain = precision.rtol, precision.plain
         self.offset = 100.0 * len(problem.observed)
         self.failed = 0
         self.best: tuple[float, float, Array] = (np.inf, -np.inf, start)
         self._last: tuple[bytes, tuple[Array, Array] | None] = (b"", None)
         self._size = 1
+        self._path: list[tuple[Array, float, Array]] = []
 
     def at(self, point: Array) -> tuple[Array, Array] | None:
         if self._last[0] != point.tobytes():
@@ -95,8 +103,26 @@ class _Residuals:
         return np.full(self._size, np.inf) if result is None else result[0]
 
     def jacobian(self, parameters: Any) -> Array:
-        result = self.at(self._point(parameters))
-        return np.zeros((self._size, len(self.start))) if result is None else result[1]
+        if (result := self.at(point := self._point(parameters))) is None:
+            return np.zeros((self._size, len(self.start)))
+        residuals, slopes = result
+        self._path.append((point, float(residuals @ residuals), residuals @ slopes))
+        return _bent(residuals, slopes, self._path[-_SECANTS - 1 :]) if len(self._path) > self.plain else slopes
+
+
+def _bent(residuals: Array, slopes: Array, path: list[tuple[Array, float, Array]]) -> Array:
+    """Slopes with the same gradient, and any further curvature that was met in the last steps, where those gained
+    little.
+
+    Gauss-Newton leaves out the residuals' own curvature, and so zigzags along a valley where they are large. This is
+    the hybrid of Fletcher and Xu (1987), by BFGS updates in factored form.
+    """
+    for (before, old, earlier), (after, new, later) in pairwise(path):
+        step, change = after - before, later - earlier
+        moved = slopes @ step
+        if old - new < 2 and (met := change @ step) > (expected := moved @ moved) > 0:
+            slopes = slopes + np.outer(moved, change * np.sqrt(expected / met) - moved @ slopes) / expected
+    return slopes + np.outer(residuals, path[-1][2] - residuals @ slopes) / max(path[-1][1], 1e-300)
 
 
 def maximise(problem: Problem, start: Array, precision: Precision, penalty: Penalty | None = None) -> Optimum | None:
@@ -139,7 +165,7 @@ def _slide(problem: Problem, found: Optimum, room: Penalty, precision: Precision
 def _descend(problem: Problem, start: Array, precision: Precision, penalty: Penalty | None) -> Optimum | None:
     scale = problem.searchable
     start = np.clip(start, scale.lower + 1e-9, scale.upper - 1e-9)
-    residuals = _Residuals(problem, start, precision.rtol, penalty)
+    residuals = _Residuals(problem, start, precision, penalty)
     if residuals.at(start) is None:
         return None
     # lmfit moves offsets from the start, so that the first trust region is one unit wide.
@@ -191,7 +217,7 @@ def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> t
 
 
 def _steadied_search(problem: Problem, start: Array) -> Optimum | None:
-    return maximise(problem, start, Precision(1e-7, 1e-4, 200), toward_prior(problem))
+    return maximise(problem, start, Precision(1e-7, 1e-4, 200, 6), toward_prior(problem))
 
 
 def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: Mapper) -> tuple[list[Optimum], int]:

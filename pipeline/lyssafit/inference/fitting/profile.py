@@ -21,7 +21,7 @@ from lyssafit.support.tasks import Mapper
 Z95 = 1.959964
 OPEN_FACTOR = 1000.0
 _MOST_POINTS = 30
-_PRECISION = Precision(1e-7, 1e-3, 60)
+_PRECISION = Precision(1e-7, 1e-3, 60, 20)
 _ROUGH = Precision(1e-7, 1e-2, 25)  # For a likelihood that is itself only good to a unit or so.
 
 
