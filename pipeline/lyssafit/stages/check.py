@@ -114,7 +114,7 @@ def _with_course(result: CheckResult, work: Workspace, course: Course, checks: C
         result,
         effective=pd.DataFrame({"time": course.times, **bands_of(course.effective), "p_above_1": above}),
         r_now=RNow(**vars(summarise_r0(numbers[:, -1])), same_as_r0=bool(same)),
-        r_now_draws=numbers[:, -1],
+        r_now_draws=numbers[:, -1].copy(),
         imports=rival_imports(model, problem.names, course, max(until, 1)),
         turn=_missed_turn(work, course.values, checks) if constant else None,
     )
