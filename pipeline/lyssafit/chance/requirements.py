@@ -17,6 +17,10 @@ DRAIN_REMEDY = "Make its rate zero when that compartment is empty, for example b
 
 def require_chain(model: Definition) -> None:
     _require_whole(model)
+    for name in (name for name, event in model.events.items() if event.sets):
+        model.document["events"][name].fail(
+            f"event {quoted(name)} sets a value, and chance moves whole individuals. Give a `share` or a `count`."
+        )
     changes = np.array([[move.change(name) for move in model.moves] for name in model.compartments], float)
     # A conserved total puts some states out of reach, so there a fault counts only if a path meets it.
     bound = np.abs(scipy.linalg.null_space(changes.T)).sum(axis=1) > 1e-9

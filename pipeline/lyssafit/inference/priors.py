@@ -68,6 +68,16 @@ FAMILIES = {
         stats.beta,
         lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x),
     ),
+    "laplace": Family(
+        ("location", "scale"), "a scale above 0", lambda m, s: s > 0, stats.laplace, lambda x, m, s: -np.abs(x - m) / s
+    ),
+    "loglaplace": Family(
+        ("location of the log", "scale of the log"),
+        "a scale above 0",
+        lambda m, s: s > 0 and abs(m) < 200,
+        lambda m, s: stats.loglaplace(1 / s, scale=math.exp(m)),
+        lambda x, m, s: -np.abs((log := np.log(x)) - m) / s - log,
+    ),
     "cauchy": Family(
         ("location", "scale"),
         "a scale above 0",

@@ -209,7 +209,7 @@ class Definition:
             node = self.document["events"][name]
             if not 0 <= share <= 1:
                 node.fail(f"event {quoted(name)} moves a share of {share:g}. Give one from 0 to 1, or a `count`.")
-            if count < 0:
+            if count < 0 and not event.sets:
                 node.fail(f"event {quoted(name)} moves a count of {count:g}. Swap `from` and `to` to turn it round.")
             if event.times.step is not None and not step > 1e-6:
                 node.fail(f"event {quoted(name)} has a `step` of {step:g}. Give the time from one to the next.")

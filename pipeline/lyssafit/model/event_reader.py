@@ -24,6 +24,7 @@ EVENT = Keys(
         "to": TEXT("Absent if they leave"),
         "share": EXPRESSION("Of those in `from`"),
         "count": EXPRESSION,
+        "value": EXPRESSION("What `to` becomes"),
         "description": TEXT,
     }
 )
@@ -31,6 +32,11 @@ EVENT = Keys(
 
 def read_event(name: str, node: Node, words: Vocabulary, source: str | None, target: str | None) -> Event:
     subject, at = f"event {quoted(name)}", node["at"]
+    if node["value"].given:
+        if source or node["share"].given or node["count"].given:
+            node.fail(f"{subject} gives `to` a new value, so it takes no `from`, `share` or `count`. Remove them.")
+        change = read_expression(node["value"], words.scope, subject) - sp.Symbol(str(target))
+        return Event(None, target, _times(at, words, subject), count=change, sets=True)
     if node["share"].given == node["count"].given:
         node.fail(f"{subject} needs either a `share` or a `count`. Give one of them.")
     if node["share"].given and source is None:

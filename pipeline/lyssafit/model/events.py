@@ -69,7 +69,8 @@ def earliest(times: Sequence[sp.Expr]) -> sp.Expr:
 class Event:
     """Either the `share` or the `count` is zero. A count takes no more than its source holds.
 
-    An event `from_data` has no times until a study gives them.
+    An event `from_data` has no times until a study gives them. One that `sets` its target has the change as
+    its count, of either sign.
     """
 
     source: str | None
@@ -78,6 +79,7 @@ class Event:
     share: sp.Expr = sp.S.Zero
     count: sp.Expr = sp.S.Zero
     from_data: bool = False
+    sets: bool = False
 
     def change(self, compartment: str) -> int:
         return (self.target == compartment) - (self.source == compartment)

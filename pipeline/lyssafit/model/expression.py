@@ -32,7 +32,7 @@ MOST_TERMS = 20_000
 Scope = Mapping[str, sp.Expr]
 # Under this name a scope gives the length of a day in the model's time, which lets a value be written with its unit.
 DAY = "@day"
-UNITS = {word + s: days for word, days in {**DAYS_IN, "hour": 1 / 24}.items() for s in ("", "s")}
+UNITS = {word + s: days for word, days in DAYS_IN.items() for s in ("", "s")}
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"

@@ -44,12 +44,16 @@ def written(expression: sp.Expr) -> str:
 
 
 def model_text(document: Node) -> str:
+    return plain_text(document.plain())
+
+
+def plain_text(content: dict[str, Any]) -> str:
     """With a line for each parameter, flow and event."""
 
     def styled(value: Any, depth: int) -> Any:
         if isinstance(value, str):
             plain = re.fullmatch(r"0|-?[1-9][0-9]{0,14}|-?(0|[1-9][0-9]*)\.[0-9]+|true|false", value)
-            return YAML().load(value) if plain else value
+            return YAML().load(value) if plain or re.fullmatch(r"-?[1-9](\.[0-9]+)?e[-+][0-9]+", value) else value
         if value is None:
             return value
         whole: Any = (
@@ -63,5 +67,5 @@ def model_text(document: Node) -> str:
 
     writer, stream = YAML(), io.StringIO()
     writer.width = 1_000_000
-    writer.dump(styled(document.plain(), 0), stream)
+    writer.dump(styled(content, 0), stream)
     return stream.getvalue()

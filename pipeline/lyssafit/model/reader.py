@@ -40,7 +40,7 @@ from lyssafit.support.shipped import shipped
 
 FORMAT = 1
 MOST_COMPARTMENTS = 1000
-TIME_UNITS = ("day", "week", "month", "year")
+TIME_UNITS = ("day", "week", "month", "year", "hour", "minute", "second")
 FORMAT_KEY = whole(1, FORMAT)("The format version")
 _BY_GROUP = either(EXPRESSION, Shape({"type": ["array", "object"]}))
 PARAMETER = Keys({"value": _BY_GROUP(required=True), "unit": TEXT, "description": TEXT, "bounds": BOUNDS})

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from lyssafit.support.document import Node
 
 MODEL = ("parameter_set", "set", "seed")
-PROBLEM = (*MODEL, "synthetic", "observe", "inputs", "estimate", "process", "places")
+PROBLEM = (*MODEL, "synthetic", "observe", "inputs", "estimate", "process", "places", "settle")
 
 
 def _having(*keys: str) -> Callable[[Node], bool]:

@@ -12,7 +12,6 @@ from lyssafit.inference.likelihood.estimates import (
     estimate_log_likelihood,
 )
 from lyssafit.stages.workspace import Workspace
-from lyssafit.support.arrays import as_matrix
 from lyssafit.support.errors import InputError, Place
 
 
@@ -27,13 +26,13 @@ def log_likelihood(work: Workspace, particles: int | None) -> LogLikelihood:
 
 def _of_one(work: Workspace, particles: int | None, seed: tuple[int, ...]) -> LogLikelihood:
     study, observations = work.study, work.observations
-    problem, model = work.problem_for(observations.periods, observations.columns, work.changes), study.model
+    problem = work.problem_for(observations.periods, observations.columns, work.changes)
     if isinstance(problem, ChainProblem):
         if particles is not None and not 0 < particles <= MOST_PARTICLES:
             raise InputError(
                 f"a filter takes from 1 to {MOST_PARTICLES:,} particles. Give such a number.", Place("--particles")
             )
-        values = as_matrix(problem.fixed, tuple(model.parameters))
+        values = problem.whole_sets(np.array([problem.fixed[name] for name in problem.names]))
         try:
             return estimate_log_likelihood(problem.particle_filter, values, particles, seed, work.mapper)
         except FilterFailure as failure:

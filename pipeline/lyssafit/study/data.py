@@ -348,7 +348,11 @@ class StudyData:
         observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
         parts = Predictor(study.forced, self.series, periods, changes, rows), observed, study.unknowns
         own = self.place.values if self.place else None
-        return ChainProblem(*parts, process, own) if (process := self.process_over(periods)) else Problem(*parts, own)
+        return (
+            ChainProblem(*parts, process, own, study.settling)
+            if (process := self.process_over(periods))
+            else Problem(*parts, own, study.settling)
+        )
 
     def explain(self, failure: FilterFailure) -> InputError:
         document, clock = self.study.document, Clock() if self.is_synthetic else self.observations.clock

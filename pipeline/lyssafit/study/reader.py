@@ -13,6 +13,7 @@ from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.fitting.fit import FitSettings
 from lyssafit.inference.likelihood.chain import ChainProcess
 from lyssafit.inference.likelihood.prediction import Series
+from lyssafit.inference.likelihood.settling import Settling
 from lyssafit.inference.priors import PRIOR
 from lyssafit.inference.sampling.sampler import METHODS, MOST_STORED, SamplerSettings
 from lyssafit.inference.scales import Unknown
@@ -29,8 +30,10 @@ from lyssafit.study.planning import PLANNING, Planning, read_planning
 from lyssafit.study.process import PROCESS, read_process
 from lyssafit.study.published import PUBLISHED, read_published
 from lyssafit.study.sensitivity import SENSITIVITY, Sensitivity, read_sensitivity
+from lyssafit.study.settle import SETTLE, at_rest, read_settle
 from lyssafit.study.shares import DIRICHLET, spelled_out
 from lyssafit.study.synthetic import SYNTHETIC, Synthetic, read_synthetic
+from lyssafit.study.ties import tied, with_ties
 from lyssafit.support.document import Node, read_document
 from lyssafit.support.errors import listed, quoted, suggestion
 from lyssafit.support.files import digest
@@ -72,6 +75,7 @@ KEYS = Keys(
         "process": PROCESS("How the data arise: from the ODE, or from the Markov chain"),
         "data": DATA.shape,
         "places": PLACES("Where the table has its places"),
+        "settle": SETTLE.shape("Start from where the model comes to rest"),
         "map": TEXT("A GeoJSON file of the places"),
         "synthetic": SYNTHETIC.shape,
         "observe": named(SERIES.shape)("A series for each data column"),
@@ -109,6 +113,7 @@ class Study:
     process: ChainProcess | None
     delays: tuple[Delay, ...] = ()
     places: Places | None = None
+    settling: Settling | None = None
 
     @cached_property
     def name(self) -> str:
@@ -153,6 +158,8 @@ class Study:
             _filled_in(self.document),
             self.planning.campaigns.names if self.planning.campaigns else (),
             _in_defaults(self.model),
+            self.settling.model.used if self.settling else (),
+            tied(self.document),
         )
         idle = [name for name in self.model.document["parameters"].mapping() if name not in (*used, *self.model.shares)]
         notes = [*self.model.warnings, *[f"The model has parameters that nothing uses: {listed(idle)}."] * bool(idle)]
@@ -172,7 +179,11 @@ class Study:
         `places`.
         """
         model = {key: value for key, value in self.model.document.plain().items() if key != "caution"}
-        keys = tuple(key for key in keys if {"process": self.process, "places": self.places}.get(key, True))
+        keys = tuple(
+            key
+            for key in keys
+            if {"process": self.process, "places": self.places, "settle": self.settling}.get(key, True)
+        )
         return digest(json.dumps([model, *(self.document[key].plain() or None for key in keys), data]))
 
 
@@ -198,11 +209,18 @@ def build_study(root: Node, path: Path) -> Study:
         model = model.with_values(model.parameter_set(root["parameter_set"].text(), place), place)
 
     document, (root, model) = root, spelled_out(root, model)
-    placed = by_place(root)
+    placed = by_place(root) | tied(root)
     common = {name: node for name, node in root["set"].mapping().items() if name not in placed}
     fixed = {name: read_constant(node, model.time_unit) for name, node in common.items()}
     require_same_dimension(model, common)
     model, unknowns = _with_study_parameters(root, model, fixed)
+    model, resting = read_settle(root, model)
+    root, ties, parameters = with_ties(root, model)
+    if ties:
+        model = model.replacing(ties)
+        model = replace(
+            model, parameters=parameters, derived={**model.derived, **{name.name: one for name, one in ties.items()}}
+        )
     inputs = read_inputs(root, model, path.parent)
     estimates = {one.name: root["estimate"][one.name] for one in unknowns}
     model, unknowns = with_pieces(model, unknowns, inputs)
@@ -213,6 +231,7 @@ def build_study(root: Node, path: Path) -> Study:
     if root["map"].given and not places:
         root["map"].fail("a map shows places, and the study has none. Add `places`, or remove this.")
     model, inputs = with_event_times(model, inputs, bool(root["observe"].mapping()))
+    model, settling = at_rest(root, model, resting, ties) if resting else (model, None)
     process = read_process(root["process"], model, inputs)
     made = root["synthetic"]
     synthetic = read_synthetic(made, model, fixed, path.parent, "chain" if process else "ode") if made.value else None
@@ -229,7 +248,7 @@ def build_study(root: Node, path: Path) -> Study:
         root["planning"].fail(
             "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`."
         )
-    _check_use(root, with_delays(model, delays), series, inputs, planning)
+    _check_use(root, with_delays(model, delays), series, inputs, planning, settling)
     if root["published"].mapping():
         if process:
             root["published"].fail("a paper's table is refitted to the ODE's own values. Remove this, or `process`.")
@@ -239,7 +258,7 @@ def build_study(root: Node, path: Path) -> Study:
         FitSettings(**FIT.read(root["fit"])),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
-        process, delays, places,
+        process, delays, places, settling,
     )  # fmt: skip
 
 
@@ -271,7 +290,7 @@ def _with_study_parameters(
                 node.fail(
                     f"{quoted(name)} is not a parameter. To set or estimate it, define it by one in the model file."
                 )
-    parameters |= {name: Parameter(1.0) for name in by_place(root) if name not in parameters}
+    parameters |= {name: Parameter(1.0) for name in by_place(root) | tied(root) if name not in parameters}
     if root["places"].value and any(one["seasonal"].given for one in root["inputs"].mapping().values()):
         parameters[BEGAN] = Parameter(0.0, description="When a place's data begin")
     for name, value in fixed.items():
@@ -292,8 +311,9 @@ def _with_study_parameters(
 
 
 def _check_use(
-    root: Node, model: Definition, series: tuple[Series, ...], inputs: tuple[Input, ...], planning: Planning
-) -> None:
+    root: Node, model: Definition, series: tuple[Series, ...], inputs: tuple[Input, ...], planning: Planning,
+    settling: Settling | None,
+) -> None:  # fmt: skip
     changes = [
         *(change for one in inputs for _, change in one.steps),
         *(change for one in planning.scenarios.values() for change in one.changes),
@@ -303,6 +323,7 @@ def _check_use(
         names_of(one.walk.sd if one.walk else one.factor for one in inputs),
         filter(None, (change.source for change in changes)),
         _filled_in(root),
+        settling.model.used if settling else (),
         planning.campaigns.names if planning.campaigns else (),
         (past.population for one in inputs if (past := one.campaigns) and isinstance(past.population, str)),
     )

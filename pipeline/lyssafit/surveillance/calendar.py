@@ -8,7 +8,15 @@ import numpy as np
 
 from lyssafit.support.arrays import Array
 
-DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+DAYS_IN = {
+    "day": 1.0,
+    "week": 7.0,
+    "month": 365.25 / 12,
+    "year": 365.25,
+    "hour": 1 / 24,
+    "minute": 1 / 1440,
+    "second": 1 / 86400,
+}
 MONTHS_IN = {"month": 1, "year": 12}
 
 

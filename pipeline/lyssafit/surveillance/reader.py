@@ -260,8 +260,10 @@ def _implied_times(
             np.arange(len(values)) == len(values) - 1,
             f"the sum of the rows above. Give {options.key('last_row')}, the last line of data.",
         )
-    period, start = options.period or SPANS[unit], options.node["start"]
-    if clock and clock.calendar and not start.given and isinstance(period := options.period or clock.period, Span):
+    period: Span | float = options.period or SPANS.get(unit) or 1.0
+    start, usual = options.node["start"], options.period or (clock and clock.period)
+    if clock and clock.calendar and not start.given and isinstance(usual, Span):
+        period = usual
         notes.append(
             f"The table has no times, so it was taken as consecutive periods ({period}) from {clock.label(0)}."
         )

@@ -71,7 +71,8 @@ def check(problem: Problem, prediction: Prediction, rng: np.random.Generator, am
     residuals = np.median(actual, axis=0)
     found, level = [], _SURPRISE / len(predictor.series) / among
     for index, series in enumerate(predictor.series):
-        own = predictor.owners == index
+        if not (own := predictor.owners == index).any():  # One place may lack a series that the others have.
+            continue
         own_bands, observed = {name: band[own] for name, band in bands.items()}, problem.observed[own]
         one = SeriesCheck(
             series.name,

@@ -23,6 +23,7 @@ from lyssafit.engine.random import streams
 from lyssafit.engine.status import NOT_FINITE, SOLVED
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
 from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.inference.likelihood.settling import Settling
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.support.arrays import Array, Values, as_matrix
@@ -87,15 +88,15 @@ class ChainProblem(Problem):
 
     def __init__(
         self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown], process: ChainProcess,
-        own: Mapping[str, float] | None = None,
+        own: Mapping[str, float] | None = None, settling: Settling | None = None,
     ) -> None:  # fmt: skip
-        super().__init__(predictor, observed, unknowns, own)
+        super().__init__(predictor, observed, unknowns, own, settling)
         self.own = dict(own or {})
         self.process, self.least_squares = process, False
         self.kinds = np.array([predictive_kind.py_func(kind) for kind in predictor.kinds])
 
     def with_data(self, observed: Array) -> ChainProblem:
-        return ChainProblem(self.predictor, observed, self.unknowns, self.process, self.own)
+        return ChainProblem(self.predictor, observed, self.unknowns, self.process, self.own, self.settling)
 
     @cached_property
     def particle_filter(self) -> ParticleFilter:
@@ -104,7 +105,11 @@ class ChainProblem(Problem):
     @cached_property
     def _moments(self) -> MomentFilter:
         system = self.particle_filter.system
-        return MomentFilter(system, _moment_source(system, (*self.names, *self.own)), self.particle_filter.itinerary)
+        return MomentFilter(
+            system,
+            _moment_source(system, (*self.names, *self.own, *(self.settling.names if self.settling else ()))),
+            self.particle_filter.itinerary,
+        )
 
     def generate(self, truth: Array, rng: np.random.Generator) -> Prediction:
         return self.process.one_path(self.predictor, self.values(truth), int(rng.integers(2**32)))

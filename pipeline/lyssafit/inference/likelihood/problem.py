@@ -14,6 +14,7 @@ from lyssafit.engine.density import data_constant
 from lyssafit.engine.ode.solver import Accuracy, Solver
 from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
+from lyssafit.inference.likelihood.settling import Settling
 from lyssafit.inference.scales import Searchable, Unbounded, Unknown
 from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values, as_matrix
@@ -36,15 +37,19 @@ class Problem:
     """Every method takes the unknowns' own values, a row for each set.
 
     `kinds` are the noises by which predictions are scored. A direction in which the Jacobian is below `null_size`
-    has no effect on them. `own` are fixed values that stand in place of the model's.
+    has no effect on them. `own` are fixed values that stand in place of the model's, and
+    `settling` gives the state that it starts from.
     """
 
     approximate = False
+    settling: Settling | None = None
     null_size = 1e-10  # Rounding leaves an exact null direction near 1e-15.
 
     def __init__(
-        self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown], own: Mapping[str, float] | None = None
-    ) -> None:
+        self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown],
+        own: Mapping[str, float] | None = None, settling: Settling | None = None,
+    ) -> None:  # fmt: skip
+        self.settling = settling
         self.fixed = {**predictor.model.values, **(own or {})}
         self.predictor, self.unknowns, self.model = predictor, tuple(unknowns), predictor.model
         self.kinds, self.given = predictor.kinds, predictor.given
@@ -84,7 +89,7 @@ class Problem:
 
     def with_data(self, observed: Array) -> Problem:
         """The same design with other observed values."""
-        return Problem(self.predictor, observed, self.unknowns, self.fixed)
+        return Problem(self.predictor, observed, self.unknowns, self.fixed, self.settling)
 
     def accuracy(self, rtol: float) -> Accuracy:
         """A point that needs far more steps than the data have times is not worth waiting for."""
@@ -93,7 +98,8 @@ class Problem:
 
     def values(self, sets: Array) -> dict[str, float | Array]:
         """All of the model's parameter values."""
-        return {**self.fixed, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
+        values = {**self.fixed, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
+        return values | self.settling(values) if self.settling else values
 
     @property
     def views(self) -> dict[str, Callable[[Values], Values]]:
@@ -108,6 +114,8 @@ class Problem:
 
     def whole_sets(self, sets: Array) -> Array:
         """The same as a matrix, with a column for each of the model's parameters."""
+        if self.settling:
+            return as_matrix(self.values(sets), tuple(self.model.parameters))
         sets = np.atleast_2d(sets)
         whole = np.repeat(self._fixed, len(sets), axis=0)
         whole[:, self._columns] = sets
@@ -135,7 +143,13 @@ class Problem:
 
     def derivatives(self, point: Array, rtol: float) -> tuple[Prediction, Array, Array]:
         """The prediction at one point, and the Jacobians of its means and arguments."""
-        return self.predictor.derivatives(self.names)(self.values(point), self.accuracy(rtol))
+        values, size = self.values(point), len(self.names)
+        if not self.settling:
+            return self.predictor.derivatives(self.names)(values, self.accuracy(rtol))
+        found, *slopes = self.predictor.derivatives((*self.names, *self.settling.names))(values, self.accuracy(rtol))
+        rest = self.settling.slopes(values, self.names)
+        means, arguments = (one[:, :size] + one[:, size:] @ rest for one in slopes)
+        return found, means, arguments
 
     def linearise(self, point: Array, rtol: float = 1e-8) -> Linearised | None:
         """None where the solve fails or the data are impossible."""

@@ -64,7 +64,8 @@ class JointProblem(Problem):
 
     def in_place(self, place: str, values: Values) -> Values:
         own = {name: values[stored] for name, stored in self.hierarchy.names_in(place).items()}
-        return {**self.parts[place].fixed, **own}
+        own, settling = {**self.parts[place].fixed, **own}, self.parts[place].settling
+        return own | settling(own) if settling else own
 
     @property
     def views(self) -> dict[str, Callable[[Values], Values]]:

@@ -172,7 +172,7 @@ class _Expansion:
             indices = self._indices(key, replace(node, value=None)) if "[" in key else []
             for end in (node["from"], node["to"]):
                 indices += self._implied(end, indices)
-            formula = next((node[word] for word in ("rate", "share", "count") if node[word].given), node)
+            formula = next((node[word] for word in ("rate", "share", "count", "value") if node[word].given), node)
             for other in (one for one in _leaves(node) if one is not formula):
                 self.filler.charge(other, prod(len(labels) for _, labels in indices) * ("sum" in other.text("")))
             for labels, choice in self._each(indices, node, formula):

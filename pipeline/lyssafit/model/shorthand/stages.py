@@ -184,6 +184,8 @@ class _Staging:
         return onward | {name: _with(node, last)}
 
     def _event(self, name: str, node: Node) -> dict[str, Node]:
+        if node["value"].given and node["to"].text("") in self.chains:
+            node.fail(f"event {quoted(name)} gives a value to a compartment that has stages. Give a `count` to add.")
         if not (chain := self.chains.get(node["from"].text(""))):
             return {name: _with(node, self._ends(node, 0))}
         if node["count"].given:

@@ -114,6 +114,8 @@ def _event(node: Node) -> str:
         when = " ".join(f"{word} {at[key].text()}" for key, word in words.items() if at[key].given)
     else:
         when = "at the times of the data" if at.value == "data" else f"at {listed(one.text() for one in at.items())}"
+    if node["value"].given:
+        return f"{node['to'].text()} becomes {node['value'].text()} {when}"
     amount = f"a share {node['share'].text()}" if node["share"].given else f"a count {node['count'].text()}"
     return " ".join(
         [amount, "moves", *(f"{end} {node[end].text()}" for end in ("from", "to") if node[end].given), when]

@@ -23,7 +23,8 @@ def run(work: Workspace) -> RankResult:
         checked, planned = check.places.get(place) if check else None, plan.places.get(place) if plan else None
         levers = planned.levers if planned else []
         raised = next((one for one in levers if planned and one.name == planned.vaccinated), None)
-        total = float(np.nansum(data.observations.columns[first.name])) if first.flows else np.nan
+        counts = data.observations.columns[first.name]
+        total = float(np.nansum(counts)) if first.flows and np.isfinite(counts).any() else np.nan
         flags = {
             "no case": total == 0,
             "misfits": checked and checked.grave,
