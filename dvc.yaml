@@ -458,6 +458,7 @@ stages:
       - pipeline/lyssafit/inference/likelihood/noise.py
       - pipeline/lyssafit/inference/likelihood/prediction.py
       - pipeline/lyssafit/inference/likelihood/problem.py
+      - pipeline/lyssafit/inference/likelihood/settling.py
       - pipeline/lyssafit/inference/priors.py
       - pipeline/lyssafit/inference/sampling/diagnostics.py
       - pipeline/lyssafit/inference/scales.py

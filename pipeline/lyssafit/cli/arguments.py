@@ -196,6 +196,16 @@ def _model_commands(command: Any) -> None:
         "--until", type=_positive, default=100.0, metavar="T", help="the trajectories' end (default: 100)"
     )
     model_command("kernel", "print the source generated for the model's solver")
+    export = model_command("export", "write the model as SBML")
+    export.set_defaults(handler="exchange:write")
+    export.add_argument("--sbml", type=Path, required=True, metavar="FILE", help="the file to write")
+    read = command("import", "exchange:read", "turn an SBML file or a PEtab problem into a model and a study")
+    read.add_argument("file", type=Path, metavar="FILE", help="an SBML file, or a PEtab problem's YAML file")
+    read.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    read.add_argument(
+        "--infected", nargs="+", action="extend", default=[], metavar="SPECIES", help="those that carry infection"
+    )
+    read.add_argument("--time-unit", metavar="UNIT", help="the unit of time, if the file has none or a wrong one")
     command("models", "models:models", "list the built-in models")
 
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import sys
 import time
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TextIO
+
+from lyssafit.support.files import write_text
 
 _LOG_EVERY = 5.0  # Seconds between lines of progress where they cannot overwrite one another.
 
@@ -13,6 +17,15 @@ _LOG_EVERY = 5.0  # Seconds between lines of progress where they cannot overwrit
 def tell(lines: Iterable[str], prefix: str = "", stream: TextIO | None = None) -> None:
     for line in lines:
         print(prefix + "".join(c if c.isprintable() else " " for c in line), file=stream or sys.stderr)
+
+
+def write_keeping(path: Path, text: str) -> None:
+    """A file that is there and differs may hold the user's edits, so it is moved aside."""
+    if path.is_file() and path.read_bytes() != text.encode():
+        spares = (path.with_suffix(f".{index}{path.suffix}") for index in itertools.count(1))
+        path.rename(spare := next(spare for spare in spares if not spare.exists()))
+        tell([f"The earlier {path} is kept as {spare}."])
+    write_text(path, text)
 
 
 class ProgressLine:

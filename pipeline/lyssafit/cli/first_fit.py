@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from argparse import Namespace
 
 from lyssafit.cli.arguments import pairs, takes_pairs
-from lyssafit.cli.console import tell
+from lyssafit.cli.console import tell, write_keeping
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.support.errors import InputError
-from lyssafit.support.files import write_text
 from lyssafit.surveillance.keys import FLAGS, flag
 
 DEFAULT_MODEL = "rabies"
@@ -37,12 +35,6 @@ def with_study(arguments: Namespace) -> Namespace:
     asked = Request(model, arguments.data, given, arguments.count, settings, inputs, *more)
     text, notes = draft_study(asked, arguments.out)
     path = arguments.out / "study.yaml"
-    if path.is_file() and path.read_bytes() != text.encode():
-        spare = next(
-            spare for index in itertools.count(1) if not (spare := path.with_name(f"study.{index}.yaml")).exists()
-        )
-        path.rename(spare)
-        tell([f"The earlier {path} is kept as {spare}."])
-    write_text(path, text)
+    write_keeping(path, text)
     tell([*notes, f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
     return Namespace(**vars(arguments) | {"study": path, "data": None})
