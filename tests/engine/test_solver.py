@@ -179,3 +179,22 @@ def test_a_later_process_compiles_nothing():
     ).stdout
     assert "data loaded" in log
     assert "data saved" not in log
+
+
+@pytest.mark.parametrize("implicit", [False, True])
+def test_infection_returns_on_time_from_a_deep_trough_beside_a_fast_rate(implicit):
+    """I falls to 2e-22 and comes back, while X holds the explicit method at its limit of stability."""
+    model = model_from("""
+        time_unit: day
+        compartments: {I: 1, X: 1}
+        flows:
+          growth: {to: I, rate: t * I}
+          loss: {from: I, rate: 10 * I}
+          feed: {to: X, rate: 90 * I}
+          drain: {from: X, rate: 90 * X}
+    """).definition
+    times = np.array([10.0, 20.0])
+    solver = Solver(system_for(model), Timeline(times), Accuracy(1e-8))
+    np.testing.assert_allclose(
+        solver.solve(np.empty((1, 0)), implicit=implicit).outputs[0, :, 0], np.exp(0.5 * times**2 - 10 * times), 1e-3
+    )

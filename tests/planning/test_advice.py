@@ -55,7 +55,7 @@ def test_rabies_never_says_that_no_vaccine_is_needed(tmp_path, lyssafit, name):
 
 def advice(lowest, highest, doubts, priors=PRIORS):
     fitted = MODEL.values | {"beta": np.linspace(lowest, highest, 2001)}
-    return advise(MODEL, [fitted], priors, "immune", (0, 1), 0.95, doubts)
+    return advise(MODEL, [fitted], [priors], "immune", (0, 1), 0.95, doubts)
 
 
 @settings(max_examples=15)
@@ -78,7 +78,7 @@ def test_the_cautious_figure_is_the_priors_and_a_sound_fit_keeps_its_own():
 def test_a_lever_that_must_fall_is_as_cautious():
     priors = MODEL.values | {"gamma": np.linspace(5, 15, 2001)}
     found = advise(
-        MODEL, [MODEL.values | {"gamma": np.linspace(30, 40, 50)}], priors, "beta", (0, 12), 0.95, Doubts(misfit=True)
+        MODEL, [MODEL.values | {"gamma": np.linspace(30, 40, 50)}], [priors], "beta", (0, 12), 0.95, Doubts(misfit=True)
     )
     assert (found.lever.outcome, found.lever.value) == ("at_most", pytest.approx(5.5, abs=0.01))
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from lyssafit import load_results
+
 pytestmark = pytest.mark.long
 
 # From early growth (Hampson et al., 2009).
@@ -25,3 +27,12 @@ def test_an_outbreak_holds_its_published_r0(reference, first_posterior, place):
 
 def test_pemba_converges(reference, first_posterior):
     assert first_posterior("--data", reference / "pemba/monthly.csv").converged
+
+
+def test_the_seven_outbreaks_run_from_one_command(tmp_path, reference, lyssafit):
+    result = lyssafit("run", "--data", reference / "outbreaks/monthly.csv", "--by", "columns", "--out", tmp_path)
+    found = load_results(tmp_path).table("places").set_index("place").loc[list(PUBLISHED)]
+    assert result.status == 0
+    assert ((found["r0_lower"] < list(PUBLISHED.values())) & (found["r0_upper"] > list(PUBLISHED.values()))).all()
+    assert (found["immune_needed"] > 0.2).all()
+    assert "leaves an error of" in result.err

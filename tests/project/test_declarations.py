@@ -39,7 +39,7 @@ def test_a_stage_depends_on_every_file_that_importing_it_loads():
 
 
 def test_every_key_of_a_study_bears_on_some_stage():
-    elsewhere = {"format", "title", "description", "model", "data"}
+    elsewhere = {"format", "title", "description", "model", "data", "map"}
     assert set(KEYS.shapes) - elsewhere == {key for stage in STAGES.values() for key in stage.keys}
 
 
@@ -47,7 +47,7 @@ def test_each_stage_writes_what_it_declares_and_its_result_reads_back_whole(tmp_
     study = SEIR_STUDY + "chance: {times: [5], paths: 9, extinction: {paths: 9}}\n"
     study += "planning: {backtest: 2, scenarios: {A: {set: {beta: 1}}}, levers: {beta: [0, 3]}}"
     load_study(write_study(tmp_path, study)).run()
-    ran = [name for name in STAGES if name not in ("published", "calibrate")]
+    ran = [name for name in STAGES if name not in ("published", "calibrate", "rank")]
     declared = {file for name in ran for file in (f"{name}.json", *STAGES[name].writes)}
     others = {".lock", "model.yaml", "study.yaml", "synthetic.csv"}
     assert {path.name for path in tmp_path.iterdir()} - others == declared

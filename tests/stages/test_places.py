@@ -170,22 +170,3 @@ def test_a_hundred_places_give_a_report_under_5_megabytes(tmp_path):
     found = results.table("places").set_index("place").loc[list(betas)]
     assert results.report.stat().st_size < 5e6
     assert np.mean((found["r0_lower"] < list(betas.values())) & (found["r0_upper"] > list(betas.values()))) > 0.85
-
-
-@pytest.mark.long
-def test_the_seven_outbreaks_run_from_one_command(tmp_path, reference, lyssafit):
-    published = {
-        "Memphis": 1.69,
-        "Mexico": 1.68,
-        "Java": 1.49,
-        "centralNY": 1.32,
-        "Peru": 1.19,
-        "Israel": 1.12,
-        "Perak": 1.12,
-    }
-    result = lyssafit("run", "--data", reference / "outbreaks/monthly.csv", "--by", "columns", "--out", tmp_path)
-    found = load_results(tmp_path).table("places").set_index("place").loc[list(published)]
-    assert result.status == 0
-    assert ((found["r0_lower"] < list(published.values())) & (found["r0_upper"] > list(published.values()))).all()
-    assert (found["immune_needed"] > 0.2).all()
-    assert "leaves an error of" in result.err

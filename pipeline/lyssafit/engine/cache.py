@@ -17,7 +17,8 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core import caching, ccallback
+from llvmlite import binding
+from numba.core import caching, ccallback, codegen, compiler
 from numba.core.registry import cpu_target
 
 from lyssafit.support.files import digest, write_text
@@ -77,10 +78,33 @@ def compiled(function: Callable[..., Any]) -> Any:
     return _cached(numba.njit(nogil=True, error_model="numpy")(function))
 
 
+class _Unfinished(codegen.JITCodeLibrary):
+    """Code that is only ever linked into its callers. Numba would optimise it and make machine code of it anyway, and
+    so do both again at every level of calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()
+        # Numba stores a pointer in each function's environment, so those alone are loaded.
+        kept = [str(one) for one in self._final_module.global_variables if "NumbaEnv" in one.name]
+        self._final_module = binding.parse_assembly("\n".join(kept))
+        super()._finalize_final_module()
+
+
+class _ForLinking(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
 def internal(function: Callable[..., Any]) -> Any:
     """A function that only compiled code calls. It allocates nothing, so it needs no reference counts."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", forceinline=True, **options)(function)
+    return numba.njit(error_model="numpy", forceinline=True, pipeline_class=_ForLinking, **options)(function)
 
 
 def address_of(function: Callable[..., Any], signature: Any) -> int:

@@ -15,7 +15,7 @@ from lyssafit.support.errors import quoted
 
 
 def _is_tie(node: Node) -> bool:
-    return isinstance(node.value, str) and bool(names_in(node.value) - {*UNITS, "pi"})
+    return isinstance(node.value, str) and bool(names_in(node.value) - {*UNITS, "pi", "per"})
 
 
 def tied(root: Node) -> dict[str, Node]:

@@ -38,7 +38,7 @@ _STIFF_STEPS = 4000  # With more steps than this ahead at the limit of stability
 
 # Rows of the lanes' own bookkeeping.
 _T, _H, _STOP, _DUE, _FLOOR, _STEPS, _CHECK, _LOWEST, _MEMORY, _FASTEST, _LONGEST, _RESUME = range(12)
-_EVENT, _LAG, _ROWS = range(12, 15)
+_EVENT, _LAG, _EASING, _ROWS = range(12, 16)
 _MOST_CHATTER = 20_000  # Steps, after which a state is taken to rest on a threshold.
 
 
@@ -222,9 +222,12 @@ def _restart(
             size += absolute(w.y[i])
             speed += absolute(w.last[i])
     guess = minimum(maximum(0.001 * size / speed, 1e-9 * end), 0.001 * end)
-    own[_H] = where(fresh, maximum(guess, 1e-30), own[_H])
     own[_LOWEST] = where(fresh, -1e-9 * (size + 1e-3) - 100.0 * job.atol, own[_LOWEST])
+    for i in range(job.non_negative):  # A start below zero is to be seen before a step can make up for it.
+        guess = where(w.y[i] < own[_LOWEST], 0.0, guess)
+    own[_H] = where(fresh, maximum(guess, 1e-30), own[_H])
     own[_FLOOR] = where(fresh, job.atol, own[_FLOOR])
+    own[_EASING] = where(fresh, 1e4, own[_EASING])
     own[_STEPS] = where(fresh, 0.0, own[_STEPS])
     own[_CHECK] = where(fresh, min(_CHECK_EVERY, job.most_steps), own[_CHECK])
     own[_MEMORY] = where(fresh, 1.0, own[_MEMORY])
@@ -303,6 +306,9 @@ def _advance(
             steppers.explicit_step(job.rates, w, t, h, job.controlled)
         else:
             steppers.implicit_step(job.rates, job.slope, w, t, maximum(h, 1e-200))
+            # Below the floor a long step can change a compartment's sign, and infection would then return negative.
+            for i in range(job.non_negative):
+                w.trial[i] = where(w.trial[i] > -own[_FLOOR], absolute(w.trial[i]), w.trial[i])
         error, lowest = _measure(job, own, w)
         accepted = busy & (error <= 1.0)
         crossing, shorter = _short_of_edges(job, w, scratch, busy, t, h)
@@ -318,10 +324,12 @@ def _advance(
         proposed = h * minimum(maximum(factor, 0.1), 8.0)
         own[_H] = where(accepted & closing, maximum(proposed, wanted), where(crossing, shorter, proposed))
         own[_MEMORY] = where(accepted, rough_power(maximum(error, 1e-8), 0.1 / 5.0), own[_MEMORY])
-        # Relative accuracy is out of reach where a state meets or leaves zero at a corner. So each refusal asks for
-        # less, and the demand returns only by degrees.
-        floor = where(accepted, 0.1 * own[_FLOOR], minimum(1e3 * maximum(own[_FLOOR], 1e-30), -1e-5 * own[_LOWEST]))
-        own[_FLOOR] = maximum(floor, job.atol)
+        # Relative accuracy is out of reach where a state meets or leaves zero at a corner. So a refusal asks for less,
+        # and the demand returns by degrees. But a lone refusal of a fair step is usual, and must lose no trough.
+        easing = where(h < 1e-5 * t, 1e4, own[_EASING])
+        eased = minimum(easing * maximum(own[_FLOOR], 1e-30), -1e-5 * own[_LOWEST])
+        own[_FLOOR] = maximum(where(accepted, 0.1 * own[_FLOOR], eased), job.atol)
+        own[_EASING] = where(accepted, 1.0, spread(1e4))
         own[_STEPS] = own[_STEPS] + 1.0
         own[_T] = reached
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -136,12 +137,10 @@ def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, ma
     steadied, replaced = multistart(problem, settings.starts, rng, mapper)
     starts = [optimum.point for optimum in distinct(problem, steadied)]
     starts += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
-    optima = _best_first(mapper(_climb, (problem, _ROUGHLY), starts)) or steadied[:1]
-    close = [one for one in distinct(problem, optima) if one.log_likelihood > optima[0].log_likelihood - _CLOSE]
-    fine = mapper(_climb, (problem, Precision(settings.rtol)), [one.point for one in close])
-    optima = _best_first(
-        [*(new or old for new, old in zip(fine, close, strict=True)), *(one for one in optima if one not in close)]
-    )
+    optima = distinct(problem, _best_first(mapper(_climb, (problem, _ROUGHLY), starts)) or steadied[:1])
+    close = [one.point for one in optima if one.log_likelihood > optima[0].log_likelihood - _CLOSE]
+    fine = mapper(_climb, (problem, Precision(settings.rtol)), close)
+    optima = _best_first(new or old for new, old in zip_longest(fine, optima))
     if optima[0].failed_solves and not problem.approximate:
         optima[0] = along_edge(problem, optima[0])
     return Search(steadied, optima, replaced)
