@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 from helpers import DECAY, workspace
 from lyssafit.inference.likelihood import noise
-from lyssafit.inference.priors import read_prior
+from lyssafit.inference.priors import FAMILIES, Prior, read_prior
 from lyssafit.inference.scales import Unbounded, Unknown
 from lyssafit.support.document import Node
 from lyssafit.support.errors import InputError, Place
@@ -102,3 +102,27 @@ def test_priors_take_stans_arguments_and_are_truncated(text, bounds, distributio
 def test_a_bad_prior_is_refused(text):
     with pytest.raises(InputError, match=r"study\.yaml"):
         prior(text)
+
+
+@pytest.mark.parametrize(
+    ("family", "arguments", "theirs"),
+    [
+        ("normal", (1, 2), stats.norm(1, 2)),
+        ("lognormal", (1, 2), stats.lognorm(2, scale=np.e)),
+        ("uniform", (1, 3), stats.uniform(1, 2)),
+        ("loguniform", (0.1, 30), stats.loguniform(0.1, 30)),
+        ("exponential", (2,), stats.expon(scale=0.5)),
+        ("gamma", (0.7, 2), stats.gamma(0.7, scale=0.5)),
+        ("beta", (2, 0.6), stats.beta(2, 0.6)),
+        ("laplace", (1, 2), stats.laplace(1, 2)),
+        ("loglaplace", (1, 2), stats.loglaplace(0.5, scale=np.e)),
+        ("cauchy", (1, 2), stats.cauchy(1, 2)),
+    ],
+)
+def test_a_priors_distribution_is_scipys(family, arguments, theirs):
+    ours, shares = FAMILIES[family].distribution(*arguments), np.array([1e-6, 0.01, 0.3, 0.5, 0.9])
+    values = np.concatenate([theirs.ppf(shares), theirs.isf(shares)])
+    for name, at in {"ppf": shares, "isf": shares, "pdf": values, "cdf": values, "sf": values}.items():
+        np.testing.assert_allclose(getattr(ours, name)(at), getattr(theirs, name)(at), 1e-7, 1e-14, err_msg=name)
+    assert (ours.cdf(-np.inf), ours.sf(np.inf)) == (0, 0)
+    assert Prior(family, arguments).within((-np.inf, np.inf)).bounds == theirs.support()

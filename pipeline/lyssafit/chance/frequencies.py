@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import stats
 
 from lyssafit.chance.paths import simulate
 from lyssafit.dynamics.reproduction import reproduction
@@ -18,6 +17,9 @@ from lyssafit.engine.status import STOPPED
 from lyssafit.model.definition import Definition
 from lyssafit.model.seasons import steady
 from lyssafit.support.arrays import Array, Values, batch_size, subset
+from lyssafit.support.late import late
+
+stats = late("scipy.stats")
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -22,6 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if argv is None:  # Imports, SymPy and Numba make millions of objects that stay, and are slow to search for cycles.
+        gc.set_threshold(200_000, 20, 100)
+        atexit.register(gc.freeze)
     module, function = arguments.handler.split(":")
     try:
         with _quiet_libraries():

@@ -80,7 +80,7 @@ def _study_commands(command: Any) -> None:
         stage.add_argument(
             "--tracked", type=Path, nargs="+", help="for a dvc.yaml of format 1: the files that it watches"
         )
-    _study_arguments(command("data", "studies:data", "print the observations as they were read"))
+    _study_arguments(command("data", "data:data", "print the observations as they were read"))
     loglik = command("loglik", "studies:loglik", "print the log-likelihood at the study's own values")
     _study_arguments(loglik)
     loglik.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="other values")

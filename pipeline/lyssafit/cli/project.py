@@ -10,7 +10,6 @@ from lyssafit.cli.first_fit import with_study
 from lyssafit.project.marks import write_marks
 from lyssafit.project.pipeline import add_study, checked_name, study_names, write_pipeline
 from lyssafit.project.start import start_project
-from lyssafit.report.pages.study import write_index
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 from lyssafit.study.schemas import schema_text
@@ -45,6 +44,8 @@ def read(arguments: Namespace) -> None:
 
 
 def index(arguments: Namespace) -> None:
+    from lyssafit.report.pages.study import write_index
+
     about = {name: read_document(Path("fits", name, "study.yaml"))["title"].text("") for name in study_names(Path())}
     about |= {name: node.text() for name, node in read_document(Path("params.yaml"))["pages"].mapping().items()}
     write_index(page := Path("fits/index.html"), about)

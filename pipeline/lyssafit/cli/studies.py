@@ -65,14 +65,6 @@ def _show(stage: str, result: Result) -> None:
     tell(result.answer, stream=sys.stdout)
 
 
-def data(arguments: Namespace) -> None:
-    work = Workspace(read_study(arguments.study), arguments.data, arguments.out)
-    table = work.tidy()
-    tell(work.notes)
-    tell(work.observations.warnings, "warning: ")
-    sys.stdout.write(as_csv(table))
-
-
 def loglik(arguments: Namespace) -> None:
     from lyssafit.cli.models import print_json
     from lyssafit.stages.loglik import log_likelihood

@@ -6,13 +6,13 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 from scipy.special import ndtri, xlog1py, xlogy
 
+from lyssafit.inference.distributions import CAUCHY, LAPLACE, NORMAL, UNIFORM, Distribution, beta, gamma
 from lyssafit.model.expression import read_constant
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import Node
@@ -21,68 +21,80 @@ from lyssafit.support.keys import Shape
 
 
 class Family(NamedTuple):
-    """`kernel` is the log density up to a constant: SciPy's own is too slow for a sampler's inner loop."""
+    """`kernel` is the log density up to a constant, for a sampler's inner loop."""
 
     arguments: tuple[str, ...]
     rule: str
     valid: Callable[..., bool]
-    distribution: Callable[..., Any]
+    distribution: Callable[..., Distribution]
     kernel: Callable[..., Array]
 
 
 FAMILIES = {
     "normal": Family(
-        ("mean", "sd"), "sd above 0", lambda m, s: s > 0, stats.norm, lambda x, m, s: -0.5 * ((x - m) / s) ** 2
+        ("mean", "sd"),
+        "sd above 0",
+        lambda m, s: s > 0,
+        partial(Distribution, NORMAL),
+        lambda x, m, s: -0.5 * ((x - m) / s) ** 2,
     ),
     "lognormal": Family(
         ("mean of the log", "sd of the log"),
         "sd above 0, and the mean as a logarithm, such as log(12)",
         lambda m, s: 0 < s < 50 and abs(m) < 200,
-        lambda m, s: stats.lognorm(s, scale=math.exp(m)),
+        partial(Distribution, NORMAL, logged=True),
         lambda x, m, s: -0.5 * (((log := np.log(x)) - m) / s) ** 2 - log,
     ),
     "uniform": Family(
         ("lower", "upper"),
         "lower below upper",
         lambda a, b: a < b,
-        lambda a, b: stats.uniform(a, b - a),
+        lambda a, b: Distribution(UNIFORM, a, b - a),
         lambda x, a, b: 0 * x,
     ),
     "loguniform": Family(
-        ("lower", "upper"), "0 < lower < upper", lambda a, b: 0 < a < b, stats.loguniform, lambda x, a, b: -np.log(x)
+        ("lower", "upper"),
+        "0 < lower < upper",
+        lambda a, b: 0 < a < b,
+        lambda a, b: Distribution(UNIFORM, math.log(a), math.log(b / a), True),
+        lambda x, a, b: -np.log(x),
     ),
     "exponential": Family(
-        ("rate",), "a rate above 0", lambda r: r > 0, lambda r: stats.expon(scale=1 / r), lambda x, r: -r * x
+        ("rate",), "a rate above 0", lambda r: r > 0, lambda r: Distribution(gamma(1), 0, 1 / r), lambda x, r: -r * x
     ),
     "gamma": Family(
         ("shape", "rate"),
         "both above 0",
         lambda a, r: min(a, r) > 0,
-        lambda a, r: stats.gamma(a, scale=1 / r),
+        lambda a, r: Distribution(gamma(a), 0, 1 / r),
         lambda x, a, r: xlogy(a - 1, x) - r * x,
     ),
     "beta": Family(
         ("a", "b"),
         "both above 0",
         lambda a, b: min(a, b) > 0,
-        stats.beta,
+        lambda a, b: Distribution(beta(a, b)),
         lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x),
     ),
     "laplace": Family(
-        ("location", "scale"), "a scale above 0", lambda m, s: s > 0, stats.laplace, lambda x, m, s: -np.abs(x - m) / s
+        ("location", "scale"),
+        "a scale above 0",
+        lambda m, s: s > 0,
+        partial(Distribution, LAPLACE),
+        lambda x, m, s: -np.abs(x - m) / s,
     ),
     "loglaplace": Family(
         ("location of the log", "scale of the log"),
         "a scale above 0",
         lambda m, s: s > 0 and abs(m) < 200,
-        lambda m, s: stats.loglaplace(1 / s, scale=math.exp(m)),
+        partial(Distribution, LAPLACE, logged=True),
         lambda x, m, s: -np.abs((log := np.log(x)) - m) / s - log,
     ),
     "cauchy": Family(
         ("location", "scale"),
         "a scale above 0",
         lambda m, s: s > 0,
-        stats.cauchy,
+        partial(Distribution, CAUCHY),
         lambda x, m, s: -np.log1p(((x - m) / s) ** 2),
     ),
 }
@@ -101,12 +113,15 @@ class Prior:
             shown[0] = f"log({math.exp(self.arguments[0]):.4g})"
         return f"{self.family}({', '.join(shown)})"
 
-    @cached_property
-    def _whole(self) -> Any:
+    @property
+    def _whole(self) -> Distribution:
         return FAMILIES[self.family].distribution(*self.arguments)
 
     def within(self, bounds: tuple[float, float]) -> Prior:
-        lower, upper = self._whole.support()
+        whole = self._whole
+        lower, upper = (0.0, math.inf) if whole.logged else whole.standard.support
+        if whole.standard is UNIFORM:
+            lower, upper = self.arguments
         return replace(self, bounds=(max(float(lower), bounds[0]), min(float(upper), bounds[1])))
 
     @property

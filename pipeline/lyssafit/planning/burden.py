@@ -11,7 +11,7 @@ import sympy as sp
 from lyssafit.inference.priors import Prior
 from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values
-from lyssafit.uncertainty.ranges import latin_hypercube
+from lyssafit.uncertainty.ranges import stratified
 
 YEARS, DOSE, TREATMENT = "years of life", "price of a dose", "price of treatment"
 WORST_YEAR = "share of the population struck in the worst year"
@@ -61,7 +61,7 @@ def drawn(assumed: Mapping[str, float | Prior], count: int, rng: np.random.Gener
     numbers = {name: one for name, one in assumed.items() if not isinstance(one, Prior)}
     return {
         **numbers,
-        **latin_hypercube({name: one for name, one in assumed.items() if isinstance(one, Prior)}, count, rng),
+        **stratified({name: one for name, one in assumed.items() if isinstance(one, Prior)}, count, rng),
     }
 
 

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from lyssafit.dynamics.equilibria import list_equilibria
 from lyssafit.dynamics.reproduction import herd_immunity, reproduction
@@ -24,6 +23,8 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, Place, quoted
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from lyssafit.public.chance import BranchingProcess
     from lyssafit.public.dynamics import Sweep
 
@@ -86,6 +87,8 @@ class Model:
 
         A set that fails is NaN, and is marked in the `failed` coordinate. `threads=None` uses every core.
         """
+        import xarray as xr
+
         from lyssafit.dynamics.failures import require_solution
         from lyssafit.dynamics.trajectories import solve
         from lyssafit.engine.ode.solver import Accuracy
@@ -115,6 +118,8 @@ class Model:
 
         `method` is "exact" or "tau". A path that reaches `max_events` is NaN from there on, with a warning.
         """
+        import xarray as xr
+
         from lyssafit.chance.paths import simulate
         from lyssafit.engine.chain.simulator import METHODS, MOST_EVENTS, Rules
         from lyssafit.report.wording.chance import method_name, runaway_warnings

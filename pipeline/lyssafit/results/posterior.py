@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from lyssafit.inference.checking.replicates import Replicates
 from lyssafit.inference.sampling.diagnostics import by_walker
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, Place
 from lyssafit.support.files import replacing
+from lyssafit.support.late import late
+
+xr = late("xarray")
 
 FORMAT = 1
 
@@ -28,7 +31,7 @@ class PosteriorFile:
     attributes: Mapping[str, int | str]
 
 
-def _predictive_groups(found: Replicates) -> dict[str, xr.Dataset]:
+def _predictive_groups(found: Replicates) -> dict[str, Any]:
     """Each series is a variable. The log-likelihood is one variable for all, which is what ArviZ's `loo` wants."""
     axes, marks = ("chain", "draw"), {"approximate": int(found.approximate)}
     draws = {"chain": np.arange(len(found.replicated)), "draw": found.kept}
@@ -52,7 +55,7 @@ def write_posterior(path: Path, posterior: PosteriorFile) -> None:
     coordinates = {"chain": np.arange(chains), "draw": np.arange(steps * walkers)}
     attributes = {"format": FORMAT, "inference_library": "emcee", "walkers": walkers, **posterior.attributes}
 
-    def group(arrays: Mapping[str, Array]) -> xr.Dataset:
+    def group(arrays: Mapping[str, Array]) -> Any:
         variables = {stored_name(name): (("chain", "draw"), by_walker(array)) for name, array in arrays.items()}
         return xr.Dataset(variables, coordinates, attributes)
 

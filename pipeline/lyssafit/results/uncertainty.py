@@ -13,6 +13,7 @@ from lyssafit.chance.frequencies import Frequency
 from lyssafit.engine.chain.simulator import Rules
 from lyssafit.results.base import Result, unrecorded
 from lyssafit.results.store import table_of
+from lyssafit.results.sweep import Sweep
 from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.distributions import R0Summary, Summary, summarise_r0
 from lyssafit.uncertainty.sensitivity import Analysis
@@ -108,16 +109,6 @@ class PropagateResult(Result):
         keys = pd.DataFrame([(source, kind) for source in found for kind in found[source]], columns=["source", "type"])
         summaries = table_of([one for kinds in found.values() for one in kinds.values()], Summary)
         return {"r0.json": self.sources, "outbreak.csv": keys.join(summaries)}
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """All of `parameters` are multiplied by each of `factors` in turn."""
-
-    parameters: tuple[str, ...]
-    factors: tuple[float, ...]
-    show: tuple[str, ...]
-    paths: int
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from lyssafit.chance.requirements import require_chain
 from lyssafit.engine.chain.simulator import METHODS, MOST_EVENTS, Rules
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import read_state
-from lyssafit.results.uncertainty import Sweep
+from lyssafit.results.sweep import Sweep
 from lyssafit.study.synthetic import read_times
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import Node

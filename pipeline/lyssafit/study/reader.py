@@ -15,7 +15,7 @@ from lyssafit.inference.likelihood.chain import ChainProcess
 from lyssafit.inference.likelihood.prediction import Series
 from lyssafit.inference.likelihood.settling import Settling
 from lyssafit.inference.priors import PRIOR
-from lyssafit.inference.sampling.sampler import METHODS, MOST_STORED, SamplerSettings
+from lyssafit.inference.sampling.settings import METHODS, MOST_STORED, SamplerSettings
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
 from lyssafit.model.expression import names_in, read_constant

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, listed
+from lyssafit.support.late import late
+
+stats = late("scipy.stats")
 
 COLUMNS = ["output", "parameter", "prcc", "lower", "upper", "p_value"]
 _CHUNK = 50_000

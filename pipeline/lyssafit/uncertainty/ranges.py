@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from SALib.sample import latin
 
 from lyssafit.inference.priors import Prior
 from lyssafit.model.definition import Parameter
 from lyssafit.support.arrays import Array
+from lyssafit.support.late import late
+
+latin, qmc = late("SALib.sample.latin"), late("scipy.stats.qmc")
 
 Ranges = Mapping[str, Prior]
 
@@ -39,3 +41,8 @@ def latin_hypercube(ranges: Ranges, count: int, rng: np.random.Generator) -> dic
     for row in shares:
         row[:] = latin.sample(unit_problem(1), count, seed=int(rng.integers(1, 2**32)))[:, 0]
     return from_unit(ranges, shares.T)
+
+
+def stratified(priors: Ranges, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """The same design by SciPy, which is much quicker, for draws that are no part of a sensitivity analysis."""
+    return from_unit(priors, qmc.LatinHypercube(len(priors), rng=rng).random(count)) if priors else {}

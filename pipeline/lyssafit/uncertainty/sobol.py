@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
-from SALib.analyze import sobol as analysis
-from SALib.sample import sobol as design
 
 from lyssafit.support.arrays import Array
+from lyssafit.support.late import late
 from lyssafit.uncertainty.prcc import varies
 from lyssafit.uncertainty.ranges import Ranges, from_unit, unit_problem
+
+analysis, design = late("SALib.analyze.sobol"), late("SALib.sample.sobol")
 
 COLUMNS = ["output", "parameter", "first", "first_lower", "first_upper", "total", "total_lower", "total_upper"]
 

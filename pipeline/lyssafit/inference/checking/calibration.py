@@ -11,7 +11,6 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.likelihood.estimates import FilterFailure
@@ -20,7 +19,10 @@ from lyssafit.inference.sampling.posterior import draw_posterior
 from lyssafit.inference.sampling.sampler import SamplerSettings
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError
+from lyssafit.support.late import late
 from lyssafit.support.tasks import Mapper, Progress, on_threads, quiet
+
+stats = late("scipy.stats")
 
 DRAWS = 399
 FALSE_ALARM = 0.01

@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
 from scipy.special import ndtri
 
 from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.prediction import Prediction
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.support.arrays import Array
+from lyssafit.support.late import late
+
+stats = late("scipy.stats")
 
 BANDS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
 _SURPRISE = 0.01  # The chance of a false warning of each kind, over all series.

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from lyssafit.support.arrays import Array
+from lyssafit.support.late import late
+
+stats = late("scipy.stats")
 
 MOST_R_HAT = 1.01
 MOST_K = 0.7
@@ -62,7 +64,7 @@ def diagnose(draws: Array) -> Diagnosis:
         warnings.simplefilter("ignore")
         r_hat = max(float(az.rhat(chains)), float(az.rhat(draws.reshape(len(draws), -1), method="split")))
         sizes = float(az.ess(chains, method="bulk")), float(az.ess(chains, method="tail", prob=(0.05, 0.95)))
-        scores = ndtri((rankdata(draws).reshape(draws.shape) - 0.5) / draws.size)
+        scores = ndtri((stats.rankdata(draws).reshape(draws.shape) - 0.5) / draws.size)
         within = float(scores.var(axis=1, ddof=1).mean() / scores.var()) if draws.shape[1] > 1 else 0.0
     apart = max(within, 1e-6) ** -0.5
     return Diagnosis(max(r_hat, apart), *(size * (within if apart > MOST_R_HAT else 1.0) for size in sizes))

@@ -16,32 +16,15 @@ from lyssafit.inference.sampling import warm_up
 from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, autocorrelation_steps, diagnose
 from lyssafit.inference.sampling.ensemble import EnsembleDraws, EnsembleTask, advance
 from lyssafit.inference.sampling.moves import Proposal
+from lyssafit.inference.sampling.settings import SamplerSettings
 from lyssafit.inference.sampling.target import Mode, Target
 from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper
 
-METHODS = ("transport", "emcee")
-MOST_STORED = 40_000_000
 _MOST_WARM_UP_ROUNDS = 30
 _FIRST_ROUND = 100
 _SLOW = 4.0  # An autocorrelation time, in steps, above which a further map may help.
 _LONGEST_ROUND = 1000
-
-
-@dataclass(frozen=True)
-class SamplerSettings:
-    """`max_steps` is each walker's budget, warm-up included. `kept_steps` is the most that a walker keeps."""
-
-    method: str = "transport"
-    ensembles: int = 4
-    walkers: int | None = None
-    max_steps: int = 30_000
-    ess: int = 400
-    kept_steps: int = 200
-    starts: int = 16
-
-    def walker_count(self, size: int) -> int:
-        return self.walkers or max(64, 16 * math.ceil(3 * size / 16))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,15 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
 from lyssafit.inference.sampling.moves import STEPS, Proposal, log_student
 from lyssafit.inference.sampling.target import Mode, Posterior, Target
 from lyssafit.inference.sampling.transport import Transport, to_normal
 from lyssafit.inference.sampling.transport_fit import fit_transport, orders
 from lyssafit.support.arrays import Array
+from lyssafit.support.late import late
+
+vq = late("scipy.cluster.vq")
 
 _FREEDOMS = (4.0, 6.0, 10.0, 15.0, 25.0, 40.0, 70.0)
 _MOST_DRAWS = 16_000
@@ -119,7 +121,7 @@ def clusters(draws: Array, count: int, rng: np.random.Generator) -> list[Array]:
     standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # An empty cluster is simply left out.
-        labels = kmeans2(standard, count, minit="++", rng=rng)[1]
+        labels = vq.kmeans2(standard, count, minit="++", rng=rng)[1]
     return [draws[labels == label] for label in np.unique(labels)]
 
 
