@@ -65,7 +65,7 @@ stages:
         - pipeline/lyssafit/results/inference.py
         - pipeline/lyssafit/results/posterior.py
         - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/uncertainty.py
+        - pipeline/lyssafit/results/sweep.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/synthesize.py
@@ -73,7 +73,9 @@ stages:
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/uncertainty/outputs.py
+        - pipeline/lyssafit/uncertainty/ranges.py
       outs:
         - ${item.made}: {persist: true}
         - ${item.folder}/synthesize.json: {persist: true}
@@ -88,7 +90,8 @@ stages:
       deps:
         - ${item.folder}/.inputs/fit
         - ${item.synthesize}
-        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/chance/branching.py
+        - pipeline/lyssafit/chance/requirements.py
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -102,15 +105,18 @@ stages:
         - pipeline/lyssafit/results/inference.py
         - pipeline/lyssafit/results/posterior.py
         - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/uncertainty.py
+        - pipeline/lyssafit/results/sweep.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/fit.py
+        - pipeline/lyssafit/stages/peaks.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/uncertainty/outputs.py
+        - pipeline/lyssafit/uncertainty/ranges.py
       outs:
         - ${item.folder}/fit.json: {persist: true}
         - ${item.folder}/estimates.csv: {persist: true}
@@ -134,11 +140,7 @@ stages:
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/published.py
-        - pipeline/lyssafit/results/base.py
-        - pipeline/lyssafit/results/inference.py
-        - pipeline/lyssafit/results/posterior.py
-        - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/uncertainty.py
+        - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/published.py
         - pipeline/lyssafit/stages/runner.py
@@ -161,7 +163,8 @@ stages:
       deps:
         - ${item.folder}/.inputs/sample
         - ${item.synthesize}
-        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/chance/branching.py
+        - pipeline/lyssafit/chance/requirements.py
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -173,13 +176,16 @@ stages:
         - pipeline/lyssafit/report/wording/sample.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/peaks.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/sample.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/uncertainty/outputs.py
+        - pipeline/lyssafit/uncertainty/ranges.py
       outs:
         - ${item.folder}/sample.json: {persist: true}
         - ${item.folder}/posterior.nc: {persist: true}
@@ -195,7 +201,8 @@ stages:
       deps:
         - ${item.folder}/.inputs/check
         - ${item.folder}/sample.json
-        - pipeline/lyssafit/chance
+        - pipeline/lyssafit/chance/branching.py
+        - pipeline/lyssafit/chance/requirements.py
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -208,7 +215,7 @@ stages:
         - pipeline/lyssafit/results/inference.py
         - pipeline/lyssafit/results/posterior.py
         - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/uncertainty.py
+        - pipeline/lyssafit/results/sweep.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/check.py
         - pipeline/lyssafit/stages/runner.py
@@ -216,7 +223,9 @@ stages:
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit/uncertainty/distributions.py
+        - pipeline/lyssafit/uncertainty/outputs.py
+        - pipeline/lyssafit/uncertainty/ranges.py
       outs:
         - ${item.folder}/check.json: {persist: true}
         - ${item.folder}/predictive.csv: {persist: true}
@@ -285,11 +294,7 @@ stages:
         - pipeline/lyssafit/report/plots/style.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/sensitivity.py
-        - pipeline/lyssafit/results/base.py
-        - pipeline/lyssafit/results/inference.py
-        - pipeline/lyssafit/results/posterior.py
-        - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/uncertainty.py
+        - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/sensitivity.py
@@ -327,11 +332,7 @@ stages:
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
         - pipeline/lyssafit/report/wording/propagate.py
-        - pipeline/lyssafit/results/base.py
-        - pipeline/lyssafit/results/inference.py
-        - pipeline/lyssafit/results/posterior.py
-        - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/uncertainty.py
+        - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/propagate.py
         - pipeline/lyssafit/stages/runner.py
@@ -360,11 +361,7 @@ stages:
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/chance.py
-        - pipeline/lyssafit/results/base.py
-        - pipeline/lyssafit/results/inference.py
-        - pipeline/lyssafit/results/posterior.py
-        - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/uncertainty.py
+        - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/chance.py
         - pipeline/lyssafit/stages/runner.py
@@ -455,6 +452,7 @@ stages:
       - pipeline/lyssafit/engine/status.py
       - pipeline/lyssafit/engine/system.py
       - pipeline/lyssafit/inference/checking/replicates.py
+      - pipeline/lyssafit/inference/distributions.py
       - pipeline/lyssafit/inference/likelihood/noise.py
       - pipeline/lyssafit/inference/likelihood/prediction.py
       - pipeline/lyssafit/inference/likelihood/problem.py

@@ -83,6 +83,8 @@ class _Unfinished(codegen.JITCodeLibrary):
     so do both again at every level of calls.
     """
 
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -43,6 +43,7 @@ class Contents(Outcomes):
     map: Map | None = None
     immunity: pd.DataFrame | None = None
     varying: dict[str, str] = field(default_factory=dict)
+    threads: int | None = None
 
     @property
     def details(self) -> list[str]:

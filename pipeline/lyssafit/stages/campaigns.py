@@ -30,6 +30,7 @@ from lyssafit.uncertainty.information import narrowing
 _PATHS, _CHAIN_DRAWS = 8, 256
 _ODE_DRAWS = 1000
 _MISSED_YEAR = 3
+_SHARES = np.linspace(0, 1, 21)
 _LEARNT = 0.5  # The contraction from which a parameter counts as estimated, and not assumed.
 
 
@@ -139,13 +140,19 @@ class _Trial:
         points = [{**values_at(self.end - 1e-9, one, self.work.changes), self.plan.lever: share} for one in ways]
         return np.max([control_number(model, one) for one in points], axis=0)
 
+    @cached_property
+    def _numbers_by_share(self) -> Array:
+        """Between these shares R is taken as a straight line."""
+        return np.array([self.numbers(share) for share in _SHARES])
+
     def controlled(self, coverage: float, every: float) -> float:
         """The probability that R is below 1 on average, once the campaigns have settled into their cycle."""
         immunity, share = self.plan.immunity, 0.0
         for _ in range(200):
             share = immunity.after(share, coverage) * np.exp(-immunity.loss * every)
         levels = immunity.after(share, coverage) * np.exp(-immunity.loss * every * (np.arange(12) + 0.5) / 12)
-        return float(np.mean(np.mean([self.numbers(level) for level in levels], axis=0) < 1))
+        nearness = np.maximum(1 - np.abs(levels[:, None] - _SHARES) / _SHARES[1], 0.0)
+        return float(np.mean(nearness.mean(axis=0) @ self._numbers_by_share < 1))
 
     def outcomes(self, course: Course, none: Course) -> dict[str, Array]:
         return outcomes(course, none, self.values, self.plan.people, self.plan.costs)

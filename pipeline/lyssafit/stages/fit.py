@@ -12,12 +12,15 @@ from lyssafit.inference.fitting.fit import Fit, fit
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.estimates import FilterFailure, estimate_log_likelihood
 from lyssafit.results.inference import FitResult
+from lyssafit.stages.peaks import find_peaks
 from lyssafit.stages.workspace import Workspace
 
 
 def run(work: Workspace) -> FitResult:
     problem, predictor = work.problem, work.problem.predictor
-    found = fit(problem, work.study.fit, work.rng("fit"), work.mapper, work.progress)
+    found = fit(
+        problem, work.study.fit, work.rng("fit"), work.forks, work.progress, find_peaks(work, work.study.fit.starts)
+    )
     best, times = np.array([one.estimate for one in found.parameters]), predictor.periods.times[predictor.rows]
     fitted = {"time": predictor.times, "series": predictor.labels, "observed": problem.observed}
     table = pd.DataFrame(fitted | {"fitted": problem.fitted(best)})

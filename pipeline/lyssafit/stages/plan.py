@@ -30,7 +30,7 @@ from lyssafit.support.arrays import Array, Values
 from lyssafit.support.errors import listed, quoted
 from lyssafit.surveillance.observations import Periods
 from lyssafit.uncertainty.distributions import summarise
-from lyssafit.uncertainty.ranges import latin_hypercube
+from lyssafit.uncertainty.ranges import stratified
 
 DRAWS = 4000
 
@@ -216,7 +216,7 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, d
     values, earlier = latest[-1], []
     for time in sorted({change.time for change in stepped if change.time < end}):
         earlier.append(values | {name: values_at(time, draws, stepped)[name] for name in pieces})
-    assumed = latin_hypercube({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
+    assumed = stratified({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
     priors = values_at(end - 1e-9, {**work.problem.fixed, **assumed}, work.changes)
     drawn.cases.extend([*earlier, *latest])
     drawn.priors.append(priors)

@@ -16,7 +16,7 @@ from lyssafit.results.uncertainty import HostShare, Outbreak, PropagateResult, R
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 from lyssafit.uncertainty.distributions import normal_draws, percentiles, summarise, summarise_r0
-from lyssafit.uncertainty.ranges import latin_hypercube
+from lyssafit.uncertainty.ranges import latin_hypercube, stratified
 
 DRAWS = 20_000
 DEAR_DRAWS = 4000
@@ -56,7 +56,7 @@ def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, d
     """Of the parameters, from every source that the study has."""
     study, draws = work.study, {}
     if study.unknowns:
-        draws["prior"] = latin_hypercube({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
+        draws["prior"] = stratified({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
     if fit:
         best = {one.name: one.estimate for one in fit.parameters}
         draws["least_squares"] = normal_draws(

@@ -61,6 +61,7 @@ def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
     study = work.study
     return Contents(
         **vars(outcomes),
+        threads=work.threads,
         title=study.title,
         description=study.document["description"].text("").strip(),
         model=study.model,

@@ -19,6 +19,7 @@ from lyssafit.model.numeric import Formula
 from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.results.inference import Quantity, SampleResult
 from lyssafit.results.posterior import PosteriorFile
+from lyssafit.stages.peaks import find_peaks
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array
 from lyssafit.support.files import digest, on_success
@@ -30,16 +31,18 @@ CHECKPOINT = "checkpoint.npz"
 
 def run(work: Workspace) -> SampleResult:
     problem, settings, seed = work.problem, work.study.sampler, work.study.seed
-    work.progress("finding the posterior's peaks")
+    peaks = find_peaks(work, settings.starts)
     target, modes, combinations = survey(
-        problem, settings.starts, settings.method == "transport", work.rng("sample"), work.mapper
+        problem, settings.starts, settings.method == "transport", work.rng("sample"), work.mapper, peaks
     )
 
     # The coordinates and the tolerance are found anew each time, and the stored walkers mean nothing under others.
     coordinates = json.dumps([work.fingerprint("sample"), target.rtol, [one.name for one in combinations]])
     checkpoint = Checkpoint(work.folder / CHECKPOINT, digest(coordinates))
     start, stored = checkpoint.load(), checkpoint.path.exists()
-    sampled = complete(target, modes, start, settings, seed, work.mapper, work.progress, checkpoint, ample=True)
+    sampled = complete(
+        target, modes, start, settings, seed, work.mapper, work.progress, checkpoint, ample=True, forks=work.forks
+    )
     result = _summarised(work, target, sampled, combinations, len(modes))
     on_success(checkpoint.remove)
     return replace(result, resumed_at=start.steps if start else None, spurned_checkpoint=stored and start is None)

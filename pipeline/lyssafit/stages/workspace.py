@@ -18,7 +18,7 @@ from lyssafit.stages.catalogue import STAGES, stages_for
 from lyssafit.study.data import StudyData
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, Place
-from lyssafit.support.tasks import Mapper, Progress, on_threads, quiet
+from lyssafit.support.tasks import Mapper, Progress, on_forks, on_threads, quiet
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,11 @@ class Workspace(StudyData):
     @property
     def mapper(self) -> Mapper:
         return self.cluster or on_threads(self.threads)
+
+    @property
+    def forks(self) -> Mapper:
+        """For tasks that are mostly Python."""
+        return self.cluster or on_forks(self.threads)
 
     @property
     def stages(self) -> list[str]:

@@ -135,6 +135,11 @@ def replacing(path: Path, at_once: bool = False) -> Iterator[Path]:
         raise
 
 
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
 def write_text(path: Path, text: str, at_once: bool = False) -> None:
     with replacing(path, at_once) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")

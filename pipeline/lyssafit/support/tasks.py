@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeVar
 from threadpoolctl import threadpool_limits
 
 from lyssafit.support.errors import InputError, Place
+from lyssafit.support.forks import can_fork, map_forks
 from lyssafit.support.threads import map_threads, thread_count
 
 Result = TypeVar("Result")
@@ -36,6 +37,15 @@ def on_threads(threads: int | None) -> Mapper:
 
     def mapper(function: Callable[[Any, Any], Result], shared: Any, items: Sequence[Any]) -> list[Result]:
         return map_threads(lambda item: function(shared, item), items, threads)
+
+    return mapper
+
+
+def on_forks(threads: int | None) -> Mapper:
+    """For tasks that spend part of their time in Python, and change nothing but their result."""
+
+    def mapper(function: Callable[[Any, Any], Result], shared: Any, items: Sequence[Any]) -> list[Result]:
+        return (map_forks if can_fork() else map_threads)(lambda item: function(shared, item), items, threads)
 
     return mapper
 

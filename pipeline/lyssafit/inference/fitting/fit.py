@@ -16,6 +16,7 @@ from lyssafit.inference.fitting.edges import way_out
 from lyssafit.inference.fitting.misses import Misses, find_misses
 from lyssafit.inference.fitting.optimise import (
     Optimum,
+    Peaks,
     Precision,
     along_edge,
     distinct,
@@ -132,9 +133,11 @@ def _best_first(optima: Iterable[Optimum | None]) -> list[Optimum]:
     return sorted(filter(None, optima), key=lambda optimum: -optimum.log_likelihood)
 
 
-def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper) -> Search:
+def search(
+    problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper, peaks: Peaks | None = None
+) -> Search:
     """Each start first climbs with the priors' help, which keeps it off plateaus, and then on the likelihood alone."""
-    steadied, replaced = multistart(problem, settings.starts, rng, mapper)
+    steadied, replaced = peaks or multistart(problem, settings.starts, rng, mapper)
     starts = [optimum.point for optimum in distinct(problem, steadied)]
     starts += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
     optima = distinct(problem, _best_first(mapper(_climb, (problem, _ROUGHLY), starts)) or steadied[:1])
@@ -147,10 +150,14 @@ def search(problem: Problem, settings: FitSettings, rng: np.random.Generator, ma
 
 
 def fit(
-    problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper, progress: Progress = quiet
+    problem: Problem,
+    settings: FitSettings,
+    rng: np.random.Generator,
+    mapper: Mapper,
+    progress: Progress = quiet,
+    peaks: Peaks | None = None,
 ) -> Fit:
-    progress(f"searching from {settings.starts} starts")
-    found = search(problem, settings, rng, mapper)
+    found = search(problem, settings, rng, mapper, peaks)
     best = found.optima[0]
     confounding = find_confounding(problem, found.steadied[0].point, rng)
     quantities = [Quantity(name) for name in problem.names]

@@ -7,17 +7,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-import lmfit
 import numpy as np
-from scipy.stats import qmc
 
 from lyssafit.inference.fitting.edges import felt_slack, initial_slack, way_out
 from lyssafit.inference.likelihood.problem import Linearised, Problem
 from lyssafit.support.arrays import Array, triangular
 from lyssafit.support.errors import InputError
+from lyssafit.support.late import late
 from lyssafit.support.tasks import Mapper
+
+qmc = late("scipy.stats.qmc")
+
+lmfit = late("lmfit")
 
 # Further residuals and their Jacobian, at a point on the optimiser's scale.
 Penalty = Callable[[Array], tuple[Array, Array]]
@@ -48,6 +51,13 @@ class Optimum:
     objective: float
     converged: bool
     failed_solves: int
+
+
+class Peaks(NamedTuple):
+    """Optima of the likelihood steadied by the priors, best first; and how many starts had to be replaced."""
+
+    optima: list[Optimum]
+    replaced: int
 
 
 class _Residuals:
@@ -94,6 +104,11 @@ class _Residuals:
         size = np.sqrt(2 * max(self.offset - local.log_likelihood, 1.0))
         root = triangular(local.root)
         return np.append(size, np.zeros(len(root))), np.vstack([-local.gradient / size, root])
+
+    @property
+    def level(self) -> bool:
+        """Whether the last hundred steps gained nothing that matters, as along a flat ridge that bends."""
+        return len(self._path) > 100 and self._path[-100][1] - self._path[-1][1] < 2e-3
 
     def _point(self, parameters: Any) -> Array:
         return self.start + np.array([parameter.value for parameter in parameters.values()])
@@ -185,7 +200,9 @@ def _descend(problem: Problem, start: Array, precision: Precision, penalty: Pena
         )
     _, log_likelihood, point = residuals.best
     cost = 0.5 * float(np.sum(penalty(point)[0] ** 2)) if penalty else 0.0
-    return Optimum(point, log_likelihood, log_likelihood - cost, bool(result.success), residuals.failed)
+    return Optimum(
+        point, log_likelihood, log_likelihood - cost, bool(result.success or residuals.level), residuals.failed
+    )
 
 
 def toward_prior(problem: Problem) -> Penalty:
@@ -220,8 +237,7 @@ def _steadied_search(problem: Problem, start: Array) -> Optimum | None:
     return maximise(problem, start, Precision(1e-7, 1e-4, 200, 6), toward_prior(problem))
 
 
-def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: Mapper) -> tuple[list[Optimum], int]:
-    """Optima of the likelihood steadied by the priors, best first; and how many starts had to be replaced."""
+def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: Mapper) -> Peaks:
     starts, failed = starting_points(problem, count, rng)
     optima = [optimum for optimum in mapper(_steadied_search, problem, list(starts)) if optimum is not None]
     if not optima:
@@ -231,7 +247,7 @@ def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: M
             f"the data are impossible, or the model cannot be solved, at all {failed + len(starts)} starting points "
             "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."
         )
-    return sorted(optima, key=lambda optimum: -optimum.objective), failed
+    return Peaks(sorted(optima, key=lambda optimum: -optimum.objective), failed)
 
 
 def curvature(problem: Problem, point: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lyssafit.inference.correcting.correction import Correction, Corrector
 from lyssafit.inference.fitting.confounding import Combination, find_confounding
-from lyssafit.inference.fitting.optimise import distinct, multistart, separated, toward_prior
+from lyssafit.inference.fitting.optimise import Peaks, distinct, multistart, separated, toward_prior
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.likelihood.tuning import FilterSize
@@ -22,14 +22,14 @@ _NEGLIGIBLE = 10.0  # In log probability, against the largest mode.
 
 
 def survey(
-    problem: Problem, starts: int, transport: bool, rng: np.random.Generator, mapper: Mapper
+    problem: Problem, starts: int, transport: bool, rng: np.random.Generator, mapper: Mapper, peaks: Peaks | None = None
 ) -> tuple[Posterior, list[Mode], list[Combination]]:
-    optima = distinct(problem, multistart(problem, starts, rng, mapper)[0])
+    optima = distinct(problem, (peaks or multistart(problem, starts, rng, mapper)).optima)
     high = [optimum for optimum in optima if optimum.objective > optima[0].objective - 2 * _NEGLIGIBLE]
-    peaks = separated(problem, high, toward_prior(problem))[:_MOST_MODES]
+    apart = separated(problem, high, toward_prior(problem))[:_MOST_MODES]
     combinations = find_confounding(problem, optima[0].point, rng).combinations
     target = Posterior(problem, combinations if transport else ())
-    modes = [target.mode(peak, 2000, rng) for peak in peaks]
+    modes = [target.mode(peak, 2000, rng) for peak in apart]
     modes = [mode for mode in modes if mode.log_mass > max(other.log_mass for other in modes) - _NEGLIGIBLE]
     near = [mode.draws.mean(axis=0) + 0.3 * (mode.draws[:16] - mode.draws.mean(axis=0)) for mode in modes]
     target.rtol = target.choose_tolerance(np.vstack(near))
@@ -56,8 +56,9 @@ def complete(
     checkpoint: sampler.Keeper | None = None,
     corrected: bool = True,
     ample: bool = False,
+    forks: Mapper | None = None,
 ) -> Sampled:
-    """Sample from the beginning, or on from `start`."""
+    """Sample from the beginning, or on from `start`. The ensembles go to `forks`, if there are any."""
 
     def after_round(state: sampler.Run) -> None:
         phase = "drawing" if state.sampling else "warming up"
@@ -67,7 +68,7 @@ def complete(
 
     problem = target.problem
     start = start or sampler.begin(target, modes, settings, seed)
-    run = sampler.sample(target, start, settings, seed, mapper, after_round)
+    run = sampler.sample(target, start, settings, seed, forks or mapper, after_round)
     if not (corrected and isinstance(problem, ChainProblem)):
         return Sampled(run, run)
     corrector = Corrector(problem, settings, seed, mapper, progress, checkpoint, ample)

@@ -13,8 +13,9 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lyssafit.report.plots.style import save_figure
-from lyssafit.support.files import write_text
+from lyssafit.report.plots.style import render
+from lyssafit.support.files import write_bytes, write_text
+from lyssafit.support.forks import map_forks
 from lyssafit.support.tables import as_csv, as_latex
 
 _LARGEST_VECTOR = 250_000  # Bytes. A heavier drawing goes into the page as pixels.
@@ -92,18 +93,19 @@ class Section:
     style: str = ""
 
 
-def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
+def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section], threads: int | None = None) -> None:
     """Also saves each chart in figures/ and each table in tables/, beside the page."""
     sections = [section for section in sections if section.blocks]
-    images = {}
-    for block in (block for section in sections for block in section.blocks):
-        if isinstance(block, Chart):
-            png, svg = (
-                save_figure(block.figure, path.parent / "figures" / f"{block.name}.{kind}") for kind in ("png", "svg")
-            )
-            kind, content = ("svg+xml", svg) if len(svg) < max(_LARGEST_VECTOR, len(png)) else ("png", png)
-            images[block.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-        elif isinstance(block, Table):
+    blocks, images = [block for section in sections for block in section.blocks], {}
+    charts = sorted((block for block in blocks if isinstance(block, Chart)), key=lambda one: -len(one.figure.axes))
+    drawn = map_forks(lambda one: (render(one.figure, "png"), render(one.figure, "svg")), charts, threads, warm=False)
+    for chart, (png, svg) in zip(charts, drawn, strict=True):
+        write_bytes(path.parent / "figures" / f"{chart.name}.png", png)
+        write_bytes(path.parent / "figures" / f"{chart.name}.svg", svg)
+        kind, content = ("svg+xml", svg) if len(svg) < max(_LARGEST_VECTOR, len(png)) else ("png", png)
+        images[chart.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+    for block in blocks:
+        if isinstance(block, Table):
             stem = path.parent / "tables" / block.name
             write_text(stem.with_suffix(".csv"), as_csv(pd.DataFrame(block.rows, columns=block.header)))
             write_text(stem.with_suffix(".tex"), as_latex(block.header, block.rows))

@@ -45,7 +45,7 @@ def write_study_page(path: Path, results: Contents, sections: list[Section]) -> 
     if isinstance(period, Span) and period.in_units("year") > 0.99:
         for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
             whole_years(chart.figure)
-    write_page(path, results.title, results.description or results.model.description, sections)
+    write_page(path, results.title, results.description or results.model.description, sections, results.threads)
 
 
 def closing(results: Contents) -> list[Section]:

@@ -16,7 +16,7 @@ from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from lyssafit.support.errors import printable
-from lyssafit.support.files import replacing
+from lyssafit.support.files import write_bytes
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
@@ -134,8 +134,5 @@ def render(figure: Figure, kind: str) -> bytes:
     return stream.getvalue()
 
 
-def save_figure(figure: Figure, path: Path) -> bytes:
-    content = render(figure, path.suffix[1:])
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
-    return content
+def save_figure(figure: Figure, path: Path) -> None:
+    write_bytes(path, render(figure, path.suffix[1:]))

@@ -13,6 +13,7 @@ from lyssafit.inference.likelihood.estimates import FilterFailure, estimate_log_
 from lyssafit.inference.pooling.joint import JointProblem
 from lyssafit.results.inference import FitResult
 from lyssafit.stages.fit import fit_result
+from lyssafit.stages.peaks import find_peaks
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.tables import by_place
 
@@ -29,7 +30,7 @@ def run(work: Workspace) -> FitResult:
         )
     if len(problem.names) > max(MOST_UNKNOWNS, len(study.unknowns)):
         return _not_made(problem)
-    found = fit(problem, study.fit, work.rng("fit"), work.mapper, work.progress)
+    found = fit(problem, study.fit, work.rng("fit"), work.forks, work.progress, find_peaks(work, work.study.fit.starts))
     best, tables, when = np.array([one.estimate for one in found.parameters]), {}, list[str]()
     for (place, own), columns in zip(work.places.items(), problem.columns, strict=True):
         predictor = own.problem.predictor
