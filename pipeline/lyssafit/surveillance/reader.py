@@ -153,9 +153,15 @@ def _on_grid(
 
 
 def may_be_zeros(name: str, values: Array, periods: Periods, rows: int, options: Options) -> list[str]:
-    """A table of counts that was made by grouping cases has no row for a period with none."""
+    """A table of counts that was made by grouping cases has no row for a period with none.
+
+    A gap between large counts is no such period.
+    """
     count = round((periods.closes[-1] - periods.opens[0]) / np.mean(periods.closes - periods.opens))
-    if count <= rows or not 0 < np.nanmin(values, initial=np.inf) <= _SMALL_COUNT:
+    counts = values[known := np.isfinite(values)]
+    periods = periods[known] if len(periods.opens) == len(values) else periods
+    gaps = periods.opens[1:] - periods.closes[:-1] > (periods.closes - periods.opens)[1:] / 2
+    if count <= rows or not counts.all() or not (np.minimum(counts[1:], counts[:-1])[gaps] <= _SMALL_COUNT).any():
         return []
     return [
         f"{count - rows:,} of {count:,} periods have no row for {name}, and no row is 0, so they may be zeros. They "
