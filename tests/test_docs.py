@@ -1,5 +1,6 @@
 """The manual's examples, run as a reader would run them."""
 
+import json
 import re
 import shlex
 import shutil
@@ -47,6 +48,20 @@ def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, lyssafit):
     assert float(lower) < 1.1 < float(upper)
     assert ranking.out.splitlines()[1].startswith("1,second,")
     assert "must be at least" in (tmp_path / "second/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.long
+def test_the_notebook_goes_from_a_table_to_a_plan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs/cases.xlsx", tmp_path)
+    names = {}
+    for cell in json.loads((ROOT / "docs/notebook.ipynb").read_text(encoding="utf-8"))["cells"]:
+        exec("".join(cell["source"]) * (cell["cell_type"] == "code"), names)
+    r0, yearly = names["results"].summary.loc["R0"], names["yearly"]
+    assert names["results"].converged
+    assert r0["q2.5"] < 1.1 < r0["q97.5"]
+    assert yearly.loc[0.7, "doses"] == pytest.approx(10 * 0.7 * 400_000)
+    assert yearly.loc[0.7, "deaths"] < yearly.loc[0, "deaths"] / 2
 
 
 def test_links_lead_somewhere():

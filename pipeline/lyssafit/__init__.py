@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from lyssafit.public.dynamics import Sweep
     from lyssafit.public.model import Model, SolveWarning, load_model
     from lyssafit.public.runs import prcc
-    from lyssafit.public.study import Results, Study, compare, load_results, load_study
+    from lyssafit.public.study import Results, Study, compare, load_results, load_study, new_study
 
 __all__ = [
     "BranchingProcess", "InputError",
@@ -25,6 +25,7 @@ __all__ = [
     "load_model",
     "load_results",
     "load_study",
+    "new_study",
     "prcc",
 ]  # fmt: skip
 
@@ -34,7 +35,7 @@ _HOMES = {
     "dynamics": ("Sweep",),
     "model": ("Model", "SolveWarning", "load_model"),
     "runs": ("prcc",),
-    "study": ("Results", "Study", "compare", "load_results", "load_study"),
+    "study": ("Results", "Study", "compare", "load_results", "load_study", "new_study"),
 }
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
+import math
+import shutil
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
 
-from lyssafit.support.files import write_text
+from lyssafit.support.files import write_beside
 
 _LOG_EVERY = 5.0  # Seconds between lines of progress where they cannot overwrite one another.
+_USUAL = 10.0  # The weight of the usual pace, in seconds.
 
 
 def tell(lines: Iterable[str], prefix: str = "", stream: TextIO | None = None) -> None:
@@ -20,30 +22,44 @@ def tell(lines: Iterable[str], prefix: str = "", stream: TextIO | None = None) -
 
 
 def write_keeping(path: Path, text: str) -> None:
-    """A file that is there and differs may hold the user's edits, so it is moved aside."""
-    if path.is_file() and path.read_bytes() != text.encode():
-        spares = (path.with_suffix(f".{index}{path.suffix}") for index in itertools.count(1))
-        path.rename(spare := next(spare for spare in spares if not spare.exists()))
+    if spare := write_beside(path, text):
         tell([f"The earlier {path} is kept as {spare}."])
-    write_text(path, text)
 
 
 class ProgressLine:
-    """On a terminal, one line that is rewritten; in a log, a line every few seconds."""
+    """On a terminal, one line that is rewritten; in a log, a line every few seconds.
 
-    def __init__(self) -> None:
-        self.started = self.shown = time.monotonic()
-        self.width = 0
+    `efforts` are the usual seconds of the stages to come, from which and the pace so far it guesses the time left.
+    """
 
-    def __call__(self, message: str) -> None:
-        now = time.monotonic()
-        line = f"  [{now - self.started:.0f} s] {message}"[:79]
+    def __init__(self, efforts: Mapping[str, float] | None = None) -> None:
+        self.started = self.shown = self.began = time.monotonic()
+        self.efforts, self.done, self.width = dict(efforts or {}), 0, 0
+
+    def __call__(self, message: str = "") -> None:
+        now, names = time.monotonic(), list(self.efforts)
+        parts = [f"{now - self.started:.0f} s"]
+        if self.done < len(names):
+            parts = [f"{names[self.done]}, {self.done + 1} of {len(names)}", *parts, f"about {self._left(now)} left"]
+        line = f"  [{'; '.join(parts)}] {message}".rstrip()
         if sys.stderr.isatty():
+            line = line[: shutil.get_terminal_size().columns - 1]
             print("\r" + line.ljust(self.width), end="", file=sys.stderr, flush=True)
             self.width = len(line)
         elif now - self.shown > _LOG_EVERY:
             self.shown = now
             tell([line])
+
+    def next_stage(self) -> None:
+        self.done, self.began = self.done + 1, time.monotonic()
+
+    def _left(self, now: float) -> str:
+        """A stage that has overrun is taken to be two thirds done. The pace starts as the usual one."""
+        efforts, spent = list(self.efforts.values()), now - self.began
+        before, earlier = sum(efforts[: self.done]) + _USUAL, self.began - self.started + _USUAL
+        whole = max(efforts[self.done] * earlier / before, 1.5 * spent)
+        left = whole - spent + sum(efforts[self.done + 1 :]) * (earlier + whole) / (before + efforts[self.done])
+        return f"{5 * math.ceil(left / 5)} s" if left < 90 else f"{left / 60:.0f} min"
 
     def clear(self) -> None:
         if self.width:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,13 +24,38 @@ from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.loglik import log_likelihood
 from lyssafit.stages.runner import run_stages
 from lyssafit.stages.workspace import Workspace
+from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.study.reader import read_study
 from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.files import write_beside
+from lyssafit.support.tables import as_csv
 
 
 def load_study(path: str | Path, data: str | Path | None = None) -> Study:
     """Load a study file. `data` replaces the table that it names."""
     return Study(Workspace(read_study(Path(path)), None if data is None else Path(data)))
+
+
+def new_study(
+    table: pd.DataFrame, folder: str | Path, model: str | Path = "rabies", counts: Sequence[str] = (),
+    values: Mapping[str, float] | None = None, inputs: Mapping[str, str] | None = None, by: str | None = None,
+) -> Study:  # fmt: skip
+    """The study of a first fit, saved with its table in `folder`. A named index counts as columns.
+
+    `counts` are the columns to fit, `values` are fixed, `inputs` follow columns, and the places are found `by` one.
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("is no DataFrame. Read it with pandas, or use `lyssafit run --data`.", Place("table"))
+    dated = isinstance(table.index, (pd.DatetimeIndex, pd.PeriodIndex))
+    data, path = Path(folder, "data.csv"), Path(folder, "study.yaml")
+    spares = [write_beside(data, as_csv(table.reset_index(drop=not (dated or any(table.index.names)))))]
+    settings = {"parameter_set": None, "set": {name: repr(float(value)) for name, value in (values or {}).items()}}
+    counts = [counts] if isinstance(counts, str) else counts
+    text, notes = draft_study(Request(str(model), data, {}, counts, settings, inputs or {}, by), path.parent)
+    spares.append(write_beside(path, text))
+    for note in (*notes, *(f"An earlier file is kept as {spare}." for spare in spares if spare)):
+        warnings.warn(note, stacklevel=2)
+    return load_study(path)
 
 
 def load_results(folder: str | Path) -> Results:

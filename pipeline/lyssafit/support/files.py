@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import hashlib
+import itertools
 import os
 import uuid
 from collections.abc import Callable, Iterator
@@ -143,6 +144,16 @@ def write_bytes(path: Path, content: bytes) -> None:
 def write_text(path: Path, text: str, at_once: bool = False) -> None:
     with replacing(path, at_once) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_beside(path: Path, text: str) -> Path | None:
+    """A file that is there and differs may hold the user's edits, so it is moved aside. This gives its new path."""
+    spare = None
+    if path.is_file() and path.read_bytes() != text.encode():
+        spares = (path.with_suffix(f".{index}{path.suffix}") for index in itertools.count(1))
+        path.rename(spare := next(spare for spare in spares if not spare.exists()))
+    write_text(path, text)
+    return spare
 
 
 @contextmanager
