@@ -14,6 +14,7 @@ from lyssafit.cli.first_fit import with_study
 from lyssafit.project.marks import check_tracked, stand_in
 from lyssafit.report.wording.fit import likelihood_warnings
 from lyssafit.results.base import Result
+from lyssafit.stages.catalogue import STAGES, stages_for
 from lyssafit.stages.runner import run_stages, stale_needs
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
@@ -28,7 +29,8 @@ def run(arguments: Namespace) -> bool:
     if arguments.command == "run":
         arguments = with_study(arguments)
     study = read_study(arguments.study)
-    progress = ProgressLine()
+    stages = stages_for(study.document, arguments.data is not None) if arguments.command == "run" else []
+    progress = ProgressLine({name: STAGES[name].seconds[study.process is not None] for name in stages})
     work = Workspace(
         replace(study, options=replace(study.options, flags=first_fit)),
         arguments.data,
@@ -53,6 +55,7 @@ def run(arguments: Namespace) -> bool:
         for stage, result in chain.from_iterable(run_stages(work, batch, arguments.scheduler) for batch in batches):
             progress.clear()
             _show(stage, result)
+            progress.next_stage()
             converged &= result.converged
     finally:
         progress.clear()

@@ -32,7 +32,7 @@ def _unpooled(study: Node) -> bool:
 class Stage:
     """It `applies` to some study files. It reads the model, their `keys`, the results of the stages that it `needs`,
     and the data if it `reads_data` of that study. It `writes` its record and these files. The order of `keys` is part
-    of stored fingerprints.
+    of stored fingerprints. It usually takes these `seconds` for an ODE and for a chain.
     """
 
     summary: str
@@ -41,6 +41,7 @@ class Stage:
     needs: tuple[str, ...] = ()
     applies: Callable[[Node], bool] = _FITTED
     reads_data: Callable[[Node], bool] = _FITTED
+    seconds: tuple[float, float] = (1, 1)
 
 
 STAGES = {
@@ -57,6 +58,7 @@ STAGES = {
         ("estimates.csv", "derived.csv", "fitted.csv"),
         ("synthesize",),
         _unpooled,
+        seconds=(4, 7),
     ),
     "published": Stage(
         "refit a paper's table of estimates, with and without noise",
@@ -64,21 +66,28 @@ STAGES = {
         (),
         ("fit",),
         _having("estimate", "synthetic", "published"),
+        seconds=(10, 10),
     ),
     "sample": Stage(
-        "draw from the posterior", (*PROBLEM, "sampler"), ("posterior.nc", "posterior.csv"), ("synthesize",)
+        "draw from the posterior",
+        (*PROBLEM, "sampler"),
+        ("posterior.nc", "posterior.csv"),
+        ("synthesize",),
+        seconds=(8, 45),
     ),
     "check": Stage(
         "check the fitted model against the data, and follow R through time",
         (*PROBLEM, "sampler"),
         ("predictive.csv", "effective_r.csv"),
         ("sample",),
+        seconds=(1, 4),
     ),
     "plan": Stage(
         "forecast, back-test, compare scenarios and campaigns, and solve for levers",
         (*PROBLEM, "fit", "sampler", "planning"),
         ("forecast.csv", "scenarios.csv", "campaigns.csv"),
         ("fit", "sample", "check"),
+        seconds=(1, 20),
     ),
     "rank": Stage(
         "rank the places, and say which differences are real",
@@ -108,6 +117,7 @@ STAGES = {
         ("synthesize",),
         _having("chance"),
         _having("estimate", "inputs"),
+        seconds=(10, 10),
     ),
     "report": Stage(
         "write report.html and the headline numbers",
@@ -115,6 +125,7 @@ STAGES = {
         ("report.html", "figures", "tables", "metrics.json", "summary.json"),
         ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance", "rank"),
         _having(),
+        seconds=(4, 5),
     ),
     "calibrate": Stage(
         "test the posterior by simulation-based calibration", PROBLEM, (), (), lambda study: False, lambda study: False

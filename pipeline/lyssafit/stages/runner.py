@@ -33,6 +33,9 @@ def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = N
         _check_before_writing(work, stages)
         with sole_writer(work.folder):
             for stage in stages:
+                work.progress("")
+                if stage in ("fit", "sample") and not cluster:
+                    import_module("lyssafit.stages.compiling").compile_ahead(work)
                 yield stage, run_stage(work, stage)
 
 
