@@ -93,6 +93,7 @@ defaults:
       ceiling: 0.05
       names: {cases: rabid dogs, hosts: dogs}
       note: The coverage must be reached in every village, since gaps let rabies persist. The usual target of 70 % leaves room for that.
+      freedom: Declaring freedom asks for 24 months with no case, and no affected neighbour.  # Rysava et al. (2020).
       measure:
         population: count the dogs
         beta: trace whom rabid dogs bit

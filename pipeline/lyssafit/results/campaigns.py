@@ -77,7 +77,8 @@ class CampaignPlan:
     `judged` names the result that `worth` is about. `detection` is the share of cases that the data count, if they do,
     and `detection_learnt` how far the data narrowed it. `past` are the expected totals over the data's own time.
     `failed` of the `paths` of some option gave nothing. With no campaign, a year has `beyond` times the cases of the
-    data's worst, and a share of the paths is `held` at the `ceiling`.
+    data's worst, and a share of the paths is `held` at the `ceiling`. `counted` names the data's first series, if that
+    is of people.
     """
 
     lever: str
@@ -107,6 +108,8 @@ class CampaignPlan:
     past: dict[str, Spread] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
     note: str = ""
+    counted: str = ""
+    freedom_rule: str = ""
 
 
 def campaign_table(plan: CampaignPlan | None) -> pd.DataFrame:

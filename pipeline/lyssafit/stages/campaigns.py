@@ -204,6 +204,8 @@ def compare_campaigns(work: Workspace, plan: Campaigns, future: Future, end: flo
         past=_past(trial),
         names={key: one.text() for key, one in plan.node["names"].mapping(("cases", "hosts")).items()},
         note=plan.node["note"].text(""),
+        freedom_rule=plan.node["freedom"].text(""),
+        counted=first if (first := work.series[0].name) in (plan.people.for_a_case if plan.people else ()) else "",
     )
 
 

@@ -47,9 +47,21 @@ def run(work: Workspace) -> PropagateResult:
         outbreak=_outbreak(work, draws),
         undetermined=any(one.name == "R0" and not one.determined for one in (fit.derived if fit else ())),
         not_run=[name for name, result in (("fit", fit), ("sample", sample)) if study.unknowns and not result],
-        inputs={one.parameter: (one.kind, model.values[one.parameter]) for one in study.inputs},
+        inputs=inputs_of_r0(work),
         notes=reproduction(model).notes(),
     )
+
+
+def inputs_of_r0(work: Workspace) -> dict[str, tuple[str, float]]:
+    """The kind and the value of each input that R0 depends on."""
+    model, found = work.study.model, {}
+    for one in work.study.inputs:
+        value, (lower, upper) = model.values[one.parameter], model.parameters[one.parameter].bounds
+        tried = np.clip([value, 0.5 * value - 0.1, 2 * value + 0.1], lower, upper)
+        numbers = reproduction(model)({**model.values, one.parameter: tried}, ("R0",))["R0"]
+        if not np.allclose(numbers, numbers[0], rtol=1e-10, atol=0):
+            found[one.parameter] = one.kind, value
+    return found
 
 
 def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, dict[str, Array]]:

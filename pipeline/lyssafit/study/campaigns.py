@@ -36,6 +36,7 @@ CAMPAIGNS = Keys(
         "ceiling": EXPRESSION("The largest share of the population that can be cases in a year"),
         "names": named(TEXT)("What the brief calls the `cases` and the `hosts`"),
         "note": TEXT("Shown with the advice"),
+        "freedom": TEXT("Shown with the probability that infection is gone"),
         "measure": named(TEXT)("How each unknown could be measured"),
     }
 )

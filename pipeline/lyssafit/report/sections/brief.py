@@ -40,10 +40,15 @@ def advice(results: Contents, plan: CampaignPlan) -> str:
             f"here are for the most that was tried: {campaign}."
         )
     level = f"the {rounded_up(lever.value)} that stops sustained spread with a probability of {sure}"
+    action = f"Vaccinate at least {campaign}."
+    if plan.lever in results.doubts.untold:
+        action = (
+            f"Keep up any control that is in place, which this fit was not told of. Of the {words.hosts_of(plan)} that "
+            f"it misses, vaccinate at least {100 * option.coverage:.3g} % {words.interval(option.every, plan.unit)}."
+        )
     lead = {
-        "above": f"Vaccinate at least {campaign}. Immunity then stays above {level}.",
-        "average": f"Vaccinate at least {campaign}. No campaign tried stays above {level}, but this one keeps to it "
-        "on average.",
+        "above": f"{action} Immunity then stays above {level}.",
+        "average": f"{action} No campaign tried stays above {level}, but this one keeps to it on average.",
         "best": f"No campaign tried keeps immunity at {level}. The nearest is {campaign}.",
     }[plan.basis]
     because = (
@@ -57,7 +62,8 @@ def _figures(results: Contents, plan: CampaignPlan) -> Figures:
     totals, lever, entries = plan.options[plan.chosen].totals, _lever(results, plan), []
     if results.headline:
         middle, interval = cells(results.headline[1])
-        entries.append((middle, "R0: new cases from one, with no control", interval))
+        control = "under any control in place" if plan.lever in results.doubts.untold else "with no control"
+        entries.append((middle, f"R0: new cases from one, {control}", interval))
     if need := lever.campaign:
         every, share = ("yearly", need.above) if need.above <= 1 or need.twice > 1 else ("half-yearly", need.twice)
         average = f"{'Yearly, ' * (every != 'yearly')}{rounded_up(need.average)} holds on average" * (need.average <= 1)
@@ -93,7 +99,7 @@ def _sliders(results: Contents, plan: CampaignPlan) -> Sliders:
             **{
                 name: {
                     "value": own.middle if math.isfinite(own.middle) else None,
-                    "text": f"{words.amount(own.middle, 3)} ({words.between(own, 3)})",
+                    "text": words.told(own, 3),
                     "places": [
                         round(100 * end / tops[name], 2) if math.isfinite(end / tops[name]) else 0
                         for end in (own.low, own.middle, own.high)

@@ -81,7 +81,10 @@ def the_answer(results: Contents) -> tuple[str, ...]:
 
 
 def freedom_sentence(results: Contents) -> str:
-    return campaigns.freedom(results.plan.freedom, results.period) if results.plan and results.plan.freedom else ""
+    if not (results.plan and results.plan.freedom):
+        return ""
+    rule = results.plan.campaigns.freedom_rule if results.plan.campaigns else ""
+    return f"{campaigns.freedom(results.plan.freedom, results.period)} {rule}".strip()
 
 
 def _named(events: Iterable[str]) -> str:

@@ -33,8 +33,9 @@ def between(spread: Spread, digits: int = 2) -> str:
     return f"{amount(spread.low, digits)} to {amount(spread.high, digits)}"
 
 
-def told(spread: Spread) -> str:
-    return f"{amount(spread.middle)} ({between(spread)})"
+def told(spread: Spread, digits: int = 2) -> str:
+    wide = amount(spread.low, digits) != amount(spread.high, digits)
+    return amount(spread.middle, digits) + f" ({between(spread, digits)})" * wide
 
 
 def cases_of(plan: CampaignPlan) -> str:
@@ -77,16 +78,25 @@ def effect(plan: CampaignPlan) -> str:
 def missed(plan: CampaignPlan) -> str:
     if not (found := plan.missed):
         return ""
-    deaths = f" and {told(found.added['deaths'])} deaths" if "deaths" in found.added else ""
+    added = {
+        name: told(one) if one.low >= 0 else f"{amount(one.middle)} (up to {amount(one.high)})"
+        for name, one in found.added.items()
+    }
+    deaths = f" and {added['deaths']} deaths" if "deaths" in found.added else ""
     return (
         f"Missing year {found.year} lets immunity fall to {100 * found.lowest:.0f} %, against "
-        f"{100 * found.lowest_otherwise:.0f} %, and adds {told(found.added['cases'])} {cases_of(plan)}{deaths}."
+        f"{100 * found.lowest_otherwise:.0f} %, and adds {added['cases']} {cases_of(plan)}{deaths}."
     )
 
 
 def detection(plan: CampaignPlan) -> str:
     if not (share := plan.detection) or plan.detection_learnt:
         return ""
+    if plan.counted:
+        return (
+            f"{figure(100 * share.middle, 2)} {plan.counted} are taken to be recorded for every 100 {cases_of(plan)}. "
+            f"That is assumed. If half of the {plan.counted} go unrecorded, the true cases and deaths are twice these."
+        )
     size = (
         f"{figure(100 * share.middle, 2)} %"
         + f" ({figure(100 * share.low, 2)} to {figure(100 * share.high, 2)})" * (share.high > share.low)

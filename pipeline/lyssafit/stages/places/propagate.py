@@ -31,6 +31,6 @@ def run(work: Workspace) -> PropagateResult:
         percentiles={source: percentiles(own) for source, own in numbers.items()},
         outbreak=None,
         not_run=[] if sample else ["sample"],
-        inputs={one.parameter: (one.kind, model.values[one.parameter]) for one in study.inputs},
+        inputs=propagate.inputs_of_r0(work),
         notes=reproduction(model).notes(),
     )
