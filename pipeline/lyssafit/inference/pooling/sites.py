@@ -18,8 +18,7 @@ _FLATTEST = 0.03  # The least curvature, in units of the posterior's.
 
 
 class Sites(NamedTuple):
-    """For each place, at its `anchor`: the `slope` and `curvature` in its own unknowns, and their `tie` to the shared.
-    """
+    """For each place, at its `anchor`: the `slope` and `curvature` in its unknowns, and their `tie` to the shared."""
 
     anchor: Array
     slope: Array
