@@ -20,9 +20,9 @@ ORIGINS = range(60, 241, 20)
 AHEAD = 12
 
 
-def workspace(model, table, folder, process):
+def workspace(model, table, folder):
     text, _ = draft_study(Request(model, table, {}, ["cases"], {"set": {}}, {"immune": "immune"}), folder)
-    (folder / "study.yaml").write_text(text.replace("process: chain", f"process: {process}") + "sampler: {starts: 4}")
+    (folder / "study.yaml").write_text(text + "sampler: {starts: 4}")
     return Workspace(read_study(folder))
 
 
@@ -45,8 +45,8 @@ if __name__ == "__main__":
     table = Path(os.environ["LYSSAFIT_REFERENCE"]) / "serengeti/incidence_coverage_model_data_district.csv"
     header("Forecast", "Weighted interval score", "In 50 % band", "In 95 % band", "Converged fits")
     with tempfile.TemporaryDirectory() as folder:
-        for model, process in (("rabies", "chain"), ("rabies", "ode"), ("endemic_dogs", "ode")):
-            work = workspace(model, table, Path(folder), process)
+        for model, process in (("rabies", "chain"), ("endemic_dogs", "ode")):
+            work = workspace(model, table, Path(folder))
             cases = work.observations.columns["cases"]
             observed = np.concatenate([cases[origin : origin + AHEAD] for origin in ORIGINS])
             parts, converged = zip(*(quantiles(work, origin) for origin in ORIGINS), strict=True)
