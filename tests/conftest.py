@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,6 +15,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["LYSSAFIT_DEBUG"] = "1"
+gc.set_threshold(200_000, 20, 100)  # As the command line does.
 
 
 @pytest.fixture(scope="session", autouse=True)
