@@ -232,9 +232,7 @@ stages:
         - ${item.folder}/effective_r.csv: {persist: true}
   plan:
     foreach:
-      charles: {folder: fits/charles}
       wild_dogs: {folder: fits/wild_dogs}
-      addo: {folder: fits/addo}
       ghana: {folder: fits/ghana}
     do:
       cmd: lyssafit plan ${item.folder}/study.yaml --dvc
@@ -376,9 +374,9 @@ stages:
         - ${item.folder}/extinction.csv: {persist: true}
   report:
     foreach:
-      charles: {folder: fits/charles, sample: fits/charles/sample.json, check: fits/charles/check.json, plan: fits/charles/plan.json, fit: fits/charles/fit.json, published: fits/charles/table2.csv, chance: fits/charles/chance.json}
+      charles: {folder: fits/charles, sample: fits/charles/sample.json, check: fits/charles/check.json, plan: fits/charles/.inputs/plan, fit: fits/charles/fit.json, published: fits/charles/table2.csv, chance: fits/charles/chance.json}
       wild_dogs: {folder: fits/wild_dogs, sample: fits/wild_dogs/sample.json, check: fits/wild_dogs/check.json, plan: fits/wild_dogs/plan.json, fit: fits/wild_dogs/fit.json, published: fits/wild_dogs/.inputs/published, chance: fits/wild_dogs/.inputs/chance}
-      addo: {folder: fits/addo, sample: fits/addo/sample.json, check: fits/addo/check.json, plan: fits/addo/plan.json, fit: fits/addo/fit.json, published: fits/addo/.inputs/published, chance: fits/addo/.inputs/chance}
+      addo: {folder: fits/addo, sample: fits/addo/sample.json, check: fits/addo/check.json, plan: fits/addo/.inputs/plan, fit: fits/addo/fit.json, published: fits/addo/.inputs/published, chance: fits/addo/.inputs/chance}
       ghana: {folder: fits/ghana, sample: fits/ghana/sample.json, check: fits/ghana/check.json, plan: fits/ghana/plan.json, fit: fits/ghana/fit.json, published: fits/ghana/.inputs/published, chance: fits/ghana/.inputs/chance}
       bornaa: {folder: fits/bornaa, sample: fits/bornaa/.inputs/sample, check: fits/bornaa/.inputs/check, plan: fits/bornaa/.inputs/plan, fit: fits/bornaa/.inputs/fit, published: fits/bornaa/.inputs/published, chance: fits/bornaa/.inputs/chance}
     do:

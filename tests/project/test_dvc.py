@@ -58,10 +58,11 @@ def test_editing_a_study_and_running_dvc_is_enough(project):
 
     edit(study, "synthetic: {}\n", "")
     edit(study, "starts: 2", "starts: 3")
-    later = {f"{stage}@example" for stage in ("sample", "check", "plan", "propagate", "report")}
+    later = {f"{stage}@example" for stage in ("sample", "check", "propagate", "report")}
     assert rerun(project) == {"read_example", "index", *later}
     edit(study, "gamma: 10}", "gamma: 10.0}")
     assert rerun(project) >= later
+    assert (folder / "forecast.csv").read_text().startswith("scenario,")  # With no `planning`, the report wrote it.
 
     header, *rows = (line.split() for line in dvc(project, "metrics", "show").stdout.strip().splitlines())
     assert (len(header) <= 14, "p_above_1" in header, len(rows)) == (True, True, 1)

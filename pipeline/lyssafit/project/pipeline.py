@@ -79,6 +79,10 @@ class _Member:
     def study(self) -> Node:
         return read_document(self.folder / "study.yaml")
 
+    @cached_property
+    def stages(self) -> list[str]:
+        return [name for name in stages_for(self.study) if not STAGES[name].idle(self.study)]
+
     def made(self, stage: str) -> Path:
         """The file of a stage that later ones wait for, and whose name the study may choose."""
         if stage == "synthesize":
@@ -91,7 +95,7 @@ class _Member:
 
     def awaited(self, stage: str, need: str) -> Path:
         """All studies must give a stage as many dependencies, so a mark stands in for a stage that is not needed."""
-        needed = need in stages_for(self.study) and (need != "synthesize" or STAGES[stage].reads_data(self.study))
+        needed = need in self.stages and (need != "synthesize" or STAGES[stage].reads_data(self.study))
         return self.made(need) if needed else self.folder / MARKS / need
 
 
@@ -156,7 +160,7 @@ def pipeline_text(project: Path) -> str:
     members = [_Member(project, name) for name in study_names(project)]
     stages = {f"read_{member.name}": _reading(member, members) for member in members}
     for name in STAGES:
-        if own := [member for member in members if name in stages_for(member.study)]:
+        if own := [member for member in members if name in member.stages]:
             stages[name] = _stage(name, own)
     studies = _written([member.folder / "study.yaml" for member in members], project)
     stages["index"] = {"cmd": "lyssafit index", "deps": ["params.yaml", *studies], "outs": [_kept("fits/index.html")]}

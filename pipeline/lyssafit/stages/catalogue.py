@@ -32,7 +32,8 @@ def _unpooled(study: Node) -> bool:
 class Stage:
     """It `applies` to some study files. It reads the model, their `keys`, the results of the stages that it `needs`,
     and the data if it `reads_data` of that study. It `writes` its record and these files. The order of `keys` is part
-    of stored fingerprints. It usually takes these `seconds` for an ODE and for a chain.
+    of stored fingerprints. It usually takes these `seconds` for an ODE and for a chain. Where it is `idle` it has
+    nothing to compute, and DVC leaves its empty files to the stage that needs them.
     """
 
     summary: str
@@ -42,6 +43,7 @@ class Stage:
     applies: Callable[[Node], bool] = _FITTED
     reads_data: Callable[[Node], bool] = _FITTED
     seconds: tuple[float, float] = (1, 1)
+    idle: Callable[[Node], bool] = lambda study: False
 
 
 STAGES = {
@@ -87,7 +89,8 @@ STAGES = {
         (*PROBLEM, "fit", "sampler", "planning"),
         ("forecast.csv", "scenarios.csv", "campaigns.csv"),
         ("fit", "sample", "check"),
-        seconds=(1, 20),
+        seconds=(1, 35),
+        idle=lambda study: not (study["planning"].value or study["places"].value),
     ),
     "rank": Stage(
         "rank the places, and say which differences are real",
