@@ -147,6 +147,7 @@ def brief(results: Contents) -> Section:
             + " With past vaccination left out, R0 and the coverage needed are too low." * bool(doubts.untold),
         ),
         (True, words.detection(plan)),
+        (True, words.deaths(plan)),
         (True, words.population(plan)),
         (True, words.extrapolation(plan)),
         (not plan.chance, "The model leaves out chance, so its intervals are too narrow at low counts."),

@@ -107,6 +107,15 @@ def detection(plan: CampaignPlan) -> str:
     )
 
 
+def deaths(plan: CampaignPlan) -> str:
+    if plan.counted or "deaths" not in plan.past:
+        return ""
+    return (
+        f"Deaths rest on assumed figures, which imply {told(plan.past['deaths'])} over the time of the data. Check "
+        "that against local records."
+    )
+
+
 def population(plan: CampaignPlan) -> str:
     if not (plan.population_assumed and plan.population):
         return ""

@@ -120,7 +120,7 @@ def _undetermined(result: FitResult) -> list[str]:
         + f" They bear only on {listed(group.combinations)}." * bool(group.combinations)
         for group in result.confounded
     ] + holding(
-        (weak, f"The data say little about {listed(weak)}."),
+        (weak, f"Without the priors, the data say little about {listed(weak)}."),
         (pinned, f"The best fit is at a bound for {listed(pinned)}."),
     )
 
