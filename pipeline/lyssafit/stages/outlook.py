@@ -29,7 +29,7 @@ def future_of(
     future, failures = filtered_future(
         problem,
         process,
-        draws.sets[: work.affordable(draws.size, 200, 500)],
+        draws.sets[: work.affordable(draws.size, 200, 500, enlarged=3)],
         draws.size,
         np.array(starts),
         (*work.seed, 8),

@@ -48,9 +48,9 @@ class Workspace(StudyData):
     def forecast_periods(self) -> int:
         return self.study.planning.forecast
 
-    def affordable(self, size: FilterSize, fewest: int, most: int) -> int:
-        """As many filters as take a few seconds, within limits."""
-        return int(np.clip(2e8 / size.work, fewest, most))
+    def affordable(self, size: FilterSize, fewest: int, most: int, enlarged: float = 1.0) -> int:
+        """As many filters as take a few seconds, within limits, if each is `enlarged` by this factor."""
+        return int(np.clip(2e8 / (enlarged * size.work), fewest, most))
 
     @property
     def mapper(self) -> Mapper:

@@ -67,7 +67,7 @@ def complete(
             checkpoint.offer(state)
 
     problem = target.problem
-    start = start or sampler.begin(target, modes, settings, seed)
+    start = start or sampler.begin(target, modes, settings, seed, dear=problem.approximate)
     run = sampler.sample(target, start, settings, seed, forks or mapper, after_round)
     if not (corrected and isinstance(problem, ChainProblem)):
         return Sampled(run, run)

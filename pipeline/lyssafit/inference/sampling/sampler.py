@@ -73,8 +73,8 @@ class Keeper(Protocol):
     def load_series(self) -> Array: ...
 
 
-def begin(target: Target, modes: list[Mode], settings: SamplerSettings, seed: int) -> Run:
-    count = settings.walker_count(len(target.logged))
+def begin(target: Target, modes: list[Mode], settings: SamplerSettings, seed: int, dear: bool = False) -> Run:
+    count = settings.walker_count(len(target.logged), dear)
     rngs = [np.random.default_rng((seed, 0, ensemble)) for ensemble in range(settings.ensembles)]
     starts = [warm_up.rescue(*warm_up.first_walkers(target, modes, count, rng), rng) for rng in rngs]
     points, density = (np.array(part)[:, None] for part in zip(*starts, strict=True))

@@ -21,5 +21,6 @@ class SamplerSettings:
     kept_steps: int = 200
     starts: int = 16
 
-    def walker_count(self, size: int) -> int:
-        return self.walkers or max(64, 16 * math.ceil(3 * size / 16))
+    def walker_count(self, size: int, dear: bool = False) -> int:
+        """Many walkers share the fixed cost of a step, which counts for little beside a `dear` likelihood."""
+        return self.walkers or max(32 if dear else 64, 16 * math.ceil(3 * size / 16))

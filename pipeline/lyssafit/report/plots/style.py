@@ -35,6 +35,8 @@ MOST_PANELS = 48
 
 _STYLE = {
     "text.parse_math": False,  # A dollar sign in a user's name is only a dollar sign.
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9.5,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -129,8 +131,10 @@ def render(figure: Figure, kind: str) -> bytes:
     metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Letters that the font lacks, and layouts that are tight.
+        if layout := figure.get_layout_engine():  # It is slow, and with an engine every format is drawn twice.
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(stream, format=kind, dpi=150, metadata=metadata)
-    figure.set_layout_engine("none")  # The layout is the slow part, and holds for the next format.
     return stream.getvalue()
 
 
