@@ -50,7 +50,7 @@ class PlaceWork(Workspace):
     def forecast_periods(self) -> int:
         return self.study.planning.forecast + self.behind
 
-    def affordable(self, size: FilterSize, fewest: int, most: int) -> int:
+    def affordable(self, size: FilterSize, fewest: int, most: int, enlarged: float = 1.0) -> int:
         return int(np.clip(4e8 / self.load, _FEWEST_FILTERS, most))
 
     def read(self, kind: type[Kind]) -> Kind | None:
