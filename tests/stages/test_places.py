@@ -7,9 +7,13 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
-from helpers import write_study
+from helpers import dvc, write_study
 from lyssafit import InputError, compare, load_results, load_study
 from lyssafit.cli import main
+from lyssafit.stages.runner import run_stage
+from lyssafit.stages.workspace import Workspace
+from lyssafit.study.reader import read_study
+from lyssafit.support.tasks import on_processes
 from lyssafit.surveillance.maps import read_map
 
 HOSTILE = "=1+1</td><script>$a/b"
@@ -125,6 +129,7 @@ def test_the_map_names_what_it_lacks_and_names_stay_text(results):
     assert "\n'=1+1" in (results.folder / "places.csv").read_text()
 
 
+@pytest.mark.long
 def test_shared_places_take_the_plain_sampler_and_lose_to_pooled_ones(results, tmp_path):
     study = re.sub(r"\n +vary: pooled", "", (results.folder / "study.yaml").read_text())
     (path := results.folder / "shared.yaml").write_text(study + "fit: {starts: 2}\nsampler: {starts: 2}\n")
@@ -170,3 +175,21 @@ def test_a_hundred_places_give_a_report_under_5_megabytes(tmp_path):
     found = results.table("places").set_index("place").loc[list(betas)]
     assert results.report.stat().st_size < 5e6
     assert np.mean((found["r0_lower"] < list(betas.values())) & (found["r0_upper"] > list(betas.values()))) > 0.85
+
+
+@pytest.mark.long
+def test_dvc_and_other_processes_rank_the_places_as_one_command_does(tmp_path, lyssafit, monkeypatch):
+    assert lyssafit("init", tmp_path).status == 0
+    monkeypatch.chdir(tmp_path)
+    table_of({"A": 1.1, "B": 0.9, "C": 1.0}).to_csv("data/districts.csv", index=False)
+    (tmp_path / "models/own.yaml").write_text(MODEL)
+    flags = "--data", "data/districts.csv", "--model", "models/own.yaml", "--by", "district"
+    assert lyssafit("add", "north", *flags).status == 0
+    assert (done := dvc(tmp_path, "repro", "report@north")).returncode == 0, done.stderr
+    assert "rank@north" in done.stdout
+
+    work = Workspace(read_study(tmp_path / "fits/north/study.yaml"), out=tmp_path / "apart", cluster=on_processes(2))
+    work.folder.mkdir()
+    for stage in ("sample", "check", "plan", "rank"):
+        run_stage(work, stage)
+    assert (work.folder / "places.csv").read_text() == (tmp_path / "fits/north/places.csv").read_text()
