@@ -262,6 +262,7 @@ def corrupted(draw):
     st.lists(st.sampled_from(KEYS), max_size=2),
     st.booleans(),
 )
+@pytest.mark.long
 def test_a_table_is_read_or_refused(tmp_path_factory, content, keys, total):
     path = tmp_path_factory.getbasetemp() / "table"
     path.write_bytes(content)

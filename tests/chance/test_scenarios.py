@@ -29,6 +29,7 @@ planning:
 """
 
 
+@pytest.mark.long
 def test_a_scenario_eliminates_as_a_birth_and_death_process_does(tmp_path):
     """The data pin beta = gamma and three cases. Each line has died out two days later with a known probability."""
     path = write_study(tmp_path, STUDY, MODEL, "time,I\n1,3\n2,3\n3,3\n")

@@ -142,6 +142,7 @@ def by_scipy(shapes, values, times):
 
 @settings(max_examples=12)
 @given(st.integers(0, 2**32))
+@pytest.mark.long
 def test_small_awkward_models_agree_with_scipy_or_are_refused_for_a_true_reason(seed):
     rng = np.random.default_rng(seed)
     shapes = rng.choice(list(SHAPES), 3).tolist()

@@ -53,6 +53,7 @@ def free_paths(folder, values, count=40_000, process="chain"):
         ("beta=74.124279 rho=0.574723 eta=0.035523 k=7.094650 sigma=0.277223", -122.7, 0.3),
     ],
 )
+@pytest.mark.long
 def test_consett_matches_pomp(reference, lyssafit, values, expected, within):
     data = reference / "consett/Measles_Consett_1948.csv"
     study = ROOT / "tests/studies/consett.yaml"

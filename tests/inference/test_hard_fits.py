@@ -81,6 +81,7 @@ def test_a_floor_that_decides_a_fit_is_reported(tmp_path):
     assert "floor" in warning
 
 
+@pytest.mark.long
 def test_a_constant_likelihood_gives_a_report(tmp_path, lyssafit):
     assert lyssafit("run", CASES / "models/constant_likelihood", "--out", tmp_path).status == 0
     assert (tmp_path / "report.html").is_file()

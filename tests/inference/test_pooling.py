@@ -140,6 +140,7 @@ def test_eight_places_are_calibrated_with_their_spread(tmp_path):
     assert {"rate", "x0", "x0_spread", "x0[H]", "log-likelihood"} < set(found.table["quantity"])
 
 
+@pytest.mark.long
 def test_with_few_cases_pooled_estimates_are_nearer_the_truth_than_separate_ones(tmp_path):
     rng = np.random.default_rng(0)
     truth = np.log(6) + 0.3 * rng.standard_normal(20)

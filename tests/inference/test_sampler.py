@@ -111,6 +111,7 @@ def poor_map(seed):
 
 @pytest.mark.parametrize("maps", [1, 2])
 @pytest.mark.parametrize("kind", range(len(STEPS)))
+@pytest.mark.long
 def test_each_kind_of_step_keeps_the_target_under_a_poor_map(kind, maps):
     target, count = Round(), 6000
     proposal = Proposal(

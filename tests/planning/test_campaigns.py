@@ -160,6 +160,7 @@ def test_another_currency_needs_its_own_prices(tmp_path):
         workspace(tmp_path, study, MODEL, "")
 
 
+@pytest.mark.long
 def test_serengetis_doses_give_the_authors_immunity_at_their_rates(tmp_path, reference):
     cases, immune, dogs, doses = (
         next((reference / "serengeti_villages").glob(name))
@@ -257,6 +258,7 @@ def test_the_sliders_show_the_numbers_of_the_table_by_keyboard_and_the_brief_pri
                     page.locator(f"output[data-name={name}]").inner_text().replace(",", "").replace(" million", "e6")
                 )
                 numbers = list(map(float, shown.replace("(", "").replace(")", "").replace("to ", "").split()))
+                numbers *= 3 if len(numbers) == 1 else 1  # An interval whose ends round alike is not printed.
                 assert numbers == pytest.approx(
                     row[[name, f"{name}_lower", f"{name}_upper"]].tolist(), rel=0.006, abs=0.05
                 )

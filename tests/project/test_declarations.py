@@ -43,6 +43,7 @@ def test_every_key_of_a_study_bears_on_some_stage():
     assert set(KEYS.shapes) - elsewhere == {key for stage in STAGES.values() for key in stage.keys}
 
 
+@pytest.mark.long
 def test_each_stage_writes_what_it_declares_and_its_result_reads_back_whole(tmp_path):
     study = SEIR_STUDY + "chance: {times: [5], paths: 9, extinction: {paths: 9}}\n"
     study += "planning: {backtest: 2, scenarios: {A: {set: {beta: 1}}}, levers: {beta: [0, 3]}}"

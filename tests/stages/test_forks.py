@@ -35,6 +35,7 @@ def test_an_error_in_any_piece_is_raised():
     assert "ZeroDivisionError" in python("-c", SCRIPT.format(fault="1 / (index - 2)")).stderr
 
 
+@pytest.mark.long
 def test_a_command_writes_the_same_files_with_copies_as_without(tmp_path, lyssafit):
     study = write_study(tmp_path)
     assert python("-m", "lyssafit", "run", study, "--out", tmp_path / "a", "--threads", 3).returncode == 0

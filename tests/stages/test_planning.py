@@ -168,6 +168,7 @@ def test_r_through_time_is_r0_times_the_susceptible_share(planned):
     np.testing.assert_allclose(table["q50"], beta / 0.9 * share, rtol=0.01)
 
 
+@pytest.mark.long
 def test_compare_prefers_the_true_model_and_refuses_other_data(planned, tmp_path):
     def fitted(name, study, model=SEIR):
         return load_study(write_study(tmp_path / name, study, model)).run("synthesize", "fit", "sample", "check")
