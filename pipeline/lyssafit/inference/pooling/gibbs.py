@@ -13,6 +13,8 @@ from lyssafit.inference.pooling.hierarchy import Hierarchy
 from lyssafit.inference.pooling.sites import Conditional, Sites, conditional
 from lyssafit.support.arrays import Array
 
+_HELD = 0.15  # The share of the common moves that tow nothing. The places, which move half as often, have twice that.
+
 
 class Walkers(NamedTuple):
     """`heights` has each place's log-likelihood, with the priors of its separate unknowns."""
@@ -66,19 +68,34 @@ class Gibbs:
         if not common.shape[1]:
             return walkers, before, moves.common, Trial(points, heights, points, 0 * heights)
         there, ratios, whole = (part[:, 0] for part in moves.common.propose(common[:, None], rng))
+        held, alone = self._one_shared(common, moves.common, rng)
+        there, ratios, whole = np.where(held[:, None], alone, there), ratios * ~held, whole & ~held
         old, new = hierarchy.log_common(np.vstack([common, there])).reshape(2, -1)
         there = np.where(np.isfinite(new)[:, None], there, common)
         after = conditional(hierarchy, moves.sites, there)
-        moved = hierarchy.points(there, towed := after.local(before.scores(local)))
+        towed = np.where(held[:, None, None], local, after.local(before.scores(local)))
+        moved, ratios = hierarchy.points(there, towed), ratios + np.where(held, 0, after.log_volume - before.log_volume)
         tried = Walkers(there, towed, self.heights(moved))
         rises = tried.heights - heights + hierarchy.log_pooled(there, towed) - hierarchy.log_pooled(common, local)
-        accepted = _accepted(ratios + new - old + rises.sum(axis=1) + after.log_volume - before.log_volume, rng)
+        accepted = _accepted(ratios + new - old + rises.sum(axis=1), rng)
         return (
             Walkers(*_either(accepted, tried, walkers)),
             Conditional(*_either(accepted, after, before)),
             moves.common.adapted(accepted[:, None], whole[:, None]),
             Trial(points, heights, moved, tried.heights - heights),
         )
+
+    def _one_shared(self, common: Array, guide: Guide, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Which walkers step along one shared unknown with all else held, and where to.
+
+        In a tail where an unknown has ceased to matter, towing the others along with it is wrong, and walkers stick.
+        """
+        count, shared = len(common), self.hierarchy.sizes[0]
+        if not shared:
+            return np.zeros(count, bool), common
+        chosen = np.eye(common.shape[1])[rng.integers(shared, size=count)]
+        steps = 1.5 * rng.standard_normal((count, 1)) * np.linalg.norm(guide.root[0], axis=1)
+        return rng.random(count) < _HELD, common + chosen * steps
 
     def _move_places(
         self, walkers: Walkers, given: Conditional, guide: Guide, rng: np.random.Generator
@@ -87,7 +104,9 @@ class Gibbs:
         if not local.shape[2]:
             return walkers, guide
         scores, ratios, whole = guide.propose(given.scores(local), rng)
-        found = self.heights(hierarchy.points(common, there := given.local(scores)))
+        held = rng.random(whole.shape) < 2 * _HELD
+        there = np.where(held[..., None], _one_local(local, given, rng), given.local(scores))
+        found, ratios, whole = self.heights(hierarchy.points(common, there)), ratios * ~held, whole & ~held
         ratios += found - heights + hierarchy.log_pooled(common, there) - hierarchy.log_pooled(common, local)
         accepted = _accepted(ratios, rng)
         moved = Walkers(common, np.where(accepted[..., None], there, local), np.where(accepted, found, heights))
@@ -110,6 +129,13 @@ class Gibbs:
         )
         accepted = _accepted((priors[1:] - priors[0]).T + np.log(spreads / hierarchy.parts(common)[2]), rng)
         return walkers._replace(common=np.where(accepted @ members, there, common))
+
+
+def _one_local(local: Array, given: Conditional, rng: np.random.Generator) -> Array:
+    """Each place steps along one unknown with its others held. Some steps are long, to cross a flat tail."""
+    size, sds = local.shape[2], np.linalg.norm(np.linalg.inv(given.root), axis=2)
+    steps = rng.choice([-1.5, 1.5], local.shape) * np.exp(0.8 * rng.standard_normal(local.shape))
+    return local + np.eye(size)[rng.integers(size, size=local.shape[:2])] * steps * sds
 
 
 def _accepted(ratios: Array, rng: np.random.Generator) -> Array:
