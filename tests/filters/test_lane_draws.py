@@ -33,7 +33,7 @@ def fill(memory, words, table, kind, a, b, out):
     for draw in range(len(out)):
         rows[0], rows[1] = spread(a), spread(b)
         if kind == COUNT:
-            fill_counts(stream, table, rows, 1, 8.0, True)
+            fill_counts(stream, table, rows, 1, 8.0, b == 0)
         elif kind == BURST:
             rows[2] = draws.burst(stream, rows[0], 255)
         else:
@@ -80,4 +80,12 @@ def test_counts_are_binomial_to_their_stated_error(trials, chance):
     counts = np.bincount(drawn(COUNT, trials * chance, chance, 1_000_000).astype(int))
     exact = stats.binom.pmf(np.arange(len(counts)), trials, chance)
     by_chance = np.sqrt(exact / (2 * np.pi * counts.sum())).sum()
+    assert np.abs(counts / counts.sum() - exact).sum() / 2 < 6e-4 + 1.5 * by_chance
+
+
+@pytest.mark.parametrize("mean", [0.02, 0.9, 7.9, 30.0])
+def test_counts_in_a_leap_are_poisson(mean):
+    counts = np.bincount(drawn(COUNT, mean, 0.0, 200_000).astype(int))
+    exact = stats.poisson.pmf(np.arange(len(counts)), mean)
+    by_chance = np.sqrt(exact * (1 - exact) / (2 * np.pi * counts.sum())).sum()
     assert np.abs(counts / counts.sum() - exact).sum() / 2 < 6e-4 + 1.5 * by_chance

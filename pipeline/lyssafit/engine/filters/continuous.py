@@ -186,7 +186,7 @@ def _half_leap(swarm: Swarm, bench: Bench, length: Any, second: int) -> None:
     means, table, flows = bench.draws, swarm.flow_table, swarm.flows
     for j in range(flows):
         rate = 2.0 * bench.second[j] - bench.first[j] if second else bench.first[j]
-        means[j], means[flows + j] = where(length > 0.0, length * rate, 0.0), spread(0.0)
+        means[j] = where(length > 0.0, length * rate, 0.0)
         if table[j, NOISE] >= 0:
             present = spread(math.inf) if table[j, SOURCE] < 0 else bench.y[table[j, SOURCE]]
             means[j] = noisy_mean(bench.stream, means[j], present, length / bench.first[table[j, NOISE]])

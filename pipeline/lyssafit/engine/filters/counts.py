@@ -39,10 +39,11 @@ def normal_table() -> Array:
 
 
 @internal
-def fill_counts(stream: Any, normals: Array, rows: Any, size: int, large: float, apart: bool) -> None:
+def fill_counts(stream: Any, normals: Array, rows: Any, size: int, large: float, leap: bool) -> None:
     """For `size` rows of means and then as many of chances, writes the counts into the next `size` rows.
 
-    A chance is at most a half, and 0 for a Poisson count. If rows belong to the same particles, they must be `apart`.
+    A chance is at most a half, and 0 for a Poisson count. In a `leap` the rows belong to the same particles, and
+    are all Poisson whatever their chances.
     """
     chances, counts, some_large, some_small = rows_at(rows, size), rows_at(rows, 2 * size), 0, 0
     for i in range(size):
@@ -51,17 +52,21 @@ def fill_counts(stream: Any, normals: Array, rows: Any, size: int, large: float,
         some_small |= (rows[i] > 0.0) & (rows[i] < large)
     if some_large:
         places, place = rows_at(rows, 3 * size), 0
-        for i in range(size // WIDTH + 1 if apart else 1):
+        for i in range(size // WIDTH + 1 if leap else 1):
             places[i] = uniform(stream) * _TABLE
         for i in range(size):
-            place = int(doubles(places)[i]) if apart or i == 0 else (place + WIDTH) & (_TABLE - 1)
-            w = row_from(doubles(np.int64(normals.ctypes.data)), place)
-            counts[i] = where(rows[i] >= large, _by_expansion(w, rows[i], chances[i]), 0.0)
+            place = int(doubles(places)[i]) if leap or i == 0 else (place + WIDTH) & (_TABLE - 1)
+            if not leap or rows[i] >= large:
+                w = row_from(doubles(np.int64(normals.ctypes.data)), place)
+                chance = spread(0.0) if leap else chances[i]
+                counts[i] = where(rows[i] >= large, _by_expansion(w, rows[i], chance), 0.0)
     if some_small:
         for i in range(size):
             small = (rows[i] > 0.0) & (rows[i] < large)
             if small:
-                counts[i] = counts[i] + _by_terms(uniform(stream), where(small, rows[i], 0.0), chances[i])
+                u, mean = uniform(stream), where(small, rows[i], 0.0)
+                if not leap or u > 1.0 - mean:  # Below that the count is surely zero.
+                    counts[i] = counts[i] + _by_terms(u, mean, spread(0.0) if leap else chances[i])
 
 
 @internal
