@@ -8,7 +8,7 @@ from scipy import signal, stats
 from lyssafit.inference.sampling import sampler
 from lyssafit.inference.sampling.diagnostics import autocorrelation_steps, diagnose
 from lyssafit.inference.sampling.ensemble import EnsembleTask, advance
-from lyssafit.inference.sampling.moves import STEPS, Proposal
+from lyssafit.inference.sampling.proposal import STEPS, Proposal
 from lyssafit.inference.sampling.target import Mode
 from lyssafit.inference.sampling.transport import from_normal, to_normal
 from lyssafit.inference.sampling.transport_fit import fit_transport

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from lyssafit.inference.sampling import warm_up
-from lyssafit.inference.sampling.moves import Proposal
+from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.target import Posterior
 from lyssafit.inference.sampling.transport_fit import fit_transport
 from lyssafit.support.arrays import Array

@@ -14,14 +14,14 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import expit, logsumexp, softmax
 
 from lyssafit.inference.correcting.direct import flattened, from_weights, resample
 from lyssafit.inference.correcting.tilt import Tilt, fit_tilt
 from lyssafit.inference.sampling import warm_up
 from lyssafit.inference.sampling.diagnostics import MOST_K, pareto_k, tail_ess, weighted_ess
-from lyssafit.inference.sampling.moves import Proposal
+from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.target import Posterior
 from lyssafit.support.arrays import Array
 
@@ -130,7 +130,9 @@ class _Round:
 
         middle = float(np.median((densities[0] - densities[1])[np.isfinite(densities[1])]))
         low, high = middle - 500, middle + 500
-        return replace(self, level=brentq(excess, low, high, xtol=1e-3) if excess(low) < 0 < excess(high) else high)
+        return replace(
+            self, level=scipy.optimize.brentq(excess, low, high, xtol=1e-3) if excess(low) < 0 < excess(high) else high
+        )
 
 
 def weigh(
@@ -209,7 +211,7 @@ def _stock(ratios: Array, fresh: int) -> float:
         return float(np.nansum(expit(stock + ratios - np.log(fresh))) - (len(ratios) - fresh))
 
     low, high = -middle - 200, -middle + 200
-    return float(brentq(excess, low, high, xtol=1e-4)) if excess(low) < 0 < excess(high) else high
+    return float(scipy.optimize.brentq(excess, low, high, xtol=1e-4)) if excess(low) < 0 < excess(high) else high
 
 
 def _refitted(proposal: Proposal, target: Posterior, points: Array, logs: Array, rng: np.random.Generator) -> Proposal:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -24,7 +25,10 @@ LEAST_TIMES = 50  # The run must be this many autocorrelation times long before 
 def arviz() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import.
+        fresh = "arviz" not in sys.modules
         import arviz
+    if fresh and arviz.__version__.startswith("0."):
+        arviz.Numba.disable_numba()  # It would compile a variance anew in every process.
     return arviz
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import emcee
 import numpy as np
 
-from lyssafit.inference.sampling.moves import STEPS, Proposal, TransportMove
+from lyssafit.inference.sampling.moves import TransportMove
+from lyssafit.inference.sampling.proposal import STEPS, Proposal
 from lyssafit.inference.sampling.target import Target
 from lyssafit.support.arrays import Array
 
@@ -67,6 +68,9 @@ def advance(target: Target, task: EnsembleTask) -> EnsembleDraws:
 
 
 class _BatchSampler(emcee.EnsembleSampler):
+    # emcee would copy its generator's state after every step, and each stretch starts from a seed anyway.
+    random_state = emcee.EnsembleSampler.random_state.getter(lambda self: None)
+
     def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
         """Even when vectorised, emcee searches each walker's result for extra data in a Python loop.
 

@@ -8,18 +8,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from lyssafit.inference.sampling import warm_up
 from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, autocorrelation_steps, diagnose
-from lyssafit.inference.sampling.ensemble import EnsembleDraws, EnsembleTask, advance
-from lyssafit.inference.sampling.moves import Proposal
+from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.settings import SamplerSettings
 from lyssafit.inference.sampling.target import Mode, Target
 from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper
+
+if TYPE_CHECKING:
+    from lyssafit.inference.sampling.ensemble import EnsembleDraws
 
 _MOST_WARM_UP_ROUNDS = 30
 _FIRST_ROUND = 100
@@ -94,6 +96,8 @@ def _advance(
     target: Target, run: Run, kept: int, thin: int, seed: int, mapper: Mapper
 ) -> tuple[Run, list[EnsembleDraws]]:
     """The run with only the new draws."""
+    from lyssafit.inference.sampling.ensemble import EnsembleTask, advance  # emcee takes over a second to import.
+
     tasks = []
     for ensemble, (points, density) in enumerate(zip(run.draws[:, -1], run.log_density[:, -1], strict=True)):
         key = (seed, run.round + 1, ensemble)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
+import scipy
 from scipy.special import ndtr
 
 from lyssafit.inference.sampling.transport import KNOTS, MOST_LOG_SPREAD, Transport

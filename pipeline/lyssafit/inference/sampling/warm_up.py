@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.inference.sampling.moves import STEPS, Proposal, log_student
+from lyssafit.inference.sampling.proposal import STEPS, Proposal, log_student
 from lyssafit.inference.sampling.target import Mode, Posterior, Target
 from lyssafit.inference.sampling.transport import Transport, to_normal
 from lyssafit.inference.sampling.transport_fit import fit_transport, orders
