@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
@@ -23,7 +22,7 @@ def require_chain(model: Definition) -> None:
         )
     changes = np.array([[move.change(name) for move in model.moves] for name in model.compartments], float)
     # A conserved total puts some states out of reach, so there a fault counts only if a path meets it.
-    bound = np.abs(scipy.linalg.null_space(changes.T)).sum(axis=1) > 1e-9
+    bound = np.einsum("ij,ji->i", changes, np.linalg.pinv(changes, rcond=1e-12)) < 1 - 1e-9
     rng, start = np.random.default_rng(0), np.round(model.initial_state(model.values))
     states = np.vstack([start, np.where(bound, start, np.floor(10 ** rng.uniform(-0.5, 9, (200, len(bound)))))])
     rates = Formula([flow.rate for flow in model.flows.values()])

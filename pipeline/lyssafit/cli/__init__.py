@@ -10,7 +10,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from lyssafit.cli.arguments import build_parser
 from lyssafit.support.errors import InputError, printable
@@ -24,13 +24,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    if argv is None:  # Imports, SymPy and Numba make millions of objects that stay, and are slow to search for cycles.
-        gc.set_threshold(200_000, 20, 100)
-        atexit.register(gc.freeze)
     module, function = arguments.handler.split(":")
     try:
         with _quiet_libraries():
-            converged = getattr(importlib.import_module(f"lyssafit.cli.{module}"), function)(arguments)
+            with _seldom_collecting() if argv is None else nullcontext():
+                handler = getattr(importlib.import_module(f"lyssafit.cli.{module}"), function)
+            converged = handler(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(error, file=sys.stderr)
@@ -61,6 +60,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return FAILED
     return NOT_CONVERGED if converged is False else DONE
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports, SymPy and Numba make millions of objects that stay, and are slow to search for cycles."""
+    gc.set_threshold(0)
+    yield
+    gc.freeze()
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

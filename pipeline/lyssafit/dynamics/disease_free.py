@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
+import scipy
 import sympy as sp
 
 from lyssafit.dynamics.settling import Settler

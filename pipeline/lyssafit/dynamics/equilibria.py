@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy.linalg
+import scipy
 import sympy as sp
 
 from lyssafit.dynamics.reproduction import reproduction

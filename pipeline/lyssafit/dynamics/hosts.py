@@ -1,7 +1,7 @@
 """What immunising one of several hosts can do: type reproduction numbers (Roberts and Heesterbeek, 2003)."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from lyssafit.dynamics.reproduction import reproduction, spectral_radius
 from lyssafit.model.definition import Definition, names_of
@@ -18,7 +18,7 @@ def hosts(model: Definition) -> dict[str, list[str]]:
     for flow in model.flows.values():
         if flow.source and flow.target in used:
             links[names.index(flow.source), names.index(str(flow.target))] = 1
-    labels = dict(zip(names, connected_components(links, directed=False)[1], strict=True))
+    labels = dict(zip(names, scipy.sparse.csgraph.connected_components(links, directed=False)[1], strict=True))
     groups: dict[int, list[tuple[str, str]]] = {}
     for flow in model.flows.values():
         if flow.role == "infection" and flow.target in model.infected:

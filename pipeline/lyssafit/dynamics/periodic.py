@@ -7,7 +7,7 @@ along the periodic disease-free state. Unlike the R0 of the mean rates, it is th
 from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
+import scipy
 import sympy as sp
 
 from lyssafit.dynamics.reproduction import prepared, reproduction, spectral_radius

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy.linalg
+import scipy
 import sympy as sp
 
 from lyssafit.dynamics.disease_free import DiseaseFree
@@ -94,6 +94,8 @@ class Reproduction:
 
     def _stays(self, transitions: Array) -> Array:
         """The columns of V^-1 for newly infected individuals; NaN where infection would not end by itself."""
+        if len(transitions) > 1 and (transitions == transitions[0]).all():
+            return np.repeat(self._stays(transitions[:1]), len(transitions), axis=0)
         size = len(self.model.infected)
         sides = np.column_stack([np.eye(size)[:, self._symbolic.entries], np.ones(size)])
         solution = solve_each(transitions, np.broadcast_to(sides, (len(transitions), *sides.shape)))

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lyssafit.inference.sampling.moves import Proposal
+from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.sampler import Run
 from lyssafit.inference.sampling.transport import Transport
 from lyssafit.support.arrays import Array

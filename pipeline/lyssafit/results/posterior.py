@@ -16,7 +16,7 @@ from lyssafit.support.errors import InputError, Place
 from lyssafit.support.files import replacing
 from lyssafit.support.late import late
 
-xr = late("xarray")
+xr, h5netcdf = late("xarray"), late("h5netcdf")
 
 FORMAT = 1
 
@@ -74,9 +74,10 @@ def stored_name(name: str) -> str:
 def read_draws(path: Path, names: list[str]) -> dict[str, Array]:
     """The draws of each of `names`, with the chains joined."""
     try:
-        with xr.open_dataset(path, group="posterior", engine="h5netcdf") as stored:
+        with h5netcdf.File(path, "r") as file:  # Not xarray, which takes a second to start.
+            stored = file["posterior"]
             if int(stored.attrs["format"]) > FORMAT:
                 raise InputError("was written by a later release. Upgrade lyssafit.", Place(str(path)))
-            return {name: stored[stored_name(name)].to_numpy().ravel() for name in names}
+            return {name: stored.variables[stored_name(name)][...].ravel() for name in names}
     except (OSError, KeyError):
         raise InputError("is missing or damaged. Run `lyssafit sample` again.", Place(str(path))) from None

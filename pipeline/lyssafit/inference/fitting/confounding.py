@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-import scipy.linalg
+import scipy
 import sympy as sp
-from scipy.sparse.csgraph import connected_components
 
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.model.definition import names_of
@@ -81,7 +80,7 @@ def find_confounding(problem: Problem, around: Array, rng: np.random.Generator) 
     ]
     typical: list[int] = [index for index, null in enumerate(nulls) if null.shape[1] == min(n.shape[1] for n in nulls)]
     projector = np.min([np.abs(nulls[index] @ nulls[index].T) for index in typical], axis=0)
-    count, labels = connected_components(projector > 1e-7, directed=False)
+    count, labels = scipy.sparse.csgraph.connected_components(projector > 1e-7, directed=False)
     groups = []
     for members in (np.flatnonzero(labels == label) for label in range(count)):
         if len(members) > 1:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
 from lyssafit.inference.checking.influence import MOSTLY
 from lyssafit.inference.correcting.correction import WEIGHTS, Correction
@@ -159,7 +159,7 @@ def correlations(results: Contents) -> Section:
         return Section("Strongest correlations", [])
     every = max(len(results.draws[names[0]]) // 5000, 1)
     with np.errstate(all="ignore"):
-        matrix = np.nan_to_num(np.corrcoef([stats.rankdata(results.draws[name][::every]) for name in names]))
+        matrix = np.nan_to_num(np.corrcoef([pd.Series(results.draws[name][::every]).rank() for name in names]))
     found = [(names[i], names[j], float(matrix[i, j])) for i, j in zip(*np.triu_indices(len(names), 1), strict=True)]
     chosen = [pair for pair in sorted(found, key=lambda pair: -abs(pair[2]))[:6] if abs(pair[2]) > 0.3]
     if not chosen:
