@@ -9,14 +9,15 @@ COMPILE := import compileall, re; [compileall.compile_dir(folder, rx=re.compile(
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml constraints.txt
+$(VENV)/installed: EXTRAS := [test]
+$(VENV)/installed $(VENV)/runnable: pyproject.toml constraints.txt
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'lyssafit needs Python 3.11 or later: try make PYTHON=python3.11')"
 	$(PYTHON) -c "import os, venv; os.path.exists('$(BIN)') or venv.create('$(VENV)', with_pip=True, symlinks=os.name != 'nt')"
-	"$(BIN)/python" -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[test]"
+	"$(BIN)/python" -m pip install --quiet --no-compile --constraint constraints.txt --editable ".$(EXTRAS)"
 	"$(BIN)/python" -c "$(COMPILE)"
-	"$(BIN)/python" -c "open('$@', 'w').close()"
+	"$(BIN)/python" -c "for mark in ('$(VENV)/runnable', '$@'): open(mark, 'w').close()"
 
-repro: install
+repro: $(VENV)/runnable
 	"$(BIN)/dvc" repro
 
 test: install
