@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
-import ast
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from lyssafit.support.shipped import PACKAGE
 
+_IMPORT = re.compile(r"^ *from (\S+) import (\([^)]*|.*)", re.MULTILINE)  # Parsing every file would take seconds.
 
+
+@cache
 def _file(module: str) -> Path | None:
     path = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
     return path if module.startswith(f"{PACKAGE.name}.") and path.is_file() else None
 
 
 @cache
-def _imports(path: Path) -> list[str]:
-    nodes = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
-    return [
-        module for node in nodes for one in node.names for module in (f"{node.module}", f"{node.module}.{one.name}")
-    ]
+def _imports(path: Path) -> set[str]:
+    found = _IMPORT.findall(path.read_text(encoding="utf-8"))
+    return {
+        one for module, names in found for name in re.findall(r"\w+", names) for one in (module, f"{module}.{name}")
+    }
+
+
+@cache
+def _packages() -> dict[Path, set[Path]]:
+    """The modules within each, the outermost first."""
+    folders = sorted(path.parent for path in PACKAGE.glob("*/**/__init__.py"))
+    return {folder: {path for path in folder.rglob("*.py") if path.name != "__init__.py"} for folder in folders}
 
 
 def source_of(modules: Iterable[str]) -> list[Path]:
@@ -32,8 +42,7 @@ def source_of(modules: Iterable[str]) -> list[Path]:
             waiting += _imports(path)
     if PACKAGE / "report/pages/blocks.py" in found:
         found.add(PACKAGE / "report/templates")
-    for package in sorted({parent for path in found for parent in path.parents if PACKAGE in parent.parents}):
-        inside = {path for path in package.rglob("*.py") if path.name != "__init__.py"}
+    for package, inside in _packages().items():
         if len(inside & found) > len(inside) / 2:
-            found = {path for path in found if not path.is_relative_to(package)} | {package}
+            found = {path for path in found - inside if not path.is_relative_to(package)} | {package}
     return sorted(found)

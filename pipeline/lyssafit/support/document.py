@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
@@ -135,8 +136,7 @@ def parse_document(text: str, source: str) -> Node:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            builder.check_size(YAML(typ="safe", pure=True).parse(text))
-            root = YAML(typ="safe", pure=True).compose(text)
+            root = builder.compose(text)
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = builder.place(mark.line if mark else 0)
@@ -173,11 +173,16 @@ class _Builder:
         index = min(index, len(self.lines) - 1)
         return Place(self.source, index + 1, self.lines[index])
 
-    def check_size(self, stream: Iterable[Any]) -> None:
+    def compose(self, text: str) -> Any:
+        """A long or deep text is first measured, so that it meets a limit early."""
+        if len(text) < MOST_VALUES:
+            with suppress(RecursionError):
+                return YAML(typ="safe", pure=True).compose(text)
         depth = 0
-        for count, event in enumerate(stream):
+        for count, event in enumerate(YAML(typ="safe", pure=True).parse(text)):
             depth += isinstance(event, events.CollectionStartEvent) - isinstance(event, events.CollectionEndEvent)
             self._check(count // 3, depth, event.start_mark.line)
+        return YAML(typ="safe", pure=True).compose(text)
 
     def _check(self, count: int, depth: int, line: int) -> None:
         if depth > DEEPEST:

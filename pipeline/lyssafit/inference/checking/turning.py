@@ -28,9 +28,9 @@ def find_turn(times: Array, values: Array, counts: bool) -> Turn | None:
         return None
     scaled = values if counts else values / values.mean()
     peaks = np.unique(np.linspace(1, len(values) - 2, _MOST_TURNS).round().astype(int))
-    fits = [_two_lines(times - times[peak], scaled) for peak in peaks]
-    best = int(np.argmin([deviance for deviance, *_ in fits]))
-    _, slopes, errors, dispersion = fits[best]
+    deviances, *fits = _two_lines(times - times[peaks, None], scaled)
+    best = int(np.argmin(deviances))
+    slopes, errors, dispersion = (part[best] for part in fits)
     changes = slopes * np.abs(times[[0, -1]] - times[peaks[best]]) * [1, -1]
     scores = slopes * [1, -1] / (errors * np.sqrt(max(dispersion, 1.0 if counts else 1e-12)))
     if scores.min() < _CLEAR or changes.min() < np.log(_LEAST_FACTOR):
@@ -38,14 +38,17 @@ def find_turn(times: Array, values: Array, counts: bool) -> Turn | None:
     return Turn(int(peaks[best]), float(slopes[0]), float(np.exp(min(changes[0], 100.0))))
 
 
-def _two_lines(offsets: Array, values: Array) -> tuple[float, Array, Array, float]:
-    """The deviance up to a constant, the two slopes, their errors under Poisson noise, and the dispersion."""
-    design = np.column_stack([np.ones(len(offsets)), np.minimum(offsets, 0), np.maximum(offsets, 0)])
-    means = (values + values.mean()) / 2
+def _two_lines(offsets: Array, values: Array) -> tuple[Array, Array, Array, Array]:
+    """For each row of offsets: the deviance up to a constant, the two slopes, their errors under Poisson noise, and
+    the dispersion.
+    """
+    design = np.stack([np.ones_like(offsets), np.minimum(offsets, 0), np.maximum(offsets, 0)], axis=1)
+    means = np.broadcast_to((values + values.mean()) / 2, offsets.shape)
     for _ in range(12):
-        inverse = np.linalg.pinv(design.T @ (means[:, None] * design))
-        weights = inverse @ design.T @ (means * np.log(means) + values - means)
-        means = np.exp(np.clip(design @ weights, -20, 40))
+        inverse = np.linalg.pinv((design * means[:, None]) @ design.swapaxes(1, 2))
+        weights = inverse @ (design @ (means * np.log(means) + values - means)[..., None])
+        means = np.exp(np.clip((design * weights).sum(axis=1), -20, 40))
     # A stray case where almost none is expected should not count as scatter everywhere.
-    dispersion = float(np.sum((values - means) ** 2 / np.maximum(means, 0.05 * values.mean())) / (len(values) - 4))
-    return float(np.sum(means - values * np.log(means))), weights[1:], np.sqrt(np.diag(inverse)[1:]), dispersion
+    dispersion = np.sum((values - means) ** 2 / np.maximum(means, 0.05 * values.mean()), axis=1) / (len(values) - 4)
+    errors = np.sqrt(np.diagonal(inverse, axis1=1, axis2=2)[:, 1:])
+    return np.sum(means - values * np.log(means), axis=1), weights[:, 1:, 0], errors, dispersion
