@@ -7,10 +7,12 @@ from scipy.special import logsumexp, softmax
 import chains
 from helpers import DECAY, workspace
 from lyssafit.inference.checking.calibration import calibrate
+from lyssafit.inference.pooling import sampler
 from lyssafit.inference.pooling.calibration import PlacesDesign
 from lyssafit.inference.pooling.gaps import errors_of, fit_gaps
 from lyssafit.inference.pooling.sampler import sample_places
-from lyssafit.inference.pooling.state import State
+from lyssafit.inference.pooling.state import DRAWING, State
+from lyssafit.inference.pooling.straying import far_rows, strayed
 from lyssafit.stages.runner import run_stage
 from lyssafit.support.tasks import on_processes, on_threads
 from lyssafit.uncertainty.standing import standings
@@ -123,6 +125,38 @@ def test_the_regression_aims_at_the_mean_of_the_estimates_and_knows_its_error():
     assert abs(np.mean(shifts)) < 0.15  # The logs alone would give -0.75.
     assert 0.5 < np.std(shifts) / np.mean(stated) < 2
     assert abs(gaps.unexplained.mean()) < 0.05
+
+
+def test_a_place_that_strays_is_seen_and_its_far_draws_are_tried_next():
+    rng = np.random.default_rng(0)
+    tried, points = rng.uniform(-1, 1, (2, 500, 3)), rng.uniform(-1, 1, (4000, 2, 3))
+    points[:, 1, 2] -= 0.2
+    assert strayed(tried, points) == pytest.approx([0, 0.1], abs=0.015)
+    assert np.mean(points[far_rows(tried, points, 200, rng)[1], 1, 2] < -1) > 0.3
+
+
+@pytest.mark.long
+def test_filters_that_were_run_beside_the_posterior_are_run_again_in_it(tmp_path, monkeypatch):
+    data = "place,time,deaths,ill\n" + "".join(f"{p},{t},{t % 2},{2 + t}\n" for p in "AB" for t in (1, 2, 3))
+    study = chains.STUDY.replace("inputs: {cut: cut}", "places: {column: place}")
+    work = workspace(
+        tmp_path, study + 'estimate:\n  beta: {prior: "lognormal(0, 0.7)", vary: separate}', chains.MODEL, data
+    )
+    states, design = [], sampler.design
+
+    def lower_half_at_first(*arguments):
+        points = design(*arguments)
+        drawing = states[-1].phase == DRAWING
+        return points if drawing else np.minimum(points, np.median(points, axis=1, keepdims=True))
+
+    monkeypatch.setattr(sampler, "design", lower_half_at_first)
+    found = sampled(work, keep=states.append)
+    before, points = next(one for one in states if one.phase == DRAWING), work.hierarchy.points(*found.flat)
+    assert found.converged
+    assert strayed(before.tried, points).min() > 0.2
+    assert strayed(found.state.tried, points).max() < 0.025
+    renewed = next(one for one in states if one.renewals)
+    assert np.array_equal(sampled(work, start=State.of(renewed.arrays()), keep=states.append).local, found.local)
 
 
 def test_threads_and_a_checkpoint_change_no_draw(tmp_path):

@@ -70,6 +70,10 @@ class Filters:
         tasks = [(place, own[:PAIRS], (*seed, place)) for place, own in enumerate(values)]
         return cls(problems, mapper(_tune, problems, tasks))
 
+    def only(self, places: Array) -> Filters:
+        """The others give NaN."""
+        return Filters(self.problems, [one if kept else None for one, kept in zip(self.tuned, places, strict=True)])
+
     @property
     def work(self) -> float:
         """Of one filter in every place."""

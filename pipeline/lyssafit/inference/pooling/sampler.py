@@ -10,6 +10,7 @@ import numpy as np
 
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.inference.likelihood.tuning import PAIRS
 from lyssafit.inference.pooling.filters import Filters, design, reach_of
 from lyssafit.inference.pooling.gaps import Gaps, errors_of, fit_gaps
 from lyssafit.inference.pooling.gibbs import Gibbs, Moves, Trial, Walkers
@@ -18,6 +19,7 @@ from lyssafit.inference.pooling.hierarchy import Hierarchy
 from lyssafit.inference.pooling.search import find_peak
 from lyssafit.inference.pooling.sites import conditional, refitted
 from lyssafit.inference.pooling.state import CORRECTING, DONE, DRAWING, WARMING, State
+from lyssafit.inference.pooling.straying import MOST_STRAYED, far_rows, strayed
 from lyssafit.inference.pooling.sweeps import Sweeps
 from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, autocorrelation_steps, diagnose
 from lyssafit.inference.sampling.sampler import SamplerSettings
@@ -30,7 +32,8 @@ _FIRST_TRIES, _MOST_TRIES = 64, 2048  # Points for each place, with two filters 
 _CHEAP_WORK = 4e8  # In events: a few seconds.
 _WORK_FOR_A_STEP = 1e6  # In events, for each of `max_steps`.
 _MANY_OBSERVATIONS = 3000
-_FIRST_ROUND, _LONGEST_ROUND = 16, 270
+_RENEWAL_SPANS = (400, 800)  # The steps that must be drawn before each renewal, unless the run would end.
+_FIRST_ROUND, _LONGEST_ROUND, _LONG_AFTER = 16, 270, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +169,7 @@ class _Sampler:
         )
         thin = -(-length * self.count // 1600)
         state, trials = self._advance(state, max(length // thin, 2), thin, True)
-        common, local = (part.reshape(state.density.size, *part.shape[2:]) for part in (state.common, state.local))
+        common, local = state.flat
         sites = refitted(state.moves.sites, hierarchy.sizes[0], *map(np.concatenate, zip(*trials, strict=True)))
         scores = conditional(hierarchy, sites, common).scores(local)
         blocks, steps = ((state.moves.common, common[:, None]), (state.moves.local, scores)), len(state.density)
@@ -237,19 +240,39 @@ class _Sampler:
             state.density.size,
         )
         rows = rng.choice(size, count, replace=count > size)
-        common, local = (part.reshape(size, *part.shape[2:])[rows] for part in (state.common, state.local))
+        common, local = (part[rows] for part in state.flat)
         points = design(self.hierarchy, state.moves.sites, common, local, rng)
         tried = np.concatenate([state.tried, points], axis=1)
         filters = self._tune(tried)
         self.progress(f"correcting: {2 * tried.shape[1]:,} filters in each place")
         found = filters.gaps(self.hierarchy.values(points), (self.seed, 5, state.round), self.mapper)
-        gaps, reach = np.concatenate([state.gaps, found], axis=1), reach_of(self.hierarchy, state.moves, tried)
+        state = replace(state, since=min(state.since - 1, 4), corrections=state.corrections + 1)
+        return self._regressed(state, tried, np.concatenate([state.gaps, found], axis=1))
+
+    def _regressed(self, state: State, tried: Array, gaps: Array) -> State:
+        reach = reach_of(self.hierarchy, state.moves, tried)
         self.gaps = fit_gaps(tried, gaps, reach)
         walkers = self._walkers(state.walkers.common, state.walkers.local)
-        return replace(
-            state, walkers=walkers, tried=tried, gaps=gaps, reach=reach, phase=WARMING, since=min(state.since - 1, 4),
-            corrections=state.corrections + 1,
-        )  # fmt: skip
+        return replace(state, walkers=walkers, tried=tried, gaps=gaps, reach=reach, phase=WARMING)
+
+    def _renewed(self, state: State) -> State | None:
+        """Warm-up shows less than the whole posterior. Places that have strayed swap half of their points for new."""
+        if not (self.filters and self.gaps) or state.renewals == len(_RENEWAL_SPANS):
+            return None
+        early = not self.converged and state.thin * len(state.density) < _RENEWAL_SPANS[state.renewals]
+        points = self.hierarchy.points(*state.flat)
+        shares = strayed(state.tried, points) * np.isfinite(self.gaps.noise)
+        if early or shares.max() <= MOST_STRAYED or state.steps > self.settings.max_steps // 3:
+            return None
+        rng, count = np.random.default_rng((self.seed, state.round, 2)), (state.tried.shape[1] - PAIRS) // 2
+        rows, chosen = np.resize(rng.permutation(len(points)), 8 * count), shares > MOST_STRAYED / 2
+        fresh = design(self.hierarchy, state.moves.sites, *(part[rows] for part in state.flat), rng)
+        fresh = np.take_along_axis(fresh, far_rows(state.tried, points[rows], count, rng)[..., None], axis=1)
+        self.progress(f"correcting again in {chosen.sum()} of the places")
+        found = self.filters.only(chosen).gaps(self.hierarchy.values(fresh), (self.seed, 6, state.round), self.mapper)
+        tried, gaps, first = state.tried.copy(), state.gaps.copy(), PAIRS + count * state.renewals
+        tried[chosen, first : first + count], gaps[chosen, first : first + count] = fresh[chosen], found[chosen]
+        return self._regressed(replace(state, since=_LONG_AFTER, renewals=state.renewals + 1), tried, gaps)
 
     def draw(self, state: State) -> State:
         settings, span = self.settings, state.thin * len(state.density) * (state.since > 0)
@@ -268,13 +291,13 @@ class _Sampler:
         spent = state.steps + thin > settings.max_steps
         long_enough = thin * len(state.density) >= LEAST_TIMES * self.autocorrelation(state)
         self.converged = (spent or long_enough) and self._passes(state, spent) and long_enough
-        return replace(state, since=state.since + 1, phase=DONE if spent or self.converged else DRAWING)
+        phase = DONE if spent or self.converged else DRAWING
+        return self._renewed(state) or replace(state, since=state.since + 1, phase=phase)
 
     def _passes(self, state: State, whole: bool) -> bool:
         """Unless the `whole` diagnosis is wanted, it stops at the first parameter that fails."""
-        flat = (part.reshape(state.density.size, *part.shape[2:]) for part in (state.common, state.local))
         self.diagnoses, passed = {}, True
-        for name, values in self.hierarchy.named(*flat).items():
+        for name, values in self.hierarchy.named(*state.flat).items():
             one = self.diagnoses[name] = diagnose(self.by_ensemble(values.reshape(state.density.shape)))
             passed &= one.r_hat <= MOST_R_HAT and min(one.ess_bulk, one.ess_tail) >= self.settings.ess
             if not (passed or whole):

@@ -20,7 +20,8 @@ WARMING, CORRECTING, DRAWING, DONE = range(4)
 class State:
     """`common`, `local` and `density` are the kept draws, with a row for each `thin`-th step and then each walker.
 
-    The particle filters were run at `tried`, and gave the `gaps`. They are tuned at the first of those points.
+    The particle filters were run at `tried`, and gave the `gaps`. They are tuned at the first of those points,
+    which `renewals` therefore keep.
     """
 
     walkers: Walkers
@@ -40,6 +41,13 @@ class State:
     failed: int = 0
     proposals: int = 0
     corrections: int = 0
+    renewals: int = 0
+
+    @property
+    def flat(self) -> tuple[Array, Array]:
+        """The common and the local coordinates, with a row for each draw."""
+        rows = self.density.size
+        return self.common.reshape(rows, self.common.shape[2]), self.local.reshape(rows, *self.local.shape[2:])
 
     def arrays(self) -> dict[str, Array]:
         groups = {"walkers": self.walkers, **self.moves._asdict()}

@@ -15,6 +15,7 @@ from lyssafit.inference.pooling.hierarchy import NEW, at
 from lyssafit.inference.pooling.joint import JointProblem
 from lyssafit.inference.pooling.sampler import Pooled, sample_places
 from lyssafit.inference.pooling.state import State
+from lyssafit.inference.pooling.straying import MOST_STRAYED, strayed
 from lyssafit.inference.sampling.diagnostics import Diagnosis, by_walker, diagnose
 from lyssafit.model.numeric import Formula
 from lyssafit.results.checkpoint import Checkpoint
@@ -143,18 +144,18 @@ def _regression(
     gaps, places, rows = found.gaps, np.array(problem.hierarchy.places), found.density.size
     common, local = (by_walker(part).reshape(rows, *part.shape[3:]) for part in (found.common, found.local))
     table = np.nan_to_num([by_walker(own).ravel() for own in quantities.values()]).T
-    errors = dict(
-        zip(quantities, errors_of(gaps, problem.hierarchy.points(common, local), table).tolist(), strict=True)
-    )
+    points = problem.hierarchy.points(common, local)
+    errors = dict(zip(quantities, errors_of(gaps, points, table).tolist(), strict=True))
     worst = max(judged, key=errors.__getitem__)
     followed = np.isfinite(gaps.noise)
+    beyond = followed & (strayed(found.state.tried, points) > MOST_STRAYED)
     return Regression(
         filters=2 * found.state.tried.shape[1],
         error=errors[worst],
         worst=worst,
         errors={one.name: errors[one.name] for one in problem.hierarchy.common},
         unexplained=float(np.sqrt(gaps.unexplained[followed].mean().clip(0))) if followed.any() else np.nan,
-        rough=places[(gaps.unexplained > _ROUGH) | (gaps.noise > _NOISY)].tolist(),
+        rough=places[(gaps.unexplained > _ROUGH) | (gaps.noise > _NOISY) | beyond].tolist(),
         uncorrected=places[~followed].tolist(),
         sizes={place: one.size for place, one in zip(problem.parts, found.filters.tuned, strict=True) if one},
     )
