@@ -266,7 +266,8 @@ class _Sampler:
             return None
         rng, count = np.random.default_rng((self.seed, state.round, 2)), (state.tried.shape[1] - PAIRS) // 2
         rows, chosen = np.resize(rng.permutation(len(points)), 8 * count), shares > MOST_STRAYED / 2
-        fresh = design(self.hierarchy, state.moves.sites, *(part[rows] for part in state.flat), rng)
+        common, local = (part[rows] for part in state.flat)
+        fresh = design(self.hierarchy, state.moves.sites, common, local, rng)
         fresh = np.take_along_axis(fresh, far_rows(state.tried, points[rows], count, rng)[..., None], axis=1)
         self.progress(f"correcting again in {chosen.sum()} of the places")
         found = self.filters.only(chosen).gaps(self.hierarchy.values(fresh), (self.seed, 6, state.round), self.mapper)

@@ -52,5 +52,6 @@ def what_is_left(found: Regression) -> str:
         f"place, which is not exact. Their noise leaves an error of {found.error:.2f} posterior standard deviations "
         f"in the mean of {found.worst}, the worst of "
         f"{'the reproduction numbers' if found.worst.startswith('R0') else 'the parameters'}. In a typical place the "
-        f"regression misses {found.unexplained:.2f} log units of the likelihood."
+        f"regression misses {found.unexplained:.2f} log units of the likelihood. Such misses add up over the places, "
+        "so a shared parameter can be further off than its interval shows."
     )
