@@ -8,6 +8,7 @@ from scipy import signal, stats
 from lyssafit.inference.sampling import sampler
 from lyssafit.inference.sampling.diagnostics import autocorrelation_steps, diagnose
 from lyssafit.inference.sampling.ensemble import EnsembleTask, advance
+from lyssafit.inference.sampling.patching import patched
 from lyssafit.inference.sampling.proposal import STEPS, Proposal
 from lyssafit.inference.sampling.target import Mode
 from lyssafit.inference.sampling.transport import from_normal, to_normal
@@ -65,6 +66,23 @@ class TwoPeaks(Known):
     def log_density(self, points):
         near, far = (-0.5 * np.sum((points - centre) ** 2, axis=1) for centre in self.centres)
         return np.logaddexp(near + np.log(0.7), far + np.log(0.3))
+
+
+class Armed(Known):
+    """A hundredth of the mass runs far out along the first coordinate, where the others turn aside and narrow."""
+
+    def others(self, first):
+        beyond = np.maximum(first[:, None] - 2, 0)
+        return stats.norm(0.4 * beyond, 1 / (1 + 0.3 * beyond))
+
+    def log_density(self, points):
+        first = points[:, 0]
+        along = np.logaddexp(np.log(0.99) + stats.norm.logpdf(first), np.log(0.01) + stats.norm.logpdf(first, 3, 2.5))
+        return along + self.others(first).logpdf(points[:, 1:]).sum(axis=1)
+
+    def in_arm(self, count, rng):
+        first = rng.normal(3, 2.5, count)
+        return np.column_stack([first, self.others(first).rvs((count, SIZE - 1), rng)])
 
 
 class Round(Known):
@@ -139,6 +157,20 @@ def test_the_map_inverts_and_reports_its_own_jacobian(image):
     np.testing.assert_allclose(back, image, atol=1e-7)
     assert log_slope[0] == pytest.approx(forward_slope[0], abs=1e-8)
     assert log_slope[0] == pytest.approx(np.linalg.slogdet(columns)[1], abs=1e-3)
+
+
+def test_an_arm_that_no_walker_has_seen_is_patched_into_the_proposal():
+    target, rng = Armed(), np.random.default_rng(0)
+    body = fit_transport(rng.standard_normal((3000, SIZE)), target.logged, np.arange(SIZE), 3000)
+    blind = Proposal((body,), np.ones(1), 25.0, np.full(len(STEPS), 1 / len(STEPS)))
+    in_arm = target.in_arm(2000, rng)
+
+    def stay(proposal):
+        """A walker stays about as many steps as the target exceeds the proposal there."""
+        return np.exp(np.quantile(target.log_density(in_arm) - proposal.log_q(in_arm), 0.9))
+
+    assert stay(blind) > 1000
+    assert np.median([stay(patched(blind, target, rng)) for _ in range(5)]) < 100
 
 
 def test_draws_do_not_depend_on_the_number_of_threads():

@@ -8,7 +8,6 @@ import numpy as np
 
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
-from lyssafit.inference.correcting.direct import resample
 from lyssafit.inference.correcting.target import ParticleTarget
 from lyssafit.inference.correcting.weighting import Rough, Weighted, weigh
 from lyssafit.inference.likelihood.chain import ChainProblem
@@ -16,6 +15,7 @@ from lyssafit.inference.likelihood.tuning import PAIRS, VARIANCE, FilterSize, tu
 from lyssafit.inference.sampling import sampler, warm_up
 from lyssafit.inference.sampling.diagnostics import Diagnosis, diagnose, weighted_ess
 from lyssafit.inference.sampling.target import Mode, Posterior
+from lyssafit.inference.sampling.weights import resample
 from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper, Progress
 
@@ -127,7 +127,9 @@ class Corrector:
         rows = rng.choice(len(found.points), (settings.ensembles, 1, _WALKERS), p=_flattened(found.weights))
         start = sampler.Run(found.points[rows], found.log_density[rows], found.proposal)
         resumed = checkpoint.load() if checkpoint else None
-        return sampler.sample(target, resumed or start, settings, self.seed + 1, self.mapper, after_round)
+        return sampler.sample(
+            target, resumed or start, settings, self.seed + 1, self.mapper, after_round, patching=False
+        )
 
 
 def _worth(run: sampler.Run) -> float:

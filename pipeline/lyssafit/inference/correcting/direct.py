@@ -3,29 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import softmax
 
 from lyssafit.inference.sampling import warm_up
 from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.target import Posterior
 from lyssafit.inference.sampling.transport_fit import fit_transport
+from lyssafit.inference.sampling.weights import flattened, resample
 from lyssafit.support.arrays import Array
 
 _LEAST_WORTH = 12  # For each coordinate.
 _SHARES = (0.72, 0.2, 0.08)  # Of the new maps, the old proposal and the priors.
-
-
-def flattened(logs: Array, worth: float) -> Array:
-    """Weights that are too uneven to learn from, flattened until they are worth that many draws, or half of all."""
-    while 1 / np.sum(softmax(logs) ** 2) < min(worth, np.isfinite(logs).sum() / 2):
-        logs = 0.85 * logs
-    return np.asarray(softmax(logs))
-
-
-def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Systematically, so that the copies of a point stand together."""
-    marks = (np.arange(count) + rng.random()) / count
-    return np.minimum(np.searchsorted(np.cumsum(weights), marks), np.flatnonzero(weights)[-1])
 
 
 def from_weights(old: Proposal, target: Posterior, points: Array, logs: Array, rng: np.random.Generator) -> Proposal:

@@ -17,12 +17,13 @@ import numpy as np
 import scipy
 from scipy.special import expit, logsumexp, softmax
 
-from lyssafit.inference.correcting.direct import flattened, from_weights, resample
+from lyssafit.inference.correcting.direct import from_weights
 from lyssafit.inference.correcting.tilt import Tilt, fit_tilt
 from lyssafit.inference.sampling import warm_up
 from lyssafit.inference.sampling.diagnostics import MOST_K, pareto_k, tail_ess, weighted_ess
 from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.target import Posterior
+from lyssafit.inference.sampling.weights import flattened, or_impossible, resample
 from lyssafit.support.arrays import Array
 
 _FIRST_ROUND = 200
@@ -154,7 +155,7 @@ def weigh(
     while True:
         fresh = broad.draw(max(4 * wanted, 4000), rng)
         candidates = np.vstack([rough.points, fresh])
-        density = np.append(rough.log_density, _or_impossible(rough.target.log_density(fresh)))
+        density = np.append(rough.log_density, or_impossible(rough.target.log_density(fresh)))
         stock = rounds[0].stock if rounds else _stock(density - broad.log_q(candidates), len(fresh))
         plan = _Round(broad, tilt, wanted, defence, len(fresh), stock, focus)
         densities = plan.log_densities(candidates, density)
@@ -163,7 +164,7 @@ def weigh(
         points, approximate = np.vstack([points, candidates[tried]]), np.append(approximate, density[tried])
         exact = np.append(exact, estimate(candidates[tried]))
         intensity = logsumexp([one.log_tried(one.log_densities(points, approximate)) for one in rounds], axis=0)
-        logs, usable = _or_impossible(exact - intensity), np.isfinite(exact + approximate)
+        logs, usable = or_impossible(exact - intensity), np.isfinite(exact + approximate)
         if usable.sum() < 30:
             return Weighted(points, exact, np.full(len(logs), 1 / len(logs)), 0.0, np.inf, proposal)
 
@@ -173,7 +174,7 @@ def weigh(
         tilt = fit_tilt(points[usable], exact[usable] - approximate[usable], relevance)
         errors = exact[usable] - approximate[usable] - tilt(points[usable])
         defence = _LEAST_DEFENCE if np.cov(errors, aweights=relevance) < 1.5 * estimate.variance else _DEFENCE
-        aimed = _or_impossible(density + tilt(candidates) - densities[0])
+        aimed = or_impossible(density + tilt(candidates) - densities[0])
         proposal = _refitted(proposal, rough.target, candidates, aimed, rng)
         broad = replace(proposal, freedom=min(proposal.freedom, _FREEDOM))
         if plan.defence == _MOST_DEFENCE or (
@@ -194,10 +195,6 @@ def weigh(
         growth = 0.6 if defence == _MOST_DEFENCE and done > 1000 else 1.5  # While it learns, by short steps.
         # A lagging tail costs less than the whole would.
         wanted = int(min(done * max(0.75 * lacking + 0.25 * (aim / found.ess - 1), 0.2), growth * done, most - done))
-
-
-def _or_impossible(logs: Array) -> Array:
-    return np.where(np.isfinite(logs), logs, -np.inf)
 
 
 def _stock(ratios: Array, fresh: int) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 from lyssafit.inference.sampling import warm_up
 from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, autocorrelation_steps, diagnose
+from lyssafit.inference.sampling.patching import patched
 from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.settings import SamplerSettings
 from lyssafit.inference.sampling.target import Mode, Target
@@ -84,10 +85,16 @@ def begin(target: Target, modes: list[Mode], settings: SamplerSettings, seed: in
 
 
 def sample(
-    target: Target, run: Run, settings: SamplerSettings, seed: int, mapper: Mapper, after_round: Callable[[Run], None]
-) -> Run:
+    target: Target, run: Run, settings: SamplerSettings, seed: int, mapper: Mapper, after_round: Callable[[Run], None],
+    patching: bool = True,
+) -> Run:  # fmt: skip
+    """`patching` takes the density at thousands of points, which a particle filter cannot afford."""
     while not run.finished:
         run = (_warm_up_round if run.warming else _kept_round)(target, run, settings, seed, mapper)
+        hard = run.settled_time > 2 * _SLOW and len(target.logged) <= warm_up.MOST_DIVIDED
+        if patching and hard and run.proposal and not (run.warming or run.sampling):
+            rng = np.random.default_rng((seed, run.round, settings.ensembles, 1))
+            run = replace(run, proposal=patched(run.proposal, target, rng))
         after_round(run)
     return run
 

@@ -20,7 +20,7 @@ _FREEDOMS = (4.0, 6.0, 10.0, 15.0, 25.0, 40.0, 70.0)
 _MOST_DRAWS = 16_000
 _CLUSTERS, _MOST_MAPS = 5, 8
 _GUARD = 0.08  # The least share of the priors' map.
-_MOST_DIVIDED = 16  # Coordinates. With more, a map is too dear to fit several times.
+MOST_DIVIDED = 16  # Coordinates. With more, a map is too dear to fit several times.
 
 
 def first_proposal(target: Target, modes: list[Mode]) -> Proposal:
@@ -91,7 +91,7 @@ def divided(proposal: Proposal, target: Target, draws: Array, worth: float, rng:
     """
     draws = draws[rng.choice(len(draws), min(len(draws), 6000), replace=False)]
     worth, size = min(worth, len(draws)), draws.shape[1]
-    if len(proposal.maps) >= _MOST_MAPS or size > _MOST_DIVIDED:
+    if len(proposal.maps) >= _MOST_MAPS or size > MOST_DIVIDED:
         return proposal
     density = np.nan_to_num(target.log_density(draws), nan=-np.inf)
     gaps, kept = density - proposal.log_q(draws), proposal.maps
