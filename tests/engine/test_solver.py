@@ -16,8 +16,11 @@ from lyssafit import InputError, SolveWarning
 from lyssafit.dynamics.trajectories import solve, system_for
 from lyssafit.engine.ode.solver import Accuracy, Solver
 from lyssafit.engine.schedule import Change, Timeline
+from lyssafit.engine.status import NOT_FINITE, SOLVED
 from lyssafit.engine.system import total
+from lyssafit.inference.likelihood.prediction import Predictor, Series
 from lyssafit.support.arrays import as_matrix
+from lyssafit.surveillance.observations import Periods
 
 
 def scattered(model, count, spread=0.3):
@@ -79,6 +82,14 @@ def test_a_stiff_set_falls_back_to_the_implicit_method():
     result = model_from(FORCED).simulate(times, {"speed": [1, 1e9]})
     np.testing.assert_allclose(result[1, :, 0], 2 + np.sin(times), rtol=1e-5)
     assert (result[0] == model_from(FORCED).simulate(times)[0]).all()
+
+
+def test_explosive_growth_is_not_taken_for_stiffness(monkeypatch):
+    monkeypatch.delattr("lyssafit.engine.ode.solver.run_implicit")
+    onsets, months = Series("cases", None, ("onset",), sp.S.One, "poisson", sp.S.One), np.arange(72.0)
+    predictor = Predictor(builtin("endemic_dogs").definition, [onsets], Periods(months, months + 1), [])
+    found = predictor(predictor.model.values | {"beta": np.array([12, 1e4])}, Accuracy(1e-5))
+    assert found.status.tolist() == [SOLVED, NOT_FINITE]
 
 
 def test_robertsons_stiff_problem_agrees_with_radau():

@@ -408,6 +408,8 @@ def _diagnose(job: Job, own: Any, w: Work, lane: int, end: float, changes: int) 
     if steps >= job.most_steps:
         return TOO_MANY_STEPS
     at_limit = h * math.sqrt(cells[_FASTEST * WIDTH + lane]) > 0.5
+    for i in range(job.controlled):  # Fast growth shortens steps too. It soon overflows, by either method.
+        at_limit &= abs(doubles(w.y)[i * WIDTH + lane]) < -1e30 * cells[_LOWEST * WIDTH + lane]
     if not job.slope and at_limit and (end - t) / h > _STIFF_STEPS + 20 * changes:
         return STIFF
     if not job.slope and job.edges and steps > _MOST_CHATTER and (end - t) * steps > 20 * _MOST_CHATTER * t:
