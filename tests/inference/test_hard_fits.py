@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, linalg, optimize, special, stats
 
-from helpers import CASES, DECAY, SEIR_STUDY, write_study
+from helpers import CASES, DECAY, ROOT, SEIR_STUDY, write_study
 from lyssafit import load_study
 from lyssafit.inference.sampling.diagnostics import arviz, diagnose, leave_one_out
 
@@ -24,6 +24,38 @@ def test_a_kink_is_fitted_and_sampled(tmp_path):
     assert rows["beta"][:3] == pytest.approx([0.500241, 0.49970, 0.50078], abs=5e-6)
     assert (rows["beds"][0], rows["R0"][3], record["warnings"]) == (pytest.approx(4903.4, abs=0.2), "determined", [])
     assert load_study(CASES / "models/kink_fit").run("sample", out=tmp_path).converged
+
+
+def endemic_r0_by_quadrature(months, counts):
+    """The 10 %, 50 % and 97.5 % points, under the priors of `endemic_dogs`. Its equations are linear."""
+    betas = np.append(np.arange(2, 9, 0.25), np.arange(9, 10.3, 0.025))
+    iota, start, k = np.exp(np.meshgrid(np.arange(-7, 4, 0.3), np.arange(-4, 7, 0.3), np.arange(-0.9, 0.9, 0.25)))
+    priors = stats.norm.logpdf(np.log(iota), 0, 1.5) + stats.norm.logpdf(np.log(start / 3), 0, 1.5)
+    iota, start, k, heights = iota[..., None], start[..., None], k[..., None], []
+    priors += stats.norm.logpdf(np.log(k[..., 0] / 2)) + (special.gammaln(counts + k) - special.gammaln(k)).sum(axis=-1)
+    for beta in betas:
+        # The states are E, I, the total of onsets, and the rate of imports.
+        rates = np.array([[-1.1, beta, 0, 1], [1.1, -10, 0, 0], [1.1, 0, 0, 0], [0, 0, 0, 0]])
+        onsets = (linalg.expm(months[:, None, None] * rates) - linalg.expm((months - 1)[:, None, None] * rates))[:, 2]
+        mean = start * (onsets[:, 0] + 0.11 * onsets[:, 1]) + iota * onsets[:, 3]
+        logs = counts * np.log(mean) + k * np.log(k) - (counts + k) * np.log(mean + k)
+        heights.append(special.logsumexp(priors + logs.sum(axis=-1)) + stats.lognorm.logpdf(beta, 0.5, scale=12))
+    shares = integrate.cumulative_trapezoid(special.softmax(heights), betas, initial=0)
+    return np.interp([0.1, 0.5, 0.975], shares / shares[-1], betas / 10)
+
+
+def test_a_narrow_peak_that_every_start_overshoots_holds_the_posterior(tmp_path):
+    observe = "observe: {Cases: {flow: onset, noise: negative_binomial, dispersion: k}}"
+    data = f"data: {{file: {json.dumps(str(ROOT / 'docs/cases.xlsx'))}, time: Month}}"
+    priors = "beta: 'lognormal(log(12), 0.5)', iota: 'lognormal(0, 1.5)', E0: 'lognormal(log(3), 1.5)'"
+    estimate = f"estimate: {{{priors}, k: 'lognormal(log(2), 1)'}}"
+    (tmp_path / "study.yaml").write_text("\n".join(["model: endemic_dogs", data, observe, estimate]))
+    study = load_study(tmp_path / "study.yaml")
+    results, rows = study.run("sample"), study.data().dropna()
+    draws = results.posterior["posterior"]["R0"].to_numpy()
+    expected = endemic_r0_by_quadrature(rows["time"].to_numpy(), rows["value"].to_numpy())
+    assert np.quantile(draws, [0.1, 0.5, 0.975]) == pytest.approx(expected, abs=0.003)
+    assert any("2 separate peaks" in warning for warning in results.warnings)
 
 
 def test_a_steep_logistic_is_fitted(tmp_path):

@@ -44,3 +44,7 @@ def solve_each(matrices: Array, sides: Array) -> Array:
 def triangular(matrix: Array) -> Array:
     """The R of a QR factorisation: as many rows as columns at most, and the same `matrix.T @ matrix`."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def or_impossible(logs: Array) -> Array:
+    return np.where(np.isfinite(logs), logs, -np.inf)

@@ -23,8 +23,8 @@ from lyssafit.inference.sampling import warm_up
 from lyssafit.inference.sampling.diagnostics import MOST_K, pareto_k, tail_ess, weighted_ess
 from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.target import Posterior
-from lyssafit.inference.sampling.weights import flattened, or_impossible, resample
-from lyssafit.support.arrays import Array
+from lyssafit.inference.sampling.weights import flattened, resample
+from lyssafit.support.arrays import Array, or_impossible
 
 _FIRST_ROUND = 200
 # The share of the filters that go to the map's draws, whatever the surrogate says: at first, once it has

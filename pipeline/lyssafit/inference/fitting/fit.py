@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import zip_longest
@@ -16,16 +16,12 @@ from lyssafit.inference.fitting.edges import way_out
 from lyssafit.inference.fitting.misses import Misses, find_misses
 from lyssafit.inference.fitting.optimise import (
     Optimum,
-    Peaks,
     Precision,
     along_edge,
-    distinct,
-    maximise,
-    multistart,
-    own_values,
     separated,
 )
 from lyssafit.inference.fitting.profile import Z95, Limit, Quantity, profile_limits
+from lyssafit.inference.fitting.starts import Peaks, best_first, climb, multistart
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.model.definition import Definition
 from lyssafit.model.numeric import Formula
@@ -33,7 +29,6 @@ from lyssafit.support.arrays import Array, Values, triangular
 from lyssafit.support.tasks import Mapper, Progress, quiet
 
 WEAK_RATIO = 10.0
-_ROUGHLY = Precision(1e-7, 1e-4, plain=10)
 _CLOSE = 5.0  # Optima within so many log units of the best are found to full precision.
 
 
@@ -124,26 +119,14 @@ class Search:
     replaced_starts: int
 
 
-def _climb(shared: tuple[Problem, Precision], start: Array) -> Optimum | None:
-    problem, precision = shared
-    return maximise(problem, start, precision)
-
-
-def _best_first(optima: Iterable[Optimum | None]) -> list[Optimum]:
-    return sorted(filter(None, optima), key=lambda optimum: -optimum.log_likelihood)
-
-
 def search(
     problem: Problem, settings: FitSettings, rng: np.random.Generator, mapper: Mapper, peaks: Peaks | None = None
 ) -> Search:
-    """Each start first climbs with the priors' help, which keeps it off plateaus, and then on the likelihood alone."""
-    steadied, replaced = peaks or multistart(problem, settings.starts, rng, mapper)
-    starts = [optimum.point for optimum in distinct(problem, steadied)]
-    starts += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
-    optima = distinct(problem, _best_first(mapper(_climb, (problem, _ROUGHLY), starts)) or steadied[:1])
+    steadied, optima, replaced = peaks or multistart(problem, settings.starts, rng, mapper)
+    optima = optima or steadied[:1]
     close = [one.point for one in optima if one.log_likelihood > optima[0].log_likelihood - _CLOSE]
-    fine = mapper(_climb, (problem, Precision(settings.rtol)), close)
-    optima = _best_first(new or old for new, old in zip_longest(fine, optima))
+    fine = mapper(climb, (problem, Precision(settings.rtol)), close)
+    optima = best_first(new or old for new, old in zip_longest(fine, optima))
     if optima[0].failed_solves and not problem.approximate:
         optima[0] = along_edge(problem, optima[0])
     return Search(steadied, optima, replaced)
@@ -182,7 +165,7 @@ def fit(
         settled = rival.log_likelihood < best.log_likelihood + (0.5 if problem.approximate else 0.02)
         if settled or attempt == (1 if problem.approximate else 3):
             break
-        best = _climb((problem, Precision(settings.rtol)), rival.point) or rival
+        best = climb((problem, Precision(settings.rtol)), rival.point) or rival
 
     estimates = [
         _judge(problem, confounding, best, quantity, limits[2 * index], limits[2 * index + 1])
@@ -194,6 +177,7 @@ def fit(
     parameters = estimates[: len(problem.names)]
     varied, covariance = _covariance(problem, parameters, confounding)
     close = [optimum for optimum in found.optima if optimum.log_likelihood > best.log_likelihood - Z95**2 / 2]
+    together = sum(optimum.objective > found.steadied[0].objective - 0.1 for optimum in found.steadied)
     troubles = Troubles(
         replaced_starts=found.replaced_starts,
         failed_points=sum(limit.failed_points for limit in limits),
@@ -212,7 +196,7 @@ def fit(
         varied=varied,
         covariance=covariance,
         starts=len(found.steadied),
-        starts_at_best=sum(optimum.objective > found.steadied[0].objective - 0.1 for optimum in found.steadied),
+        starts_at_best=0 if best.log_likelihood > found.optima[0].log_likelihood + Z95**2 / 2 else together,
         failed_solves=sum(optimum.failed_solves for optimum in (*found.steadied, *found.optima)),
         other_optima=_others(problem, quantities, found, best),
         rank=confounding.rank(len(problem.names)),

@@ -1,4 +1,4 @@
-"""Maximising the likelihood with lmfit's bounded trust-region least squares, from one start or from many."""
+"""Maximising the likelihood with lmfit's bounded trust-region least squares."""
 
 from __future__ import annotations
 
@@ -7,25 +7,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lyssafit.inference.fitting.edges import felt_slack, initial_slack, way_out
 from lyssafit.inference.likelihood.problem import Linearised, Problem
 from lyssafit.support.arrays import Array, triangular
-from lyssafit.support.errors import InputError
 from lyssafit.support.late import late
-from lyssafit.support.tasks import Mapper
-
-qmc = late("scipy.stats.qmc")
 
 lmfit = late("lmfit")
 
 # Further residuals and their Jacobian, at a point on the optimiser's scale.
 Penalty = Callable[[Array], tuple[Array, Array]]
 
-_DRAWS_FOR_A_START = 20
 _SECANTS = 5
 
 
@@ -51,13 +46,6 @@ class Optimum:
     objective: float
     converged: bool
     failed_solves: int
-
-
-class Peaks(NamedTuple):
-    """Optima of the likelihood steadied by the priors, best first; and how many starts had to be replaced."""
-
-    optima: list[Optimum]
-    replaced: int
 
 
 class _Residuals:
@@ -208,46 +196,6 @@ def _descend(problem: Problem, start: Array, precision: Precision, penalty: Pena
 def toward_prior(problem: Problem) -> Penalty:
     centre, spread = problem.searchable.centre, problem.searchable.spread
     return lambda point: ((point - centre) / spread, np.diag(1 / spread))
-
-
-def own_values(problem: Problem) -> Array:
-    """The model's own values, as a row; or as none, if they are the stated start."""
-    own = [one.start if one.own is None else one.own for one in problem.unknowns]
-    return np.array([own])[: int(own != [one.start for one in problem.unknowns])]
-
-
-def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array, int]:
-    """The stated start, the model's own values and a Latin hypercube, less the points that fail; and how many did."""
-    hypercube = qmc.LatinHypercube(len(problem.names), rng=rng)
-    shares = 0.025 + 0.95 * np.vstack([hypercube.random(max(count - 1, 1)) for _ in range(_DRAWS_FOR_A_START)])
-    drawn = np.column_stack(
-        [unknown.prior.quantile(column) for unknown, column in zip(problem.unknowns, shares.T, strict=True)]
-    )
-    own = own_values(problem)
-    candidates, count = np.vstack([[unknown.start for unknown in problem.unknowns], own, drawn]), count + len(own)
-    found, failed = np.empty((0, candidates.shape[1])), 0
-    while len(found) < count and len(candidates):
-        tried, candidates = np.split(candidates, [count - len(found)])
-        usable = np.isfinite(problem.log_likelihood(tried, 1e-6))
-        found, failed = np.vstack([found, tried[usable]]), failed + int(np.sum(~usable))
-    return problem.searchable.from_values(found), failed
-
-
-def _steadied_search(problem: Problem, start: Array) -> Optimum | None:
-    return maximise(problem, start, Precision(1e-7, 1e-4, 200, 6), toward_prior(problem))
-
-
-def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: Mapper) -> Peaks:
-    starts, failed = starting_points(problem, count, rng)
-    optima = [optimum for optimum in mapper(_steadied_search, problem, list(starts)) if optimum is not None]
-    if not optima:
-        if not problem.approximate:
-            problem.require_solution(np.array([one.start for one in problem.unknowns]), " at any start; at the first")
-        raise InputError(
-            f"the data are impossible, or the model cannot be solved, at all {failed + len(starts)} starting points "
-            "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."
-        )
-    return Peaks(sorted(optima, key=lambda optimum: -optimum.objective), failed)
 
 
 def curvature(problem: Problem, point: Array) -> Array:

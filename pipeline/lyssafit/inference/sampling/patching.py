@@ -13,16 +13,17 @@ from dataclasses import replace
 import numpy as np
 
 from lyssafit.inference.sampling.proposal import Proposal
-from lyssafit.inference.sampling.target import Target
+from lyssafit.inference.sampling.target import Posterior, Target
 from lyssafit.inference.sampling.transport import Transport
 from lyssafit.inference.sampling.transport_fit import fit_transport, orders
-from lyssafit.inference.sampling.weights import flattened, or_impossible, resample
-from lyssafit.support.arrays import Array
+from lyssafit.inference.sampling.weights import flattened, resample
+from lyssafit.support.arrays import Array, or_impossible
 
-_PATCHES, _POINTS = 3, 1200
+_PATCHES = 3
 # The draws that the weights are flattened to be worth. Many give a broad map, and few one that presses into a hole.
 _BROAD, _SHARP = 400, 100
 _SHARE = 0.06  # Of the proposal, for each patch.
+_ABSURD = 25.0  # In the log of the prior, below that of ordinary points.
 _MOST_MAPS = 11  # Before patching.
 _SEARCH_FREEDOM, _MOST_FREEDOM = 3.0, 10.0
 
@@ -36,11 +37,18 @@ class _Search:
 
     def add(self, source: Proposal) -> None:
         self.sources.append(source := replace(source, freedom=_SEARCH_FREEDOM))
-        fresh = source.draw(_POINTS, self.rng)
+        fresh = source.draw(int(np.clip(150 * self.points.shape[1], 600, 1200)), self.rng)
         own = np.logaddexp.reduce([one.log_q(fresh) for one in self.sources])
         self.tried = np.append(np.logaddexp(self.tried, source.log_q(self.points)), own)
         self.points = np.vstack([self.points, fresh])
-        self.density = np.append(self.density, or_impossible(self.target.log_density(fresh)))
+        self.density = np.append(self.density, self._density(fresh))
+
+    def _density(self, points: Array) -> Array:
+        """Heavy tails reach absurd values, at which a solve is slow."""
+        prior = self.target.log_prior(points) if isinstance(self.target, Posterior) else np.zeros(len(points))
+        density, usable = np.full(len(points), -np.inf), prior >= np.quantile(prior, 0.3, method="lower") - _ABSURD
+        density[usable] = or_impossible(self.target.log_density(points[usable]))
+        return density
 
     def hole(self, proposed: Array, worth: int) -> Transport:
         """A map of where the target most exceeds this log density of the points."""

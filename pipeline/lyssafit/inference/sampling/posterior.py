@@ -8,7 +8,8 @@ import numpy as np
 
 from lyssafit.inference.correcting.correction import Correction, Corrector
 from lyssafit.inference.fitting.confounding import Combination, find_confounding
-from lyssafit.inference.fitting.optimise import Peaks, distinct, multistart, separated, toward_prior
+from lyssafit.inference.fitting.optimise import separated, toward_prior
+from lyssafit.inference.fitting.starts import NEGLIGIBLE, Peaks, multistart, posterior_peaks
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.likelihood.tuning import FilterSize
@@ -18,19 +19,19 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper, Progress, quiet
 
 _MOST_MODES = 8
-_NEGLIGIBLE = 10.0  # In log probability, against the largest mode.
+_DEAR = 50  # Observations.
 
 
 def survey(
     problem: Problem, starts: int, transport: bool, rng: np.random.Generator, mapper: Mapper, peaks: Peaks | None = None
 ) -> tuple[Posterior, list[Mode], list[Combination]]:
-    optima = distinct(problem, (peaks or multistart(problem, starts, rng, mapper)).optima)
-    high = [optimum for optimum in optima if optimum.objective > optima[0].objective - 2 * _NEGLIGIBLE]
+    optima = posterior_peaks(problem, peaks or multistart(problem, starts, rng, mapper), mapper)
+    high = [optimum for optimum in optima if optimum.objective > optima[0].objective - 2 * NEGLIGIBLE]
     apart = separated(problem, high, toward_prior(problem))[:_MOST_MODES]
     combinations = find_confounding(problem, optima[0].point, rng).combinations
     target = Posterior(problem, combinations if transport else ())
     modes = [target.mode(peak, 2000, rng) for peak in apart]
-    modes = [mode for mode in modes if mode.log_mass > max(other.log_mass for other in modes) - _NEGLIGIBLE]
+    modes = [mode for mode in modes if mode.log_mass > max(other.log_mass for other in modes) - NEGLIGIBLE]
     near = [mode.draws.mean(axis=0) + 0.3 * (mode.draws[:16] - mode.draws.mean(axis=0)) for mode in modes]
     target.rtol = target.choose_tolerance(np.vstack(near))
     return target, modes, combinations
@@ -67,7 +68,9 @@ def complete(
             checkpoint.offer(state)
 
     problem = target.problem
-    start = start or sampler.begin(target, modes, settings, seed, dear=problem.approximate)
+    start = start or sampler.begin(
+        target, modes, settings, seed, dear=problem.approximate or len(problem.observed) >= _DEAR
+    )
     run = sampler.sample(target, start, settings, seed, forks or mapper, after_round)
     if not (corrected and isinstance(problem, ChainProblem)):
         return Sampled(run, run)

@@ -91,7 +91,7 @@ def sample(
     """`patching` takes the density at thousands of points, which a particle filter cannot afford."""
     while not run.finished:
         run = (_warm_up_round if run.warming else _kept_round)(target, run, settings, seed, mapper)
-        hard = run.settled_time > 2 * _SLOW and len(target.logged) <= warm_up.MOST_DIVIDED
+        hard = run.settled_time > _SLOW and len(target.logged) <= warm_up.MOST_DIVIDED
         if patching and hard and run.proposal and not (run.warming or run.sampling):
             rng = np.random.default_rng((seed, run.round, settings.ensembles, 1))
             run = replace(run, proposal=patched(run.proposal, target, rng))

@@ -8,10 +8,6 @@ from scipy.special import softmax
 from lyssafit.support.arrays import Array
 
 
-def or_impossible(logs: Array) -> Array:
-    return np.where(np.isfinite(logs), logs, -np.inf)
-
-
 def flattened(logs: Array, worth: float) -> Array:
     """Weights that are too uneven to learn from, flattened until they are worth that many draws, or half of all."""
     while 1 / np.sum(softmax(logs) ** 2) < min(worth, np.isfinite(logs).sum() / 2):

@@ -96,8 +96,9 @@ def _search(result: FitResult) -> list[str]:
             "starts empty. Intervals that reach that edge are set by it, and may be too narrow.",
         ),
         (
-            result.starts_at_best == 1 and result.starts > 2,
-            f"Only one of {result.starts} starts reached the best fit, so a better one may exist. Raise `fit.starts`.",
+            result.starts_at_best <= 1 and result.starts > 2,
+            f"{'Only one' if result.starts_at_best else 'None'} of {result.starts} starts reached the best fit, so a "
+            "better one may exist. Raise `fit.starts`.",
         ),
         (
             troubles.rivals > 1,

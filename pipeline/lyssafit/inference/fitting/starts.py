@@ -1,0 +1,130 @@
+"""The search for peaks from many starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from lyssafit.inference.fitting.optimise import Optimum, Precision, curvature, distinct, maximise, toward_prior
+from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.support.arrays import Array, or_impossible
+from lyssafit.support.errors import InputError
+from lyssafit.support.late import late
+from lyssafit.support.tasks import Mapper
+
+qmc = late("scipy.stats.qmc")
+
+_DRAWS_FOR_A_START = 20
+_ROUGHLY = Precision(1e-7, 1e-4, plain=10)
+_SCOUTS, _SIFTED, _SCOUT_STEPS = 128, 32, 32  # Each scout is the best of so many points, and tries so many steps.
+_MOST_SCOUTED = 16  # Unknowns. Among more, a few thousand points find nothing.
+_MOST_FOLLOWED = 3
+_APART, NEGLIGIBLE = 5.0, 10.0  # In standard errors, and in log probability.
+
+
+class Peaks(NamedTuple):
+    """Optima of the likelihood `steadied` by the priors, and the distinct ones of the likelihood `alone`, each best
+    first; and how many starts had to be replaced.
+    """
+
+    steadied: list[Optimum]
+    alone: list[Optimum]
+    replaced: int
+
+
+def own_values(problem: Problem) -> Array:
+    """The model's own values, as a row; or as none, if they are the stated start."""
+    own = [one.start if one.own is None else one.own for one in problem.unknowns]
+    return np.array([own])[: int(own != [one.start for one in problem.unknowns])]
+
+
+def starting_points(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array, int]:
+    """The stated start, the model's own values and a Latin hypercube, less the points that fail; and how many did."""
+    hypercube = qmc.LatinHypercube(len(problem.names), rng=rng)
+    shares = 0.025 + 0.95 * np.vstack([hypercube.random(max(count - 1, 1)) for _ in range(_DRAWS_FOR_A_START)])
+    drawn = np.column_stack(
+        [unknown.prior.quantile(column) for unknown, column in zip(problem.unknowns, shares.T, strict=True)]
+    )
+    own = own_values(problem)
+    candidates, count = np.vstack([[unknown.start for unknown in problem.unknowns], own, drawn]), count + len(own)
+    found, failed = np.empty((0, candidates.shape[1])), 0
+    while len(found) < count and len(candidates):
+        tried, candidates = np.split(candidates, [count - len(found)])
+        usable = np.isfinite(problem.log_likelihood(tried, 1e-6))
+        found, failed = np.vstack([found, tried[usable]]), failed + int(np.sum(~usable))
+    return problem.searchable.from_values(found), failed
+
+
+def _steadied_search(problem: Problem, start: Array) -> Optimum | None:
+    return maximise(problem, start, Precision(1e-7, 1e-4, 200, 6), toward_prior(problem))
+
+
+def climb(shared: tuple[Problem, Precision], start: Array) -> Optimum | None:
+    problem, precision = shared
+    return maximise(problem, start, precision)
+
+
+def best_first(optima: Iterable[Optimum | None]) -> list[Optimum]:
+    return sorted(filter(None, optima), key=lambda optimum: -optimum.objective)
+
+
+def _scouts(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Points that have climbed by random steps from the best of many, and their steadied heights.
+
+    A gradient's long first steps can carry every start past a narrow peak. These stay near where they begin.
+    """
+    scale = problem.searchable
+
+    def heights(points: Array) -> Array:
+        pull = 0.5 * np.sum(((points - scale.centre) / scale.spread) ** 2, axis=1)
+        return or_impossible(problem.log_likelihood(scale.to_values(points), 1e-5)) - pull
+
+    low, high = (np.clip(scale.centre + side * scale.spread, scale.lower, scale.upper) for side in (-3.3, 3.3))
+    points = low + (high - low) * qmc.LatinHypercube(len(low), rng=rng).random(_SCOUTS * _SIFTED)
+    best = np.argsort(-(found := heights(points)), kind="stable")[:_SCOUTS]
+    points, found, spread = points[best], found[best], points[best].std(axis=0)
+    for _ in range(_SCOUT_STEPS):
+        steps = spread * rng.standard_normal(points.shape) * 10 ** rng.uniform(-2, 0, points.shape)
+        reached = heights(tried := np.clip(points + steps, scale.lower, scale.upper))
+        points, found = np.where((reached > found)[:, None], tried, points), np.maximum(reached, found)
+    return points, found
+
+
+def _further(problem: Problem, known: list[Optimum], points: Array, mapper: Mapper) -> list[Optimum]:
+    """The `known` peaks, with any other that a search finds from the first few of these points that lie apart."""
+    for optimum in distinct(problem, known):
+        gaps = points - optimum.point
+        points = points[np.sum(gaps @ curvature(problem, optimum.point) * gaps, axis=1) > _APART**2]
+    for found in best_first(mapper(_steadied_search, problem, list(points[:_MOST_FOLLOWED]))):
+        if all(abs(found.objective - old.objective) > 0.1 for old in known):  # One that ties lies along a ridge.
+            known = best_first([*known, found])
+    return known
+
+
+def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: Mapper) -> Peaks:
+    """Each start first climbs with the priors' help, which keeps it off plateaus, and then on the likelihood alone."""
+    starts, failed = starting_points(problem, count, rng)
+    if not (steadied := best_first(mapper(_steadied_search, problem, list(starts)))):
+        if not problem.approximate:
+            problem.require_solution(np.array([one.start for one in problem.unknowns]), " at any start; at the first")
+        raise InputError(
+            f"the data are impossible, or the model cannot be solved, at all {failed + len(starts)} starting points "
+            "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."
+        )
+    if count > 1 and len(problem.names) <= _MOST_SCOUTED:
+        points, heights = _scouts(problem, rng.spawn(1)[0])
+        order = np.argsort(-heights, kind="stable")[: np.sum(heights > steadied[0].objective - NEGLIGIBLE)]
+        steadied = _further(problem, steadied, points[order], mapper)
+    onward = [optimum.point for optimum in distinct(problem, steadied)]
+    onward += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
+    return Peaks(steadied, distinct(problem, best_first(mapper(climb, (problem, _ROUGHLY), onward))), failed)
+
+
+def posterior_peaks(problem: Problem, peaks: Peaks, mapper: Mapper) -> list[Optimum]:
+    """Where the priors are at odds with the data, every start can end near them, while most of the posterior lies by
+    a peak of the likelihood. So the search also returns from those.
+    """
+    points = np.array([one.point for one in peaks.alone]).reshape(-1, len(problem.names))
+    return distinct(problem, _further(problem, peaks.steadied, points, mapper))
