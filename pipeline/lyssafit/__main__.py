@@ -1,6 +1,4 @@
-import sys
-
-from lyssafit.cli import main
+from lyssafit.cli import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    command()

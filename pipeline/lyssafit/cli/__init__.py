@@ -10,7 +10,8 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
+from typing import NoReturn
 
 from lyssafit.cli.arguments import build_parser
 from lyssafit.support.errors import InputError, printable
@@ -19,11 +20,28 @@ DONE, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 DEBUG = "LYSSAFIT_DEBUG"
 
 
+def command() -> NoReturn:
+    """As a process of its own. It leaves last of all, without the quarter second that Python takes to free memory."""
+    status: int | None = None
+
+    def leave() -> None:
+        if status is not None:
+            with suppress(OSError):
+                sys.stdout.flush()
+                sys.stderr.flush()
+            os._exit(status)
+
+    atexit.register(leave)
+    sys.exit(status := main())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if argv is None and not getattr(arguments, "scheduler", None):
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # Or xarray takes half a second to load it.
     module, function = arguments.handler.split(":")
     try:
         with _quiet_libraries():

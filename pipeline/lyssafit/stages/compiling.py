@@ -2,43 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from importlib import import_module
 
 import numpy as np
 
-from lyssafit.engine.cache import cache_folder
+from lyssafit.engine.cache import address_of, cache_folder
+from lyssafit.engine.lanes import SCORE
+from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.likelihood.prediction import Prediction
+from lyssafit.inference.sampling.diagnostics import arviz
 from lyssafit.inference.sampling.transport import from_normal, to_normal
 from lyssafit.inference.sampling.transport_fit import fit_transport
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError
-from lyssafit.support.forks import can_fork, map_forks
+from lyssafit.support.forks import can_fork, in_copy
+from lyssafit.support.threads import thread_count
+
+_LIBRARIES = ("lmfit", "emcee")  # These and ArviZ are imported while the copy still works.
 
 
 def compile_ahead(work: Workspace) -> None:
-    """Each part is run once. A copy of the process leaves its machine code in the cache."""
+    """A copy of the process takes the longest part, and leaves its machine code in the cache."""
     work.require_unknowns()
     problem = (next(iter(work.places.values())) if work.is_many else work).problem
-    start, points = np.array([one.start for one in problem.unknowns]), np.random.default_rng(0).normal(size=(99, 2))
     mark = cache_folder() / f"{type(problem).__name__}.compiled"
-    if mark.exists() or not can_fork():
+    if mark.exists() or thread_count(work.threads) < 2 or not can_fork():
         return
-
-    def maps() -> None:
+    work.progress("compiling, once for this machine")
+    start, rng = np.array([one.start for one in problem.unknowns]), np.random.default_rng(0)
+    with in_copy(lambda: problem.generate(start, rng)) as wait, suppress(InputError):  # The stage will say why.
+        if isinstance(problem, ChainProblem):
+            problem.linearise(start)
+        else:
+            address_of(noise.log_likelihood, SCORE)
+            problem.pointwise(Prediction(ones := np.ones((1, len(problem.observed))), ones, np.zeros(1)))
+        points = rng.normal(size=(99, 2))
         transport = fit_transport(points, np.zeros(2, bool), np.arange(2), 10.0)
         from_normal(transport, to_normal(transport, points)[0])
-
-    parts: list[Callable[[], Any]] = [lambda: (problem.log_likelihood(start[None]), problem.linearise(start)), maps]
-    if isinstance(problem, ChainProblem):
-        parts.insert(1, lambda: problem.generate(start, np.random.default_rng(0)))
-    work.progress("compiling, once for this machine")
-    map_forks(_attempt, parts, work.threads)
+        for library in _LIBRARIES:
+            import_module(library)
+        arviz()
+        wait()
     with suppress(OSError):
         mark.touch()
-
-
-def _attempt(part: Callable[[], Any]) -> None:
-    with suppress(InputError):  # The stage itself will say what is wrong.
-        part()

@@ -16,7 +16,7 @@ from lyssafit.results.uncertainty import HostShare, Outbreak, PropagateResult, R
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 from lyssafit.uncertainty.distributions import normal_draws, percentiles, summarise, summarise_r0
-from lyssafit.uncertainty.ranges import latin_hypercube, stratified
+from lyssafit.uncertainty.ranges import stratified
 
 DRAWS = 20_000
 DEAR_DRAWS = 4000
@@ -77,7 +77,7 @@ def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, d
     if sampled:
         draws["posterior"] = work.draws()
     if study.sensitivity.ranges:
-        draws["ranges"] = latin_hypercube(study.sensitivity.ranges, study.sensitivity.samples, work.rng("ranges"))
+        draws["ranges"] = stratified(study.sensitivity.ranges, study.sensitivity.samples, work.rng("ranges"))
     return draws
 
 

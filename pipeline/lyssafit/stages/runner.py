@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -19,7 +20,11 @@ from lyssafit.stages.catalogue import PROBLEM, STAGES
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError, Place
 from lyssafit.support.files import sole_writer, together
-from lyssafit.support.tasks import on_dask
+from lyssafit.support.forks import can_fork, in_copy
+from lyssafit.support.tasks import on_dask, quiet
+from lyssafit.support.threads import thread_count
+
+_ASIDE = ("sensitivity", "propagate")  # They need nothing of `check` or `plan`, and run beside those.
 
 
 def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = None) -> Iterator[tuple[str, Result]]:
@@ -31,12 +36,20 @@ def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = N
     with on_dask(scheduler, work.progress) if scheduler else nullcontext() as cluster:
         work = replace(work, cluster=cluster)
         _check_before_writing(work, stages)
-        with sole_writer(work.folder):
+        with sole_writer(work.folder), ExitStack() as stack:
+            ready: Callable[[], dict[str, Result] | None] = dict
             for stage in stages:
                 work.progress("")
                 if stage in ("fit", "sample") and not cluster:
                     import_module("lyssafit.stages.compiling").compile_ahead(work)
-                yield stage, run_stage(work, stage)
+                if stage == "check" and thread_count(work.threads) > 1 and can_fork():
+                    ready = cache(stack.enter_context(in_copy(partial(_run_aside, work, stages))))
+                found = (ready() or {}) if stage in _ASIDE else {}
+                yield stage, found[stage] if stage in found else run_stage(work, stage)
+
+
+def _run_aside(work: Workspace, stages: Sequence[str]) -> dict[str, Result]:
+    return {stage: run_stage(replace(work, progress=quiet), stage) for stage in stages if stage in _ASIDE}
 
 
 def run_stage(work: Workspace, stage: str) -> Result:

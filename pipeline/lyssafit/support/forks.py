@@ -8,9 +8,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, cast
 
 from lyssafit.support.threads import Piece, Result, thread_count
 
@@ -35,8 +35,7 @@ def map_forks(
         return [function(piece) for piece in pieces]
     # Of many pieces the first is done beforehand, to `warm` up by loading what the others need.
     found = {0: function(pieces[0])} if warm and len(pieces) > 2 * workers else {}
-    context = multiprocessing.get_context("fork")
-    taken = context.Value("i", len(found))
+    taken = multiprocessing.get_context("fork").Value("i", len(found))
 
     def work() -> dict[int, Result]:
         own = dict[int, Result]()
@@ -47,27 +46,38 @@ def map_forks(
                 return own
             own[index] = function(pieces[index])
 
-    def in_copy(pipe: Any) -> None:
+    with ExitStack() as stack:
+        copies = [stack.enter_context(in_copy(work)) for _ in range(workers - 1)]
+        found |= work()
+        for wait in copies:
+            found |= wait() or {}
+    return [found[index] if index in found else function(piece) for index, piece in enumerate(pieces)]
+
+
+@contextmanager
+def in_copy(function: Callable[[], Result]) -> Iterator[Callable[[], Result | None]]:
+    """Starts `function` in a copy of this process. Gives a way to wait for its result, which is None if it failed."""
+
+    def send(pipe: Any) -> None:
         ctypes.CDLL(None).prctl(_DIE_WITH_PARENT, signal.SIGKILL)
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         with suppress(Exception):
-            pipe.send(work())
+            pipe.send(function())
 
-    copies = []
+    def wait() -> Result | None:
+        with suppress(EOFError, OSError):
+            return cast(Result, ours.recv())
+        return None
+
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe(duplex=False)
+    copy = context.Process(target=send, args=(theirs,), daemon=True)
     try:
-        for _ in range(workers - 1):
-            ours, theirs = context.Pipe(duplex=False)
-            with theirs, suppress(OSError), warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)  # It counts the idle threads of linear algebra.
-                (copy := context.Process(target=in_copy, args=(theirs,), daemon=True)).start()
-                copies.append((copy, ours))
-        found |= work()
-        for _, ours in copies:
-            with suppress(EOFError, OSError):
-                found |= ours.recv()
+        with theirs, suppress(OSError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # It counts the idle threads of linear algebra.
+            copy.start()
+        yield wait
     finally:
-        for copy, ours in copies:
-            copy.kill()
-            copy.join()
-            ours.close()
-    return [found[index] if index in found else function(piece) for index, piece in enumerate(pieces)]
+        if copy.pid:
+            copy.kill()  # multiprocessing reaps it later, which spares a wait while its memory is freed.
+        ours.close()
