@@ -5,11 +5,12 @@ import logging
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, linalg, optimize, special, stats
 
 from helpers import CASES, DECAY, ROOT, SEIR_STUDY, write_study
-from lyssafit import load_study
+from lyssafit import load_study, new_study
 from lyssafit.inference.sampling.diagnostics import arviz, diagnose, leave_one_out
 
 
@@ -24,6 +25,15 @@ def test_a_kink_is_fitted_and_sampled(tmp_path):
     assert rows["beta"][:3] == pytest.approx([0.500241, 0.49970, 0.50078], abs=5e-6)
     assert (rows["beds"][0], rows["R0"][3], record["warnings"]) == (pytest.approx(4903.4, abs=0.2), "determined", [])
     assert load_study(CASES / "models/kink_fit").run("sample", out=tmp_path).converged
+
+
+def tutorial_as_an_ode(folder):
+    observe = "observe: {Cases: {flow: onset, noise: negative_binomial, dispersion: k}}"
+    data = f"data: {{file: {json.dumps(str(ROOT / 'docs/cases.xlsx'))}, time: Month}}"
+    priors = "beta: 'lognormal(log(12), 0.5)', iota: 'lognormal(0, 1.5)', E0: 'lognormal(log(3), 1.5)'"
+    estimate = f"estimate: {{{priors}, k: 'lognormal(log(2), 1)'}}"
+    (folder / "study.yaml").write_text("\n".join(["model: endemic_dogs", data, observe, estimate]))
+    return folder / "study.yaml"
 
 
 def endemic_r0_by_quadrature(months, counts):
@@ -44,18 +54,27 @@ def endemic_r0_by_quadrature(months, counts):
     return np.interp([0.1, 0.5, 0.975], shares / shares[-1], betas / 10)
 
 
+@pytest.mark.long
 def test_a_narrow_peak_that_every_start_overshoots_holds_the_posterior(tmp_path):
-    observe = "observe: {Cases: {flow: onset, noise: negative_binomial, dispersion: k}}"
-    data = f"data: {{file: {json.dumps(str(ROOT / 'docs/cases.xlsx'))}, time: Month}}"
-    priors = "beta: 'lognormal(log(12), 0.5)', iota: 'lognormal(0, 1.5)', E0: 'lognormal(log(3), 1.5)'"
-    estimate = f"estimate: {{{priors}, k: 'lognormal(log(2), 1)'}}"
-    (tmp_path / "study.yaml").write_text("\n".join(["model: endemic_dogs", data, observe, estimate]))
-    study = load_study(tmp_path / "study.yaml")
+    study = load_study(tutorial_as_an_ode(tmp_path))
     results, rows = study.run("sample"), study.data().dropna()
     draws = results.posterior["posterior"]["R0"].to_numpy()
     expected = endemic_r0_by_quadrature(rows["time"].to_numpy(), rows["value"].to_numpy())
     assert np.quantile(draws, [0.1, 0.5, 0.975]) == pytest.approx(expected, abs=0.003)
     assert any("2 separate peaks" in warning for warning in results.warnings)
+
+
+@pytest.mark.long
+def test_pooled_places_find_that_peak_too(tmp_path):
+    counts = load_study(tutorial_as_an_ode(tmp_path)).data().dropna()
+    table = pd.concat(
+        pd.DataFrame({"district": name, "month": counts["time"], "cases": counts["value"]}) for name in "AB"
+    )
+    with warnings.catch_warnings(action="ignore"):
+        study = new_study(table, tmp_path / "pooled", "endemic_dogs", by="district")
+    # Two copies of the data make the narrow peak surer still, and no place moves from it.
+    alone = endemic_r0_by_quadrature(counts["time"].to_numpy(), counts["value"].to_numpy())[1]
+    assert study.run("sample").summary.loc["R0[A]", "q50"] == pytest.approx(alone, abs=0.005)
 
 
 def test_a_steep_logistic_is_fitted(tmp_path):

@@ -19,7 +19,7 @@ qmc = late("scipy.stats.qmc")
 _DRAWS_FOR_A_START = 20
 _ROUGHLY = Precision(1e-7, 1e-4, plain=10)
 _SCOUTS, _SIFTED, _SCOUT_STEPS = 128, 32, 32  # Each scout is the best of so many points, and tries so many steps.
-_MOST_SCOUTED = 16  # Unknowns. Among more, a few thousand points find nothing.
+MOST_SCOUTED = 16  # Unknowns. Among more, a few thousand points find nothing.
 _MOST_FOLLOWED = 3
 _APART, NEGLIGIBLE = 5.0, 10.0  # In standard errors, and in log probability.
 
@@ -70,7 +70,7 @@ def best_first(optima: Iterable[Optimum | None]) -> list[Optimum]:
     return sorted(filter(None, optima), key=lambda optimum: -optimum.objective)
 
 
-def _scouts(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
+def scouts(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points that have climbed by random steps from the best of many, and their steadied heights.
 
     A gradient's long first steps can carry every start past a narrow peak. These stay near where they begin.
@@ -113,8 +113,8 @@ def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: M
             f"the data are impossible, or the model cannot be solved, at all {failed + len(starts)} starting points "
             "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."
         )
-    if count > 1 and len(problem.names) <= _MOST_SCOUTED:
-        points, heights = _scouts(problem, rng.spawn(1)[0])
+    if count > 1 and len(problem.names) <= MOST_SCOUTED:
+        points, heights = scouts(problem, rng.spawn(1)[0])
         order = np.argsort(-heights, kind="stable")[: np.sum(heights > steadied[0].objective - NEGLIGIBLE)]
         steadied = _further(problem, steadied, points[order], mapper)
     onward = [optimum.point for optimum in distinct(problem, steadied)]

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from lyssafit.inference.fitting.starts import MOST_SCOUTED, scouts
+from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.pooling.sites import Sites
 from lyssafit.inference.pooling.sweeps import Sweeps
 from lyssafit.support.arrays import Array
@@ -110,8 +113,27 @@ def _best(candidates: Array, heights: Array) -> tuple[Array, Array]:
     return candidates[np.argmax(heights[:, :-1], axis=0), np.arange(candidates.shape[1])], heights.max(axis=0)
 
 
+def _best_scout(problems: Sequence[Problem], task: tuple[int, int]) -> Array:
+    problem = problems[task[0]]
+    points, heights = scouts(problem, np.random.default_rng(task))
+    return problem.searchable.to_values(points[np.argmax(heights)])
+
+
+def _from_scouts(search: _Search, rng: np.random.Generator) -> list[Peak]:
+    """From where each place would lie on its own data, which may be a narrow peak far from the priors' middles."""
+    sweeps, hierarchy, seed = search.sweeps, search.hierarchy, int(rng.integers(2**32))
+    values = sweeps.mapper(_best_scout, sweeps.problems, [(index, seed) for index in range(len(hierarchy.places))])
+    # A scout can stop on a bound, which is infinitely far out on this scale.
+    points = hierarchy.scale.from_values(np.array(values))[:, hierarchy.order]
+    points = np.clip(points, search.means - 4 * search.sds, search.means + 4 * search.sds)
+    middle = np.median(points, axis=0)
+    candidates = np.array([points, np.broadcast_to(middle, points.shape)])[..., search.shared :]
+    local, heights = search.best_of(top := middle[: search.top], candidates)
+    return [search.climb(top, local, heights)] if np.isfinite(heights).all() else []
+
+
 def find_peak(sweeps: Sweeps, starts: int, rng: np.random.Generator, progress: Progress) -> Peak:
-    """From the stated start and from draws near the priors' middles. At last, each place takes its best of them all."""
+    """From the stated start, draws near the priors' middles, and scouts. At last, each place takes its best of all."""
     search, hierarchy, peaks = _Search(sweeps), sweeps.hierarchy, list[Peak]()
     stated = hierarchy.scale.from_values(np.array([one.start for one in hierarchy.unknowns]))[hierarchy.order]
     shape, hopeless = (_SCREENED, len(hierarchy.places), len(search.widths)), np.ones(len(hierarchy.places), bool)
@@ -132,6 +154,7 @@ def find_peak(sweeps: Sweeps, starts: int, rng: np.random.Generator, progress: P
             f"the data are impossible, or the model cannot be solved, in {named or 'some place'} at every start tried. "
             "Check those data and the priors, give `start` values that work, or list the place under `places.omit`."
         )
+    peaks += _from_scouts(search, rng) if len(stated) <= MOST_SCOUTED else []
     best = max(peaks, key=lambda peak: peak.heights.sum())
     local, heights = search.best_of(top := best.common[: search.top], np.array([peak.local for peak in peaks]))
     return search.climb(top, local, heights) if heights.sum() > best.heights.sum() + 0.5 else best
