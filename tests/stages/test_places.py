@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,9 @@ from scipy.special import softmax
 from helpers import dvc, write_study
 from lyssafit import InputError, compare, load_results, load_study
 from lyssafit.cli import main
+from lyssafit.report.wording.places.rank import differences
+from lyssafit.results.places import RankResult
+from lyssafit.results.store import read_result
 from lyssafit.stages.runner import run_stage
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
@@ -91,6 +95,14 @@ def test_places_are_ranked_and_those_in_trouble_are_named(results):
     assert "misfits" not in " ".join(ranked["flags"].drop(["Wild", "Empty"]).fillna(""))
     assert "No case was counted in Empty." in page
     assert page.index("<img") < page.index("middle place")
+
+
+def test_a_place_that_stands_out_on_a_poor_fit_is_said_to(results):
+    ranked = read_result(results.report.parent, RankResult)
+    rows = [replace(one, flags=["roughly corrected"] * (one.place == "Wa")) for one in ranked.places]
+    assert "But the fit is poor or rough in Wa, so" in differences(replace(ranked, places=rows))[0]
+    assert "poor or rough" not in differences(replace(ranked, places=[replace(one, flags=[]) for one in rows]))[0]
+    assert "Wild (?)" in (results.report.parent / "figures/ranking.svg").read_text(encoding="utf-8")
 
 
 def test_a_misfit_and_an_empty_place_leave_the_others_as_their_own_data_have_them(results):

@@ -15,6 +15,7 @@ from lyssafit.support.tables import by_place
 from lyssafit.uncertainty.distributions import R0Summary
 
 TOTAL = "Total"
+MISFITS, ROUGH = "misfits", "roughly corrected"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,11 @@ class Ranked:
     needed: dict[str, float | str]
     by_priors: list[str]
     flags: list[str]
+
+    @property
+    def shaky(self) -> bool:
+        """Whether its intervals may be further off than they show."""
+        return not {MISFITS, ROUGH}.isdisjoint(self.flags)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -32,13 +32,13 @@ _MOST_LABELS = 30
 
 @styled
 def ranking(places: Sequence[Ranked], new: R0Summary | None) -> Figure:
-    names = [*(label(one.place, 24) for one in places), *["A new place"] * bool(new)]
-    height = 1.1 + len(names) * (0.26 if len(names) < 25 else 0.135)
+    names = [*(label(one.place, 24) + " (?)" * one.shaky for one in places), *["A new place"] * bool(new)]
+    height = 1.2 + len(names) * (0.26 if len(names) < 25 else 0.135)
     figure = Figure(figsize=(WIDTH, height))
     margins = {
         "left": 0.05 + 0.0095 * max(map(len, names)),
         "right": 0.98,
-        "top": 1 - 0.75 / height,
+        "top": 1 - 0.85 / height,
         "bottom": 0.3 / height,
     }
     left, right = figure.subplots(1, 2, gridspec_kw={**margins, "wspace": 0.08})

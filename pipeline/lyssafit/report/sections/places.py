@@ -70,6 +70,9 @@ def summary(results: Contents) -> Section:
             "immunity and any check on transmission. All the marks of above and below in a panel are right at once, "
             "with a probability of 95 %."
         )
+        caption += " With (?), a place's fit is poor or rough, and its marks are less sure." * any(
+            one.shaky for one in shown
+        )
         if len(shown) > _MOST_RANKED:
             shown, caption = [*shown[:half], *shown[-half:]], f"The highest and the lowest {half} places. {caption}"
         if len(shown) > 25:  # A tall figure would push the finding off the first screen.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lyssafit.inference.pooling.hierarchy import NEW, at
-from lyssafit.results.places import PlacesCheck, PlacesPlan, PlacesSample, Ranked, RankResult
+from lyssafit.results.places import MISFITS, ROUGH, PlacesCheck, PlacesPlan, PlacesSample, Ranked, RankResult
 from lyssafit.results.posterior import read_draws
 from lyssafit.stages.workspace import Workspace
 from lyssafit.uncertainty.distributions import summarise_r0
@@ -27,9 +27,9 @@ def run(work: Workspace) -> RankResult:
         total = float(np.nansum(counts)) if first.flows and np.isfinite(counts).any() else np.nan
         flags = {
             "no case": total == 0,
-            "misfits": checked and checked.grave,
+            MISFITS: checked and checked.grave,
             "imports may explain it": checked and checked.imports,
-            "roughly corrected": regression and place in regression.rough,
+            ROUGH: regression and place in regression.rough,
             "not followed": any(one and place in one.lost for one in (check, plan)),
         }
         rows.append(

@@ -20,7 +20,7 @@ def differences(result: RankResult) -> list[str]:
     rows = [one for one in result.places if one.r0]
     if not rows:
         return []
-    top, low = rows[0], rows[-1]
+    top, low, shaky = rows[0], rows[-1], {one.place for one in rows if one.shaky}
     assert top.r0 is not None
     assert low.r0 is not None
     if abs(top.r0.mean - low.r0.mean) < 1e-9 * top.r0.mean:
@@ -28,21 +28,23 @@ def differences(result: RankResult) -> list[str]:
     else:
         sentences = [
             f"R0 runs from {with_interval(top.r0)} in {top.place} down to {with_interval(low.r0)} in {low.place}. "
-            + _real("R0", {one.place: one.standing for one in rows})
+            + _real("R0", {one.place: one.standing for one in rows}, shaky)
         ]
     now = {one.place: one.standing_now for one in rows if one.r_now}
     growing = [one.place for one in rows if one.r_now and one.r_now.p_above_1 > 0.9]
     rising = f" It is above 1, with a probability over 90 %, in {listed(growing, 8)}." * bool(growing)
-    return sentences + holding((now, _real("R now", now) + rising))
+    return sentences + holding((now, _real("R now", now, shaky) + rising))
 
 
-def _real(name: str, standing: dict[str, str]) -> str:
+def _real(name: str, standing: dict[str, str], shaky: set[str]) -> str:
     sides = {side: [place for place, own in standing.items() if own == side] for side in (ABOVE, BELOW)}
     clauses = [f"{side} the middle place's in {listed(places, 8)}" for side, places in sides.items() if places]
     if not clauses:
         return f"No place's {name} is surely above or below the middle place's, so do not read their order as real."
     rest = " The order of the others may be chance." * (len(standing) - sum(map(len, sides.values())) > 1)
-    return f"{name} is surely {'; and surely '.join(clauses)}.{rest}"
+    doubted = [place for places in sides.values() for place in places if place in shaky]
+    but = f" But the fit is poor or rough in {listed(doubted, 8)}, so check that before acting there." * bool(doubted)
+    return f"{name} is surely {'; and surely '.join(clauses)}.{but}{rest}"
 
 
 def borrowing(result: RankResult) -> str:
