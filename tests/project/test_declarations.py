@@ -27,6 +27,7 @@ def test_the_committed_pipeline_and_schemas_are_current():
     assert stale == [], "run `lyssafit pipeline`"
 
 
+@pytest.mark.long
 def test_a_stage_depends_on_every_file_that_importing_it_loads():
     program = (
         "import sys, lyssafit.stages.fit; print(*(m.__file__ for n, m in sys.modules.items() if 'lyssafit.' in n))"
@@ -80,10 +81,3 @@ def test_the_wheel_carries_what_an_install_needs(tmp_path):
     built_in = [f"builtin/{path.relative_to(ROOT).as_posix()}" for path in ROOT.glob("models/*")]
     assert "py.typed" in own
     assert {f"lyssafit/{name}" for name in (*own, *built_in)} <= names
-
-
-def test_no_stage_pays_for_a_slow_library_before_it_uses_it():
-    program = "import sys, lyssafit.cli.project, lyssafit.cli.studies, lyssafit.stages.plan; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    assert "lyssafit.inference.sampling.sampler" in loaded
-    assert {"arviz", "emcee", "lmfit", "matplotlib", "SALib", "scipy.stats", "xarray"} & set(loaded) == set()

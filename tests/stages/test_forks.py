@@ -51,3 +51,10 @@ def test_a_small_command_loads_no_library_for_fitting_or_drawing(tmp_path, lyssa
     loaded = {line.rpartition("| ")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
     assert loaded & {"sympy", "arviz", "lmfit", "emcee", "matplotlib", "scipy.stats", "xarray", "SALib"} == {"sympy"}
+
+
+def test_no_stage_pays_for_a_slow_library_before_it_uses_it():
+    program = "import sys, lyssafit.cli.project, lyssafit.cli.studies, lyssafit.stages.plan; print(*sys.modules)"
+    loaded = python("-c", program).stdout.split()
+    assert "lyssafit.inference.sampling.sampler" in loaded
+    assert {"arviz", "emcee", "lmfit", "matplotlib", "SALib", "scipy.stats", "xarray"} & set(loaded) == set()

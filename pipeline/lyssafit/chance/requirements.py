@@ -7,7 +7,7 @@ import numpy as np
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
-from lyssafit.support.arrays import Array
+from lyssafit.support.arrays import Array, in_conserved_total
 from lyssafit.support.errors import InputError, quoted
 
 NEGATIVE_REMEDY = "Split it into two flows that are never negative, such as births and deaths."
@@ -22,7 +22,7 @@ def require_chain(model: Definition) -> None:
         )
     changes = np.array([[move.change(name) for move in model.moves] for name in model.compartments], float)
     # A conserved total puts some states out of reach, so there a fault counts only if a path meets it.
-    bound = np.einsum("ij,ji->i", changes, np.linalg.pinv(changes, rcond=1e-12)) < 1 - 1e-9
+    bound = in_conserved_total(changes)
     rng, start = np.random.default_rng(0), np.round(model.initial_state(model.values))
     states = np.vstack([start, np.where(bound, start, np.floor(10 ** rng.uniform(-0.5, 9, (200, len(bound)))))])
     rates = Formula([flow.rate for flow in model.flows.values()])

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 import sympy as sp
+from scipy.linalg import eig
 from scipy.optimize import brentq
 
 from lyssafit.dynamics.equilibria import Equilibrium, equilibria
@@ -84,7 +84,7 @@ def _direction(model: Definition, values: dict[str, float]) -> str:
     rates = [free.model.derivatives(imports=False)[column] for column in finder.columns]
     slopes = Formula(jacobian(rates, symbols))(point)[0]
     sick = np.isin(finder.names, model.infected)
-    roots, left, right = scipy.linalg.eig(slopes[np.ix_(sick, sick)], left=True)
+    roots, left, right = eig(slopes[np.ix_(sick, sick)], left=True)
     v, w = np.abs(left[:, np.argmax(roots.real)]), np.zeros(len(sick))
     w[sick] = np.abs(right[:, np.argmax(roots.real)])
     # The uninfected compartments shift so as to stay steady and to keep every conserved total.

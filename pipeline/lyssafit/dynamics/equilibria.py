@@ -21,7 +21,7 @@ from lyssafit.model.guards import without_overflow
 from lyssafit.model.numeric import Formula
 from lyssafit.model.seasons import steady
 from lyssafit.model.switches import ramped
-from lyssafit.support.arrays import Array, Values, batch_size, solve_each, subset
+from lyssafit.support.arrays import Array, Values, batch_size, in_conserved_total, solve_each, subset
 
 _ZERO = 1e-9  # An eigenvalue this small, against the largest, is zero.
 
@@ -47,7 +47,7 @@ class Equilibria:
         self.model = model = steady(model)
         rates = [without_overflow(flow.rate) for flow in model.flows.values()]
         changes = np.array([[flow.change(name) for flow in model.flows.values()] for name in model.compartments], float)
-        conserved = np.abs(scipy.linalg.null_space(changes.T)).sum(axis=1) > 1e-9
+        conserved = in_conserved_total(changes)
         used = names_of(rates)
         self.columns = [index for index, name in enumerate(model.compartments) if name in used or conserved[index]]
         self.names = [list(model.compartments)[index] for index in self.columns]

@@ -48,3 +48,8 @@ def triangular(matrix: Array) -> Array:
 
 def or_impossible(logs: Array) -> Array:
     return np.where(np.isfinite(logs), logs, -np.inf)
+
+
+def in_conserved_total(changes: Array) -> Array:
+    """Of a matrix with a row for each compartment and a column for each flow, the rows that some fixed sum takes in."""
+    return np.asarray(np.einsum("ij,ji->i", changes, np.linalg.pinv(changes, rcond=1e-12)) < 1 - 1e-9)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
@@ -18,7 +19,7 @@ from lyssafit.inference.pooling.guide import Guide
 from lyssafit.inference.pooling.hierarchy import Hierarchy
 from lyssafit.inference.pooling.search import find_peak
 from lyssafit.inference.pooling.sites import conditional, refitted
-from lyssafit.inference.pooling.state import CORRECTING, DONE, DRAWING, WARMING, State
+from lyssafit.inference.pooling.state import CORRECTING, DONE, DRAWING, WARMING, State, by_draw
 from lyssafit.inference.pooling.straying import MOST_STRAYED, far_rows, strayed
 from lyssafit.inference.pooling.sweeps import Sweeps
 from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagnosis, autocorrelation_steps, diagnose
@@ -33,7 +34,8 @@ _CHEAP_WORK = 4e8  # In events: a few seconds.
 _WORK_FOR_A_STEP = 1e6  # In events, for each of `max_steps`.
 _MANY_OBSERVATIONS = 3000
 _RENEWAL_SPANS = (400, 800)  # The steps that must be drawn before each renewal, unless the run would end.
-_FIRST_ROUND, _LONGEST_ROUND, _LONG_AFTER = 16, 270, 7
+_FIRST_ROUND, _LONGEST_ROUND, _GROWTH = 16, 270, 1.5
+_LONG_AFTER = math.ceil(math.log(_LONGEST_ROUND / _FIRST_ROUND, _GROWTH))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +54,7 @@ class Pooled:
 
     @property
     def flat(self) -> tuple[Array, Array]:
-        """The common and the local coordinates, with a row for each draw."""
-        rows = self.density.size
-        return self.common.reshape(rows, self.common.shape[3]), self.local.reshape(rows, *self.local.shape[3:])
+        return by_draw(self.common, self.local)
 
 
 def sample_places(
@@ -165,7 +165,7 @@ class _Sampler:
         """Rounds grow until one is long enough to have learnt from, and finds the walkers where it expected them."""
         hierarchy, expected = self.hierarchy, state.moves.common
         length = min(
-            int(_FIRST_ROUND * 1.5**state.since), _LONGEST_ROUND, max(self.settings.max_steps // 2 - state.steps, 4)
+            int(_FIRST_ROUND * _GROWTH**state.since), _LONGEST_ROUND, max(self.settings.max_steps // 2 - state.steps, 4)
         )
         thin = -(-length * self.count // 1600)
         state, trials = self._advance(state, max(length // thin, 2), thin, True)
@@ -260,9 +260,10 @@ class _Sampler:
         if not (self.filters and self.gaps) or state.renewals == len(_RENEWAL_SPANS):
             return None
         early = not self.converged and state.thin * len(state.density) < _RENEWAL_SPANS[state.renewals]
+        if early or state.steps > self.settings.max_steps // 3:
+            return None
         points = self.hierarchy.points(*state.flat)
-        shares = strayed(state.tried, points) * np.isfinite(self.gaps.noise)
-        if early or shares.max() <= MOST_STRAYED or state.steps > self.settings.max_steps // 3:
+        if (shares := strayed(state.tried, points) * np.isfinite(self.gaps.noise)).max() <= MOST_STRAYED:
             return None
         rng, count = np.random.default_rng((self.seed, state.round, 2)), (state.tried.shape[1] - PAIRS) // 2
         rows, chosen = np.resize(rng.permutation(len(points)), 8 * count), shares > MOST_STRAYED / 2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -14,6 +15,12 @@ from lyssafit.inference.pooling.sites import Sites
 from lyssafit.support.arrays import Array
 
 WARMING, CORRECTING, DRAWING, DONE = range(4)
+
+
+def by_draw(common: Array, local: Array) -> tuple[Array, Array]:
+    """The common and the local coordinates, with a row for each draw."""
+    rows = math.prod(common.shape[:-1])
+    return common.reshape(rows, common.shape[-1]), local.reshape(rows, *local.shape[-2:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +52,7 @@ class State:
 
     @property
     def flat(self) -> tuple[Array, Array]:
-        """The common and the local coordinates, with a row for each draw."""
-        rows = self.density.size
-        return self.common.reshape(rows, self.common.shape[2]), self.local.reshape(rows, *self.local.shape[2:])
+        return by_draw(self.common, self.local)
 
     def arrays(self) -> dict[str, Array]:
         groups = {"walkers": self.walkers, **self.moves._asdict()}
