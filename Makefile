@@ -5,7 +5,7 @@ export PATH := $(abspath $(BIN))$(if $(filter Windows_NT,$(OS)),;,:)$(PATH)
 # pip would write bytecode on one core, and for every library's own tests too.
 COMPILE := import compileall, re; [compileall.compile_dir(folder, rx=re.compile(r'\Wtests\W'), quiet=2, workers=0) for folder in ('$(VENV)', 'pipeline')]
 
-.PHONY: install repro test test-long
+.PHONY: install repro test checks quick test-long
 
 install: $(VENV)/installed
 
@@ -21,10 +21,15 @@ repro: $(VENV)/runnable
 	"$(BIN)/dvc" repro
 
 test: install
+	$(MAKE) --no-print-directory -j 2 checks quick
+
+checks: install
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache --no-logo
+
+quick: install
 	"$(BIN)/pytest" -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long" $(TESTS)
 
 test-long: install

@@ -163,6 +163,7 @@ def test_the_shorthand_that_is_damaged_is_sound(text):
     assert len(model_from(text).definition.infected) == 8
 
 
+@pytest.mark.long
 @settings(max_examples=600)
 @given(st.one_of(damaged(SHORTHAND + FLOWS), damaged(SHORTHAND + EQUATIONS)))
 def test_shorthand_is_refused_at_a_line_of_the_users_or_prints_as_the_same_model(text):
@@ -213,6 +214,7 @@ def test_the_studies_that_are_damaged_are_sound(text):
     assert build_study(parse_document(text, "study.yaml"), Path("study.yaml")).series
 
 
+@pytest.mark.long
 @settings(max_examples=500)
 @given(st.one_of(damaged(STUDY), damaged(SYNTHETIC), damaged(TESTED)))
 def test_a_study_file_is_read_or_refused(text):

@@ -26,6 +26,7 @@ def endemic(model):
     return table[table["kind"] == "endemic"]
 
 
+@pytest.mark.long
 def test_charles_endemic_equilibrium_matches_the_checked_figures():
     ((_, row),) = endemic(builtin("charles")).iterrows()
     printed = {"S_H": "2420.267", "I_H": "1714.287", "I_F": "3927.719", "I_D": "3839.188", "M": "363.997"}
@@ -33,6 +34,7 @@ def test_charles_endemic_equilibrium_matches_the_checked_figures():
     assert row["stability"] == "stable"
 
 
+@pytest.mark.long
 def test_wild_dogs_equilibria_match_the_checked_figures(lyssafit):
     empty, free, sick = json.loads(lyssafit("equilibria", "wild_dogs", "--json").out)["equilibria"]
     assert [(one["kind"], one["stable"]) for one in (empty, free, sick)] == [

@@ -156,6 +156,7 @@ def test_every_file_of_a_run_has_the_same_r0(tmp_path, kind):
     assert ("periodic R0" in results.report.read_text(encoding="utf-8")) == (kind == "seasonal")
 
 
+@pytest.mark.long
 def test_the_seasonal_case_has_the_r0_of_its_mean(tmp_path):
     results = load_study(CASES / "models/seasonal_r0").run("synthesize", "fit", out=tmp_path)
     assert results.table("derived")["estimate"][0] == pytest.approx(0.8975, abs=1e-4)

@@ -46,6 +46,7 @@ def test_a_narrow_pulse_is_found_wherever_each_set_has_it(pulse):
     np.testing.assert_allclose(found, -1000 * np.expm1(-PULSES[pulse]), rtol=1e-5)
 
 
+@pytest.mark.long
 def test_the_chain_and_its_filter_find_a_narrow_pulse(tmp_path):
     text = ONE_FLOW.replace("RATE", "S * max(0, 1 - abs(t - t0) / w)")
     share = -np.expm1(-0.05)

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 from numba import types
 from lyssafit.engine.cache import address_of, cache_folder, compiled, load_source
@@ -18,6 +20,7 @@ def run(folder, **variables):
     return done.stdout.split()
 
 
+@pytest.mark.long
 def test_an_empty_or_cut_file_is_rebuilt_and_each_processor_has_its_own_folder(tmp_path):
     folder, *found = run(tmp_path)
     for pattern, share in (("*.nbc", 0.5), ("*.nbi", 0)):

@@ -182,6 +182,7 @@ def test_bad_parameter_tables_are_refused(parameters, message):
         model_from(DECAY).simulate([1], parameters)
 
 
+@pytest.mark.long
 def test_a_later_process_compiles_nothing():
     builtin("addo_seir").simulate([1])
     code = "import lyssafit; lyssafit.load_model('addo_seir').simulate([1])"

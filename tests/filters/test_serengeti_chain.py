@@ -22,6 +22,7 @@ def study(tmp_path):
     return tmp_path / "study.yaml"
 
 
+@pytest.mark.long
 def test_the_log_likelihood_matches_the_reference(study, data, lyssafit):
     values = ["beta=11.2", "iota=1", "E0=2", "k=40"]
     found = json.loads(lyssafit("loglik", study, "--data", data, "--particles", 4000, "--json", "--set", *values).out)

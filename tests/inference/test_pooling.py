@@ -159,6 +159,7 @@ def test_filters_that_were_run_beside_the_posterior_are_run_again_in_it(tmp_path
     assert np.array_equal(sampled(work, start=State.of(renewed.arrays()), keep=states.append).local, found.local)
 
 
+@pytest.mark.long
 def test_threads_and_a_checkpoint_change_no_draw(tmp_path):
     work, states = places(tmp_path), []
     whole = sampled(work, keep=states.append)

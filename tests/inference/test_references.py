@@ -21,6 +21,7 @@ def test_boarding_school_matches_stan(reference, tmp_path):
         assert summary.loc[name, "sd"] == pytest.approx(sd, abs=0.1 * sd + rounding)
 
 
+@pytest.mark.long
 def test_lynx_hare_matches_posteriordb(reference, tmp_path):
     ours, theirs = posterior("lynx_hare", reference, tmp_path), pd.read_csv(reference / "lynx_hare/posterior.csv")
     np.testing.assert_array_less(np.abs(ours["mean"].to_numpy() - theirs["mean"]), 0.15 * theirs["sd"])

@@ -267,6 +267,7 @@ def test_the_sliders_show_the_numbers_of_the_table_by_keyboard_and_the_brief_pri
         assert [page.pdf(format=paper).count(b"/Type /Page\n") for paper in ("A4", "Letter")] == [1, 1]
 
 
+@pytest.mark.long
 def test_yearly_data_have_no_month_ticks(tmp_path):
     data = "year,cases\n2018,220\n2019,480\n2020,1000\n"
     results = load_study(write_study(tmp_path, HEAD + "planning: {forecast: 1}", MODEL, data)).run()

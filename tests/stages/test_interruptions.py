@@ -67,6 +67,7 @@ def test_a_killed_run_resumes_to_the_same_draws(study, unbroken, lyssafit):
     assert not (study.parent / "checkpoint.npz").exists()
 
 
+@pytest.mark.long
 def test_a_run_stopped_after_warm_up_resumes_to_the_same_draws(study, unbroken, lyssafit, monkeypatch):
     def save_and_stop(checkpoint, run):
         checkpoint.save(run)

@@ -58,12 +58,14 @@ def test_arviz_opens_the_posterior_with_one_chain_for_each_ensemble(finished):
     assert float(arviz().ess(draws.values)) == pytest.approx(results.summary.loc["beta", "ess_bulk"])
 
 
+@pytest.mark.long
 def test_the_same_seed_gives_the_same_files_on_more_threads(finished, tmp_path):
     load_study(write_study(tmp_path / "seir")).run(threads=3)
     ours, theirs = contents(finished), contents(tmp_path / "seir")
     assert [name for name in ours if ours[name] != theirs[name]] == []
 
 
+@pytest.mark.long
 def test_a_spent_budget_exits_3_and_marks_what_follows(copied, lyssafit):
     write_study(copied, SEIR_STUDY.replace("sampler: {", "sampler: {max_steps: 30, "))
     result = lyssafit("run", copied / "study.yaml")
