@@ -98,7 +98,7 @@ def _further(problem: Problem, known: list[Optimum], points: Array, mapper: Mapp
         gaps = points - optimum.point
         points = points[np.sum(gaps @ curvature(problem, optimum.point) * gaps, axis=1) > _APART**2]
     for found in best_first(mapper(_steadied_search, problem, list(points[:_MOST_FOLLOWED]))):
-        if all(abs(found.objective - old.objective) > 0.1 for old in known):  # One that ties lies along a ridge.
+        if distinct(problem, [*known, found])[-1] is found:
             known = best_first([*known, found])
     return known
 
