@@ -91,12 +91,17 @@ def sample(
     """`patching` takes the density at thousands of points, which a particle filter cannot afford."""
     while not run.finished:
         run = (_warm_up_round if run.warming else _kept_round)(target, run, settings, seed, mapper)
-        hard = run.settled_time > _SLOW and len(target.logged) <= warm_up.MOST_DIVIDED
-        if patching and hard and run.proposal and not (run.warming or run.sampling):
+        if patching and run.proposal and not (run.warming or run.sampling) and _may_have_arms(run.proposal, run):
             rng = np.random.default_rng((seed, run.round, settings.ensembles, 1))
             run = replace(run, proposal=patched(run.proposal, target, rng))
         after_round(run)
     return run
+
+
+def _may_have_arms(proposal: Proposal, run: Run) -> bool:
+    """Slow walkers are a surer sign of them where one map has not been enough."""
+    slow = run.settled_time > (_SLOW if len(proposal.maps) > 1 else 2 * _SLOW)
+    return slow and run.draws.shape[-1] <= warm_up.MOST_DIVIDED
 
 
 def _advance(
