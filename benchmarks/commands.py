@@ -1,6 +1,7 @@
 """Whole commands, as multiples of the time that importing the libraries takes in the same run."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,8 @@ def measure(title, cache, *arguments, repeats=1):
     """The imports are timed before and after, since a machine's pace can drift."""
     units, own = [taken(cache, "-c", LIBRARIES)], []
     for _ in range(repeats):
+        if "--out" in arguments:  # A first fit finds no peaks left by an earlier one.
+            shutil.rmtree(arguments[arguments.index("--out") + 1], ignore_errors=True)
         own.append(taken(cache, "-m", "lyssafit", *arguments))
         units.append(taken(cache, "-c", LIBRARIES))
     row(title, f"{median(own):.1f}", f"{median(units):.1f}", f"{median(own) / median(units):.2f}")
@@ -36,6 +39,7 @@ if __name__ == "__main__":
         for model in ("endemic_dogs", "rabies"):
             for state in ("cold", "warm"):
                 flags = "--data", CASES, "--model", model, "--out", folder / state / model
-                measure(f"A first fit of `{model}`, {state}", folder / model, "run", *flags)
+                repeats = 3 if (model, state) == ("endemic_dogs", "warm") else 1
+                measure(f"A first fit of `{model}`, {state}", folder / model, "run", *flags, repeats=repeats)
         measure("`data`", folder / "rabies", "data", folder / "warm/rabies/study.yaml", repeats=3)
         measure("`r0`", folder / "rabies", "r0", "rabies", repeats=3)

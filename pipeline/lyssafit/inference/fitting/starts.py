@@ -18,7 +18,7 @@ qmc = late("scipy.stats.qmc")
 
 _DRAWS_FOR_A_START = 20
 _ROUGHLY = Precision(1e-7, 1e-4, plain=10)
-_SCOUTS, _SIFTED, _SCOUT_STEPS = 128, 32, 32  # Each scout is the best of so many points, and tries so many steps.
+_SIFTED, _SCOUT_STEPS = 32, 32  # Each scout is the best of so many points, and tries so many steps.
 MOST_SCOUTED = 16  # Unknowns. Among more, a few thousand points find nothing.
 _MOST_FOLLOWED = 3
 _APART, NEGLIGIBLE = 5.0, 10.0  # In standard errors, and in log probability.
@@ -74,16 +74,17 @@ def scouts(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points that have climbed by random steps from the best of many, and their steadied heights.
 
     A gradient's long first steps can carry every start past a narrow peak. These stay near where they begin.
+    Long data make each point dear, and get fewer.
     """
-    scale = problem.searchable
+    scale, count = problem.searchable, int(np.clip(64_000 // max(len(problem.observed), 1), 4, 128))
 
     def heights(points: Array) -> Array:
         pull = 0.5 * np.sum(((points - scale.centre) / scale.spread) ** 2, axis=1)
         return or_impossible(problem.log_likelihood(scale.to_values(points), 1e-5)) - pull
 
     low, high = (np.clip(scale.centre + side * scale.spread, scale.lower, scale.upper) for side in (-3.3, 3.3))
-    points = low + (high - low) * qmc.LatinHypercube(len(low), rng=rng).random(_SCOUTS * _SIFTED)
-    best = np.argsort(-(found := heights(points)), kind="stable")[:_SCOUTS]
+    points = low + (high - low) * qmc.LatinHypercube(len(low), rng=rng).random(count * _SIFTED)
+    best = np.argsort(-(found := heights(points)), kind="stable")[:count]
     points, found, spread = points[best], found[best], points[best].std(axis=0)
     for _ in range(_SCOUT_STEPS):
         steps = spread * rng.standard_normal(points.shape) * 10 ** rng.uniform(-2, 0, points.shape)
