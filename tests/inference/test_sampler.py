@@ -159,6 +159,15 @@ def test_the_map_inverts_and_reports_its_own_jacobian(image):
     assert log_slope[0] == pytest.approx(np.linalg.slogdet(columns)[1], abs=1e-3)
 
 
+@pytest.mark.parametrize("carry", [to_normal, from_normal])
+def test_the_map_gives_a_point_the_same_bits_whatever_lies_beside_it(carry):
+    transport, rows = poor_map(0), np.random.default_rng(0).standard_t(2, (21, SIZE))
+    rows[3], rows[9] = np.nan, 1e300
+    alone = [np.concatenate(part) for part in zip(*(carry(transport, row[None]) for row in rows), strict=True)]
+    np.testing.assert_equal(list(carry(transport, rows)), alone)
+    assert np.isnan(alone[0][3]).all()
+
+
 def test_an_arm_that_no_walker_has_seen_is_patched_into_the_proposal():
     target, rng = Armed(), np.random.default_rng(0)
     body = fit_transport(rng.standard_normal((3000, SIZE)), target.logged, np.arange(SIZE), 3000)

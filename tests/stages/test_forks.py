@@ -31,6 +31,12 @@ def test_results_come_back_in_order_and_a_lost_copy_loses_none(fault, shared):
     assert python("-c", SCRIPT.format(fault=fault)).stdout == f"{list(range(8))} {shared}\n"
 
 
+def test_the_copies_take_the_pieces_while_this_process_is_busy():
+    busy = "range(4), 3, meanwhile=lambda: [copy.join() for copy in __import__('multiprocessing').active_children()]"
+    script = SCRIPT.format(fault="os.getpid() == ours").replace("range(8), 3", busy)
+    assert python("-c", script).stdout.startswith(str([False] * 4))
+
+
 def test_an_error_in_any_piece_is_raised():
     assert "ZeroDivisionError" in python("-c", SCRIPT.format(fault="1 / (index - 2)")).stderr
 

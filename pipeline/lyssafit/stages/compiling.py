@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from importlib import import_module
 
 import numpy as np
 
@@ -12,15 +11,12 @@ from lyssafit.engine.lanes import SCORE
 from lyssafit.inference.likelihood import noise
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.prediction import Prediction
-from lyssafit.inference.sampling.diagnostics import arviz
-from lyssafit.inference.sampling.transport import from_normal, to_normal
+from lyssafit.inference.sampling.transport import to_normal
 from lyssafit.inference.sampling.transport_fit import fit_transport
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError
 from lyssafit.support.forks import can_fork, in_copy
 from lyssafit.support.threads import thread_count
-
-_LIBRARIES = ("lmfit", "emcee")  # These and ArviZ are imported while the copy still works.
 
 
 def compile_ahead(work: Workspace) -> None:
@@ -39,11 +35,9 @@ def compile_ahead(work: Workspace) -> None:
             address_of(noise.log_likelihood, SCORE)
             problem.pointwise(Prediction(ones := np.ones((1, len(problem.observed))), ones, np.zeros(1)))
         points = rng.normal(size=(99, 2))
-        transport = fit_transport(points, np.zeros(2, bool), np.arange(2), 10.0)
-        from_normal(transport, to_normal(transport, points)[0])
-        for library in _LIBRARIES:
-            import_module(library)
-        arviz()
+        to_normal(fit_transport(points, np.zeros(2, bool), np.arange(2), 10.0), points)
+        if work.meanwhile:
+            work.meanwhile()
         wait()
     with suppress(OSError):
         mark.touch()

@@ -24,7 +24,7 @@ from lyssafit.support.forks import can_fork, in_copy
 from lyssafit.support.tasks import on_dask, quiet
 from lyssafit.support.threads import thread_count
 
-_ASIDE = ("sensitivity", "propagate")  # They need nothing of `check` or `plan`, and run beside those.
+_BUSY = ("check", "plan")  # The later stages that need neither run beside these.
 
 
 def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = None) -> Iterator[tuple[str, Result]]:
@@ -34,22 +34,38 @@ def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = N
     if work.folder.is_file():
         raise InputError("is a file, and results need a folder. Give another --out.", Place(str(work.folder)))
     with on_dask(scheduler, work.progress) if scheduler else nullcontext() as cluster:
-        work = replace(work, cluster=cluster)
+        work = replace(work, cluster=cluster, meanwhile=partial(_import_ahead, stages))
         _check_before_writing(work, stages)
         with sole_writer(work.folder), ExitStack() as stack:
             ready: Callable[[], dict[str, Result] | None] = dict
+            aside = _aside(stages)
             for stage in stages:
                 work.progress("")
                 if stage in ("fit", "sample") and not cluster:
                     import_module("lyssafit.stages.compiling").compile_ahead(work)
-                if stage == "check" and thread_count(work.threads) > 1 and can_fork():
-                    ready = cache(stack.enter_context(in_copy(partial(_run_aside, work, stages))))
-                found = (ready() or {}) if stage in _ASIDE else {}
+                if stage == _BUSY[0] and aside and thread_count(work.threads) > 1 and can_fork():
+                    ready = cache(stack.enter_context(in_copy(partial(_run_aside, work, aside))))
+                found = (ready() or {}) if stage in aside else {}
                 yield stage, found[stage] if stage in found else run_stage(work, stage)
 
 
+def _import_ahead(stages: Sequence[str]) -> None:
+    """The slow imports that later stages would make while every other core stood idle."""
+    import_module("lmfit")
+    if "sample" in stages:
+        import_module("lyssafit.inference.sampling.ensemble")
+        import_module("lyssafit.inference.sampling.diagnostics").arviz()
+    if "report" in stages:
+        import_module("lyssafit.stages.report")
+
+
+def _aside(stages: Sequence[str]) -> list[str]:
+    later = stages[stages.index(_BUSY[0]) :] if _BUSY[0] in stages else ()
+    return [name for name in later if {name, *STAGES[name].needs}.isdisjoint(_BUSY)]
+
+
 def _run_aside(work: Workspace, stages: Sequence[str]) -> dict[str, Result]:
-    return {stage: run_stage(replace(work, progress=quiet), stage) for stage in stages if stage in _ASIDE}
+    return {stage: run_stage(replace(work, progress=quiet), stage) for stage in stages}
 
 
 def run_stage(work: Workspace, stage: str) -> Result:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from lyssafit.support.tasks import Mapper, Progress, on_forks, on_threads, quiet
 class Workspace(StudyData):
     """`threads` of None means every core. Independent tasks go to the `cluster`, if there is one.
 
-    A view of one place is one `among` several.
+    A view of one place is one `among` several. `meanwhile` is done while copies of the process work.
     """
 
     threads: int | None = None
@@ -34,6 +35,7 @@ class Workspace(StudyData):
     replicates: int = 200
     map: Path | None = None
     among: int = 1
+    meanwhile: Callable[[], None] | None = None
 
     @property
     def seed(self) -> tuple[int, ...]:
@@ -59,7 +61,7 @@ class Workspace(StudyData):
     @property
     def forks(self) -> Mapper:
         """For tasks that are mostly Python."""
-        return self.cluster or on_forks(self.threads)
+        return self.cluster or on_forks(self.threads, self.meanwhile)
 
     @property
     def stages(self) -> list[str]:

@@ -24,11 +24,13 @@ def can_fork() -> bool:
 
 
 def map_forks(
-    function: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int | None, warm: bool = True
-) -> list[Result]:
+    function: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int | None, warm: bool = True,
+    meanwhile: Callable[[], None] | None = None,
+) -> list[Result]:  # fmt: skip
     """Copies of this process start at once, with all that it has loaded. Only their results come back.
 
     A piece that fails in a copy is done again here, so that its error is raised as it would be without them.
+    If there are copies, this process does `meanwhile` before it takes its share.
     """
     workers = min(thread_count(threads), len(pieces), _MOST_FORKS)
     if workers < 2 or not can_fork():
@@ -48,6 +50,8 @@ def map_forks(
 
     with ExitStack() as stack:
         copies = [stack.enter_context(in_copy(work)) for _ in range(workers - 1)]
+        if meanwhile:
+            meanwhile()
         found |= work()
         for wait in copies:
             found |= wait() or {}

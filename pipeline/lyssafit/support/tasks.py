@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib.metadata import version
 from typing import Any, Protocol, TypeVar
 
@@ -41,11 +41,12 @@ def on_threads(threads: int | None) -> Mapper:
     return mapper
 
 
-def on_forks(threads: int | None) -> Mapper:
+def on_forks(threads: int | None, meanwhile: Callable[[], None] | None = None) -> Mapper:
     """For tasks that spend part of their time in Python, and change nothing but their result."""
 
     def mapper(function: Callable[[Any, Any], Result], shared: Any, items: Sequence[Any]) -> list[Result]:
-        return (map_forks if can_fork() else map_threads)(lambda item: function(shared, item), items, threads)
+        each = partial(function, shared)
+        return map_forks(each, items, threads, meanwhile=meanwhile) if can_fork() else map_threads(each, items, threads)
 
     return mapper
 

@@ -7,12 +7,25 @@ remainder is matched to a normal, quantile by quantile. Every step is invertible
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lyssafit.engine.cache import compiled, internal
+from lyssafit.engine.elementary import exp, logarithm
+from lyssafit.engine.lanes import (
+    ALL,
+    WIDTH,
+    absolute,
+    doubles,
+    in_lane,
+    maximum,
+    minimum,
+    rows_at,
+    rows_in,
+    spread,
+    where,
+)
 from lyssafit.support.arrays import Array
 
 KNOTS = np.linspace(-3.0, 3.0, 13)
@@ -41,77 +54,94 @@ class Transport(NamedTuple):
 
 
 @internal
-def _natural(s: float, rate: float, reach: float) -> tuple[float, float]:
+def _natural(s: Any, rate: float, reach: float) -> tuple[Any, Any]:
     """The natural form and its slope. Past `reach` it follows its tangent, since no draws vouch for more."""
-    slope = math.exp(rate * min(s, reach))
-    return (slope - 1) / rate + slope * max(s - reach, 0.0), slope
+    slope = exp(rate * minimum(reach, s))
+    return (slope - 1.0) * (1 / rate) + slope * maximum(0.0, s - reach), slope
 
 
 @internal
-def _condition(m: Transport, i: int, bases: Array, features: Array) -> tuple[float, float]:
+def _condition(m: Transport, i: int, bases: Any, features: Any) -> tuple[Any, Any]:
     """The mean and the log of the spread that the earlier coordinates predict."""
-    count = m.used[i]
-    for j in range(m.used[i - 1] if i else 0, count):
+    mean, log_spread = spread(0.0), spread(0.0)
+    for j in range(m.used[i - 1] if i else 0, m.used[i]):
         features[j] = bases[m.pairs[j, 0]] * bases[m.pairs[j, 1]]
-    a, b, c, d = 0.0, 0.0, 0.0, 0.0
-    for j in range(np.uint64(count // 4)):
-        a += m.shift[i, 4 * j] * features[4 * j]
-        b += m.shift[i, 4 * j + 1] * features[4 * j + 1]
-        c += m.shift[i, 4 * j + 2] * features[4 * j + 2]
-        d += m.shift[i, 4 * j + 3] * features[4 * j + 3]
-    for j in range(count - count % 4, count):
-        a += m.shift[i, j] * features[j]
-    log_spread = 0.0
+    for j in range(m.used[i]):
+        mean += m.shift[i, j] * features[j]
     for j in range(i):
         log_spread += m.stretch[i, j] * bases[1 + 3 * j]
-    return a + b + c + d, min(max(log_spread, -MOST_LOG_SPREAD), MOST_LOG_SPREAD)
+    return mean, minimum(MOST_LOG_SPREAD, maximum(-MOST_LOG_SPREAD, log_spread))
+
+
+@internal
+def _matched(x: Any, knots: Array, images: Array) -> tuple[Any, Any]:
+    """The broken line from `knots` to their `images`, and its slope."""
+    start, image, run, rise = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    for k in range(len(knots) - 1):
+        past = x > knots[k] if k else ALL
+        start, run = where(past, knots[k], start), where(past, knots[k + 1] - knots[k], run)
+        image, rise = where(past, images[k], image), where(past, images[k + 1] - images[k], rise)
+    return image + rise / run * (x - start), rise / run
+
+
+@internal
+def _unbent(bent: Any, bend: float, rate: float, reach: float) -> Any:
+    """The bend is convex and rising, so Newton's method converges from any start."""
+    x, moving = bend * rate * bent, ALL
+    far = where(x > 0.0, logarithm(1.0 + maximum(0.0, bent * (rate / bend))) * (1 / rate), bent)
+    s = where(absolute(x) < 0.5, bent * (1.0 - 0.5 * x), far)
+    for _ in range(60):
+        natural, rise = _natural(s, rate, reach)
+        step = (s + bend * (natural - s) - bent) / (1 - bend + bend * rise)
+        s = where(moving, s - step, s)
+        moving &= absolute(rate * step) >= 1e-6
+        if not moving:
+            break
+    return s
 
 
 @compiled
+def _carry(m: Transport, given: Array, inward: bool, found: Array, log_slopes: Array, memory: Array) -> None:
+    """With a row of `given` in each lane. `inward` is toward the normal."""
+    count, size = given.shape
+    cells = rows_in(memory)
+    bases, features = rows_at(cells, 1), rows_at(cells, 2 + 3 * size)
+    bases[0] = spread(1.0)
+    for first in range(0, count, WIDTH):
+        total, lanes = spread(0.0), min(WIDTH, count - first)
+        for i in range(size):
+            source, target = (m.order[i], i) if inward else (i, m.order[i])
+            for lane in range(lanes):
+                doubles(cells)[lane] = given[first + lane, source]
+            mean, log_spread = _condition(m, i, bases, features)
+            rate, bend, width = m.rate[i], m.bend[i], exp(log_spread)
+            s, result, slope = (cells[0] - m.centre[i]) * (1 / m.spread[i]), spread(0.0), spread(0.0)
+            if not inward:
+                residual, slope = _matched(cells[0], KNOTS, m.knots[i])
+                s = _unbent(mean + width * residual, bend, rate, m.reach[i]) if bend > 0 else mean + width * residual
+                result, slope = m.centre[i] + m.spread[i] * s, 1.0 / slope
+            natural, rise = _natural(s, rate, m.reach[i])
+            if inward:
+                result, slope = _matched((s + bend * (natural - s) - mean) / width, m.knots[i], KNOTS)
+            total += logarithm(slope * (1 - bend + bend * rise) * (1 / m.spread[i])) - log_spread
+            bases[1 + 3 * i], bases[2 + 3 * i], bases[3 + 3 * i] = s, natural, (natural - s) * (1 / rate)
+            for lane in range(lanes):
+                found[first + lane, target] = in_lane(result, lane)
+        for lane in range(lanes):
+            log_slopes[first + lane] = in_lane(total, lane)
+
+
+def _carried(m: Transport, given: Array, inward: bool) -> tuple[Array, Array]:
+    found, log_slopes = np.empty(given.shape), np.empty(len(given))
+    _carry(m, given, inward, found, log_slopes, np.zeros(WIDTH * (3 + 3 * given.shape[1] + len(m.pairs))))
+    return found, log_slopes
+
+
 def to_normal(m: Transport, points: Array) -> tuple[Array, Array]:
     """The image of each point, and log |d image / d point|."""
-    images, log_slopes = np.empty(points.shape), np.zeros(len(points))
-    bases, features = np.ones(1 + 3 * points.shape[1]), np.empty(len(m.pairs))
-    for row in range(len(points)):
-        for i in range(points.shape[1]):
-            s, rate, bend = (points[row, m.order[i]] - m.centre[i]) / m.spread[i], m.rate[i], m.bend[i]
-            natural, rise = _natural(s, rate, m.reach[i])
-            mean, log_spread = _condition(m, i, bases, features)
-            residual = (s + bend * (natural - s) - mean) * math.exp(-log_spread)
-            k = 0
-            while k < len(KNOTS) - 2 and residual > m.knots[i, k + 1]:
-                k += 1
-            slope = (KNOTS[k + 1] - KNOTS[k]) / (m.knots[i, k + 1] - m.knots[i, k])
-            images[row, i] = KNOTS[k] + slope * (residual - m.knots[i, k])
-            log_slopes[row] += math.log(slope * (1 - bend + bend * rise) / m.spread[i]) - log_spread
-            bases[1 + 3 * i], bases[2 + 3 * i], bases[3 + 3 * i] = s, natural, (natural - s) / rate
-    return images, log_slopes
+    return _carried(m, points, True)
 
 
-@compiled
 def from_normal(m: Transport, images: Array) -> tuple[Array, Array]:
     """The inverse of `to_normal`, with the same log slopes."""
-    points, log_slopes = np.empty(images.shape), np.zeros(len(images))
-    bases, features = np.ones(1 + 3 * images.shape[1]), np.empty(len(m.pairs))
-    for row in range(len(images)):
-        for i in range(images.shape[1]):
-            k = int(min(max((images[row, i] - KNOTS[0]) / (KNOTS[1] - KNOTS[0]), 0), len(KNOTS) - 2))
-            slope = (KNOTS[k + 1] - KNOTS[k]) / (m.knots[i, k + 1] - m.knots[i, k])
-            mean, log_spread = _condition(m, i, bases, features)
-            bent = mean + math.exp(log_spread) * (m.knots[i, k] + (images[row, i] - KNOTS[k]) / slope)
-            bend, rate = m.bend[i], m.rate[i]
-            # The bend is convex and rising, so Newton's method converges from any start.
-            x = bend * rate * bent
-            s = bent * (1 - x / 2) if abs(x) < 0.5 else math.log1p(rate * bent / bend) / rate if x > 0 else bent
-            natural, rise = _natural(s, rate, m.reach[i])
-            for _ in range(60 if bend > 0 else 0):
-                step = (s + bend * (natural - s) - bent) / (1 - bend + bend * rise)
-                s -= step
-                if abs(rate * step) < 1e-6:
-                    natural, rise = natural - step * rise, rise - step * rate * rise * (s < m.reach[i])
-                    break
-                natural, rise = _natural(s, rate, m.reach[i])
-            points[row, m.order[i]] = m.centre[i] + m.spread[i] * s
-            log_slopes[row] += math.log(slope * (1 - bend + bend * rise) / m.spread[i]) - log_spread
-            bases[1 + 3 * i], bases[2 + 3 * i], bases[3 + 3 * i] = s, natural, (natural - s) / rate
-    return points, log_slopes
+    return _carried(m, images, False)
