@@ -11,7 +11,8 @@ from scipy.special import softmax
 from helpers import dvc, write_study
 from lyssafit import InputError, compare, load_results, load_study
 from lyssafit.cli import main
-from lyssafit.report.wording.places.rank import differences
+from lyssafit.planning.doubts import Doubts
+from lyssafit.report.wording.places.rank import differences, new_place
 from lyssafit.results.places import RankResult
 from lyssafit.results.store import read_result
 from lyssafit.stages.runner import run_stage
@@ -103,6 +104,14 @@ def test_a_place_that_stands_out_on_a_poor_fit_is_said_to(results):
     assert "But the fit is poor or rough in Wa, so" in differences(replace(ranked, places=rows))[0]
     assert "poor or rough" not in differences(replace(ranked, places=[replace(one, flags=[]) for one in rows]))[0]
     assert "Wild (?)" in (results.report.parent / "figures/ranking.svg").read_text(encoding="utf-8")
+
+
+def test_a_doubted_fit_gives_no_comfort_about_a_new_place(results):
+    ranked = read_result(results.report.parent, RankResult)
+    low, high = (replace(ranked, new=replace(ranked.new, p_above_1=share)) for share in (0.04, 0.9))
+    assert new_place(low, Doubts()).endswith("with a probability of 4 %.")
+    assert new_place(low, Doubts(misfit=True)).startswith("This fit cannot tell")
+    assert new_place(high, Doubts(misfit=True)).endswith("with a probability of 90 %.")
 
 
 def test_a_misfit_and_an_empty_place_leave_the_others_as_their_own_data_have_them(results):

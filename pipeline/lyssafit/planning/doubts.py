@@ -42,6 +42,10 @@ class Doubts:
         """Whether the posterior itself may be far off, and not merely wide or incomplete."""
         return any([self.unconverged, self.misfit, self.imports, self.disagreement, self.no_check])
 
+    def forbid_comfort(self, p_above_1: float) -> bool:
+        """Whether this probability that R0 is above 1 would reassure, on grounds that may be wrong."""
+        return self.serious and p_above_1 < 0.5
+
     def __bool__(self) -> bool:
         return any(vars(self).values())
 

@@ -78,7 +78,11 @@ def summary(results: Contents) -> Section:
         if len(shown) > 25:  # A tall figure would push the finding off the first screen.
             blocks.append(Text(rank.differences(ranked)[0], "lead"))
         blocks.append(Chart("ranking", caption, plots.ranking(shown, ranked.new)))
-        leads += [*rank.differences(ranked)[len(shown) > 25 :], rank.borrowing(ranked), rank.new_place(ranked)]
+        leads += [
+            *rank.differences(ranked)[len(shown) > 25 :],
+            rank.borrowing(ranked),
+            rank.new_place(ranked, results.doubts),
+        ]
     doubts = [*filter(None, [rank.without_cases(ranked)] if ranked else []), *_doubts(results)]
     blocks += [Text(one, "lead") for one in (*leads, *(results.plan.answers if results.plan else ())) if one]
     blocks += [Text("Before acting on this:"), Bullets(doubts, "warning")] if doubts else []

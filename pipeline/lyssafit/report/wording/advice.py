@@ -76,7 +76,7 @@ def other_priors(results: Contents) -> str:
 
 def sustained(results: Contents, numbers: R0Summary) -> str:
     """How likely the infection is to sustain itself, where the fit can say."""
-    if results.doubts.serious and numbers.p_above_1 < 0.5:
+    if results.doubts.forbid_comfort(numbers.p_above_1):
         return "This fit cannot tell whether the infection can sustain itself."
     return (
         "The probability that it is above 1, so that the infection can sustain itself, is "

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from lyssafit.inference.checking.influence import MOSTLY
+from lyssafit.planning.doubts import Doubts
 from lyssafit.report.wording.common import holding
 from lyssafit.report.wording.numbers import percent, with_interval
 from lyssafit.results.places import RankResult
@@ -64,9 +65,11 @@ def borrowing(result: RankResult) -> str:
     return f"R0 mostly borrows from the rest in {listed(leaning)}. Elsewhere it comes mostly from the place's own data."
 
 
-def new_place(result: RankResult) -> str:
+def new_place(result: RankResult, doubts: Doubts) -> str:
     if not (new := result.new):
         return ""
+    if doubts.forbid_comfort(new.p_above_1):
+        return "This fit cannot tell whether the infection could sustain itself in a new place like these."
     return (
         f"In a new place like these, with no data yet, expect an R0 of {with_interval(new)}, and above 1 with a "
         f"probability of {percent(new.p_above_1)}."
