@@ -3,15 +3,23 @@
 import json
 import logging
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, linalg, optimize, special, stats
 
-from helpers import CASES, DECAY, ROOT, SEIR_STUDY, write_study
+from helpers import CASES, DECAY, ROOT, SEIR_STUDY, workspace, write_study
 from lyssafit import load_study, new_study
+from lyssafit.inference.fitting.starts import multistart, posterior_peaks
 from lyssafit.inference.sampling.diagnostics import arviz, diagnose, leave_one_out
+from lyssafit.report.wording.fit import tell
+from lyssafit.results.inference import FitResult
+from lyssafit.results.store import read_result
+from lyssafit.stages.workspace import Workspace
+from lyssafit.study.reader import read_study
+from lyssafit.support.tasks import on_threads
 
 
 def fitted(folder, study):
@@ -24,6 +32,8 @@ def test_a_kink_is_fitted_and_sampled(tmp_path):
     rows, record = fitted(tmp_path, CASES / "models/kink_fit")
     assert rows["beta"][:3] == pytest.approx([0.500241, 0.49970, 0.50078], abs=5e-6)
     assert (rows["beds"][0], rows["R0"][3], record["warnings"]) == (pytest.approx(4903.4, abs=0.2), "determined", [])
+    unreached = tell(replace(read_result(tmp_path, FitResult), starts_at_best=0))
+    assert unreached.warnings[0].startswith("None of 16 starts reached the best fit")
     assert load_study(CASES / "models/kink_fit").run("sample", out=tmp_path).converged
 
 
@@ -54,6 +64,13 @@ def endemic_r0_by_quadrature(months, counts):
     return np.interp([0.1, 0.5, 0.975], shares / shares[-1], betas / 10)
 
 
+def test_the_search_finds_a_narrow_peak_that_every_start_overshoots(tmp_path):
+    problem = Workspace(read_study(tutorial_as_an_ode(tmp_path))).problem
+    best = multistart(problem, 16, np.random.default_rng(1), on_threads(1)).steadied[0]
+    # The quadrature of the next test puts the median of beta at 9.57. The broad peak is below 9.
+    assert problem.searchable.to_values(best.point)[0] == pytest.approx(9.57, abs=0.2)
+
+
 @pytest.mark.long
 def test_a_narrow_peak_that_every_start_overshoots_holds_the_posterior(tmp_path):
     study = load_study(tutorial_as_an_ode(tmp_path))
@@ -75,6 +92,19 @@ def test_pooled_places_find_that_peak_too(tmp_path):
     # Two copies of the data make the narrow peak surer still, and no place moves from it.
     alone = endemic_r0_by_quadrature(counts["time"].to_numpy(), counts["value"].to_numpy())[1]
     assert study.run("sample").summary.loc["R0[A]", "q50"] == pytest.approx(alone, abs=0.005)
+
+
+def test_the_search_returns_from_data_that_lie_far_outside_the_prior(tmp_path):
+    """A huge sd makes a lesser peak near the prior, where (x0 - 100) (112 - x0) is about the number of rows."""
+    study = "model: model.yaml\nset: {rate: 0}\ndata: {file: data.csv}\n"
+    study += "observe: {X: {value: X, noise: normal, sd: s}}\n"
+    study += 'estimate: {x0: "normal(100, 1)", s: "lognormal(0, 3)"}'
+    data = "time,X\n" + "".join(f"{day},{112 + 0.001 * (-1) ** day}\n" for day in range(1, 13))
+    problem, here = workspace(tmp_path, study, DECAY, data).problem, on_threads(1)
+    peaks = multistart(problem, 1, np.random.default_rng(1), here)
+    near, far = peaks.steadied[0], posterior_peaks(problem, peaks, here)[0]
+    assert problem.searchable.to_values(near.point)[0] == pytest.approx(106 - 24**0.5, abs=0.1)
+    assert problem.searchable.to_values(far.point)[0] == pytest.approx(112, abs=0.001)
 
 
 def test_a_steep_logistic_is_fitted(tmp_path):

@@ -9,8 +9,9 @@ import logging
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import NoReturn
 
 from lyssafit.cli.arguments import build_parser
@@ -32,20 +33,24 @@ def command() -> NoReturn:
             os._exit(status)
 
     atexit.register(leave)
-    sys.exit(status := main())
+    arguments = build_parser().parse_args()
+    if not getattr(arguments, "scheduler", None):
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # Or xarray takes half a second to load it.
+    sys.exit(status := _handle(arguments, _seldom_collecting()))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    return _handle(build_parser().parse_args(argv), nullcontext())
+
+
+def _handle(arguments: Namespace, importing: AbstractContextManager[None]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    if argv is None and not getattr(arguments, "scheduler", None):
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # Or xarray takes half a second to load it.
     module, function = arguments.handler.split(":")
     try:
         with _quiet_libraries():
-            with _seldom_collecting() if argv is None else nullcontext():
+            with importing:
                 handler = getattr(importlib.import_module(f"lyssafit.cli.{module}"), function)
             converged = handler(arguments)
         sys.stdout.flush()

@@ -79,7 +79,7 @@ def scouts(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
     scale, count = problem.searchable, int(np.clip(64_000 // max(len(problem.observed), 1), 4, 128))
 
     def heights(points: Array) -> Array:
-        pull = 0.5 * np.sum(((points - scale.centre) / scale.spread) ** 2, axis=1)
+        pull = 0.5 * np.sum(toward_prior(problem)(points)[0] ** 2, axis=1)
         return or_impossible(problem.log_likelihood(scale.to_values(points), 1e-5)) - pull
 
     low, high = (np.clip(scale.centre + side * scale.spread, scale.lower, scale.upper) for side in (-3.3, 3.3))

@@ -220,9 +220,7 @@ class _Sampler:
         work = 2 * tries * self.filters.work
         if tries > _MOST_TRIES or work > self.settings.max_steps * _WORK_FOR_A_STEP:
             return False
-        common, local = (
-            part.swapaxes(0, 1).reshape(state.density.size, *part.shape[2:]) for part in (state.common, state.local)
-        )
+        common, local = by_draw(state.common.swapaxes(0, 1), state.local.swapaxes(0, 1))
         errors = errors_of(self.gaps, self.hierarchy.points(common, local), common)
         return work < _CHEAP_WORK or bool((errors > AIMED_ERROR).any())
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.pooling.hierarchy import Hierarchy
-from lyssafit.support.arrays import Array
+from lyssafit.support.arrays import Array, or_impossible
 from lyssafit.support.tasks import Mapper, on_threads
 
 _TRIALS = 4
@@ -38,7 +38,7 @@ class Sweeps:
             self.tried + found.size,
             self.failed + int(np.isnan(found).sum()),
         )
-        return np.where(found < np.inf, found, -np.inf)
+        return or_impossible(found)
 
     def slopes(self, points: Array) -> tuple[Array, Array]:
         """At one point of each place, the gradient and the Fisher information. Both are zero where there are none."""

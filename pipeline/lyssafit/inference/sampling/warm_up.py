@@ -11,7 +11,7 @@ from lyssafit.inference.sampling.proposal import STEPS, Proposal, log_student
 from lyssafit.inference.sampling.target import Mode, Posterior, Target
 from lyssafit.inference.sampling.transport import Transport, to_normal
 from lyssafit.inference.sampling.transport_fit import fit_transport, orders
-from lyssafit.support.arrays import Array
+from lyssafit.support.arrays import Array, or_impossible
 from lyssafit.support.late import late
 
 vq = late("scipy.cluster.vq")
@@ -35,13 +35,13 @@ def first_walkers(target: Target, modes: list[Mode], count: int, rng: np.random.
     homes = np.arange(count) % len(modes)
     centres = np.array([mode.draws.mean(axis=0) for mode in modes])[homes]
     points = np.array([modes[home].draws[rng.integers(len(modes[home].draws))] for home in homes])
-    floor = np.nan_to_num(target.log_density(centres), nan=-np.inf, neginf=-np.inf) - 20 - 5 * points.shape[1]
+    floor = or_impossible(target.log_density(centres)) - 20 - 5 * points.shape[1]
     for _ in range(12):
-        density = np.nan_to_num(target.log_density(points), nan=-np.inf, neginf=-np.inf)
+        density = or_impossible(target.log_density(points))
         if (usable := density > floor).all():
             break
         points = np.where(usable[:, None], points, centres + 0.6 * (points - centres))
-    return points, np.nan_to_num(target.log_density(points), nan=-np.inf, neginf=-np.inf)
+    return points, or_impossible(target.log_density(points))
 
 
 def rescue(points: Array, density: Array, rng: np.random.Generator) -> tuple[Array, Array]:
