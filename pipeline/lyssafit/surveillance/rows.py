@@ -74,7 +74,7 @@ class Rows:
 
         Any other odd time stays, to be complained of.
         """
-        untimed = ~time.test(lambda text: is_date(text) or is_number(text))
+        untimed = ~time.test(lambda text: is_number(text) or is_date(text))
         total = time.test(is_total) | self.body.leads.test(is_total)
         self.drop(untimed & total, "of totals")
         self.drop(time.test(lambda text: fold(text) == fold(time.name)), "repeating the header")

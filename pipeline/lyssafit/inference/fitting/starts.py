@@ -20,7 +20,7 @@ _DRAWS_FOR_A_START = 20
 _ROUGHLY = Precision(1e-7, 1e-4, plain=10)
 _SIFTED, _SCOUT_STEPS = 32, 32  # Each scout is the best of so many points, and tries so many steps.
 MOST_SCOUTED = 16  # Unknowns. Among more, a few thousand points find nothing.
-_MOST_FOLLOWED = 3
+_MOST_FOLLOWED, _WAYPOINTS = 3, 8
 _APART, NEGLIGIBLE = 5.0, 10.0  # In standard errors, and in log probability.
 
 
@@ -70,27 +70,51 @@ def best_first(optima: Iterable[Optimum | None]) -> list[Optimum]:
     return sorted(filter(None, optima), key=lambda optimum: -optimum.objective)
 
 
-def scouts(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Points that have climbed by random steps from the best of many, and their steadied heights.
+def _heights(problem: Problem, points: Array) -> Array:
+    pull = 0.5 * np.sum(toward_prior(problem)(points)[0] ** 2, axis=1)
+    return or_impossible(problem.log_likelihood(problem.searchable.to_values(points), 1e-5)) - pull
+
+
+def _wander(problem: Problem, points: Array, spread: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Where random steps uphill lead, and the heights there, best first."""
+    scale, heights = problem.searchable, _heights(problem, points)
+    for _ in range(_SCOUT_STEPS):
+        moves = spread * rng.standard_normal(points.shape) * 10 ** rng.uniform(-2, 0, points.shape)
+        reached = _heights(problem, tried := np.clip(points + moves, scale.lower, scale.upper))
+        points, heights = np.where((reached > heights)[:, None], tried, points), np.maximum(reached, heights)
+    order = np.argsort(-heights, kind="stable")
+    return points[order], heights[order]
+
+
+def scouts(problem: Problem, rng: np.random.Generator) -> Array:
+    """Points that have climbed by random steps from the best of many, the highest first.
 
     A gradient's long first steps can carry every start past a narrow peak. These stay near where they begin.
     Long data make each point dear, and get fewer.
     """
     scale, count = problem.searchable, int(np.clip(64_000 // max(len(problem.observed), 1), 4, 128))
-
-    def heights(points: Array) -> Array:
-        pull = 0.5 * np.sum(toward_prior(problem)(points)[0] ** 2, axis=1)
-        return or_impossible(problem.log_likelihood(scale.to_values(points), 1e-5)) - pull
-
     low, high = (np.clip(scale.centre + side * scale.spread, scale.lower, scale.upper) for side in (-3.3, 3.3))
     points = low + (high - low) * qmc.LatinHypercube(len(low), rng=rng).random(count * _SIFTED)
-    best = np.argsort(-(found := heights(points)), kind="stable")[:count]
-    points, found, spread = points[best], found[best], points[best].std(axis=0)
-    for _ in range(_SCOUT_STEPS):
-        steps = spread * rng.standard_normal(points.shape) * 10 ** rng.uniform(-2, 0, points.shape)
-        reached = heights(tried := np.clip(points + steps, scale.lower, scale.upper))
-        points, found = np.where((reached > found)[:, None], tried, points), np.maximum(reached, found)
-    return points, found
+    points = points[np.argsort(-_heights(problem, points), kind="stable")[:count]]
+    return _wander(problem, points, points.std(axis=0), rng)[0]
+
+
+def _off_the_hill(problem: Problem, top: Array, points: Array) -> Array:
+    """The points from which the straight way to `top` does not rise throughout."""
+    if not len(points):
+        return points
+    ways = points + np.linspace(0, 1, _WAYPOINTS, endpoint=False)[:, None, None] * (top - points)
+    heights = _heights(problem, ways.reshape(-1, len(top))).reshape(_WAYPOINTS, -1)
+    return points[(heights[1:] < heights[:-1]).any(axis=0)]
+
+
+def _elsewhere(problem: Problem, best: Optimum, rng: np.random.Generator) -> Array:
+    """Scouts that may be on another peak. A narrow one is slow to climb, so those off the known hill go on."""
+    everyone = scouts(problem, rng)
+    if not len(points := _off_the_hill(problem, best.point, everyone)[: -(-len(everyone) // 4)]):
+        return points
+    points, heights = _wander(problem, points, everyone.std(axis=0), rng)
+    return _off_the_hill(problem, best.point, points[heights > best.objective - NEGLIGIBLE])
 
 
 def _further(problem: Problem, known: list[Optimum], points: Array, mapper: Mapper) -> list[Optimum]:
@@ -115,9 +139,7 @@ def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: M
             "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."
         )
     if count > 1 and len(problem.names) <= MOST_SCOUTED:
-        points, heights = scouts(problem, rng.spawn(1)[0])
-        order = np.argsort(-heights, kind="stable")[: np.sum(heights > steadied[0].objective - NEGLIGIBLE)]
-        steadied = _further(problem, steadied, points[order], mapper)
+        steadied = _further(problem, steadied, _elsewhere(problem, steadied[0], rng.spawn(1)[0]), mapper)
     onward = [optimum.point for optimum in distinct(problem, steadied)]
     onward += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
     return Peaks(steadied, distinct(problem, best_first(mapper(climb, (problem, _ROUGHLY), onward))), failed)

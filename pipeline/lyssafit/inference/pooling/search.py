@@ -115,8 +115,7 @@ def _best(candidates: Array, heights: Array) -> tuple[Array, Array]:
 
 def _best_scout(problems: Sequence[Problem], task: tuple[int, int]) -> Array:
     problem = problems[task[0]]
-    points, heights = scouts(problem, np.random.default_rng(task))
-    return problem.searchable.to_values(points[np.argmax(heights)])
+    return problem.searchable.to_values(scouts(problem, np.random.default_rng(task))[0])
 
 
 def _from_scouts(search: _Search, rng: np.random.Generator) -> list[Peak]:
