@@ -12,7 +12,7 @@ from scipy import integrate, linalg, optimize, special, stats
 
 from helpers import CASES, DECAY, ROOT, SEIR_STUDY, workspace, write_study
 from lyssafit import load_study, new_study
-from lyssafit.inference.fitting.starts import multistart, posterior_peaks
+from lyssafit.inference.fitting.starts import multistart, posterior_peaks, scouted_peak
 from lyssafit.inference.sampling.diagnostics import arviz, diagnose, leave_one_out
 from lyssafit.report.wording.fit import tell
 from lyssafit.results.inference import FitResult
@@ -69,6 +69,12 @@ def test_the_search_finds_a_narrow_peak_that_every_start_overshoots(tmp_path):
     best = multistart(problem, 16, np.random.default_rng(1), on_threads(1)).steadied[0]
     # The quadrature of the next test puts the median of beta at 9.57. The broad peak is below 9.
     assert problem.searchable.to_values(best.point)[0] == pytest.approx(9.57, abs=0.2)
+
+
+def test_a_places_own_search_finds_that_peak_where_its_highest_scout_is_on_the_other(tmp_path):
+    problem = Workspace(read_study(tutorial_as_an_ode(tmp_path))).problem
+    betas = [scouted_peak(problem, np.random.default_rng(seed))[0] for seed in range(20)]
+    assert betas == pytest.approx([9.57] * 20, abs=0.2)
 
 
 @pytest.mark.long

@@ -12,7 +12,7 @@ from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.support.arrays import Array, or_impossible
 from lyssafit.support.errors import InputError
 from lyssafit.support.late import late
-from lyssafit.support.tasks import Mapper
+from lyssafit.support.tasks import Mapper, on_threads
 
 qmc = late("scipy.stats.qmc")
 
@@ -86,7 +86,7 @@ def _wander(problem: Problem, points: Array, spread: Array, rng: np.random.Gener
     return points[order], heights[order]
 
 
-def scouts(problem: Problem, rng: np.random.Generator) -> Array:
+def _scouts(problem: Problem, rng: np.random.Generator) -> Array:
     """Points that have climbed by random steps from the best of many, the highest first.
 
     A gradient's long first steps can carry every start past a narrow peak. These stay near where they begin.
@@ -108,12 +108,11 @@ def _off_the_hill(problem: Problem, top: Array, points: Array) -> Array:
     return points[(heights[1:] < heights[:-1]).any(axis=0)]
 
 
-def _elsewhere(problem: Problem, best: Optimum, rng: np.random.Generator) -> Array:
+def _elsewhere(problem: Problem, best: Optimum, scouts: Array, rng: np.random.Generator) -> Array:
     """Scouts that may be on another peak. A narrow one is slow to climb, so those off the known hill go on."""
-    everyone = scouts(problem, rng)
-    if not len(points := _off_the_hill(problem, best.point, everyone)[: -(-len(everyone) // 4)]):
+    if not len(points := _off_the_hill(problem, best.point, scouts)[: -(-len(scouts) // 4)]):
         return points
-    points, heights = _wander(problem, points, everyone.std(axis=0), rng)
+    points, heights = _wander(problem, points, scouts.std(axis=0), rng)
     return _off_the_hill(problem, best.point, points[heights > best.objective - NEGLIGIBLE])
 
 
@@ -128,6 +127,15 @@ def _further(problem: Problem, known: list[Optimum], points: Array, mapper: Mapp
     return known
 
 
+def scouted_peak(problem: Problem, rng: np.random.Generator) -> Array:
+    """The values at the highest steadied peak that scouts lead to, with no other start."""
+    scouts = _scouts(problem, rng)
+    if (first := _steadied_search(problem, scouts[0])) is None:
+        return problem.searchable.to_values(scouts[0])
+    best = _further(problem, [first], _elsewhere(problem, first, scouts, rng), on_threads(1))[0]
+    return problem.searchable.to_values(best.point)
+
+
 def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: Mapper) -> Peaks:
     """Each start first climbs with the priors' help, which keeps it off plateaus, and then on the likelihood alone."""
     starts, failed = starting_points(problem, count, rng)
@@ -139,7 +147,8 @@ def multistart(problem: Problem, count: int, rng: np.random.Generator, mapper: M
             "tried. Check that expected values and noise arguments are above zero, and give `start` values that work."
         )
     if count > 1 and len(problem.names) <= MOST_SCOUTED:
-        steadied = _further(problem, steadied, _elsewhere(problem, steadied[0], rng.spawn(1)[0]), mapper)
+        own = rng.spawn(1)[0]
+        steadied = _further(problem, steadied, _elsewhere(problem, steadied[0], _scouts(problem, own), own), mapper)
     onward = [optimum.point for optimum in distinct(problem, steadied)]
     onward += list(problem.searchable.from_values(own_values(problem)))  # The priors may be far from them.
     return Peaks(steadied, distinct(problem, best_first(mapper(climb, (problem, _ROUGHLY), onward))), failed)

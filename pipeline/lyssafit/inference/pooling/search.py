@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.inference.fitting.starts import MOST_SCOUTED, scouts
+from lyssafit.inference.fitting.starts import MOST_SCOUTED, scouted_peak
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.pooling.sites import Sites
 from lyssafit.inference.pooling.sweeps import Sweeps
@@ -113,16 +113,15 @@ def _best(candidates: Array, heights: Array) -> tuple[Array, Array]:
     return candidates[np.argmax(heights[:, :-1], axis=0), np.arange(candidates.shape[1])], heights.max(axis=0)
 
 
-def _best_scout(problems: Sequence[Problem], task: tuple[int, int]) -> Array:
-    problem = problems[task[0]]
-    return problem.searchable.to_values(scouts(problem, np.random.default_rng(task))[0])
+def _own_peak(problems: Sequence[Problem], task: tuple[int, int]) -> Array:
+    return scouted_peak(problems[task[0]], np.random.default_rng(task))
 
 
 def _from_scouts(search: _Search, rng: np.random.Generator) -> list[Peak]:
     """From where each place would lie on its own data, which may be a narrow peak far from the priors' middles."""
     sweeps, hierarchy, seed = search.sweeps, search.hierarchy, int(rng.integers(2**32))
-    values = sweeps.mapper(_best_scout, sweeps.problems, [(index, seed) for index in range(len(hierarchy.places))])
-    # A scout can stop on a bound, which is infinitely far out on this scale.
+    values = sweeps.mapper(_own_peak, sweeps.problems, [(index, seed) for index in range(len(hierarchy.places))])
+    # A peak can lie on a bound, which is infinitely far out on this scale.
     points = hierarchy.scale.from_values(np.array(values))[:, hierarchy.order]
     points = np.clip(points, search.means - 4 * search.sds, search.means + 4 * search.sds)
     middle = np.median(points, axis=0)
