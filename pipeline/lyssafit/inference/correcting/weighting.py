@@ -31,7 +31,7 @@ _FIRST_ROUND = 200
 # proved good, and once it has proved poor.
 _DEFENCE, _LEAST_DEFENCE, _MOST_DEFENCE = 0.2, 0.06, 0.5
 _SURVEY = 0.7  # The first round flattens the posterior to this power, so that the regression sees its outskirts.
-_POOR_YIELD = 0.13  # Effective draws for each filter.
+_POOR_YIELD, _POOR_TAIL_YIELD = 0.13, 0.08  # Effective draws for each filter.
 _FREEDOM = 5.0
 _MOST_ROUNDS = 20
 _WORST_YIELD = 0.015  # Effective draws for each filter, below which particle MCMC is the better way.
@@ -152,6 +152,7 @@ def weigh(
     tilt, focus, defence, wanted = None, None, _DEFENCE, min(_FIRST_ROUND, filters[1])
     points, approximate, exact = rough.points[:0], np.empty(0), np.empty(0)
     broad = replace(proposal, freedom=min(proposal.freedom, _FREEDOM))
+    best = 0.0
     while True:
         fresh = broad.draw(max(4 * wanted, 4000), rng)
         candidates = np.vstack([rough.points, fresh])
@@ -177,18 +178,20 @@ def weigh(
         aimed = or_impossible(density + tilt(candidates) - densities[0])
         proposal = _refitted(proposal, rough.target, candidates, aimed, rng)
         broad = replace(proposal, freedom=min(proposal.freedom, _FREEDOM))
-        if plan.defence == _MOST_DEFENCE or (
-            len(rounds) > 1 and len(logs) * _POOR_YIELD * float(weights @ weights) > 1
-        ):
+        least = min(min(weighted_ess(column, weights, rough.ess)) for column in points.T)
+        uneven = len(rounds) > 1 and len(logs) * _POOR_YIELD * float(weights @ weights) > 1
+        # A tail that the surrogate misjudges gains nothing from more of the filters that it steers.
+        stalled = len(rounds) > 3 and defence == _DEFENCE and least < _POOR_TAIL_YIELD * len(logs)
+        if plan.defence == _MOST_DEFENCE or uneven or stalled:
             broad, defence = from_weights(proposal, rough.target, points, logs, rng), _MOST_DEFENCE
             if plan.defence != _MOST_DEFENCE:
                 estimate.retune(points, flattened(logs, 40), rng)
-        least = min(min(weighted_ess(column, weights, rough.ess)) for column in points.T)
         report(found := Weighted(points, exact, weights, least, pareto_k(logs), broad))
 
         done, enough = len(points), found.trusted(ess[0])
         aim, most = (ess[1], filters[0]) if enough else (ess[0], filters[1])
-        hopeless = not enough and len(rounds) >= 7 and found.ess < _WORST_YIELD * done
+        best = max(best, found.ess)  # One late large weight is thinned out by the next round, which learns from it.
+        hopeless = not enough and len(rounds) >= 7 and best < _WORST_YIELD * done
         if (enough and found.ess >= aim) or done + _FIRST_ROUND // 2 > most or hopeless or len(rounds) == _MOST_ROUNDS:
             return found
         focus, lacking = _focus(points, weights, rough.ess, aim), aim * float(weights @ weights) - 1
