@@ -60,10 +60,13 @@ def doubts_about(work: Workspace) -> Doubts:
 
 
 def _disagreement(sample: SampleResult, fit: FitResult) -> tuple[Interval, Interval] | None:
-    """The two intervals of R0, if the profile's holds under a twentieth of the posterior."""
+    """The two intervals of R0, if the profile's holds under a twentieth of the posterior.
+
+    An approximate likelihood can be wildly wrong far out, so its profile counts only if it is closed at both ends.
+    """
     posterior = next(row for row in sample.summary if row.name == "R0")
     profile = next((row for row in (*fit.parameters, *fit.derived) if row.name == "R0"), None)
-    if profile is None or profile.verdict == "fixed":
+    if profile is None or profile.verdict == "fixed" or (fit.approximate and profile.verdict != "determined"):
         return None
     lower, upper = profile.limits
     return (

@@ -65,12 +65,14 @@ def check(problem: Problem, prediction: Prediction, rng: np.random.Generator, am
         replicated = rng.permuted(replicated, axis=0)
     bands = bands_of(replicated)
     actual, imagined = (
-        _one_step_residuals(data, replicated)
+        _quantile_residuals(data, replicated, rng.random(replicated.shape))
         if problem.approximate
         else noise.standardised(predictor.kinds, data, predictor.given, means, arguments)
         for data in (problem.observed, replicated)
     )
     residuals = np.median(actual, axis=0)
+    if problem.approximate:
+        residuals = _quantile_residuals(problem.observed, replicated, 0.5)[0]
     found, level = [], _SURPRISE / len(predictor.series) / among
     for index, series in enumerate(predictor.series):
         if not (own := predictor.owners == index).any():  # One place may lack a series that the others have.
@@ -81,7 +83,7 @@ def check(problem: Problem, prediction: Prediction, rng: np.random.Generator, am
             int(own.sum()),
             coverage(observed, own_bands, "q25", "q75"),
             coverage(observed, own_bands, "q2.5", "q97.5"),
-            float(_lag_one(residuals[None, own])[0]),
+            float(np.median(_lag_one(actual[:, own])) if problem.approximate else _lag_one(residuals[None, own])[0]),
             float(np.mean(_lag_one(imagined[:, own]) >= _lag_one(actual[:, own]))),
             float(np.mean(residuals[own] ** 2)),
             float(np.mean(np.mean(imagined[:, own] ** 2, axis=1) >= np.mean(actual[:, own] ** 2, axis=1))),
@@ -90,14 +92,17 @@ def check(problem: Problem, prediction: Prediction, rng: np.random.Generator, am
     return Checks(bands, residuals, found)
 
 
-def _one_step_residuals(data: Array, replicated: Array) -> Array:
-    """Normal scores of the data's mid-ranks among the replicates. Pearson's would be wild at low counts."""
+def _quantile_residuals(data: Array, replicated: Array, among_ties: Array | float) -> Array:
+    """Normal scores of the data's ranks among the replicates. Pearson's would be wild at low counts.
+
+    Ties are broken at random for a test (Dunn and Smyth, 1996), or else a run of zeros would look autocorrelated.
+    """
     data, ordered = np.atleast_2d(data), np.sort(replicated, axis=0)
-    ranks = [
-        np.searchsorted(column, own, "left") + np.searchsorted(column, own, "right")
-        for column, own in zip(ordered.T, data.T, strict=True)
-    ]
-    return ndtri((np.transpose(ranks) / 2 + 0.5) / (len(replicated) + 1))
+    below, up_to = (
+        np.transpose([np.searchsorted(column, own, side) for column, own in zip(ordered.T, data.T, strict=True)])
+        for side in ("left", "right")
+    )
+    return np.asarray(ndtri((below + among_ties * (up_to - below) + 0.5) / (len(replicated) + 1)))
 
 
 def _lag_one(residuals: Array) -> Array:

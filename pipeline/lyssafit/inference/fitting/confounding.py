@@ -21,6 +21,7 @@ from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, as_matrix, triangular
 
 _POINTS = 8
+_HIGHEST_POWER = 10  # Beyond it a combination is an artefact of a likelihood that is nearly flat.
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _combinations(
     for powers in sorted(_echelon(scipy.linalg.null_space(drift, rcond=1e-6).T), key=np.count_nonzero):
         powers = np.array([float(Fraction(power).limit_denominator(4)) for power in powers])
         gradients = np.array([*found, powers]) @ log_slopes[0] * as_matrix(values, group)[0]
-        exact = np.abs(drift @ powers).max() < 1e-5
+        exact = np.abs(drift @ powers).max() < 1e-5 and np.abs(powers).max() <= _HIGHEST_POWER
         if exact and len(found) < rank and np.linalg.matrix_rank(gradients, tol=1e-6) > len(found):
             found.append(powers)
     factors = [[(atom, power) for atom, power in zip(atoms, powers, strict=True) if power] for powers in found]

@@ -50,6 +50,8 @@ def _fault(one: SeriesCheck, fault: str, chain: bool) -> str:
         if chain
         else "Try chance in transmission (`process: chain`), or transmission that changes through time (`inputs`)."
     )
+    if one.observations == 1:
+        return f"The one value of {one.series} lies outside what the fit expects of it. Check it, and what it covers."
     wider = _MORE_NOISE[NOISES[one.noise].argument]
     return {
         "autocorrelated": f"The residuals of {one.series} are autocorrelated ({one.autocorrelation:.2f} from one to "
