@@ -18,8 +18,8 @@ from lyssafit.model.switches import switch_times, switches
 from lyssafit.support.arrays import Array
 
 # A row of `stops`. In turn: the readings before READ_TO are made, the state is kept in SLOT unless that is -1, inputs
-# change, tallies are emptied if RESET, and the walks take a step that stands for the time WANDER.
-WHEN, READ_TO, SLOT, RESET, WANDER = range(5)
+# change, the walks take a step that stands for the time WANDER, and tally i is emptied if column RESET + i is set.
+WHEN, READ_TO, SLOT, WANDER, RESET = range(5)
 # A row of `readings`. A VALUE of NaN is predicted, and weighs nothing. PLACE is its index among the observations.
 CHANNEL, KIND, VALUE, CONSTANT, PLACE, GIVEN = range(6)
 
@@ -37,7 +37,7 @@ class Itinerary(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """The observations, each made at its time in `ends`. Counted periods begin at `opens`.
+    """The observations, each made at its time in `ends`. The periods of each tally begin at its `opens`.
 
     `constants` are the parts of their log densities that depend on the data alone. `given` are their numbers of trials
     or their limits of detection.
@@ -48,7 +48,7 @@ class Readings:
     kinds: Array
     values: Array
     constants: Array
-    opens: Array
+    opens: Sequence[Array]
     given: Array
 
 
@@ -63,7 +63,7 @@ def plan_itinerary(
     """The walks step at the times `strides`, and the state is kept at the times `kept`."""
     table = timeline(readings.ends, changes, tuple(system.model.parameters)).changes
     strides = strides if system.walks else strides[:0]
-    times = np.unique(np.concatenate([[origin], readings.ends, readings.opens, table[:, 0], strides, kept]))
+    times = np.unique(np.concatenate([[origin], readings.ends, *readings.opens, table[:, 0], strides, kept]))
     times = times[(times >= origin) & (times <= max(readings.ends.max(initial=origin), kept.max(initial=origin)))]
     if system.timed_rates and not system.step and len(times) > 1:
         model = system.model
@@ -71,9 +71,11 @@ def plan_itinerary(
         times = np.union1d(times, switch_times(turns, model.values, times[0], times[-1]))
         times = _split(times, _windows(system, times))
     order = np.argsort(readings.ends, kind="stable")
-    stops = np.zeros((len(times), 5))
+    stops = np.zeros((len(times), RESET + len(readings.opens)))
     stops[:, WHEN], stops[:, READ_TO] = times, np.searchsorted(readings.ends[order], times, "right")
-    stops[:, SLOT], stops[:, RESET] = -1, np.isin(times, readings.opens)
+    stops[:, SLOT] = -1
+    for tally, opens in enumerate(readings.opens):
+        stops[:, RESET + tally] = np.isin(times, opens)
     stops[np.searchsorted(times, kept), SLOT] = np.arange(len(kept))
     stops[np.isin(times, strides), WANDER] = np.diff(strides, prepend=0.0)[np.isin(strides, times)]
     columns = [readings.channels, readings.kinds, readings.values, readings.constants, np.arange(len(order))]

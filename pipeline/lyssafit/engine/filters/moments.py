@@ -184,7 +184,7 @@ def _run(
                     predicted[first + lane, int(readings[read, PLACE]), part] = doubles(rows.slope)[part * WIDTH + lane]
             read += 1
         changed = _change_inputs(job, rows, itinerary.changes, changed, time)
-        _open_period(job, rows, stops[stop, RESET] > 0, stops[stop, WANDER])
+        _open_period(job, rows, stops, stop)
     rows.slope[0] = total
     for lane in range(filled):
         totals[first + lane] = doubles(rows.slope)[lane]
@@ -300,12 +300,13 @@ def _update(job: _Job, rows: _Rows, channel: int, kind: int, value: float, given
 
 
 @internal
-def _open_period(job: _Job, rows: _Rows, reset: bool, wander: float) -> None:
-    y, first = rows.y, job.states - job.walks
-    for i in range(job.compartments, first if reset else 0):
-        y[i] = spread(0.0)
-        for j in range(job.states):
-            y[_at(job, i, j)] = spread(0.0)
+def _open_period(job: _Job, rows: _Rows, stops: Array, stop: int) -> None:
+    y, first, wander = rows.y, job.states - job.walks, stops[stop, WANDER]
+    for i in range(job.compartments, first):
+        if stops[stop, RESET + i - job.compartments] > 0:
+            y[i] = spread(0.0)
+            for j in range(job.states):
+                y[_at(job, i, j)] = spread(0.0)
     for walk in range(job.walks if wander > 0 else 0):
         call(job.outputs, rows.clock, y, rows.p, rows.scratch)
         sd, at = rows.scratch[job.channels * (job.states + 2) + walk], _at(job, first + walk, first + walk)

@@ -218,7 +218,7 @@ def _run(
         if stops[stop, SLOT] >= 0:
             _show_states(swarm, bench, cloud, size, found.states, index, int(stops[stop, SLOT]))
         changed = _change_inputs(swarm, bench, itinerary.changes, sets, index, changed, time)
-        if not _open_period(swarm, bench, cloud, size, stops[stop, RESET] > 0, stops[stop, WANDER]):
+        if not _open_period(swarm, bench, cloud, size, stops, stop):
             return BAD_RATE, time
     return SOLVED, time
 
@@ -397,14 +397,15 @@ def _show_states(swarm: Swarm, bench: Bench, cloud: Any, size: int, states: Arra
 
 
 @internal
-def _open_period(swarm: Swarm, bench: Bench, cloud: Any, size: int, reset: bool, wander: float) -> bool:
+def _open_period(swarm: Swarm, bench: Bench, cloud: Any, size: int, stops: Array, stop: int) -> bool:
     """Empty the tallies and step the walks. False if a walk has no usable sd."""
-    first = swarm.compartments + swarm.tallies + 1
-    for block in range(size // WIDTH if reset or wander > 0 else 0):
+    first, wander = swarm.compartments + swarm.tallies + 1, stops[stop, WANDER]
+    for tally in range(swarm.tallies):
+        for block in range(size // WIDTH if stops[stop, RESET + tally] > 0 else 0):
+            block_of(swarm, cloud, block)[swarm.compartments + tally] = spread(0.0)
+    for block in range(size // WIDTH if wander > 0 else 0):
         y = block_of(swarm, cloud, block)
-        for i in range(swarm.tallies if reset else 0):
-            y[swarm.compartments + i] = spread(0.0)
-        for walk in range(swarm.walks if wander > 0 else 0):
+        for walk in range(swarm.walks):
             call(swarm.outputs, bench.clock, y, bench.p, bench.scratch)
             sd, at = bench.scratch[2 * swarm.channels + walk], first + walk
             if not sd >= 0.0:

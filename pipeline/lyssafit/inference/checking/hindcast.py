@@ -45,7 +45,8 @@ def hindcast(
     for factor in (4, 16):
         if len(lost := np.flatnonzero(found.status == LOST)):
             words = streams((*seed, factor), len(lost), WIDTH)
-            again = run_filters(particle_filter, sets[lost], words, factor * particles, mapper, shown)
+            own = None if starts is None else starts[lost]
+            again = run_filters(particle_filter, sets[lost], words, factor * particles, mapper, shown, own)
             for whole, part in zip(found, again, strict=True):
                 whole[lost] = part
     require_some(found, particle_filter)

@@ -54,7 +54,8 @@ class ChainProcess:
         )
         periods, system = predictor.periods, self.system(predictor)
         # A period may open a little before the last one closes, and no event can count in both.
-        opens = np.maximum(periods.opens, np.append(origin, periods.closes[:-1])) if system.tallies else _NO_TIMES
+        usual = np.maximum(periods.opens, np.append(origin, periods.closes[:-1]))
+        opens = [usual[one.first_rows] if one.windows else usual for one in predictor.series if one.flows]
         ends = np.maximum(predictor.ends, origin)
         readings = Readings(ends, predictor.owners, predictor.kinds, values, constants, opens, predictor.given)
         return ParticleFilter(system, plan_itinerary(system, readings, predictor.changes, self.strides, kept, origin))

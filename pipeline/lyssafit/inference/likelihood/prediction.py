@@ -37,6 +37,9 @@ class Series:
 
     Its data are the table's column of that `name`, or else the sum of its `columns`. They are reported a
     `lag` late, and one that is `below` a limit is known no better. A binomial with no `trials` is THINNED.
+
+    A count that spans several rows, such as a total over all of them, stands in the last. Its `windows` are the first
+    and the last row of each.
     """
 
     name: str
@@ -49,6 +52,15 @@ class Series:
     trials: Trials | None = None
     below: float | None = None
     lag: float = 0.0
+    windows: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def first_rows(self) -> Array:
+        return np.array([first for first, _ in self.windows], int)
+
+    def began(self, rows: Array) -> Array:
+        """The rows in which the counts that stand in these `rows` began."""
+        return self.first_rows[np.searchsorted(self.first_rows, rows, "right") - 1] if self.windows else rows
 
     @property
     def kind(self) -> Noise:
@@ -103,7 +115,8 @@ class Predictor:
         instants = np.nextafter(periods.opens, np.inf) if periods.dated and changes else periods.times
         self.ends = ends = np.where(counted, periods.closes[self.rows], instants[self.rows])
         self.times = np.where(counted, periods.closes[self.rows], periods.times[self.rows])
-        begins = periods.opens[self.rows][counted]
+        firsts = np.concatenate([one.began(own) for one, own in zip(series, picked, strict=True)])
+        begins = periods.opens[firsts][counted]
         if (lags := np.array([one.lag for one in series])[self.owners]).any():
             ends, begins = np.maximum(ends - lags, 0.0), np.maximum(begins - lags[counted], 0.0)
         times, slots = np.unique(np.concatenate([ends, begins]), return_inverse=True)
