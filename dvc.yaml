@@ -58,6 +58,7 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/headline.py
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/synthesize.py
@@ -67,6 +68,7 @@ stages:
         - pipeline/lyssafit/results/store.py
         - pipeline/lyssafit/results/sweep.py
         - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/synthesize.py
         - pipeline/lyssafit/stages/workspace.py
@@ -97,6 +99,7 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/headline.py
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
@@ -109,6 +112,7 @@ stages:
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/fit.py
         - pipeline/lyssafit/stages/peaks.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
@@ -137,12 +141,14 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/headline.py
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/published.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/published.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
@@ -170,6 +176,7 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/headline.py
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
@@ -177,6 +184,7 @@ stages:
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/peaks.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/sample.py
         - pipeline/lyssafit/stages/workspace.py
@@ -218,6 +226,8 @@ stages:
         - pipeline/lyssafit/results/sweep.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/check.py
+        - pipeline/lyssafit/stages/programmes.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
@@ -257,8 +267,12 @@ stages:
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/freedom.py
         - pipeline/lyssafit/stages/outlook.py
+        - pipeline/lyssafit/stages/past.py
         - pipeline/lyssafit/stages/plan.py
+        - pipeline/lyssafit/stages/programmes.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
+        - pipeline/lyssafit/stages/trial.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
@@ -269,6 +283,7 @@ stages:
         - ${item.folder}/forecast.csv: {persist: true}
         - ${item.folder}/scenarios.csv: {persist: true}
         - ${item.folder}/campaigns.csv: {persist: true}
+        - ${item.folder}/campaign_years.csv: {persist: true}
   sensitivity:
     foreach:
       charles: {folder: fits/charles}
@@ -286,6 +301,7 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/headline.py
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/plots/sensitivity.py
@@ -294,6 +310,7 @@ stages:
         - pipeline/lyssafit/report/wording/sensitivity.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/sensitivity.py
         - pipeline/lyssafit/stages/workspace.py
@@ -326,6 +343,7 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/headline.py
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/common.py
@@ -333,6 +351,7 @@ stages:
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/propagate.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
@@ -356,12 +375,14 @@ stages:
         - pipeline/lyssafit/inference
         - pipeline/lyssafit/model
         - pipeline/lyssafit/planning/burden.py
+        - pipeline/lyssafit/planning/headline.py
         - pipeline/lyssafit/planning/immunity.py
         - pipeline/lyssafit/planning/scenarios.py
         - pipeline/lyssafit/report/wording/chance.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/chance.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study
@@ -401,6 +422,7 @@ stages:
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/report.py
+        - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
         - pipeline/lyssafit/study

@@ -21,7 +21,7 @@ AHEAD = 12
 
 
 def workspace(model, table, folder):
-    text, _ = draft_study(Request(model, table, {}, ["cases"], {"set": {}}, {"immune": "immune"}), folder)
+    text, _ = draft_study(Request(model=model, data=table, counts=["cases"], inputs={"immune": "immune"}), folder)
     (folder / "study.yaml").write_text(text + "sampler: {starts: 4}")
     return Workspace(read_study(folder))
 

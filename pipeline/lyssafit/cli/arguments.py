@@ -98,17 +98,21 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--model", metavar="MODEL", help="a model file with `defaults`, or a built-in model (default: rabies)"
     )
-    _value_arguments(group)
+    _value_arguments(group, "other values: of parameters, prices and the other figures of planning")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    group.add_argument("--prior", metavar="NAME=DISTRIBUTION", help="a prior in place of the default", **several)
     group.add_argument("--count", metavar="COLUMN", help="the column of counts, or several to add up", **several)
     group.add_argument("--input", metavar="NAME=COLUMN", help="a parameter that follows a column, or a FILE", **several)
+    group.add_argument("--effort", metavar="COLUMN", help="how hard each period was watched: a column, or a FILE")
     group.add_argument(
-        "--observe", metavar="SERIES=COLUMN", help="another of the model's series, such as deaths", **several
+        "--observe", metavar="SERIES=COLUMN", help="another series, such as deaths: a column, or a FILE", **several
     )
+    group.add_argument("--total", metavar="SERIES=N", help="or its total over the time of the data", **several)
     group.add_argument("--doses", metavar="COLUMN", help="the doses of past campaigns: a column, or a FILE")
     group.add_argument("--coverage", metavar="COLUMN", help="or the share that each of them reached")
     group.add_argument("--by", metavar="COLUMN", help="the column of places; or `columns` or `rows`, if each is one")
     _map_argument(group)
+    group.add_argument("--place", metavar="NAME", help="what the brief calls the place")
     for key, shape in FLAGS.items():
         schema, choices = shape.schema, "|".join(map(str, shape.schema.get("enum", ()))).lower()
         metavar = "NAME=VALUE" if takes_pairs(key) else choices or "TEXT"
@@ -124,9 +128,9 @@ def takes_pairs(key: str) -> bool:
     return FLAGS[key].schema.get("type") == "object"
 
 
-def _value_arguments(parser: Any) -> None:
+def _value_arguments(parser: Any, values: str = "other values") -> None:
     parser.add_argument("--parameter-set", metavar="NAME", help="a named set of values in the model file")
-    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="other values")
+    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help=values)
 
 
 def pairs(settings: list[str], flag: str) -> dict[str, str]:

@@ -6,20 +6,21 @@ from argparse import Namespace
 
 from lyssafit.cli.arguments import pairs, takes_pairs
 from lyssafit.cli.console import tell, write_keeping
+from lyssafit.study.defaults import EFFORT
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.support.errors import InputError
 from lyssafit.surveillance.keys import FLAGS, flag
 
 DEFAULT_MODEL = "rabies"
+_KNOWLEDGE = (
+    "model", "parameter_set", "set", "prior", "count", "input", "effort", "observe", "total", "doses", "coverage", "by",
+    "place",
+)  # fmt: skip
 
 
 def with_study(arguments: Namespace) -> Namespace:
     """The arguments of an ordinary run. The draft is saved first, so that a message can point to a key in it."""
-    drafting = [
-        key
-        for key in ("model", "parameter_set", "set", "count", "input", "by", "observe", "doses", "coverage", *FLAGS)
-        if getattr(arguments, key)
-    ]
+    drafting = [key for key in (*_KNOWLEDGE, *FLAGS) if getattr(arguments, key)]
     if arguments.study is not None:
         if drafting:
             raise InputError(f"{flag(drafting[0])} is for a run with no study file. Put it in the study file instead.")
@@ -28,11 +29,22 @@ def with_study(arguments: Namespace) -> Namespace:
         raise InputError("there is nothing to run. Give a study file, or both --data and --out.")
     given = {key: value for key in FLAGS if (value := getattr(arguments, key))}
     given |= {key: pairs(value, flag(key)) for key, value in given.items() if takes_pairs(key)}
-    settings = {"parameter_set": arguments.parameter_set, "set": pairs(arguments.set, "--set")}
-    inputs, model = pairs(arguments.input, "--input"), arguments.model or DEFAULT_MODEL
-    past = {key: value for key in ("doses", "coverage") if (value := getattr(arguments, key))}
-    more = arguments.by, arguments.map, pairs(arguments.observe, "--observe"), past
-    asked = Request(model, arguments.data, given, arguments.count, settings, inputs, *more)
+    asked = Request(
+        model=arguments.model or DEFAULT_MODEL,
+        data=arguments.data,
+        given=given,
+        counts=arguments.count,
+        parameter_set=arguments.parameter_set,
+        values=pairs(arguments.set, "--set"),
+        priors=pairs(arguments.prior, "--prior"),
+        inputs=pairs(arguments.input, "--input") | ({EFFORT: arguments.effort} if arguments.effort else {}),
+        further=pairs(arguments.observe, "--observe"),
+        totals=pairs(arguments.total, "--total"),
+        past={key: value for key in ("doses", "coverage") if (value := getattr(arguments, key))},
+        by=arguments.by,
+        map=arguments.map,
+        place=arguments.place,
+    )
     text, notes = draft_study(asked, arguments.out)
     path = arguments.out / "study.yaml"
     write_keeping(path, text)

@@ -63,8 +63,8 @@ def _subject(arguments: Namespace) -> tuple[Definition, dict[str, sp.Expr], list
 
     study = read_study(path)
     tell((f"{one.parameter} stays where its random walk starts." for one in study.inputs if one.walk), "note: ")
-    model = study.with_seasons(chosen_model(arguments, study.model).definition)
-    inputs = {one.parameter: sp.Symbol(one.parameter) * one.factor for one in study.inputs}
+    model = study.with_forcings(chosen_model(arguments, study.model).definition)
+    inputs = {one.parameter: one.in_force for one in study.inputs}
     return model, inputs, StudyData(study).input_changes
 
 

@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> bool:
     tell(study.model.notes if arguments.command == "run" else (), "note: ")
     if arguments.tracked:
         check_tracked(work, arguments.tracked)
-    command, converged = arguments.command, True
+    command, converged, reuse = arguments.command, True, arguments.command == "run"
     batches: Iterable[Sequence[str]] = [work.stages if command == "run" else [command]]
     if arguments.dvc and command not in work.stages:
         stand_in(work, command)
@@ -52,7 +52,8 @@ def run(arguments: Namespace) -> bool:
     if arguments.dvc:  # An edit may have given the study a stage that the running DVC does not know of.
         batches = ([stage] for stage in chain(stale_needs(work, command), [command]))
     try:
-        for stage, result in chain.from_iterable(run_stages(work, batch, arguments.scheduler) for batch in batches):
+        runs = (run_stages(work, batch, arguments.scheduler, reuse) for batch in batches)
+        for stage, result in chain.from_iterable(runs):
             progress.clear()
             _show(stage, result)
             progress.next_stage()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +18,8 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted, suggestion
 from lyssafit.support.keys import Shape
+
+Known = Mapping[str, float]
 
 
 class Family(NamedTuple):
@@ -161,7 +163,10 @@ class Prior:
         return np.where(inside, self._whole.pdf(values) / self.mass, 0.0)
 
 
-def read_prior(node: Node, name: str, bounds: tuple[float, float], time_unit: str | None = None) -> Prior:
+def read_prior(
+    node: Node, name: str, bounds: tuple[float, float], time_unit: str | None = None, known: Known | None = None
+) -> Prior:
+    """Its arguments may use the `known` values by name."""
     match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", node.text(), re.DOTALL)
     if not match:
         node.fail(
@@ -170,7 +175,7 @@ def read_prior(node: Node, name: str, bounds: tuple[float, float], time_unit: st
     if match[1] not in FAMILIES:
         node.fail(f"{quoted(match[1])} is not a known distribution. {suggestion(match[1], FAMILIES)}")
     family = FAMILIES[match[1]]
-    arguments = read_arguments(node, match[2], time_unit)
+    arguments = read_arguments(node, match[2], time_unit, known)
     if len(arguments) != len(family.arguments) or not family.valid(*arguments):
         node.fail(
             f"the arguments do not suit {match[1]}. Write {match[1]}({', '.join(family.arguments)}), with "
@@ -188,7 +193,9 @@ def read_prior(node: Node, name: str, bounds: tuple[float, float], time_unit: st
     return prior
 
 
-def read_arguments(node: Node, text: str, time_unit: str | None = None) -> tuple[float, ...]:
+def read_arguments(
+    node: Node, text: str, time_unit: str | None = None, known: Known | None = None
+) -> tuple[float, ...]:
     parts, depth = [""], 0
     for character in text:
         depth += (character == "(") - (character == ")")
@@ -196,4 +203,4 @@ def read_arguments(node: Node, text: str, time_unit: str | None = None) -> tuple
             parts.append("")
         else:
             parts[-1] += character
-    return tuple(read_constant(replace(node, value=part), time_unit) for part in parts)
+    return tuple(read_constant(replace(node, value=part), time_unit, known) for part in parts)

@@ -40,9 +40,9 @@ class Parameter:
 class Flow:
     """`rate` is the whole flow per unit time. No source is a birth; no target is a death.
 
-    `noise` is the intensity of gamma white noise on the rate, which only the Markov chain has. Where a study has made
-    the rate seasonal, `unforced` is the rate as the model gives it. Where it delays a report, each move also adds one
-    to the `copies`.
+    `noise` is the intensity of gamma white noise on the rate, which only the Markov chain has. Where a study's inputs
+    have changed the rate's form, `unforced` is the rate as the model gives it. Where it delays a report, each move also
+    adds one to the `copies`.
     """
 
     source: str | None

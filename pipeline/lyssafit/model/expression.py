@@ -86,11 +86,15 @@ def clock_scope(time_unit: str | None) -> dict[str, sp.Expr]:
     return {DAY: number(1 / DAYS_IN[time_unit])} if time_unit else {}
 
 
-def read_constant(node: Node, time_unit: str | None = None) -> float:
-    """A number, which may be written as arithmetic such as 1/6 or log(2); and given a `time_unit`, as 22 days."""
+def read_constant(node: Node, time_unit: str | None = None, known: Mapping[str, float] | None = None) -> float:
+    """A number, which may be written as arithmetic such as 1/6 or log(2); and given a `time_unit`, as 22 days.
+
+    It may use the `known` values by name.
+    """
     if re.fullmatch(r"\s*[-+]?[\d.]+,\d+\s*", node.text()):
         node.fail(f"{node.label} is {quoted(node.text())}. Write numbers with a decimal point and no commas.")
-    expression = read_expression(node, clock_scope(time_unit), kinds="a number")
+    named = {name: number(value) for name, value in (known or {}).items() if name not in UNITS and name != "pi"}
+    expression = read_expression(node, clock_scope(time_unit) | named, kinds="a number")
     if expression.free_symbols:
         node.fail(f"{node.label} depends on time. Give a number, and put what varies under `derived`.")
     return float(expression)

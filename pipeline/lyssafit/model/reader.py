@@ -66,6 +66,11 @@ FURTHER = Keys(
 DEFAULTS = Keys(
     dict.fromkeys(("process", "observe", "estimate", "planning"), ANY)
     | {"inputs": NAMES, "vary": _VARY, "series": named(FURTHER.shape)}
+    | {
+        "set": VALUES("Parameters that follow from others, unless they are given"),
+        "controls": VALUES("The prior of each control's level, where it is not given. R0 is taken without them"),
+        "past_campaigns": Keys(dict.fromkeys(("reach", "decay"), EXPRESSION)).shape("Priors on their record's errors"),
+    }
 )
 KEYS = Keys(
     {

@@ -18,13 +18,26 @@ from lyssafit.support.arrays import Array, Values, subset
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A row for each set of `values`: R at each of the `times`, and the rates of infection from within and without."""
+    """A row for each set of `values`: R at each of the `times`, and the rates of infection from within and without.
+
+    They were taken at these `states`, and with these `factors` on the parameters.
+    """
 
     values: Values
     times: Array
     effective: Array
     local: Array
     imported: Array
+    states: Array
+    factors: dict[str, Array]
+
+    def averaged(self, model: Definition, changes: Sequence[Change], index: int, times: Array) -> Array:
+        """R at the state of one of its own times, averaged over the inputs of these `times`."""
+        same = np.full(len(times), index)
+        factors = {name: factor[:, same] for name, factor in self.factors.items()}
+        return np.asarray(
+            follow(model, self.values, changes, times, self.states[:, same], factors).effective.mean(axis=1)
+        )
 
     def imported_share(self, until: int) -> Array:
         """Of all infections, over the first `until` times."""
@@ -53,7 +66,9 @@ def follow(
         point |= {TIME.name: time, **dict(zip(model.compartments, states[:, index].T, strict=True))}
         found[0, :, index], found[1:, :, index] = reproduction(model).effective(point), rates(point).T
     usable = np.isfinite(found[0]).all(axis=1) & np.isfinite(states).all(axis=(1, 2))
-    return Course(subset(values, np.flatnonzero(usable)), times, *np.nan_to_num(found[:, usable]))
+    effective, local, imported = np.nan_to_num(found[:, usable])
+    kept = {name: factor[usable] for name, factor in (factors or {}).items()}
+    return Course(subset(values, np.flatnonzero(usable)), times, effective, local, imported, states[usable], kept)
 
 
 def follow_particles(

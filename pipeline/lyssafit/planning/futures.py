@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from lyssafit.chance.frequencies import Clearing, clearing, elimination
+from lyssafit.engine.filters.particles import ParticleFilter
 from lyssafit.engine.filters.system import ChainSystem
 from lyssafit.engine.ode.solver import Accuracy
 from lyssafit.engine.schedule import Change
@@ -49,8 +50,10 @@ class Future(Protocol):
     def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
         """Each draw's expected total of each series over the periods. NaN for a draw that fails."""
 
-    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
-        """When infection is first gone, over the same periods."""
+    def elimination(
+        self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], count: int = _STATES
+    ) -> Clearing:
+        """When infection is first gone, over the same periods. A chain has `count` paths for each draw."""
 
     def walked(self, time: float) -> list[Values]:
         """The draws' values: as random walks have moved them by `time`, and then at their lowest and highest."""
@@ -79,7 +82,9 @@ class OdeFuture:
     def runs(self, series: Series, periods: Periods, changes: Sequence[Change], count: int) -> Array:
         return self.predict([series], periods, changes, 0.0).means[:, None]
 
-    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
+    def elimination(
+        self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], count: int = _STATES
+    ) -> Clearing:
         start, some = float(periods.opens[0]), subset(self.values, slice(_ELIMINATION_PATHS))
         times = np.linspace(start, periods.closes[-1], 61)
         return elimination(self.model, some, changes, start, times, (*self.seed, 2), self.threads)
@@ -107,18 +112,19 @@ class ChainFuture:
     def _at(self, time: float) -> Array:
         return self.states[:, :, int(np.argmin(np.abs(self.starts - time)))]
 
-    def _paths(self, predictor: Predictor, start: float, count: int, kept: Array | None = None) -> Hindcast:
+    def _paths(self, predictor: Predictor, start: float, count: int) -> Hindcast:
         """Every call takes the same random numbers, so a scenario that changes nothing gives the same paths."""
-        paths = self.process.filter(
-            predictor, kept=predictor.periods.closes[-1:] if kept is None else kept, origin=start
-        )
+        paths = self.process.filter(predictor, kept=predictor.periods.closes[-1:], origin=start)
+        return self._go_on(paths, start, count, count)
+
+    def _go_on(self, particle_filter: ParticleFilter, start: float, particles: int, shown: int) -> Hindcast:
+        system = particle_filter.system
         known = dict(zip(self.system.states, np.moveaxis(self._at(start), 2, 0), strict=True))
-        known |= dict.fromkeys(paths.system.tallies, np.zeros(self.states.shape[:2]))
-        starts = np.stack([known[state] for state in paths.system.states], axis=2)[:, :: max(_STATES // count, 1)]
-        sets = np.broadcast_to(
-            as_matrix(self.values, tuple(predictor.model.parameters)), (len(starts), len(predictor.model.parameters))
-        )
-        return hindcast(paths, sets, count, count, self.seed, self.mapper, starts)
+        known |= dict.fromkeys(system.tallies, np.zeros(self.states.shape[:2]))
+        starts = np.stack([known[state] for state in system.states], axis=2)[:, :: max(_STATES // particles, 1)]
+        names = tuple(system.model.parameters)
+        sets = np.broadcast_to(as_matrix(self.values, names), (len(starts), len(names)))
+        return hindcast(particle_filter, sets, particles, shown, self.seed, self.mapper, starts)
 
     def predict(
         self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], start: float,
@@ -139,21 +145,30 @@ class ChainFuture:
         found[paths.kept] = np.where(self.system.ran_away(paths.found.states), np.nan, paths.found.predicted[..., 0])
         return found
 
-    def watched(self, predictor: Predictor, count: int) -> tuple[Array, Prediction, Array]:
-        """For paths through the predictor's periods: each one's draw, its predictions, and whether it has no
-        infection, at the start and as each period closes.
-        """
-        periods, model = predictor.periods, self.system.model
-        paths = self._paths(predictor, float(periods.opens[0]), count, np.append(periods.opens[0], periods.closes))
-        infected = paths.found.states[..., np.flatnonzero(np.isin(list(model.compartments), model.infected))].sum(
-            axis=3
-        )
-        return np.repeat(paths.kept, count), paths.prediction, infected.reshape(-1, infected.shape[2]) == 0
+    def filtered(self, predictor: Predictor, observed: Array) -> tuple[Array, Array]:
+        """Filters these observations, from the states at which their periods begin.
 
-    def _scenario(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Hindcast:
-        key = float(periods.opens[0]), tuple(series), periods.closes.tobytes(), tuple(changes)
+        For each draw and period: the log density of its observations given the earlier ones, and the probability that
+        no infection is left as it closes. A draw whose filter fails has a density of 0.
+        """
+        periods, model, start = predictor.periods, self.system.model, float(predictor.periods.opens[0])
+        particle_filter = replace(self.process.filter(predictor, observed, periods.closes, start), predicts=False)
+        past = self._go_on(particle_filter, start, 2 * _STATES, _STATES // 4)
+        infected = past.found.states[..., np.flatnonzero(np.isin(list(model.compartments), model.infected))]
+        logs, free = (
+            np.full((len(self.states), len(periods.closes)), -np.inf),
+            np.zeros((len(self.states), len(periods.closes))),
+        )
+        logs[past.kept] = past.found.increments.reshape(len(past.kept), len(predictor.series), -1).sum(axis=1)
+        free[past.kept] = np.mean(infected.sum(axis=3) == 0, axis=1)
+        return logs, free
+
+    def _scenario(
+        self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], count: int = _STATES
+    ) -> Hindcast:
+        key = float(periods.opens[0]), tuple(series), periods.closes.tobytes(), tuple(changes), count
         if key not in self._known:
-            self._known[key] = self._paths(Predictor(self.system.model, series, periods, changes), key[0], _STATES)
+            self._known[key] = self._paths(Predictor(self.system.model, series, periods, changes), key[0], count)
         return self._known[key]
 
     def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
@@ -163,13 +178,15 @@ class ChainFuture:
         totals[paths.kept] = means.reshape(len(means), len(series), -1).sum(axis=2)
         return totals
 
-    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
-        paths, model = self._scenario(series, periods, changes), self.system.model
+    def elimination(
+        self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], count: int = _STATES
+    ) -> Clearing:
+        paths, model = self._scenario(series, periods, changes, count), self.system.model
         ends = paths.found.states.reshape(-1, paths.found.states.shape[-1])
         size, start = len(model.compartments), float(periods.opens[0])
         system = self.process.system(Predictor(model, series, periods, changes))
         infected = ends[:, :size][:, np.isin(list(model.compartments), model.infected)].sum(axis=1)
-        stopped = _STATES * (len(self.states) - len(paths.kept)) + int(system.ran_away(ends).sum())
+        stopped = count * (len(self.states) - len(paths.kept)) + int(system.ran_away(ends).sum())
         times = np.linspace(start, periods.closes[-1], 61)
         return clearing(system.cleared(ends), infected, times, stopped)
 

@@ -9,30 +9,23 @@ from lyssafit.project.pipeline import MARKS, named_files
 from lyssafit.results.base import Result
 from lyssafit.results.store import record_path, write_file
 from lyssafit.stages.catalogue import STAGES
+from lyssafit.stages.reuse import mark
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError, Place, quoted
 from lyssafit.support.files import digest, file_digest, together, write_text
 
 
 def write_marks(work: Workspace) -> None:
-    """A mark holds a stage's fingerprint, and what else goes into its files: the words on the table, and whole files.
-
-    Synthetic data do not exist yet, so DVC watches those itself.
-    """
-    study, real = work.study, bool(work.study.unknowns) and not work.is_synthetic
-    table = [work.notes, work.observations.warnings, work.observations.clock] if real else []
-    files = [
-        file_digest(path) for path in (study.path, *named_files(study.document, study.path.parent)) if path.is_file()
-    ]
-    published = study.document["published"]["file"]
-    more = {"fit": table, "check": table, "plan": table, "report": files}
-    more["published"] = [file_digest(published.path(study.path.parent))] if published.given else []
+    """A stage's mark changes when it is stale. Those of `report` and `published` also follow whole files."""
+    study, published = work.study, work.study.document["published"]["file"]
+    files = {
+        "report": [study.path, *named_files(study.document, study.path.parent)],
+        "published": [published.path(study.path.parent)] if published.given else [],
+    }
     with together():
-        for name, stage in STAGES.items():
-            data = work.data_digest if real and stage.reads_data(study.document) else ""
-            inputs = work.input_changes if "inputs" in stage.keys and work.is_synthetic else []
-            mark = digest(repr([study.fingerprint(stage.keys, data), inputs, more.get(name)]))
-            write_text(work.folder / MARKS / name, f"{mark}\n")
+        for name in STAGES:
+            contents = [file_digest(path) for path in files.get(name, ()) if path.is_file()]
+            write_text(work.folder / MARKS / name, f"{digest(repr([mark(work, name), contents]))}\n")
 
 
 def stand_in(work: Workspace, stage: str) -> None:
@@ -47,7 +40,7 @@ def check_tracked(work: Workspace, tracked: Sequence[Path]) -> None:
     study = work.study
     tables = [
         work.data or (work.synthetic_path if study.synthetic else study.data_path),
-        *(i.file for i in study.inputs),
+        *(one.file for one in study.second_tables),
     ]
     for path in filter(None, [study.model_path, *(tables if len(tracked) > 1 else [])]):
         if not any(path.resolve().is_relative_to(known.resolve()) for known in tracked):

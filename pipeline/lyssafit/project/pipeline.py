@@ -59,7 +59,8 @@ def checked_name(name: str, place: Place) -> str:
 def named_files(study: Node, folder: Path) -> list[Path]:
     """The model and the tables that a study reads."""
     tables = [study["data"], study["published"], *study["inputs"].mapping().values(), *study["set"].mapping().values()]
-    tables += [entry[key] for entry in study["inputs"].mapping().values() for key in ("doses", "coverage")]
+    tables += [entry[key] for entry in study["inputs"].mapping().values() for key in ("doses", "coverage", "relative")]
+    tables += [entry["data"] for entry in study["observe"].mapping().values()]
     model = find_model(study["model"].text(), folder, study["model"].place)
     own = named_tables(read_document(model), model.parent)
     own += [study["map"].path(folder)] if study["map"].given else []

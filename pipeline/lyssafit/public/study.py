@@ -37,21 +37,47 @@ def load_study(path: str | Path, data: str | Path | None = None) -> Study:
 
 
 def new_study(
-    table: pd.DataFrame, folder: str | Path, model: str | Path = "rabies", counts: Sequence[str] = (),
-    values: Mapping[str, float] | None = None, inputs: Mapping[str, str] | None = None, by: str | None = None,
-) -> Study:  # fmt: skip
+    table: pd.DataFrame,
+    folder: str | Path,
+    model: str | Path = "rabies",
+    counts: Sequence[str] = (),
+    values: Mapping[str, float | str] | None = None,
+    inputs: Mapping[str, str] | None = None,
+    by: str | None = None,
+    *,
+    parameter_set: str | None = None,
+    priors: Mapping[str, str] | None = None,
+    observe: Mapping[str, str] | None = None,
+    totals: Mapping[str, float] | None = None,
+    doses: str | None = None,
+    coverage: str | None = None,
+    place: str | None = None,
+) -> Study:
     """The study of a first fit, saved with its table in `folder`. A named index counts as columns.
 
     `counts` are the columns to fit, `values` are fixed, `inputs` follow columns, and the places are found `by` one.
+    The other arguments are the flags of `lyssafit run` that have their names.
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError("is no DataFrame. Read it with pandas, or use `lyssafit run --data`.", Place("table"))
     dated = isinstance(table.index, (pd.DatetimeIndex, pd.PeriodIndex))
     data, path = Path(folder, "data.csv"), Path(folder, "study.yaml")
     spares = [write_beside(data, as_csv(table.reset_index(drop=not (dated or any(table.index.names)))))]
-    settings = {"parameter_set": None, "set": {name: repr(float(value)) for name, value in (values or {}).items()}}
-    counts = [counts] if isinstance(counts, str) else counts
-    text, notes = draft_study(Request(str(model), data, {}, counts, settings, inputs or {}, by), path.parent)
+    asked = Request(
+        model=str(model),
+        data=data,
+        counts=[counts] if isinstance(counts, str) else counts,
+        parameter_set=parameter_set,
+        values={name: one if isinstance(one, str) else repr(float(one)) for name, one in (values or {}).items()},
+        priors=priors or {},
+        inputs=inputs or {},
+        further=observe or {},
+        totals={name: str(one) for name, one in (totals or {}).items()},
+        past={key: one for key, one in (("doses", doses), ("coverage", coverage)) if one},
+        by=by,
+        place=place,
+    )
+    text, notes = draft_study(asked, path.parent)
     spares.append(write_beside(path, text))
     for note in (*notes, *(f"An earlier file is kept as {spare}." for spare in spares if spare)):
         warnings.warn(note, stacklevel=2)
@@ -103,12 +129,15 @@ class Study:
     def run(
         self, *stages: str, out: str | Path | None = None, threads: int | None = None, scheduler: str | None = None
     ) -> Results:
-        """Run the named stages, or all of them, and write the results to `out` or beside the study file."""
+        """Run the named stages, or all of them, and write the results to `out` or beside the study file.
+
+        With none named, a stage is left as it is if nothing that it reads has changed.
+        """
         work = replace(self._work, out=None if out is None else Path(out), threads=threads)
         for stage in stages:
             if stage not in work.stages:
                 raise InputError(f"this study has no stage {quoted(stage)}. {suggestion(stage, work.stages)}")
-        list(run_stages(work, stages or work.stages, scheduler))
+        list(run_stages(work, stages or work.stages, scheduler, reuse=not stages))
         return Results(work.folder)
 
     def calibrate(

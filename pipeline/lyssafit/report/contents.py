@@ -12,7 +12,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.planning.doubts import Doubts
 from lyssafit.results.outcomes import Outcomes
 from lyssafit.support.arrays import Array
-from lyssafit.surveillance.calendar import SPANS
+from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.maps import Map
 from lyssafit.surveillance.observations import Clock
 
@@ -22,7 +22,7 @@ class Contents(Outcomes):
     """`observed` has a row for each observation.
 
     `step` is None for a fit of the ODE, and for a chain its Euler step, or 0. `varying` says how each parameter that
-    differs by place does so.
+    differs by place does so. The data span so many `years`.
     """
 
     title: str
@@ -44,6 +44,11 @@ class Contents(Outcomes):
     immunity: pd.DataFrame | None = None
     varying: dict[str, str] = field(default_factory=dict)
     threads: int | None = None
+    years: float = 0.0
+
+    @property
+    def nothing_counted(self) -> bool:
+        return self.observed is not None and not self.observed["observed"].any()
 
     @property
     def details(self) -> list[str]:
@@ -67,6 +72,12 @@ class Contents(Outcomes):
         """A word for one of the data's."""
         period = self.clock.period
         return str(period) if period in SPANS.values() else self.model.time_unit if period == 1 else "period"
+
+    @property
+    def periods_in_a_year(self) -> int:
+        period, unit = self.clock.period, self.model.time_unit
+        length = period.in_units(unit) if isinstance(period, Span) else period
+        return max(round(SPANS["year"].in_units(unit) / length), 1)
 
     def describe(self, name: str) -> str:
         """A parameter's name, with what it means if the model file says."""

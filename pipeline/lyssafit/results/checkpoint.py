@@ -26,15 +26,18 @@ _WORK_FOR_A_SAVE = 20  # Saving takes at most a twentieth of the time.
 
 
 class Checkpoint:
-    """`fingerprint` stands for the model, the data, the priors, the settings and the seed."""
+    """`fingerprint` stands for the model, the data, the priors, the settings and the seed.
 
-    def __init__(self, path: Path, fingerprint: str) -> None:
-        self.path, self.fingerprint = path, fingerprint
+    The `earlier` ones are what earlier releases would have given the same run.
+    """
+
+    def __init__(self, path: Path, fingerprint: str, *earlier: str) -> None:
+        self.path, self.fingerprint, self._earlier = path, fingerprint, earlier
         self._next_save = 0.0
 
     def beside(self, part: str) -> Checkpoint:
         """For a later part of the same run."""
-        return Checkpoint(self.path.with_suffix(f".{part}.npz"), self.fingerprint)
+        return Checkpoint(self.path.with_suffix(f".{part}.npz"), self.fingerprint, *self._earlier)
 
     def remove(self) -> None:
         for path in (self.path, *self.path.parent.glob(f"{self.path.stem}.*.npz")):
@@ -92,7 +95,7 @@ class Checkpoint:
         try:
             with self.path.open("rb") as stream, np.load(stream) as stored:
                 facts = json.loads(str(stored["facts"]))
-                if facts["format"] > FORMAT or facts["fingerprint"] != self.fingerprint:
+                if facts["format"] > FORMAT or facts["fingerprint"] not in (self.fingerprint, *self._earlier):
                     return None
                 return unpack(facts, stored)
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):

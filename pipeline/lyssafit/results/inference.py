@@ -135,7 +135,11 @@ class MissedTurn:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CheckResult(Result):
-    """`imports` is the interval of the share of infections from outside, where they rival local spread."""
+    """`imports` is the interval of the share of infections from outside, where they rival local spread.
+
+    Under campaigns, R at the end of the data lies at a trough or a peak. `r_cycle` is its mean over their last cycle,
+    which is so many `cycle_years` long.
+    """
 
     stage = "check"
 
@@ -147,6 +151,8 @@ class CheckResult(Result):
     one_step: bool = False
     many: bool | None = None
     r_now: RNow | None = None
+    r_cycle: R0Summary | None = None
+    cycle_years: float | None = None
     imports: tuple[float, float] | None = None
     turn: MissedTurn | None = None
     left_out: list[LeftOut] = field(default_factory=list)

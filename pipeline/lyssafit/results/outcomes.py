@@ -93,4 +93,9 @@ class ReportResult(Result):
             if lever.basis == "priors":
                 metrics[f"{lever.name}_basis"] = "priors"
             summary = summary if "lever" in summary else summary | {"lever": lever.name, "needed": needed}
+        if (plan := found.plan and found.plan.campaigns) and plan.verdict:
+            metrics |= {"advised_coverage": plan.advised.coverage, "advised_every": plan.advised.every}
+            metrics |= {"verdict": plan.verdict} | ({} if plan.least is None else {"least_coverage": plan.least})
+            gained = {name: one.mean for name, one in plan.headline.items() if math.isfinite(one.mean)}
+            metrics |= {name: gained[name] for name in ("cases_averted", "deaths_averted") if name in gained}
         return {"metrics.json": metrics, "summary.json": summary}

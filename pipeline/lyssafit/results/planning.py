@@ -13,7 +13,7 @@ from lyssafit.planning.forecast import Score
 from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.scenarios import Lever
 from lyssafit.results.base import LeftOut, Result, unrecorded
-from lyssafit.results.campaigns import CampaignNeed, CampaignPlan, campaign_table
+from lyssafit.results.campaigns import CampaignNeed, CampaignPlan, campaign_table, year_table
 from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.distributions import Summary
 
@@ -144,5 +144,6 @@ class PlanResult(Result):
             "forecast.csv": self.forecast,
             "scenarios.csv": scenarios,
             "campaigns.csv": campaign_table(self.campaigns),
+            "campaign_years.csv": year_table(self.campaigns),
         }
         return {name: self.marked(table) for name, table in tables.items()}

@@ -26,7 +26,7 @@ def held_out(work: Workspace, count: int) -> tuple[Array, dict[str, Array]]:
     """Masks over the periods: the last `count` that have data, and those in which each series is known."""
     study, periods, columns = work.study, work.observations.periods, work.observations.columns
     held = np.isin(np.arange(len(periods.closes)), np.unique(work.problem.predictor.rows)[-count:])
-    known = {series.name: np.isfinite(columns[series.name]) for series in study.series}
+    known = {series.name: np.isfinite(columns[series.name]) for series in work.regular_series}
     if any(np.sum(own & ~held) < _LEAST_HISTORY for own in known.values()):
         study.document["planning"]["backtest"].fail(
             f"this leaves fewer than {_LEAST_HISTORY} values of a series to fit. Hold out fewer periods."
@@ -42,7 +42,9 @@ def backtest(work: Workspace, count: int, left: list[LeftOut]) -> Backtest:
     changes = [
         change for change in work.changes if change.parameter not in pieces or change.time < periods.opens[held][0]
     ]
-    problem = work.problem_for(periods, {name: np.where(held, np.nan, columns[name]) for name in known}, changes)
+    problem = work.problem_for(
+        periods, {one.name: np.where(held, np.nan, columns[one.name]) for one in study.series}, changes
+    )
     work.progress(f"back-test: sampling without the last {count} periods")
     # A chain's forecast is mostly chance. Where the correction hardly moved the whole fit, this one goes without.
     correction, size = work.require(SampleResult).correction, work.filter_size()
@@ -52,14 +54,14 @@ def backtest(work: Workspace, count: int, left: list[LeftOut]) -> Backtest:
         posterior = replace(posterior, size=replace(size, particles=size.particles[~held[work.problem.predictor.rows]]))
 
     wanted = {name: np.flatnonzero(own & held) for name, own in known.items()}
-    predictor = Predictor(study.forced, work.series, periods, changes, wanted)
+    predictor = Predictor(study.forced, work.regular_series, periods, changes, wanted)
     start = float(min(periods.closes[problem.predictor.rows.max()], predictor.ends.min()))
     future = future_of(work, problem, posterior, [start], periods, left)
-    prediction, account = solved(future.predict(work.series, periods, changes, start, wanted), "back-test")
+    prediction, account = solved(future.predict(work.regular_series, periods, changes, start, wanted), "back-test")
     left.append(account)
     draws = predictor.draw(prediction.means, prediction.arguments, work.rng("backtest"))
     results = []
-    for index, series in enumerate(study.series):
+    for index, series in enumerate(work.regular_series):
         if not (own := predictor.owners == index).any():
             continue
         rows, history = predictor.rows[own], np.flatnonzero(known[series.name] & ~held)

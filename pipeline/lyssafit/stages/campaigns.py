@@ -1,37 +1,54 @@
-"""Comparing campaigns: the cases, deaths and cost of each coverage and interval, against no campaign."""
+"""Comparing campaigns: the cases, deaths and cost of each, against no campaign and against the present programme."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
-import sympy as sp
 
-from lyssafit.engine.schedule import values_at
-from lyssafit.inference.likelihood.prediction import Series
+from lyssafit.chance.frequencies import Clearing
+from lyssafit.chance.requirements import obstacle
 from lyssafit.inference.priors import Prior
 from lyssafit.model.definition import names_of
-from lyssafit.model.functions import TIME
-from lyssafit.model.numeric import Formula
-from lyssafit.planning.burden import WORST_YEAR, Course, assumptions, drawn, outcomes
+from lyssafit.planning.burden import WORST_YEAR, Course, Outcomes, Ratio
+from lyssafit.planning.doubts import Doubts
+from lyssafit.planning.freedom import without_imports
 from lyssafit.planning.futures import Future, OdeFuture
-from lyssafit.planning.immunity import Immunity, Shares
+from lyssafit.planning.headline import Campaign, advised_campaign, verdict
+from lyssafit.planning.immunity import Immunity
 from lyssafit.planning.scenarios import control_number
-from lyssafit.results.campaigns import CampaignNeed, CampaignPlan, Missed, Option, Spread, Worth
+from lyssafit.results.campaigns import (
+    ADVISED,
+    NONE,
+    PRESENT,
+    CampaignNeed,
+    CampaignPlan,
+    Missed,
+    Option,
+    Present,
+    Spread,
+    Worth,
+    Year,
+)
 from lyssafit.results.inference import SampleResult
 from lyssafit.results.planning import LeverAnswer
+from lyssafit.stages import past
+from lyssafit.stages.programmes import Rollout
+from lyssafit.stages.trial import PATHS, Trial, timetable
 from lyssafit.stages.workspace import Workspace
-from lyssafit.study.campaigns import Campaigns, year_in
-from lyssafit.support.arrays import Array, Values, batch_size
-from lyssafit.surveillance.observations import Periods
+from lyssafit.study.campaigns import Campaigns
+from lyssafit.study.observe import sized_by_data
+from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.information import narrowing
 
-_PATHS, _CHAIN_DRAWS = 8, 256
 _ODE_DRAWS = 1000
 _MISSED_YEAR = 3
-_SHARES = np.linspace(0, 1, 21)
 _LEARNT = 0.5  # The contraction from which a parameter counts as estimated, and not assumed.
+_COMPARED = ("cases_averted", "deaths_averted", "extra_vaccination_cost")
+_RATIOS = ("cost_per_death_averted", "cost_per_daly_averted")
+_BY_YEAR = ("cases", "deaths", "doses", "vaccination_cost", "cost", "total_cost")
 
 
 def need_of(lever: LeverAnswer, immunity: Immunity, year: float) -> CampaignNeed | None:
@@ -41,256 +58,196 @@ def need_of(lever: LeverAnswer, immunity: Immunity, year: float) -> CampaignNeed
     return CampaignNeed(above, immunity.peak_to_average(lever.value, year), twice, float(np.exp(-immunity.loss * year)))
 
 
-def timetable(work: Workspace, plan: Campaigns, end: float) -> tuple[float, Periods, Series]:
-    """The first campaign, the years of the horizon, and the cases. Bad times are refused here."""
-    clock, entry, year = work.observations.clock, plan.node["from"], year_in(work.study.model)
-    start = clock.time_of(entry) if entry.given else end
-    if not end - 1e-9 <= start < end + plan.horizon:
-        entry.fail(
-            f"the first campaign must come from the end of the data, {clock.label(end)}, to before "
-            f"{clock.label(end + plan.horizon)}. Past campaigns go under `inputs`."
-        )
-    flows = plan.flows or next((one.flows for one in work.study.series if one.flows), ())
-    if not flows:
-        plan.node.fail("the data count no flow, so it is not clear what a case is. Name one under `flow`.")
-    edges = end + np.append(np.arange(0, plan.horizon - 1e-9, year), plan.horizon)
-    return max(start, end), Periods(edges[:-1], edges[1:]), Series("cases", None, flows, sp.S.One, "poisson", sp.S.One)
-
-
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """Every plan is tried on the same draws, with the same random numbers."""
-
-    work: Workspace
-    plan: Campaigns
-    future: Future
-    end: float
-    start: float
-    periods: Periods
-    cases: Series
-
-    @cached_property
-    def assumed(self) -> dict[str, float | Prior]:
-        """Not what the fit itself used, which must keep the values that it had."""
-        fitted = self.work.study.forced.used.union(*(one.names for one in self.work.series))
-        found = {
-            name: one for name, one in assumptions(self.plan.people, self.plan.costs).items() if name not in fitted
-        }
-        guessed = self.plan.assumed and self.plan.worst_year is not None and self.worst.max() > 0
-        return found | ({WORST_YEAR: self.plan.worst_year} if guessed and self.plan.worst_year else {})
-
-    @cached_property
-    def now(self) -> Values:
-        return values_at(self.end - 1e-9, self.future.values, self.work.changes)
-
-    @cached_property
-    def worst(self) -> Array:
-        """The cases behind the most that the first series counted in a year. Zero if it counts no cases."""
-        first, periods, year = self.work.series[0], self.work.observations.periods, year_in(self.work.study.model)
-        if (scale := _scale(self, first)) is None:
-            return np.zeros(1)
-        totals = np.append(0.0, np.nancumsum(self.work.observations.columns[first.name]))
-        edges = np.append(periods.opens[0], periods.closes)
-        return np.max(totals - np.interp(edges - year, edges, totals)) / scale
-
-    @cached_property
-    def values(self) -> Values:
-        return {**self.now, **drawn(self.assumed, batch_size(self.future.values), self.work.rng("people"))}
-
-    @cached_property
-    def population(self) -> Array:
-        if WORST_YEAR in self.assumed:
-            return self.worst / self.values[WORST_YEAR]
-        size = (
-            np.full(1, np.nan) if self.plan.population is None else Formula([self.plan.population])(self.values)[:, 0]
-        )
-        return np.broadcast_to(size, batch_size(self.future.values))
-
-    def shares(self, coverage: float, every: float, missed: tuple[float, float] = (0.0, 0.0)) -> Shares:
-        """No campaign falls between the two times `missed`."""
-        past = self.work.past_campaigns.get(self.plan.lever)
-        now = (
-            past[0].before(self.end, self.plan.immunity.loss)
-            if past
-            else float(np.median(self.values[self.plan.lever]))
-        )
-        times = np.arange(self.start, self.periods.closes[-1] - 1e-9, every).tolist()
-        campaigns = {time: coverage for time in times if not missed[0] - 1e-9 <= time < missed[1] - 1e-9}
-        return self.plan.immunity.course(now, np.append(self.end, self.periods.closes), campaigns)
-
-    def course(self, shares: Shares) -> Course:
-        lever, year, periods = self.plan.lever, year_in(self.work.study.model), self.periods
-        changes = [one for one in self.work.changes if one.parameter != lever or one.time < self.end - 1e-9]
-        cases = free = self.future.runs(self.cases, periods, [*changes, *shares.changes(lever)], _PATHS)
-        if self.plan.ceiling and self.plan.population is not None:
-            most = np.maximum(self.plan.ceiling * self.population, self.worst)
-            cases = np.minimum(free, most[:, None, None] * (periods.closes - periods.opens) / year)
-        middles, ahead = (periods.opens + periods.closes) / 2 - self.end, shares.times - self.end
-        return Course(
-            cases,
-            self.population[:, None] * shares.doses,
-            middles / year,
-            ahead / year,
-            float(np.mean((cases < free).any(axis=2))),
-        )
-
-    def numbers(self, share: float) -> Array:
-        """R at this share, at the worst that a random walk has been."""
-        model, ways = self.work.study.forced, self.future.walked(self.end) if self.work.study.process else [self.values]
-        points = [{**values_at(self.end - 1e-9, one, self.work.changes), self.plan.lever: share} for one in ways]
-        return np.max([control_number(model, one) for one in points], axis=0)
-
-    @cached_property
-    def _numbers_by_share(self) -> Array:
-        """Between these shares R is taken as a straight line."""
-        return np.array([self.numbers(share) for share in _SHARES])
-
-    def controlled(self, coverage: float, every: float) -> float:
-        """The probability that R is below 1 on average, once the campaigns have settled into their cycle."""
-        immunity, share = self.plan.immunity, 0.0
-        for _ in range(200):
-            share = immunity.after(share, coverage) * np.exp(-immunity.loss * every)
-        levels = immunity.after(share, coverage) * np.exp(-immunity.loss * every * (np.arange(12) + 0.5) / 12)
-        nearness = np.maximum(1 - np.abs(levels[:, None] - _SHARES) / _SHARES[1], 0.0)
-        return float(np.mean(nearness.mean(axis=0) @ self._numbers_by_share < 1))
-
-    def outcomes(self, course: Course, none: Course) -> dict[str, Array]:
-        return outcomes(course, none, self.values, self.plan.people, self.plan.costs)
-
-
-def compare_campaigns(work: Workspace, plan: Campaigns, future: Future, end: float, lever: LeverAnswer) -> CampaignPlan:
-    future = future.fewer(_ODE_DRAWS if isinstance(future, OdeFuture) else _CHAIN_DRAWS)
-    trial, year = _Trial(work, plan, future, end, *timetable(work, plan, end)), year_in(work.study.model)
-    none, courses, options = trial.course(trial.shares(0.0, year)), [], list[Option]()
-    detection = _detection(trial)
-    for every in plan.intervals:
-        for coverage in plan.coverages:
-            work.progress(f"campaign {len(options) + 1} of {len(plan.intervals) * len(plan.coverages)}")
-            courses.append(trial.course(trial.shares(coverage, every)) if coverage else none)
-            found = trial.outcomes(courses[-1], none)
-            found |= {} if detection is None else {"counted_cases": detection[0][:, None] * found["cases"]}
-            totals = {name: Spread.of(one) for name, one in found.items()}
-            options.append(Option(coverage, every, trial.controlled(coverage, every), totals))
-    chosen, basis = _chosen(options, plan.immunity, lever, year)
-    found = trial.outcomes(courses[chosen], none)
-    judged = next(name for name in ("cost_per_death_averted", "deaths_averted", "cases_averted") if name in found)
-    return CampaignPlan(
+def compare_campaigns(
+    work: Workspace, plan: Campaigns, future: Future, end: float, lever: LeverAnswer, doubts: Doubts
+) -> CampaignPlan:
+    trial = Trial(work, plan, future.fewer(_ODE_DRAWS), end, *timetable(work, plan, end))
+    programmes, ledger = trial.programmes, trial.ledger
+    listed = [Campaign(coverage, every) for every, coverage in product(plan.intervals, plan.coverages)]
+    advised = advised_campaign(plan.standard, plan.feasible, listed, trial.controlled, lever.confidence)
+    rollouts = {
+        NONE: programmes.none,
+        PRESENT: programmes.present(advised.every),
+        ADVISED: programmes.new(advised, trial.start),
+    }
+    simulated = {rollout: trial.course(rollout) for rollout in dict.fromkeys(rollouts.values())}
+    courses = {name: simulated[rollout] for name, rollout in rollouts.items()}
+    options, failed = _options(trial, advised, courses)
+    none, coverage = courses[NONE], programmes.coverage(advised.every)
+    present = ledger.totals(courses[PRESENT]) | ledger.gains(courses[PRESENT], none)
+    gains = ledger.gains(courses[ADVISED], none)
+    judged = next(name for name in ("cost_per_death_averted", "deaths_averted", "cases_averted") if name in gains)
+    basis, least = _least(plan.immunity, lever, advised)
+    better = bool(plan.people and plan.people.better)
+    yearly, behind = none.cases.sum(axis=2) / none.edges[-1], past.past_cases(trial)
+    found = CampaignPlan(
         lever=plan.lever,
         kind=plan.immunity.kind,
         start=work.observations.clock.label(trial.start),
-        years=plan.horizon / year,
+        years=plan.horizon / trial.year,
         unit=work.study.model.time_unit,
         options=options,
-        chosen=chosen,
+        chosen=[Campaign(one.coverage, one.every) for one in options].index(advised),
         basis=basis,
-        missed=_missed(trial, options[chosen], courses[chosen]),
+        least=None if doubts.serious or doubts.follows_priors or doubts.untold or lever.basis == "priors" else least,
+        verdict=verdict(coverage, advised),
+        standard=plan.standard,
+        feasible=plan.feasible,
+        present=Present(coverage, trial.controlled_now, trial.summarised(present)),
+        by_year=_by_year(trial, courses),
+        endings=_endings(trial, rollouts),
+        access={name: trial.summarised(ledger.better_access(courses[name])) for name in (PRESENT, ADVISED) if better},
+        missed=_missed(trial, advised, rollouts[ADVISED], courses[ADVISED]),
         judged=judged,
-        worth=_worth(trial, found[judged][:, 0]),
-        assumed=_listed(trial),
-        population=None if plan.population is None else Spread.of(trial.population),
+        worth=_worth(trial, gains[judged]),
+        past={} if behind is None else trial.summarised(past.past_burden(trial, behind)),
+        records=past.records(trial, behind),
+        saved=trial.summarised(past.saved(trial)) if past.has_past_campaigns(trial) else {},
+        anchored=plan.anchored,
+        baseline=None if plan.population is None else Spread.of(yearly / none.hosts.mean(axis=1, keepdims=True)),
         held=none.held,
         ceiling=plan.ceiling,
-        beyond=float(np.nanmedian(none.cases.sum(axis=2) * year / plan.horizon / trial.worst[:, None]))
-        if trial.worst.max() > 0
-        else 0.0,
-        population_assumed=plan.assumed,
-        detection=None if detection is None else Spread.of(detection[0]),
-        detection_learnt=bool(detection and detection[1]),
-        currency=plan.costs.currency if plan.costs else "",
-        discount=plan.costs.discount if plan.costs else 0.0,
+        beyond=float(np.nanmedian(yearly / trial.worst[:, None])) if trial.worst.max() > 0 else 0.0,
         paths=none.cases[..., 0].size,
-        failed=max(int(np.isnan(one.cases).any(axis=2).sum()) for one in courses),
+        failed=failed,
         chance=not isinstance(future, OdeFuture),
-        past=_past(trial),
-        names={key: one.text() for key, one in plan.node["names"].mapping(("cases", "hosts")).items()},
-        note=plan.node["note"].text(""),
-        freedom_rule=plan.node["freedom"].text(""),
-        counted=first if (first := work.series[0].name) in (plan.people.for_a_case if plan.people else ()) else "",
+        **_assumptions(trial),
     )
+    return found.withholding([one.series for one in found.records if not one.reconciled])
 
 
-def _chosen(options: list[Option], immunity: Immunity, lever: LeverAnswer, year: float) -> tuple[int, str]:
-    """The least campaign that keeps the share above the level needed, yearly if one will; or else to it on average."""
-    real = [index for index, one in enumerate(options) if one.coverage]
-    real.sort(
-        key=lambda index: (abs(options[index].every - year) > 1e-6, options[index].coverage / options[index].every)
-    )
-    for basis, peak_for in (("above", immunity.peak_to_stay_above), ("average", immunity.peak_to_average)):
-        for index in real if lever.outcome in ("at_least", "everywhere") else ():
-            one, level = options[index], lever.value if lever.outcome == "at_least" else 0.0
-            if (peak := peak_for(level, one.every)) <= 1 and one.coverage >= immunity.coverage_for(peak, one.every):
-                return index, basis
-    return max(real, key=lambda index: options[index].coverage / options[index].every), "best"
+def _options(trial: Trial, advised: Campaign, known: dict[str, Course]) -> tuple[list[Option], int]:
+    """Every pair of a coverage and an interval, with the advised among them; and the most paths that any lost."""
+    plan, ledger, options, failed = trial.plan, trial.ledger, list[Option](), 0
+    intervals, coverages = sorted({*plan.intervals, advised.every}), sorted({*plan.coverages, advised.coverage})
+    scales, before = trial.scales(trial.work.series[0]), known[NONE]
+    for campaign in (Campaign(coverage, every) for every, coverage in product(intervals, coverages)):
+        trial.work.progress(f"campaign {len(options) + 1} of {len(intervals) * len(coverages)}")
+        if not campaign.coverage:
+            course = before = known[NONE]
+        else:
+            course = (
+                known[ADVISED] if campaign == advised else trial.course(trial.programmes.new(campaign, trial.start))
+            )
+        found = ledger.totals(course) | ledger.gains(course, known[NONE])
+        if scales is not None:
+            found["counted_cases"] = scales[:, -1:] * course.cases.sum(axis=2)
+        found |= _renamed(ledger.gains(course, known[PRESENT]), (*_COMPARED, *_RATIOS), "_vs_present")
+        found |= _renamed(ledger.gains(course, before), _COMPARED, "_by_step")
+        options.append(Option(campaign.coverage, campaign.every, trial.controlled(campaign), trial.summarised(found)))
+        before, failed = course, max(failed, int(np.isnan(course.cases).any(axis=2).sum()))
+    return options, failed
 
 
-def _missed(trial: _Trial, option: Option, course: Course) -> Missed | None:
-    year = year_in(trial.work.study.model)
-    which = min(_MISSED_YEAR, int((trial.periods.closes[-1] - trial.start) / year + 1e-9) - 1)
-    gap = trial.start + year * (which - 1), trial.start + year * which
-    kept, broken = (trial.shares(option.coverage, option.every, *skip) for skip in ([], [gap]))
-    if which < 2 or np.isclose(kept.doses.sum(), broken.doses.sum()):
-        return None
-    found = trial.outcomes(course, trial.course(broken))
-    added = {name: Spread.of(found[key]) for name in ("cases", "deaths") if (key := f"{name}_averted") in found}
-    lowest = (one.before(gap[1], trial.plan.immunity.loss) for one in (broken, kept))
-    return Missed(which, added, *lowest)
+def _renamed(outcomes: Outcomes, names: tuple[str, ...], suffix: str) -> Outcomes:
+    return {name + suffix: outcomes[name] for name in names if name in outcomes}
 
 
-def _scale(trial: _Trial, series: Series) -> Array | None:
-    """Of a series that counts the cases, in each draw."""
-    if series.flows != trial.cases.flows or not series.scale.free_symbols.isdisjoint(
-        [TIME, *trial.work.study.model.states]
-    ):
-        return None
-    return np.broadcast_to(Formula([series.scale])(trial.now)[:, 0], batch_size(trial.now))
+def _least(immunity: Immunity, lever: LeverAnswer, advised: Campaign) -> tuple[str, float | None]:
+    """Whether the advised campaign keeps `above` the level needed or to it on `average`; and the least that would."""
+    if lever.outcome in ("at_least", "everywhere"):
+        level = lever.value if lever.outcome == "at_least" else 0.0
+        for basis, peak_for in (("above", immunity.peak_to_stay_above), ("average", immunity.peak_to_average)):
+            peak = peak_for(level, advised.every)
+            if peak <= 1 and (coverage := immunity.coverage_for(peak, advised.every)) <= advised.coverage:
+                return basis, coverage
+    return "best", None
 
 
-def _detection(trial: _Trial) -> tuple[Array, bool] | None:
-    """The share of cases that the first series counts, and whether the data told it."""
-    first, contraction = trial.work.series[0], trial.work.require(SampleResult).contraction
-    if (scale := _scale(trial, first)) is None:
-        return None
-    return scale, any(contraction.get(name, 0.0) > _LEARNT for name in names_of([first.scale]))
-
-
-def _past(trial: _Trial) -> dict[str, Spread]:
-    """The cases behind the first series' counts, and what they meant for people."""
-    first, people = trial.work.series[0], trial.plan.people
-    steady = names_of([first.scale]).isdisjoint(one.parameter for one in trial.work.study.inputs)
-    if (scale := _scale(trial, first)) is None or not steady:
-        return {}
-    cases = np.nansum(trial.work.observations.columns[first.name]) / scale
-    each = Formula(list(people.for_a_case.values()))(trial.values).T if people else ()
-    return {"cases": Spread.of(cases)} | {
-        name: Spread.of(cases * own) for name, own in zip(people.for_a_case if people else (), each, strict=True)
-    }
-
-
-def _worth(trial: _Trial, result: Array) -> list[Worth]:
-    """A higher R0 asks for more coverage, so the one is narrowed as far as the other."""
-    study, values = trial.work.study, trial.values
-    numbers = np.broadcast_to(control_number(study.forced, {**values, trial.plan.lever: 0.0}), len(result))
-    names = [
-        *(one.name for one in study.unknowns),
-        *(name for name, one in trial.assumed.items() if isinstance(one, Prior)),
+def _by_year(trial: Trial, courses: dict[str, Course]) -> list[Year]:
+    found = {programme: trial.ledger.by_period(course) for programme, course in courses.items()}
+    return [
+        Year(programme, year + 1, trial.summarised({name: own[name][..., year] for name in _BY_YEAR if name in own}))
+        for programme, own in found.items()
+        for year in range(len(trial.periods.closes))
     ]
-    hints = trial.plan.node["measure"]
+
+
+def _endings(trial: Trial, rollouts: dict[str, Rollout]) -> dict[str, Clearing]:
+    """When every chain of infection that is present now would have died out: the same paths, with no imports."""
+    model, found = trial.work.study.forced, {}
+    for name in () if obstacle(model) else (PRESENT, ADVISED):
+        if (closed := without_imports(model, rollouts[name].changes, trial.end)) is not None:
+            clearing = trial.future.elimination([trial.cases], trial.periods, closed, PATHS)
+            found[name] = replace(clearing, wait={key: wait / trial.year for key, wait in clearing.wait.items()})
+    return found
+
+
+def _missed(trial: Trial, advised: Campaign, kept: Rollout, course: Course) -> Missed | None:
+    which = min(_MISSED_YEAR, int((trial.periods.closes[-1] - trial.start) / trial.year + 1e-9) - 1)
+    gap = trial.start + trial.year * (which - 1), trial.start + trial.year * which
+    broken = trial.programmes.new(advised, trial.start, gap)
+    if which < 2 or np.isclose(kept.shares.doses.sum(), broken.shares.doses.sum()):
+        return None
+    found = trial.summarised(trial.ledger.gains(course, trial.course(broken)))
+    added = {name: found[key] for name in ("cases", "deaths") if (key := f"{name}_averted") in found}
+    return Missed(which, added, *(one.shares.before(gap[1], trial.plan.immunity.loss) for one in (broken, kept)))
+
+
+def _worth(trial: Trial, judged: Array | Ratio) -> list[Worth]:
+    """A higher R0 asks for more coverage, so the one is narrowed as far as the other."""
+    values, result = trial.values, (judged.draws if isinstance(judged, Ratio) else judged)[:, 0]
+    numbers = np.broadcast_to(control_number(trial.work.study.forced, {**values, trial.plan.lever: 0.0}), len(result))
+    names = [one.name for one in trial.work.unknowns]
+    names += [name for name, one in trial.assumed.items() if isinstance(one, Prior)]
     each = {name: np.broadcast_to(values[name], len(result)) for name in names}
     found = [
         Worth(
             name,
             narrowing(numbers, own),
             narrowing(result, own),
-            hints[name.replace(WORST_YEAR, "population")].text(""),
+            trial.plan.how_to_measure(name.replace(WORST_YEAR, "population")),
         )
         for name, own in each.items()
     ]
     return sorted(found, key=lambda one: -(one.coverage + one.result))
 
 
-def _listed(trial: _Trial) -> dict[str, str]:
+def _assumptions(trial: Trial) -> dict[str, Any]:
+    """The fields of a `CampaignPlan` that say what its figures rest on."""
+    work, plan, first = trial.work, trial.plan, trial.work.series[0]
+    model, scales, contraction = work.study.forced, trial.scales(first), work.require(SampleResult).contraction
+    counting, hosts = names_of([first.scale]), names_of([] if plan.population is None else [plan.population])
+    imports, spread = (
+        names_of(flow.rate for flow in model.flows.values() if flow.role == role) for role in ("import", "infection")
+    )
+    subjects = {"population": ["population", *hosts], "detection": counting - hosts, "imports": imports - spread}
+    subjects["spread"] = spread - imports - counting
+    return {
+        "assumed": _listed(trial),
+        "population": None if plan.population is None else Spread.of(trial.population),
+        "population_assumed": plan.assumed or not hosts.isdisjoint(sized_by_data(work.study.document)),
+        "growth": plan.growth,
+        "detection": None if scales is None else Spread.of(scales[:, -1]),
+        "detection_learnt": scales is not None and any(contraction.get(name, 0.0) > _LEARNT for name in counting),
+        "currency": plan.costs.currency if plan.costs else "",
+        "discount": plan.costs.discount if plan.costs else 0.0,
+        "region": _region(trial),
+        "remedies": {subject: plan.how_to_measure(*names) for subject, names in subjects.items()},
+        "names": plan.words,
+        "note": plan.node["note"].text(""),
+        "freedom_rule": plan.node["freedom"].text(""),
+        "counted": first.name if plan.people and first.name in plan.people.for_a_case else "",
+    }
+
+
+def _region(trial: Trial) -> str:
+    """The one whose values the deaths rest on most. Empty if they rest on none of any region's."""
+    if not (people := trial.plan.people):
+        return ""
+    used = names_of([people.for_a_case["deaths"]])
+    shared = {
+        region: sum(
+            abs(np.mean(trial.values[name]) / (value or 1) - 1) < 0.005 for name, value in own.items() if name in used
+        )
+        for region, own in people.regions.items()
+    }
+    return max(shared, key=lambda region: shared[region]) if any(shared.values()) else ""
+
+
+def _listed(trial: Trial) -> dict[str, str]:
     """What the figures for people and money rest on."""
-    people, estimated = trial.plan.people, [one.name for one in trial.work.study.unknowns]
-    used = sorted(names_of(people.for_a_case.values()) if people else ())
+    people, estimated = trial.plan.people, [one.name for one in trial.work.unknowns]
+    used = sorted(names_of([*people.for_a_case.values(), people.healthy]) if people else ())
     fixed = {name: "estimated" if name in estimated else f"{np.median(trial.values[name]):.4g}" for name in used}
     return fixed | {name: str(one) if isinstance(one, Prior) else f"{one:.4g}" for name, one in trial.assumed.items()}

@@ -87,7 +87,7 @@ STAGES = {
     "plan": Stage(
         "forecast, back-test, compare scenarios and campaigns, and solve for levers",
         (*PROBLEM, "fit", "sampler", "planning"),
-        ("forecast.csv", "scenarios.csv", "campaigns.csv"),
+        ("forecast.csv", "scenarios.csv", "campaigns.csv", "campaign_years.csv"),
         ("fit", "sample", "check"),
         seconds=(1, 35),
         idle=lambda study: not (study["planning"].value or study["places"].value),

@@ -21,7 +21,7 @@ from lyssafit.support.arrays import Array, Values
 def run(work: Workspace) -> ChanceResult:
     if (chance := work.study.chance) is None:
         return ChanceResult()  # A dvc.yaml of format 1 runs this stage for every study, and needs its files.
-    chance, process = replace(chance, model=work.study.with_seasons(chance.model)), work.study.process
+    chance, process = replace(chance, model=work.study.with_forcings(chance.model)), work.study.process
     model, runaways, sweeps = chance.model, list[tuple[int, int]](), []
     work.progress(f"{chance.paths:,} paths")
     bands, examples = _bands(work, chance, model.values, chance.paths, 0, runaways)

@@ -21,7 +21,9 @@ from lyssafit.planning.doubts import rival_imports
 from lyssafit.planning.scenarios import control_number
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import CheckResult, LeaveOneOut, MissedTurn, RNow, SampleResult
+from lyssafit.stages.programmes import present_campaigns
 from lyssafit.stages.workspace import Workspace, solved
+from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array, Values, subset
 from lyssafit.uncertainty.distributions import summarise_r0
 
@@ -109,7 +111,11 @@ def _with_course(result: CheckResult, work: Workspace, course: Course, checks: C
     numbers = course.effective[:, : max(until, 1)]
     same = np.allclose(numbers[:, -1], control_number(model, course.values), rtol=1e-6)
     constant = np.median(np.ptp(numbers, axis=1) / np.maximum(numbers.max(axis=1), 1e-300)) < _CONSTANT
-    above = np.mean(course.effective > 1, axis=0)
+    above, end = np.mean(course.effective > 1, axis=0), work.observations.periods.closes[problem.predictor.rows.max()]
+    if cycle := _cycle(work, end):
+        times = np.linspace(max(end - cycle, 0.0), end, 49)[1::2]
+        averaged = course.averaged(work.study.forced, work.changes, max(until, 1) - 1, times)
+        result = replace(result, r_cycle=summarise_r0(averaged), cycle_years=cycle / year_in(model))
     return replace(
         result,
         effective=pd.DataFrame({"time": course.times, **bands_of(course.effective), "p_above_1": above}),
@@ -118,6 +124,17 @@ def _with_course(result: CheckResult, work: Workspace, course: Course, checks: C
         imports=rival_imports(model, problem.names, course, max(until, 1)),
         turn=_missed_turn(work, course.values, checks) if constant else None,
     )
+
+
+def _cycle(work: Workspace, end: float) -> float | None:
+    """That of the campaigns that go on. A column of immune shares is taken to have a yearly one."""
+    usual = work.study.model.document["defaults"]["planning"]["campaigns"]["lever"].text("")
+    for one in work.study.inputs:
+        if programme := present_campaigns(work, one.parameter, end):
+            return programme.cycle
+        if one.kind == "column" and one.parameter == usual:
+            return year_in(work.study.model)
+    return None
 
 
 def _missed_turn(work: Workspace, values: Values, checks: Checks) -> MissedTurn | None:

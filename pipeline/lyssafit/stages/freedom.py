@@ -2,58 +2,107 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from lyssafit.engine.schedule import Change, values_at
+from lyssafit.engine.schedule import Change
 from lyssafit.inference.likelihood.prediction import Predictor
-from lyssafit.inference.likelihood.problem import Problem
-from lyssafit.model.functions import TIME
-from lyssafit.model.numeric import Formula
-from lyssafit.planning.freedom import Freedom, gone_by, import_switches, periods_to_be_sure, silent_periods
+from lyssafit.planning.freedom import (
+    Freedom,
+    periods_to_be_sure,
+    silent_periods,
+    weights_after_silence,
+    without_imports,
+)
 from lyssafit.planning.futures import ChainFuture
-from lyssafit.planning.scenarios import with_scenario
 from lyssafit.stages.workspace import Workspace
+from lyssafit.study.burden import merged
 from lyssafit.study.campaigns import year_in
-from lyssafit.support.arrays import batch_size
+from lyssafit.support.arrays import Array
+from lyssafit.surveillance.observations import Periods
 
-_PATHS = 8000
 _YEARS, _MOST_PERIODS = 5, 260
 
 
-def silence(work: Workspace) -> int:
-    """The final periods in which no series has a case. It is 0 unless all are counts of the model's flows."""
-    series, last = work.study.series, work.problem.predictor.rows.max()
-    if not (
-        work.study.model.infected
-        and all(one.flows and one.kind.values == "count" and not one.trials and not one.below for one in series)
-    ):
-        return 0
-    return min(silent_periods(work.observations.columns[one.name][: last + 1]) for one in series)
+@dataclass(frozen=True, eq=False)
+class Silence:
+    """The last `rows` of the data, which have no case. In `watched` of them a case could have been counted."""
+
+    rows: slice
+    start: float
+    watched: int
+    period: float
+    ahead: int
 
 
-def periods_ahead(work: Workspace) -> int:
-    periods = work.observations.periods
-    return int(
-        np.clip(round(_YEARS * year_in(work.study.model) / (periods.closes[-1] - periods.opens[-1])), 1, _MOST_PERIODS)
+def silence(work: Workspace) -> Silence | None:
+    """None if it is too short to speak of freedom, or if some series is no count of the model's flows."""
+    study, observations = work.study, work.observations
+    counts = all(one.flows and one.kind.values == "count" and not (one.trials or one.below) for one in study.series)
+    if not (study.model.infected and counts):
+        return None
+    stop = work.problem.predictor.rows.max() + 1
+    first, *others = (
+        observations.columns[one.name][:stop]
+        for one in study.series
+        if not isinstance(study.records.get(one.name), float)
+    )
+    rows = slice(stop - min(map(silent_periods, [first, *map(np.nan_to_num, others)])), stop)
+    scales = work.scales(study.series[0], work.problem.values(np.array([one.start for one in work.unknowns])))
+    watched = stop - rows.start if scales is None else int(np.sum(scales[0, rows] > 0))
+    period = float(np.mean(observations.periods.closes - observations.periods.opens))
+    if not watched or _periods_in(study.planning.least_silence, period) > watched:
+        return None
+    ahead = int(np.clip(round(_YEARS * year_in(study.model) / period), 1, _MOST_PERIODS))
+    return Silence(rows, float(observations.periods.opens[rows.start]), watched, period, ahead)
+
+
+def _periods_in(time: float, period: float) -> int:
+    """A tenth of a period is let go, so that half a year is 26 weeks."""
+    return math.ceil(time / period - 0.1)
+
+
+def freedom(work: Workspace, future: ChainFuture, quiet: Silence, changes: list[Change]) -> Freedom:
+    """The filter goes on through further periods with no case, under these `changes`, as a refit to them would."""
+    study, series, past = work.study, work.regular_series, work.observations.periods[quiet.rows]
+    ahead = work.observations.clock.following(float(past.closes[-1]), quiet.ahead)
+    periods = Periods(np.append(past.opens, ahead.opens), np.append(past.closes, ahead.closes), past.dated)
+    observed = np.concatenate(
+        [np.append(work.observations.columns[one.name][quiet.rows], np.zeros(quiet.ahead)) for one in series]
     )
 
+    def filtered(own: list[Change]) -> tuple[Array, Array]:
+        logs, free = future.filtered(Predictor(study.forced, series, periods, own), observed)
+        return logs[:, len(past.closes) - 1 :], free[:, len(past.closes) - 1 :]
 
-def freedom(work: Workspace, future: ChainFuture, end: float) -> Freedom:
-    """Paths go on from the filtered states with no imports, and each counts by its chance of showing no case."""
-    model, ahead = work.study.forced, work.observations.clock.following(end, periods_ahead(work))
-    switches, draws = import_switches(model), batch_size(future.values)
-    changes = with_scenario(work.changes, [Change(0.0, name, 0.0) for name in switches or ()], end)
-    predictor = Predictor(model, work.series, ahead, changes)
-    owners, prediction, free = future.watched(predictor, int(np.clip(8 * (_PATHS // (8 * len(future.states))), 8, 128)))
-    logs = Problem(predictor, np.zeros(len(predictor.rows)), ()).pointwise(prediction)
-    logs = np.nan_to_num(logs, nan=-np.inf).reshape(len(logs), len(work.series), -1).sum(axis=1)
-    by_then, scale = gone_by(logs, free), work.series[0].scale
-    shares = np.full(draws, np.nan)
-    if scale.free_symbols.isdisjoint([TIME, *model.states]):
-        shares[:] = Formula([scale])(values_at(end - 1e-9, future.values, work.changes))[:, 0]
+    logs, free = filtered(changes)
+    closed = without_imports(study.forced, changes, quiet.start)
+    usable, died_out = np.isfinite(logs[:, 0]), None if closed is None else filtered(closed)[1]
+
+    def averaged(chances: Array, draws: Array) -> Array:
+        weights = weights_after_silence(logs[draws, 1:])
+        return np.asarray(np.sum(weights * chances[draws, : weights.shape[1]], axis=0))
+
+    scales = work.scales(series[0], future.values)
+    shares = np.full(len(logs), np.nan) if scales is None else scales[:, quiet.rows].mean(axis=1)
     low, middle, high, quarter = np.quantile(shares, [0.025, 0.5, 0.975, 0.25]).tolist()
-    found = silence(work), by_then, periods_to_be_sure(by_then), (middle, low, high), switches is not None
+    by_then = averaged(free, usable)
+    found = Freedom(
+        quiet.watched,
+        by_then,
+        periods_to_be_sure(by_then),
+        (middle, low, high),
+        wait=max(_periods_in(study.planning.silence_rule, quiet.period) - quiet.watched, 0),
+        rule=merged(study.document["planning"], study.model, "campaigns")["freedom"].text(""),
+    )
+    if died_out is not None:
+        found = replace(found, ended=(ended := averaged(died_out, usable)), ended_needed=periods_to_be_sure(ended))
     if not high > low:
-        return Freedom(*found)
-    poor = shares[owners] <= quarter
-    return Freedom(*found, quarter, float((own := gone_by(logs[poor], free[poor]))[0]), periods_to_be_sure(own))
+        return found
+    own = averaged(free, poor := usable & (shares <= quarter))
+    low_ended = None if died_out is None else float(died_out[poor, 0].mean())
+    return replace(
+        found, low_detection=quarter, low_now=float(own[0]), low_needed=periods_to_be_sure(own), low_ended=low_ended
+    )

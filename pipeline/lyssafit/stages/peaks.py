@@ -9,7 +9,6 @@ import numpy as np
 
 from lyssafit.inference.fitting.optimise import Optimum
 from lyssafit.inference.fitting.starts import Peaks, multistart
-from lyssafit.stages.catalogue import PROBLEM
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.files import digest, write_text
 from lyssafit.support.shipped import source_digest
@@ -18,7 +17,7 @@ FILE = ".peaks"
 
 
 def find_peaks(work: Workspace, starts: int) -> Peaks:
-    key = digest(repr([work.study.fingerprint(PROBLEM, work.data_digest), starts, source_digest()]))
+    key = digest(repr([work.problem_fingerprint, starts, source_digest()]))
     with suppress(OSError, ValueError, KeyError, TypeError):
         *lists, replaced = json.loads((work.folder / FILE).read_bytes())[key]
         steadied, alone = ([Optimum(np.array(point), *rest) for point, *rest in optima] for optima in lists)

@@ -14,6 +14,7 @@ from lyssafit.inference.checking.checks import BANDS, bands_of
 from lyssafit.inference.likelihood.prediction import Predictor, Series
 from lyssafit.inference.sampling.posterior import Draws
 from lyssafit.planning.doubts import Doubts, advise
+from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.futures import ChainFuture, Future, OdeFuture
 from lyssafit.planning.scenarios import control_number, share_below_1, through_events, with_scenario
 from lyssafit.results.base import LeftOut, Result
@@ -21,9 +22,11 @@ from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.outcomes import ranked
 from lyssafit.results.planning import BASELINE, Effect, Elimination, LeverAnswer, PlanResult, ScenarioAnswer
 from lyssafit.stages.backtest import backtest, held_out
-from lyssafit.stages.campaigns import compare_campaigns, need_of, timetable
-from lyssafit.stages.freedom import freedom, periods_ahead, silence
+from lyssafit.stages.campaigns import compare_campaigns, need_of
+from lyssafit.stages.freedom import Silence, freedom, silence
 from lyssafit.stages.outlook import doubts_about, future_of
+from lyssafit.stages.programmes import Programmes
+from lyssafit.stages.trial import timetable
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array, Values
@@ -81,19 +84,16 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
     end, ahead, starts = schedule(work)
     walks = planning.levers and any(source.walk for source in work.study.inputs)
     future: Future = OdeFuture(work.study.forced, values, work.seed, work.threads)
-    silent = (
-        problem.approximate and bool(work.study.document["planning"].value) and not work.place and silence(work) > 0
-    )
+    silent = silence(work) if problem.approximate and work.study.document["planning"].value and not work.place else None
     if planning.forecast or walks or planning.campaigns or silent:
         length = work.observations.periods.closes[-1] - work.observations.periods.opens[-1]
         furthest = max(
             len(ahead.closes),
-            silent * periods_ahead(work),
+            silent.ahead if silent else 0,
             int(planning.campaigns.horizon / length + 1) if planning.campaigns else 0,
         )
-        future = future_of(
-            work, problem, draws, [end, *starts.values()], work.observations.clock.following(end, furthest), left
-        )
+        origins = [end, *starts.values(), *([silent.start] if silent else []), *([0.0] if planning.campaigns else [])]
+        future = future_of(work, problem, draws, origins, work.observations.clock.following(end, furthest), left)
     forecasts = [_forecast(work, future, ahead, work.changes, end, BASELINE, drawn)] if planning.forecast else []
     scenarios = []
     for name, scenario in planning.scenarios.items():
@@ -103,7 +103,7 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name], drawn))
     levers = _levers(work, future.walked(end) if walks else [values], end, doubts, drawn)
     own, plan = {one.name: one for one in levers}, planning.campaigns
-    campaigns = compare_campaigns(work, plan, future, end, own[plan.lever]) if plan else None
+    campaigns = compare_campaigns(work, plan, future, end, own[plan.lever], doubts) if plan else None
     tested = backtest(work, planning.backtest, left) if planning.backtest else None
     forecast = pd.concat(forecasts or [pd.DataFrame(columns=["scenario", "time", "when", "series", *BANDS])])
     highest = forecast.groupby(["series", "scenario"], sort=False)["q50"].max()
@@ -114,7 +114,7 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         levers=levers,
         backtest=tested,
         campaigns=campaigns,
-        freedom=freedom(work, future, end) if silent and isinstance(future, ChainFuture) else None,
+        freedom=_freedom(work, future, silent, end) if silent and isinstance(future, ChainFuture) else None,
         vaccinated=planning.vaccination and planning.vaccination[0],
         doubts=doubts,
         fit_warnings=ranked(earlier),
@@ -127,11 +127,21 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
     )
 
 
+def _freedom(work: Workspace, future: ChainFuture, silent: Silence, end: float) -> Freedom:
+    """Campaigns that have not lapsed are taken to go on."""
+    changes, edges = work.changes, np.array([end, end + (silent.ahead + 1) * silent.period])
+    for one in (one for one in work.study.inputs if one.campaigns):
+        assert one.campaigns is not None
+        programmes = Programmes(work, one.parameter, one.campaigns.immunity, edges, future.values)
+        changes = programmes.present(year_in(work.study.model)).changes if programmes.ongoing else changes
+    return freedom(work, future, silent, changes)
+
+
 def _forecast(
     work: Workspace, future: Future, ahead: Periods, changes: list[Change], start: float, name: str, drawn: Drawn
 ) -> pd.DataFrame:
-    predictor = Predictor(work.study.forced, work.series, ahead, changes)
-    prediction, account = solved(future.predict(work.series, ahead, changes, start), "forecast", name)
+    predictor = Predictor(work.study.forced, work.regular_series, ahead, changes)
+    prediction, account = solved(future.predict(work.regular_series, ahead, changes, start), "forecast", name)
     drawn.left.append(account)
     drawn.forecasts[name] = draws = predictor.draw(
         prediction.means, prediction.arguments, work.rng("forecast"), limits=False
@@ -154,7 +164,9 @@ def _scenario(
 ) -> ScenarioAnswer:
     """Cases averted, from the scenario's start to the forecast's end; each draw is compared with itself."""
     model, clock, until = work.study.forced, work.observations.clock, float(ahead.closes[-1])
-    counts = [one for one in work.series if one.flows and not one.trials and model.events.keys().isdisjoint(one.flows)]
+    counts = [
+        one for one in work.regular_series if one.flows and not one.trials and model.events.keys().isdisjoint(one.flows)
+    ]
     series = counts or _infections(work)
     # Whole periods, so that a scale which changes through time applies as it does to the data.
     edges = np.unique([start, *(t for t in (*work.observations.periods.closes, *ahead.closes) if start < t <= until)])
@@ -165,7 +177,7 @@ def _scenario(
         drawn.totals[name] = {one.name: (without[:, i], changed[:, i]) for i, one in enumerate(series)}
         effects = {key: effect_of(*pair) for key, pair in drawn.totals[name].items()}
     values = future.walked(start)[0] if any(source.walk for source in work.study.inputs) else values
-    final = values_at(until, values, changes)
+    final = work.values_at(until, values, changes)
     bounds = {key: one.bounds for key, one in model.parameters.items()}
     if outside := [key for key, (low, high) in bounds.items() if np.any((final[key] < low) | (final[key] > high))]:
         work.study.document["planning"]["scenarios"].fail(
@@ -179,7 +191,7 @@ def _scenario(
     if not model.infected:
         return found
     named = [change.parameter for change in work.study.planning.scenarios[name].changes]
-    numbers, unchanged = (control_number(model, one, named) for one in (final, values_at(until, values, work.changes)))
+    numbers, unchanged = (control_number(model, one, named) for one in (final, work.values_at(until, values)))
     return replace(
         found,
         r=summarise(numbers),
@@ -212,12 +224,12 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, d
     model, planning, levers = study.forced, study.planning, []
     pieces = {source.parameter for source in study.inputs if source.kind == "piecewise"}
     stepped = [change for change in work.changes if change.parameter in pieces]
-    latest = [values_at(end - 1e-9, one, work.changes) for one in walked[::-1]]
+    latest = [work.values_at(end - 1e-9, one) for one in walked[::-1]]
     values, earlier = latest[-1], []
     for time in sorted({change.time for change in stepped if change.time < end}):
         earlier.append(values | {name: values_at(time, draws, stepped)[name] for name in pieces})
-    assumed = stratified({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
-    priors = values_at(end - 1e-9, {**work.problem.fixed, **assumed}, work.changes)
+    assumed = stratified({one.name: one.prior for one in work.unknowns}, DRAWS, work.rng("prior"))
+    priors = work.values_at(end - 1e-9, {**work.problem.fixed, **assumed})
     drawn.cases.extend([*earlier, *latest])
     drawn.priors.append(priors)
     for name, bounds in planning.levers.items():

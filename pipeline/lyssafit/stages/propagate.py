@@ -68,11 +68,11 @@ def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, d
     """Of the parameters, from every source that the study has."""
     study, draws = work.study, {}
     if study.unknowns:
-        draws["prior"] = stratified({one.name: one.prior for one in study.unknowns}, DRAWS, work.rng("prior"))
+        draws["prior"] = stratified({one.name: one.prior for one in work.unknowns}, DRAWS, work.rng("prior"))
     if fit:
         best = {one.name: one.estimate for one in fit.parameters}
         draws["least_squares"] = normal_draws(
-            study.unknowns, best, fit.varied, fit.covariance, DRAWS, work.rng("normal")
+            work.unknowns, best, fit.varied, fit.covariance, DRAWS, work.rng("normal")
         )
     if sampled:
         draws["posterior"] = work.draws()

@@ -15,11 +15,13 @@ from lyssafit.inference.checking.checks import BANDS
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.study import write_report
 from lyssafit.report.sections.summary import missing_stages, the_answer
+from lyssafit.report.wording.numbers import plural
 from lyssafit.results.base import Result
 from lyssafit.results.outcomes import KINDS, Outcomes, ReportResult
 from lyssafit.results.store import read_table
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.workspace import Workspace
+from lyssafit.study.campaigns import year_in
 from lyssafit.support.files import file_digest
 from lyssafit.surveillance.calendar import Span
 from lyssafit.surveillance.observations import Clock
@@ -62,18 +64,19 @@ def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
     return Contents(
         **vars(outcomes),
         threads=work.threads,
-        title=study.title,
+        title=_title(work),
+        years=_years(work) if study.unknowns else 0.0,
         description=study.document["description"].text("").strip(),
         model=study.model,
         series=study.series,
-        unknowns=study.unknowns,
+        unknowns=work.unknowns,
         provenance=_provenance(work),
         notes=work.notes if study.unknowns else [],
         units={
             s.name: study.document["observe"][s.name]["unit"].text(
-                _per_period(work) if s.flows and study.unknowns else ""
+                _per_period(work) if s.flows and study.unknowns and not s.windows else ""
             )
-            for s in study.series
+            for s in (work.series if study.unknowns else study.series)
         },
         clock=work.observations.clock if study.unknowns else Clock(),
         effective=read_table(work.folder / "effective_r.csv") if outcomes.check else None,
@@ -83,11 +86,39 @@ def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
     )
 
 
+def _span(work: Workspace) -> tuple[float, float]:
+    periods = work.observations.periods
+    rows = slice(None) if work.is_many else np.unique(work.problem.predictor.rows)
+    return periods.opens[rows][0], periods.closes[rows][-1]
+
+
+def _years(work: Workspace) -> float:
+    first, last = _span(work)
+    return float((last - first) / year_in(work.study.model))
+
+
+def _title(work: Workspace) -> str:
+    """The study's own; or else, for a brief, its place and its years."""
+    study, plan = work.study, work.study.planning.campaigns
+    place = study.document["place"].text("")
+    if study.document["title"].given or not (study.unknowns and (place or plan)):
+        return study.title
+    clock, (start, end), subject = work.observations.clock, _span(work), study.model.name
+    if clock.calendar:
+        first, last = clock.label(start)[:4], str(np.datetime64(clock.label(end)) - 1)[:4]
+        when = f"in {first}" if first == last else f"from {first} to {last}"
+    else:
+        months = round(12 * _years(work))
+        when = f"over {plural(months, 'month') if months < 24 else plural(round(months / 12), 'year')}"
+    title = f"{plan.words.get('disease', subject) if plan else subject} {when}"
+    return f"{place}: {title}" if place else title[0].upper() + title[1:]
+
+
 def _immunity(work: Workspace) -> pd.DataFrame | None:
     clock, end = work.observations.clock, work.observations.periods.closes[-1]
     rows = [
         (name, clock.label(time), first, mean)
-        for name, (shares, _) in work.past_campaigns.items()
+        for name, (shares, *_) in work.past_campaigns.items()
         for time, first, mean in zip(shares.times, shares.first, shares.mean, strict=True)
         if 0 <= time <= end + 1e-9
     ]
@@ -124,7 +155,9 @@ def _provenance(work: Workspace) -> dict[str, str]:
     files = {"Study file": study.path, "Model file": study.model_path} | (
         {"Data file": work.data_path} if study.unknowns else {}
     )
-    files |= {f"Input {source.parameter}": source.file for source in study.inputs if source.file and study.unknowns}
+    files |= {
+        f"Input {source.parameter}": source.file for source in study.second_tables if source.file and study.unknowns
+    }
     values = study.places.values if study.places else ()
     files |= {f"Values of {source.parameter}": source.file for source in values if source.file}
     files |= {"Map": work.map_path} if work.map_path else {}

@@ -16,7 +16,8 @@ from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.results.base import Result
 from lyssafit.results.store import read_result, record_path, write_result
-from lyssafit.stages.catalogue import PROBLEM, STAGES
+from lyssafit.stages.catalogue import STAGES
+from lyssafit.stages.reuse import is_current, seal
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError, Place
 from lyssafit.support.files import sole_writer, together
@@ -27,8 +28,10 @@ from lyssafit.support.threads import thread_count
 _BUSY = ("check", "plan")  # The later stages that need neither run beside these.
 
 
-def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = None) -> Iterator[tuple[str, Result]]:
-    """`scheduler` is the address of a Dask scheduler."""
+def run_stages(
+    work: Workspace, stages: Sequence[str], scheduler: str | None = None, reuse: bool = False
+) -> Iterator[tuple[str, Result]]:
+    """`scheduler` is the address of a Dask scheduler. With `reuse`, a stage whose files are current is not run."""
     if work.data is not None and not work.study.series:
         work.study.document.fail("the study observes nothing, so it cannot use --data. Add `observe` and `estimate`.")
     if work.folder.is_file():
@@ -41,12 +44,24 @@ def run_stages(work: Workspace, stages: Sequence[str], scheduler: str | None = N
             aside = _aside(stages)
             for stage in stages:
                 work.progress("")
+                if reuse and (kept := _kept(work, stage)):
+                    yield stage, kept
+                    continue
                 if stage in ("fit", "sample") and not cluster:
                     import_module("lyssafit.stages.compiling").compile_ahead(work)
                 if stage == _BUSY[0] and aside and thread_count(work.threads) > 1 and can_fork():
-                    ready = cache(stack.enter_context(in_copy(partial(_run_aside, work, aside))))
+                    due = [name for name in aside if not (reuse and is_current(work, name))]
+                    ready = cache(stack.enter_context(in_copy(partial(_run_aside, work, due))))
                 found = (ready() or {}) if stage in aside else {}
-                yield stage, found[stage] if stage in found else run_stage(work, stage)
+                result = found[stage] if stage in found else run_stage(work, stage)
+                if reuse:
+                    seal(work, stage)
+                yield stage, result
+
+
+def _kept(work: Workspace, stage: str) -> Result | None:
+    found = read_result(work.folder, Result, stage) if is_current(work, stage) else None
+    return found and replace(found, lines=("nothing that it reads has changed, so its results are kept",))
 
 
 def _import_ahead(stages: Sequence[str]) -> None:
@@ -79,7 +94,7 @@ def run_stage(work: Workspace, stage: str) -> Result:
         if find_spec(wording := _module(work, "report.wording", stage)):
             result = import_module(wording).tell(result)
         # `lyssafit compare` has no study, and must see which results belong together.
-        problem = work.study.fingerprint(PROBLEM, work.data_digest) if stage in ("fit", "check") else ""
+        problem = work.problem_fingerprint if stage in ("fit", "check") else ""
         write_result(work.folder, replace(result, fingerprint=work.fingerprint(stage), problem=problem))
     return result
 
@@ -94,7 +109,7 @@ def stale_needs(work: Workspace, stage: str) -> Iterator[str]:
     for need in (name for name in work.stages if name in STAGES[stage].needs):
         yield from stale_needs(work, need)
         found = read_result(work.folder, Result, need)
-        if found is None or found.fingerprint != work.fingerprint(need):
+        if found is None or found.fingerprint not in work.fingerprints(need):
             yield need
 
 

@@ -37,8 +37,9 @@ def run(work: Workspace) -> SampleResult:
     )
 
     # The coordinates and the tolerance are found anew each time, and the stored walkers mean nothing under others.
-    coordinates = json.dumps([work.fingerprint("sample"), target.rtol, [one.name for one in combinations]])
-    checkpoint = Checkpoint(work.folder / CHECKPOINT, digest(coordinates))
+    coordinates = target.rtol, [one.name for one in combinations]
+    prints = (digest(json.dumps([one, *coordinates])) for one in work.fingerprints("sample"))
+    checkpoint = Checkpoint(work.folder / CHECKPOINT, *prints)
     start, stored = checkpoint.load(), checkpoint.path.exists()
     sampled = complete(
         target, modes, start, settings, seed, work.mapper, work.progress, checkpoint, ample=True, forks=work.forks

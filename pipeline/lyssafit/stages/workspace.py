@@ -15,8 +15,9 @@ from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import SampleResult
 from lyssafit.results.posterior import read_draws
 from lyssafit.results.store import Kind, read_result, record_path
-from lyssafit.stages.catalogue import STAGES, stages_for
+from lyssafit.stages.catalogue import PROBLEM, STAGES, stages_for
 from lyssafit.study.data import StudyData
+from lyssafit.study.fingerprint import fingerprint, released_fingerprints
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, Place
 from lyssafit.support.tasks import Mapper, Progress, on_forks, on_threads, quiet
@@ -70,14 +71,24 @@ class Workspace(StudyData):
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([*self.seed, *purpose.encode()])
 
-    def fingerprint(self, name: str) -> str:
-        stage = STAGES[name]
-        return self.study.fingerprint(stage.keys, self.data_digest if stage.reads_data(self.study.document) else "")
+    def _data_for(self, stage: str) -> str:
+        return self.data_digest if STAGES[stage].reads_data(self.study.document) else ""
+
+    def fingerprint(self, stage: str) -> str:
+        return fingerprint(self.study, STAGES[stage].keys, self._data_for(stage))
+
+    def fingerprints(self, stage: str) -> list[str]:
+        """All that mark a result of this study: today's, and then those of earlier releases."""
+        return [self.fingerprint(stage), *released_fingerprints(self.study, STAGES[stage].keys, self._data_for(stage))]
+
+    @property
+    def problem_fingerprint(self) -> str:
+        return fingerprint(self.study, PROBLEM, self.data_digest)
 
     def read(self, kind: type[Kind]) -> Kind | None:
         """None if the stage has not run. Results of another study or other data are refused."""
         result, stage = read_result(self.folder, kind), kind.stage
-        if result is not None and result.fingerprint != self.fingerprint(stage):
+        if result is not None and result.fingerprint not in self.fingerprints(stage):
             message = f"was made from another model, study or data. Run `lyssafit {stage}` again, or `lyssafit run`."
             raise InputError(message, Place(str(record_path(self.folder, stage))))
         return result

@@ -1,28 +1,33 @@
-"""The keys `campaigns`, `people` and `costs` of `planning`. What a study leaves out is as in the model's `defaults`."""
+"""The key `campaigns` of `planning`. What a study leaves out is as in the model's `defaults`."""
 
 from __future__ import annotations
 
-import math
-import re
 from dataclasses import dataclass
 
 import sympy as sp
 
-from lyssafit.inference.priors import PRIOR, Prior, read_prior
+from lyssafit.inference.priors import Prior
 from lyssafit.model.definition import Definition, names_of
-from lyssafit.model.expression import read_constant, read_expression
-from lyssafit.model.functions import TIME
+from lyssafit.model.expression import read_constant
 from lyssafit.planning.burden import Costs, People
+from lyssafit.planning.headline import Campaign
 from lyssafit.planning.immunity import TOP_UP, Immunity
+from lyssafit.study.burden import merged, read_costs, read_fixed, read_people, read_uncertain
 from lyssafit.study.past_campaigns import IMMUNITY, read_immunity, read_share, with_defaults
 from lyssafit.support.document import Node
-from lyssafit.support.errors import listed, quoted, suggestion
-from lyssafit.support.keys import EXPRESSION, NAMES, TEXT, Keys, Shape, named, several
+from lyssafit.support.errors import quoted
+from lyssafit.support.keys import EXPRESSION, NAMES, TEXT, Keys, either, named, several
 from lyssafit.surveillance.calendar import DAYS_IN
 
+PARTS = ("campaigns", "people", "treatment", "costs")  # Of `planning`. Any of them asks for a plan.
 MOST_OPTIONS, MOST_YEARS, MOST_CAMPAIGNS = 200, 50, 600
+_STANDARD, _FEASIBLE = 0.7, 0.8
+_CAMPAIGN = Keys({"coverage": EXPRESSION(required=True), "every": EXPRESSION("By default, a year")})
+CAMPAIGN = either(EXPRESSION, _CAMPAIGN.shape)
 CAMPAIGNS = Keys(
     {
+        "standard": CAMPAIGN("The campaign to advise unless the data speak against it; by default 0.7 a year"),
+        "feasible": CAMPAIGN("The most that can be delivered; by default 0.8 a year"),
         "coverage": several(EXPRESSION)("The shares that a campaign might reach"),
         "every": several(EXPRESSION)("The times that might lie between campaigns"),
         "horizon": EXPRESSION("How far beyond the data to look"),
@@ -30,34 +35,26 @@ CAMPAIGNS = Keys(
         "lever": TEXT("The parameter that is the immune share"),
         "flow": NAMES("The flows whose moves are cases"),
         **IMMUNITY,
+        "growth": EXPRESSION("The yearly growth of the population, such as 0.03"),
+        "baseline": TEXT("The parameter, if any, that is the incidence with no control"),
         "worst_year": EXPRESSION(
             "The share of the population that the data's worst year struck, if its size is unknown"
         ),
         "ceiling": EXPRESSION("The largest share of the population that can be cases in a year"),
-        "names": named(TEXT)("What the brief calls the `cases` and the `hosts`"),
+        "names": named(TEXT)("What the brief calls one `case`, the `cases`, the `hosts` and the `disease`"),
         "note": TEXT("Shown with the advice"),
         "freedom": TEXT("Shown with the probability that infection is gone"),
         "measure": named(TEXT)("How each unknown could be measured"),
-    }
-)
-_FOR_A_CASE = ("exposures", "treated", "deaths")
-_PEOPLE = Keys(
-    {**dict.fromkeys(_FOR_A_CASE, EXPRESSION("For each case")), "years": EXPRESSION("Of life, lost with a death")}
-)
-PEOPLE = Shape({**_PEOPLE.shape.schema, "additionalProperties": EXPRESSION.schema})
-COSTS = Keys(
-    {
-        "currency": TEXT,
-        "dose": EXPRESSION("Of vaccinating one host"),
-        "treatment": EXPRESSION("Of treating one person"),
-        "discount": EXPRESSION("A yearly rate, such as 0.03"),
     }
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Campaigns:
-    """`flows` are empty if the data's are meant. The `population` is `assumed` if only the model's default gives it."""
+    """`flows` are empty if the data's are meant. The `population` is `assumed` if only the model's default gives it.
+
+    The study is `anchored` if it has a parameter for the incidence with no control.
+    """
 
     lever: str
     immunity: Immunity
@@ -71,20 +68,26 @@ class Campaigns:
     ceiling: float | None
     people: People | None
     costs: Costs | None
+    standard: Campaign
+    feasible: Campaign
+    growth: float
+    anchored: bool
+    words: dict[str, str]
+    measures: dict[str, str]
     node: Node
+
+    def how_to_measure(self, *names: str) -> str:
+        """The first of the `measures` that is for any of these."""
+        return next((how for name, how in self.measures.items() if name in names), "")
 
     @property
     def names(self) -> frozenset[str]:
-        parts = [self.population, *(self.people.for_a_case.values() if self.people else ())]
+        parts = [self.population, *([*self.people.for_a_case.values(), self.people.healthy] if self.people else ())]
         return names_of(part for part in parts if part is not None)
 
 
 def year_in(model: Definition) -> float:
     return DAYS_IN["year"] / DAYS_IN[model.time_unit]
-
-
-def merged(planning: Node, model: Definition, key: str) -> Node:
-    return with_defaults(planning[key], model.document["defaults"]["planning"][key])
 
 
 def lever_of(node: Node, planning: Node, model: Definition) -> str | None:
@@ -94,7 +97,7 @@ def lever_of(node: Node, planning: Node, model: Definition) -> str | None:
 
 def read_campaigns(root: Node, model: Definition) -> Campaigns | None:
     planning = root["planning"]
-    if not (asked := [planning[key] for key in ("campaigns", "people", "costs") if planning[key].given]):
+    if not (asked := [planning[key] for key in PARTS if planning[key].given]):
         return None
     if root["places"].value:
         asked[0].fail(
@@ -116,8 +119,8 @@ def read_campaigns(root: Node, model: Definition) -> Campaigns | None:
     coverages = sorted(
         {0.0, *(map(read_share, given["coverage"]) if given.get("coverage") else (n / 10 for n in range(1, 10)))}
     )
-    intervals = sorted({_length(one, model) for one in given.get("every", ())} or {year})
-    horizon = _length(node["horizon"], model) if node["horizon"].given else 10 * year
+    intervals = sorted({read_length(one, model) for one in given.get("every", ())} or {year})
+    horizon = read_length(node["horizon"], model) if node["horizon"].given else 10 * year
     if len(coverages) < 2 or len(coverages) * len(intervals) > MOST_OPTIONS:
         node["coverage"].fail(
             f"give a coverage above 0, and at most {MOST_OPTIONS} pairs of a coverage and an interval."
@@ -126,11 +129,17 @@ def read_campaigns(root: Node, model: Definition) -> Campaigns | None:
         node["horizon"].fail(
             f"a plan spans at most {MOST_YEARS} years and {MOST_CAMPAIGNS} campaigns. Times are in {model.time_unit}s."
         )
-    population = _fixed(node["population"], model) if node["population"].given else None
+    population = read_fixed(node["population"], model) if node["population"].given else None
     if population is not None and population.is_Number and population <= 0:
         node["population"].fail("a population is a number above 0. Correct it.")
     told = {name for key in ("set", "estimate", "inputs") for name in root[key].mapping()}
-    told |= set(model.parameter_set(root["parameter_set"].text()) if root["parameter_set"].given else ())
+    preset = set(model.parameter_set(root["parameter_set"].text()) if root["parameter_set"].given else ())
+    baseline = node["baseline"].text("")
+    anchored = baseline in model.used
+    # The model's ceiling stands in for an anchor. The study's own holds in any case.
+    capped = planning["campaigns"]["ceiling"].given or (node["ceiling"].given and not anchored)
+    if not -0.5 <= (growth := read_constant(node["growth"]) if node["growth"].given else 0.0) <= 0.5:
+        node["growth"].fail("growth is a yearly rate from -0.5 to 0.5. Write 3 % as 0.03.")
     costs = merged(planning, model, "costs")
     if costs.value and population is None:
         costs.fail("the cost of doses needs the number that could be vaccinated. Give `planning.campaigns.population`.")
@@ -142,73 +151,39 @@ def read_campaigns(root: Node, model: Definition) -> Campaigns | None:
         horizon,
         tuple(name for flow in node["flow"].items() for name in model.moves_named(flow)),
         population,
-        population is not None and bool(population.free_symbols) and told.isdisjoint(names_of([population])),
-        _uncertain(node["worst_year"], "worst_year", (1e-9, 1)) if node["worst_year"].given else None,
-        node["ceiling"].number(above=0) if node["ceiling"].given else None,
-        _people(merged(planning, model, "people"), planning["people"], model, told),
-        _costs(costs, planning["costs"], model) if costs.value else None,
+        population is not None and bool(population.free_symbols) and (told | preset).isdisjoint(names_of([population])),
+        read_uncertain(node["worst_year"], "worst_year", (1e-9, 1)) if node["worst_year"].given else None,
+        node["ceiling"].number(above=0) if capped else None,
+        read_people(planning, model, told, preset),
+        read_costs(planning, model) if costs.value else None,
+        _campaign(node["standard"], model, _STANDARD),
+        _campaign(node["feasible"], model, _FEASIBLE),
+        growth,
+        anchored,
+        _texts(planning, model, "names", ("case", "cases", "hosts", "disease")),
+        _texts(planning, model, "measure"),
         node,
     )
 
 
-def _length(node: Node, model: Definition) -> float:
+def read_length(node: Node, model: Definition) -> float:
     if (length := read_constant(node, model.time_unit)) <= 0:
         node.fail(f"{node.label} is a length of time. Give one above 0, in {model.time_unit}s or like `1 year`.")
     return length
 
 
-def _fixed(node: Node, model: Definition) -> sp.Expr:
-    found = read_expression(node, model.scope)
-    if not found.free_symbols.isdisjoint([TIME, *model.states]):
-        node.fail(f"{node.label} depends on time or on a compartment. Give a number, or an expression of parameters.")
-    return found
+def _texts(planning: Node, model: Definition, key: str, allowed: tuple[str, ...] | None = None) -> dict[str, str]:
+    found = with_defaults(planning["campaigns"][key], model.document["defaults"]["planning"]["campaigns"][key])
+    return {name: one.text() for name, one in found.mapping(allowed).items()}
 
 
-def _uncertain(node: Node, name: str, bounds: tuple[float, float]) -> float | Prior:
-    if re.match(PRIOR.schema["pattern"], node.text()):
-        return read_prior(node, name, bounds)
-    if not bounds[0] <= (value := read_constant(node)) <= bounds[1]:
-        node.fail(f"{quoted(name)} is {value:g}, but it must lie from {bounds[0]:g} to {bounds[1]:g}. Correct it.")
-    return value
-
-
-def _people(node: Node, own: Node, model: Definition, told: set[str]) -> People | None:
-    """Any other key is a parameter, with the number or the distribution to assume.
-
-    The study's own values come first.
-    """
-    if not node.value:
-        return None
-    if not node["deaths"].given:
-        node.fail("`people` needs the `deaths` for each case. Give a number, or an expression of parameters.")
-    for_a_case = {key: _fixed(node[key], model) if node[key].given else sp.S.Zero for key in _FOR_A_CASE}
-    for key in (key for key, one in for_a_case.items() if one.is_Number and one < 0):
-        node[key].fail(f"{node[key].label} is negative. Give 0 or more.")
-    used, assumed = names_of(for_a_case.values()), {}
-    for name, entry in node.mapping().items():
-        if name in _PEOPLE.shapes or (name not in used and not own[name].given):
-            continue
-        if name not in used:
-            entry.fail(f"`people` has no use for {quoted(name)}. {suggestion(name, [*_PEOPLE.shapes, *sorted(used)])}")
-        if name not in told:
-            assumed[name] = _uncertain(entry, name, model.parameters[name].bounds)
-    return People(
-        for_a_case, assumed, _uncertain(node["years"], "years", (0, math.inf)) if node["years"].given else None
-    )
-
-
-def _costs(node: Node, own: Node, model: Definition) -> Costs:
-    COSTS.check(node)
-    usual = model.document["defaults"]["planning"]["costs"]
-    currency = node["currency"].text("")
-    if usual["currency"].text(currency) != currency and not (own["dose"].given and own["treatment"].given):
-        kept = listed(f"`{key}`" for key in ("dose", "treatment") if not own[key].given)
-        node["currency"].fail(
-            f"the default prices are in {usual['currency'].text()}. Give {kept} in your own currency too."
-        )
-    dose, treatment = (
-        _uncertain(node[key], key, (0, math.inf)) if node[key].given else 0.0 for key in ("dose", "treatment")
-    )
-    if not 0 <= (discount := read_constant(node["discount"]) if node["discount"].given else 0.0) < 1:
-        node["discount"].fail("a discount is a yearly rate from 0 to below 1. Write 3 % as 0.03.")
-    return Costs(currency, dose, treatment, discount)
+def _campaign(node: Node, model: Definition, usual: float) -> Campaign:
+    if node.is_mapping:
+        _CAMPAIGN.check(node)
+    entry = node["coverage"] if node.is_mapping else node
+    if not (coverage := read_share(entry) if entry.given else usual):
+        entry.fail(f"{entry.label} is no campaign. Give a coverage above 0, such as {usual}.")
+    every = read_length(node["every"], model) if node["every"].given else year_in(model)
+    if every < year_in(model) * MOST_YEARS / MOST_CAMPAIGNS:
+        node["every"].fail(f"campaigns are at least a month apart. Times are in {model.time_unit}s, or like `1 year`.")
+    return Campaign(coverage, every)

@@ -14,7 +14,7 @@ import pandas as pd
 import sympy as sp
 
 from lyssafit.engine.ode.solver import Accuracy
-from lyssafit.engine.schedule import Change
+from lyssafit.engine.schedule import Change, values_at
 from lyssafit.engine.status import CAUSES, LOST
 from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
 from lyssafit.inference.likelihood.estimates import FilterFailure
@@ -22,14 +22,19 @@ from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Seri
 from lyssafit.inference.likelihood.problem import Problem
 from lyssafit.inference.pooling.hierarchy import Hierarchy
 from lyssafit.inference.pooling.joint import JointProblem
-from lyssafit.planning.immunity import Shares
+from lyssafit.inference.scales import Unknown
+from lyssafit.model.functions import TIME
+from lyssafit.model.numeric import Formula
+from lyssafit.planning.immunity import age_of
+from lyssafit.study.campaigns import year_in
 from lyssafit.study.inputs import Input, column_changes, stepped_changes
-from lyssafit.study.observe import SD_FROM_NOISE_LEVEL
-from lyssafit.study.past_campaigns import past_shares
+from lyssafit.study.observe import MOST_CASES, SD_FROM_NOISE_LEVEL, read_unknown, sized_by_data
+from lyssafit.study.past_campaigns import PastShares, past_shares
 from lyssafit.study.process import MOST_STEPS
 from lyssafit.study.reader import Study
+from lyssafit.study.records import Aligned, align
 from lyssafit.study.tables import PlaceTables, read_tables
-from lyssafit.support.arrays import Array
+from lyssafit.support.arrays import Array, Values, batch_size
 from lyssafit.support.errors import InputError, Place, listed, quoted
 from lyssafit.support.files import digest, is_file
 from lyssafit.support.tables import by_place
@@ -97,13 +102,13 @@ class StudyData:
     def hierarchy(self) -> Hierarchy:
         places = self.study.places
         assert places is not None
-        return Hierarchy(tuple(self.places), self.study.unknowns, places.spreads, places.separate)
+        return Hierarchy(tuple(self.places), self.unknowns, places.spreads, places.separate)
 
     @property
     def _wanted(self) -> dict[str, Column]:
         study, wanted = self.study, {}
         exact = self.is_synthetic and study.synthetic is not None and study.synthetic.noise == 0
-        for series in study.series:
+        for series in (one for one in study.series if one.name not in study.records):
             kind = "number" if exact and series.kind.values == "count" else series.kind.values
             parts = () if self.is_synthetic else series.columns
             wanted[series.name] = Column(kind, bool(series.flows), parts=parts, below=series.below)
@@ -118,12 +123,33 @@ class StudyData:
     def observations(self) -> Observations:
         if self.is_many:
             return self._tables[0]
+        main, records = self._main_table, self._records
+        return replace(
+            main,
+            columns=main.columns | {name: one.values for name, one in records.items()},
+            notes=main.notes + [note for one in records.values() for note in one.notes],
+            warnings=main.warnings + [warning for one in records.values() for warning in one.warnings],
+        )
+
+    @cached_property
+    def _records(self) -> dict[str, Aligned]:
+        study, found = self.study, {}
+        for series in (one for one in study.series if one.name in study.records):
+            main = self._main_table
+            own = [main.columns[one.name] for one in study.series if one.name not in study.records]
+            watched = np.flatnonzero(np.isfinite(own).any(axis=0))
+            found[series.name] = align(series, study.records[series.name], main, watched, study.model.time_unit)
+        return found
+
+    @cached_property
+    def _main_table(self) -> Observations:
         study, unit = self.study, self.study.model.time_unit
         options = Options(time=("time",), dates="false", cumulative=False) if self.is_synthetic else study.options
         found = (
             self.place.observations if self.place else read_observations(self.data_path, options, self._wanted, unit)
         )
-        return replace(found, columns=found.columns | {one.name: self._tested(one, found) for one in study.series})
+        tested = {one.name: self._tested(one, found) for one in study.series if one.trials}
+        return replace(found, columns=found.columns | tested)
 
     @property
     def _where(self) -> str:
@@ -131,9 +157,8 @@ class StudyData:
 
     def _tested(self, series: Series, found: Observations) -> Array:
         """The series' values, checked against their trials. None out of none is no observation."""
+        assert series.trials is not None
         values = found.columns[series.name]
-        if series.trials is None:
-            return values
         column, times = series.trials.column, found.periods.times
         trials = found.columns[column] if column else series.trials.at(times)
         for row in np.flatnonzero(np.isfinite(values) & ~(values <= trials))[:1]:
@@ -177,11 +202,13 @@ class StudyData:
             table = self._input_tables.get(source.parameter, observations)
             if source.campaigns:
                 notes += [f"{source.parameter}: {note}" for note in table.notes if table is not observations]
-                notes += self.past_campaigns[source.parameter][1]
+                notes += self.past_campaigns[source.parameter].notes
             elif source.column is not None:
                 notes += [f"{source.parameter}: {note}" for note in table.notes if table is not observations]
                 known = table.periods[np.isfinite(table.columns[source.column])]
                 covered = known.opens[0] < 1e-9 and known.closes[-1] > observations.periods.closes[-1] - 1e-9
+                if source.relative and (largest := np.nanmax(table.columns[source.column])) > 1:
+                    notes.append(f"The input {source.parameter} is taken as a share of its largest value, {largest:g}.")
                 if source.marks:
                     notes.append(
                         f"Each value of {source.parameter} is one event, at its row's time. A row with no value has "
@@ -218,8 +245,8 @@ class StudyData:
         return table.assign(time=table["time"] + self.place.began) if self.place else table
 
     @cached_property
-    def past_campaigns(self) -> dict[str, tuple[Shares, list[str]]]:
-        """The course of each share that is derived from them, with notes on how."""
+    def past_campaigns(self) -> dict[str, PastShares]:
+        """By the share that is derived from them."""
         observations, found = self.observations, {}
         edges = np.union1d(observations.periods.opens.clip(0), observations.periods.closes)
         for source in (source for source in self.study.inputs if source.campaigns):
@@ -246,7 +273,8 @@ class StudyData:
         changes, place = [], self.place
         for source in self.study.inputs:
             if source.campaigns and not self.is_many:
-                changes += self.past_campaigns[source.parameter][0].changes(source.parameter)
+                past, shares = source.campaigns, self.past_campaigns[source.parameter].shares
+                changes += shares.changes(source.parameter, past.reach, aged=bool(past.decay))
             elif source.column is None and not source.campaigns:
                 changes += stepped_changes(
                     source, *((place.clock, place.began) if place else (self.observations.clock,))
@@ -261,6 +289,60 @@ class StudyData:
                     source, self.study.model, self._input_tables.get(source.parameter, self.observations)
                 )
         return changes
+
+    def values_at(
+        self, time: float, values: Values, changes: Sequence[Change] | None = None
+    ) -> dict[str, float | Array]:
+        """The values in force, with each share that follows uncertain campaigns at its true size and of no age."""
+        found = values_at(time, values, self.changes if changes is None else changes)
+        for one in (one for one in self.study.inputs if one.campaigns and not one.in_force.is_Symbol):
+            found[one.parameter] = Formula([one.in_force])(found)[:, 0]
+            found |= {name: 0.0 for name in [age_of(one.parameter)] if name in found}
+        return found
+
+    def scales(self, series: Series, values: Values) -> Array | None:
+        """What multiplies a series' flows, for each set and period. None if that depends on the state."""
+        if not series.flows or not series.scale.free_symbols.isdisjoint(self.study.model.states):
+            return None
+        scale, closes = Formula([series.scale]), self.observations.periods.closes
+        moving = [one for one in self.changes if one.parameter in scale.names]
+        times = closes - 1e-9 if moving or TIME.name in scale.names else closes[-1:]
+        found = [scale({**values_at(time, values, moving), TIME.name: time})[:, 0] for time in times]
+        return np.broadcast_to(np.column_stack(np.broadcast_arrays(*found)), (batch_size(values), len(closes)))
+
+    def most_in_a_year(self, amounts: Array) -> Array:
+        """Of amounts whose last axis runs over the periods, the largest total in any year."""
+        periods = self.observations.periods
+        edges, totals = np.append(periods.opens[0], periods.closes), np.nancumsum(np.atleast_2d(amounts), axis=1)
+        rows = np.column_stack([np.zeros(len(totals)), totals])
+        return np.array([np.max(row - np.interp(edges - year_in(self.study.model), edges, row)) for row in rows])
+
+    @cached_property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        """The study's, with any prior that follows the data. With places, it follows their geometric mean."""
+        study = self.study
+        if not (names := sized_by_data(study.document)):
+            return study.unknowns
+        views = list(self.places.values()) if self.is_many else [self]
+        most = float(f"{np.exp(np.mean(np.log([one._most_cases(names[0]) for one in views]))):.2g}")
+        found = {one.name: one for one in study.unknowns}
+        for name in names:
+            entry, own = study.document["estimate"][name], study.model.parameters[name]
+            sized = read_unknown(name, entry, own.bounds, None, study.model.time_unit, most)
+            stand_in_prior = found[name].prior  # The pieces of a parameter share it.
+            found |= {key: replace(sized, name=key) for key, one in found.items() if one.prior is stand_in_prior}
+        return tuple(found.values())
+
+    def _most_cases(self, asking: str) -> float:
+        """At the priors' medians, and as if at least one had been counted."""
+        first, model = self.study.series[0], self.study.model
+        medians = {one.name: float(one.prior.quantile(0.5)) for one in self.study.unknowns}
+        scales = self.scales(first, {**model.values, **(self.place.values if self.place else {}), **medians})
+        if scales is None or not scales.max() > 0:
+            self.study.document["estimate"][asking].fail(
+                f"{MOST_CASES} needs a first series that counts a fixed share of a flow. Give a number in its place."
+            )
+        return max(float(self.most_in_a_year(self.observations.columns[first.name])[0]), 1.0) / float(scales.mean())
 
     @property
     def input_changes(self) -> list[Change]:
@@ -323,7 +405,16 @@ class StudyData:
     @property
     def series(self) -> tuple[Series, ...]:
         supplied = any(series.argument == SD_FROM_NOISE_LEVEL for series in self.study.series)
-        return tuple(map(self._with_trials, self.truth[2] if supplied else self.study.series))
+        windows = {name: one.windows for name, one in self._records.items()}
+        return tuple(
+            replace(self._with_trials(one), windows=windows.get(one.name, ()))
+            for one in (self.truth[2] if supplied else self.study.series)
+        )
+
+    @property
+    def regular_series(self) -> tuple[Series, ...]:
+        """Those that have a value for single periods of the main table, and so can be forecast."""
+        return tuple(one for one in self.series if not one.windows)
 
     def _with_trials(self, series: Series) -> Series:
         if not (series.trials and series.trials.column):
@@ -346,7 +437,7 @@ class StudyData:
         study = self.study
         rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
         observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
-        parts = Predictor(study.forced, self.series, periods, changes, rows), observed, study.unknowns
+        parts = Predictor(study.forced, self.series, periods, changes, rows), observed, self.unknowns
         own = self.place.values if self.place else None
         return (
             ChainProblem(*parts, process, own, study.settling)

@@ -12,47 +12,113 @@ from typing import Any
 
 from ruamel.yaml import YAML, CommentedSeq
 
-from lyssafit.inference.pooling.hierarchy import POOLED
-from lyssafit.model.definition import Definition, members
-from lyssafit.model.expression import names_in
+from lyssafit.model.definition import Definition
 from lyssafit.model.reader import builtin_models, find_model, read_model
-from lyssafit.study.observe import ARGUMENTS
+from lyssafit.study.defaults import EFFORT, Draft
 from lyssafit.support.document import Node, parse_document
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, Place, quoted
 from lyssafit.support.files import is_file
 from lyssafit.surveillance.keys import flag
 from lyssafit.surveillance.layout import NO_TIME, find_count, is_crossed, time_columns
 from lyssafit.surveillance.options import read_options
 from lyssafit.surveillance.place_layout import COLUMNS, ROWS, has_a_row_each
+from lyssafit.surveillance.place_name import guess_place
 from lyssafit.surveillance.table import Table, open_table
 
+Source = str | dict[str, str]  # A column of the main table, or the keys of a second one.
 _HEADER = "# Written by `lyssafit run --data`. Edit it, then run `lyssafit run` on this file.\n"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
-    """`given` holds the `data` keys that flags supplied, and `settings` the `parameter_set` and `set`.
+    """`given` holds the `data` keys that flags supplied. `values` and `priors` replace the model's defaults.
 
-    Each of the `inputs` is a column, a file, or FILE:COLUMN. The places are found `by` a column, or by a word for how.
-    `further` has the column of each of the model's other series, and `past` that of campaigns' doses or coverage.
+    Each of the `inputs` is a column, a file, or FILE:COLUMN. So is each of the model's `further` series, and the record
+    of `past` campaigns' doses or coverage. Other series may have only their `totals`. The places are found `by` a
+    column, or by a word for how.
     """
 
     model: str
     data: Path
-    given: Mapping[str, Any]
-    counts: Sequence[str]
-    settings: Mapping[str, Any]
-    inputs: Mapping[str, str]
+    given: Mapping[str, Any] = field(default_factory=dict)
+    counts: Sequence[str] = ()
+    parameter_set: str | None = None
+    values: Mapping[str, str] = field(default_factory=dict)
+    priors: Mapping[str, str] = field(default_factory=dict)
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    further: Mapping[str, str] = field(default_factory=dict)
+    totals: Mapping[str, str] = field(default_factory=dict)
+    past: Mapping[str, str] = field(default_factory=dict)
     by: str | None = None
     map: Path | None = None
-    further: Mapping[str, str] = field(default_factory=dict)
-    past: Mapping[str, str] = field(default_factory=dict)
+    place: str | None = None
 
 
 def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     """The file's text, and what the user should know of it."""
-    model_path, counts, settings = find_model(asked.model), asked.counts, asked.settings
-    model = read_model(model_path)
+    model = read_model(model_path := find_model(asked.model))
+    defaults = model.document["defaults"]
+    _check(asked, model)
+    options = replace(read_options(_as_flags(asked.given)), flags=True)
+    table = open_table(asked.data, options, [*options.time, *options.where, *asked.counts, *filter(None, [asked.by])])
+    inputs, further, past = (
+        {name: _source(text, table, folder, flag_name or flag(name)) for name, text in texts.items()}
+        for texts, flag_name in ((asked.inputs, "--input"), (asked.further, "--observe"), (asked.past, ""))
+    )
+    lever = defaults["planning"]["campaigns"]["lever"].text("")
+    found = _namesakes(model, table, [*inputs, *asked.values, *asked.priors, *asked.counts])
+    followed = [one for one in (*found.values(), *inputs.values(), *past.values()) if isinstance(one, str)]
+    found = {name: column for name, column in found.items() if not (past and name == lever)}
+    notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
+
+    places = _places(table, asked.by) if asked.by else None
+    others = [one for one in further.values() if isinstance(one, str)]
+    taken = asked.counts or others, [*followed, *others]
+    time, counts = _placed_columns(table, places, *taken) if places else _columns(table, *taken)
+
+    draft = Draft(model, found | inputs)
+    if others and not asked.counts:
+        draft.leave_out_counts()
+    else:
+        draft.observe_counts(counts)
+    draft.observe_further(_further_sources(further, asked.totals))
+    if EFFORT in inputs and EFFORT not in model.used:
+        draft.follow_effort(inputs[EFFORT])
+    if past:
+        draft.follow_campaigns(lever, past)
+    if places and draft.planning.get("campaigns"):
+        draft.leave_out_campaigns()
+        notes.append(
+            "Campaigns, lives and costs are planned for one place or for a total, so with --by they are left out."
+        )
+    draft.take(asked.values, asked.priors)
+    if places:
+        draft.vary_by_place()
+    briefed = bool(asked.place or draft.planning.get("campaigns"))
+    place = asked.place or (briefed and guess_place(table, asked.data, asked.counts))
+    if place and not asked.place:
+        notes.append(f"The brief calls the place {quoted(place)}. To change that, give --place.")
+
+    study = {
+        "title": not briefed and f"{model.name} fitted to {asked.data.name}",
+        "place": place,
+        "model": asked.model if asked.model in builtin_models() else _relative(model_path, folder),
+        "parameter_set": asked.parameter_set,
+        "set": draft.fixed,
+        "seed": 1,
+        "process": defaults["process"].plain() or "ode",
+        "data": {"file": _relative(asked.data, folder), **asked.given, **({"time": _one_or_all(time)} if time else {})},
+        "places": places,
+        "map": asked.map and _relative(asked.map, folder),
+        "inputs": draft.inputs,
+        "observe": draft.observe,
+        "estimate": draft.estimate,
+        "planning": draft.planning,
+    }
+    return _HEADER + _dump({key: value for key, value in study.items() if value}), notes
+
+
+def _check(asked: Request, model: Definition) -> None:
     defaults = model.document["defaults"]
     if not (defaults["observe"].given and defaults["estimate"].given):
         model.document.fail(
@@ -61,78 +127,28 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         )
     if asked.map and not asked.by:
         raise InputError("draws places. Say where the table has them, with --by.", Place("--map"))
-    options = replace(read_options(_as_flags(asked.given)), flags=True)
-    table = open_table(asked.data, options, [*options.time, *options.where, *counts, *filter(None, [asked.by])])
-    usual = [node.choice(model.parameters) for node in defaults["inputs"].items()]
-    usual = [name for name in usual if name not in (*asked.inputs, *settings["set"], *counts) and not options.count_by]
-    found = {
-        name: table.names[index] for name in usual if (index := table.find(name)) is not None and table.examples(index)
-    }
-    notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
-    inputs: dict[str, Any] = found | {name: _source(text, table, folder) for name, text in asked.inputs.items()}
-    followed = [column for column in inputs.values() if isinstance(column, str)]
-    if past := {key: _source(text, table, folder) for key, text in asked.past.items()}:
-        if not (lever := defaults["planning"]["campaigns"]["lever"]).given:
-            raise InputError(
-                f"{quoted(model.name)} has no defaults for campaigns. Write a study file.",
-                Place(flag(next(iter(past)))),
-            )
-        notes = [note for note in notes if not note.startswith(f"{lever.text()} follows")]
-        inputs[lever.text()], followed = past, [*followed, *(one for one in past.values() if isinstance(one, str))]
-    for name in (name for name in asked.further if name not in defaults["series"].mapping()):
-        raise InputError(
-            f"{quoted(model.name)} has no series {quoted(name)}. {suggestion(name, defaults['series'].mapping())}",
-            Place("--observe"),
-        )
-    places, others = _places(table, asked.by) if asked.by else None, list(asked.further.values())
-    alone, taken = bool(others and not counts), (counts or others, [*followed, *others])
-    time, counts = _placed_columns(table, places, *taken) if places else _columns(table, *taken)
-    keys = {"file": _relative(asked.data, folder), **asked.given, **({"time": _one_or_all(time)} if time else {})}
-    observe, estimate = _series(model, None if alone else counts, asked.further)
-    estimate = {name: prior for name, prior in estimate.items() if name not in (*settings["set"], *inputs)}
-    planning = defaults["planning"].plain() or {}
-    if places and planning.get("campaigns"):
-        planning = {key: one for key, one in planning.items() if key not in ("campaigns", "people", "costs")}
-        notes.append(
-            "Campaigns, lives and costs are planned for one place or for a total, so with --by they are left out."
-        )
-    study = {
-        "title": f"{model.name} fitted to {asked.data.name}",
-        "model": asked.model if asked.model in builtin_models() else _relative(model_path, folder),
-        **settings,
-        "seed": 1,
-        "process": defaults["process"].plain() or "ode",
-        "data": keys,
-        "places": places,
-        "map": asked.map and _relative(asked.map, folder),
-        "inputs": inputs,
-        "observe": observe,
-        "estimate": _varying(estimate, model) if places else estimate,
-        "planning": planning,
-    }
-    return _HEADER + _dump({key: value for key, value in study.items() if value}), notes
+    if asked.past and not defaults["planning"]["campaigns"]["lever"].given:
+        message = f"{quoted(model.name)} has no defaults for campaigns. Write a study file."
+        raise InputError(message, Place(flag(next(iter(asked.past)))))
+    for name in asked.totals.keys() & asked.further.keys():
+        raise InputError(f"{quoted(name)} is also under --observe, which has its total. Keep one.", Place("--total"))
 
 
-def _series(
-    model: Definition, counts: Sequence[str] | None, further: Mapping[str, str]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What is observed and estimated. With no `counts`, neither is the usual series nor what only it could tell."""
-    defaults = model.document["defaults"]
-    usual, estimate = defaults["observe"].plain(), defaults["estimate"].plain()
-    if counts is None:
-        own = {name for key in ("scale", *ARGUMENTS) for name in names_in(usual.get(key, ""))}
-        observe, estimate = {}, {name: prior for name, prior in estimate.items() if name not in own}
-    else:
-        observe = {" + ".join(counts) or "cases": usual | ({"columns": list(counts)} if len(counts) > 1 else {})}
-    for name, column in further.items():
-        entry = defaults["series"][name]
-        observe[name] = entry["observe"].plain() | ({"columns": [column]} if column != name else {})
-        estimate |= entry["estimate"].plain() or {}
-        estimate |= (entry["with_others"].plain() or {}) if len(further) + (counts is not None) > 1 else {}
-    return observe, estimate
+def _namesakes(model: Definition, table: Table, taken: Sequence[str]) -> dict[str, str]:
+    """The columns that have the names of the model's usual inputs."""
+    usual = [node.choice(model.parameters) for node in model.document["defaults"]["inputs"].items()]
+    found = {name: table.find(name) for name in usual if name not in taken and not table.options.count_by}
+    return {name: table.names[index] for name, index in found.items() if index is not None and table.examples(index)}
 
 
-def _source(text: str, table: Table, folder: Path) -> str | dict[str, str]:
+def _further_sources(further: Mapping[str, Source], totals: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """Those of the main table come first."""
+    near = {name: {"columns": [one]} if one != name else {} for name, one in further.items() if isinstance(one, str)}
+    far = {name: {"data": one} for name, one in further.items() if name not in near}
+    return {**near, **far, **{name: {"total": total} for name, total in totals.items()}}
+
+
+def _source(text: str, table: Table, folder: Path, flag_name: str) -> Source:
     file, _, column = text.rpartition(":")
     if table.find(text) is not None:
         return text
@@ -141,7 +157,7 @@ def _source(text: str, table: Table, folder: Path) -> str | dict[str, str]:
     if file and is_file(Path(file)):
         return {"file": _relative(Path(file), folder), "column": column}
     if re.search(r"\.(csv|xlsx?|ods|txt|tsv|parquet)(:|$)", text, re.IGNORECASE):
-        raise InputError(f"there is no file or column {quoted(text)}. Check its spelling.", Place("--input"))
+        raise InputError(f"there is no file or column {quoted(text)}. Check its spelling.", Place(flag_name))
     return text
 
 
@@ -162,21 +178,6 @@ def _placed_columns(
     if isinstance(places, str) or has_a_row_each(table, index := table.require(places["column"])):
         return [], counts
     return _columns(table, counts, [*inputs, table.names[index]])
-
-
-def _varying(estimate: Mapping[str, Any], model: Definition) -> dict[str, Any]:
-    """Unless the model says how its estimates vary, all are pooled but those of the noise."""
-    stated = model.document["defaults"]["vary"]
-    kinds = {
-        name: node.text() for name, node in stated.mapping(model.document["defaults"]["estimate"].mapping()).items()
-    }
-    kinds = kinds if stated.given else {name: POOLED for name in estimate if members(name, model.used)}
-    return {
-        name: {**(entry if isinstance(entry, dict) else {"prior": entry}), "vary": kinds[name]}
-        if name in kinds
-        else entry
-        for name, entry in estimate.items()
-    }
 
 
 def _as_flags(given: Mapping[str, Any]) -> Node:

@@ -1,5 +1,5 @@
-"""The `inputs` key: parameters that follow a column, step at given times, vary with the season, are estimated in
-pieces or wander.
+"""The `inputs` key: parameters that follow a column or past campaigns, stand at a level, step at given times, vary
+with the season, are estimated in pieces or wander.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition, Parameter, names_of
 from lyssafit.model.events import Times
 from lyssafit.model.expression import number, read_expression
-from lyssafit.model.functions import TIME
-from lyssafit.planning.immunity import RANDOM, TOP_UP
+from lyssafit.model.functions import TIME, minimum
+from lyssafit.planning.immunity import RANDOM, TOP_UP, age_of
 from lyssafit.study.past_campaigns import IMMUNITY, PastCampaigns, read_immunity, with_defaults
 from lyssafit.study.synthetic import read_times
 from lyssafit.support.document import NUMBER, Node
@@ -40,16 +40,28 @@ from lyssafit.surveillance.place_layout import COLUMNS, ROWS, Arrangement
 
 SEASON = Keys({"amplitude": EXPRESSION(required=True), "peak": EXPRESSION, "period": EXPRESSION})
 WALK = Keys({"sd": EXPRESSION("Of the log, over one unit of time", required=True)})
-KINDS = Keys({"column": TEXT, "steps": VALUES, "seasonal": SEASON.shape, "piecewise": TIMES, "random_walk": WALK.shape})
 _ARRANGEMENT = either(one_of((COLUMNS, ROWS)), Keys({"column": TEXT}).shape)("Where its places are, if that is unclear")
 SECOND_TABLE = Keys({**DATA.shapes, "file": TEXT(required=True), "column": TEXT, "places": _ARRANGEMENT})
 BEGAN = "start of the place"  # After the start of the whole table, from which the seasons are counted.
+KINDS = Keys(
+    {
+        "column": TEXT,
+        "relative": either(TEXT, SECOND_TABLE.shape)("A column or a second table, as a share of its largest value"),
+        "level": EXPRESSION("Its value during the data, where R0 is to be taken without it"),
+        "steps": VALUES,
+        "seasonal": SEASON.shape,
+        "piecewise": TIMES,
+        "random_walk": WALK.shape,
+    }
+)
 _RECORD = either(TEXT, SECOND_TABLE.shape, VALUES)
 CAMPAIGNS = Keys(
     {
         "doses": _RECORD("A column, a second table, or a number for each time"),
         "coverage": _RECORD("The same, as a share"),
         "earlier": one_of(("count", "skip"))("What becomes of campaigns before the data"),
+        "reach": TEXT("A parameter that multiplies the share which the record implies"),
+        "decay": TEXT("A parameter that multiplies the rate at which it falls"),
         **IMMUNITY,
     }
 )
@@ -61,7 +73,8 @@ MOST_PIECES = 200
 class Input:
     """`steps` pair a time, or None for the start, with a change. `factor` multiplies the parameter at all times.
 
-    Where a column sets off events, the parameter `marks` holds the time of its latest value.
+    Where a column sets off events, the parameter `marks` holds the time of its latest value. A `relative` column that
+    passes 1 is divided by its largest value.
     """
 
     parameter: str
@@ -75,6 +88,24 @@ class Input:
     walk: Walk | None = None
     marks: str | None = None
     campaigns: PastCampaigns | None = None
+    relative: bool = False
+
+    @property
+    def in_force(self) -> sp.Expr:
+        """What stands for the parameter in the model's rates."""
+        value = sp.Symbol(self.parameter) * self.factor
+        uncertain = self.campaigns and (self.campaigns.reach or self.campaigns.decay)
+        return minimum(value, sp.S.One) if uncertain else value
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The parameters that it takes its values from."""
+        named: list[object] = [change.source for _, change in self.steps]
+        if self.campaigns:
+            named += [self.campaigns.population, self.campaigns.reach]
+        return names_of([self.walk.sd if self.walk else self.factor]) | {
+            name for name in named if isinstance(name, str)
+        }
 
 
 def read_inputs(root: Node, model: Definition, folder: Path) -> tuple[Input, ...]:
@@ -103,13 +134,17 @@ def _from_campaigns(name: str, root: Node, model: Definition, folder: Path) -> I
         found = replace(second_table(key, record, folder), parameter=name, kind="campaigns")
     elif record.is_mapping and not record.value:
         record.fail("there are no campaigns here. List them like `{2019-06: 0.6}`, or name a column.")
+    reach, decay = (node[key].choice(model.parameters) if node[key].given else None for key in ("reach", "decay"))
     past = PastCampaigns(
         read_immunity(rules, model, RANDOM if key == "doses" else TOP_UP),
         {} if found.column else record.mapping(),
         _population(rules["population"], found, root, model) if key == "doses" else None,
         node["earlier"].choice(("count", "skip")) if node["earlier"].given else "",
+        reach,
+        decay,
     )
-    return replace(found, campaigns=past)
+    factor = sp.exp((1 - sp.Symbol(decay)) * sp.Symbol(age_of(name))) if decay else sp.S.One
+    return replace(found, campaigns=past, factor=factor)
 
 
 def _population(entry: Node, doses: Input, root: Node, model: Definition) -> float | str | Input:
@@ -137,6 +172,11 @@ def _input(name: str, node: Node, model: Definition, folder: Path) -> Input:
     kind, entry = kinds[0], node[kinds[0]]
     if kind == "column":
         return Input(name, kind, node, entry.text())
+    if kind == "relative":
+        found = second_table(name, entry, folder) if entry.is_mapping else Input(name, "column", node, entry.text())
+        return replace(found, relative=True)
+    if kind == "level":
+        return Input(name, kind, node, steps=((None, read_change(name, entry, model)),))
     if kind == "seasonal":
         return Input(name, kind, node, factor=_season(entry, model))
     if kind == "random_walk":
@@ -236,6 +276,16 @@ def with_pieces(
     return replace(model, parameters=parameters), tuple(extended)
 
 
+def with_ages(model: Definition, inputs: tuple[Input, ...]) -> Definition:
+    """With a parameter for the age of each share whose rate of loss is uncertain."""
+    ages = {
+        age_of(one.parameter): Parameter(0.0, description="Mean time since vaccination, times the rate of loss")
+        for one in inputs
+        if one.campaigns and one.campaigns.decay
+    }
+    return replace(model, parameters={**model.parameters, **ages}) if ages else model
+
+
 def with_event_times(
     model: Definition, inputs: tuple[Input, ...], fitted: bool
 ) -> tuple[Definition, tuple[Input, ...]]:
@@ -258,9 +308,9 @@ def with_event_times(
     return replace(model, parameters=parameters, events=events), tuple(marked.values())
 
 
-def seasons(inputs: tuple[Input, ...]) -> dict[sp.Expr, sp.Expr]:
-    """What to put in place of each seasonal parameter."""
-    return {sp.Symbol(one.parameter): sp.Symbol(one.parameter) * one.factor for one in inputs if one.kind == "seasonal"}
+def forcings(inputs: tuple[Input, ...]) -> dict[sp.Expr, sp.Expr]:
+    """What to put in place of each parameter that is seasonal, or follows uncertain campaigns."""
+    return {sp.Symbol(one.parameter): one.in_force for one in inputs if not one.in_force.is_Symbol}
 
 
 def stepped_changes(source: Input, clock: Clock, began: float = 0.0) -> list[Change]:
@@ -275,6 +325,8 @@ def column_changes(source: Input, model: Definition, table: Observations) -> lis
     """Each value holds until the next. The first also stands for any time before it."""
     values, opens = table.columns[str(source.column)], table.periods.opens
     known = np.isfinite(values)
+    if source.relative:
+        values = values / max(values[known].max(), 1.0)
     for value in (values[known].min(), values[known].max()) if source.parameter in model.parameters else ():
         model.parameters[source.parameter].check(source.parameter, value, source.node.place)
     if source.marks:

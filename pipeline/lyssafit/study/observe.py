@@ -9,12 +9,13 @@ import sympy as sp
 
 from lyssafit.inference.likelihood.noise import NOISES, OF_TRIALS
 from lyssafit.inference.likelihood.prediction import Series, Trials
-from lyssafit.inference.priors import PRIOR, Prior, read_prior
+from lyssafit.inference.priors import PRIOR, read_prior
 from lyssafit.inference.scales import Unknown
 from lyssafit.model.definition import Definition
-from lyssafit.model.expression import ExpressionError, parse_expression, read_constant, read_expression
+from lyssafit.model.expression import ExpressionError, names_in, parse_expression, read_constant, read_expression
 from lyssafit.model.reader import read_bounds
 from lyssafit.study.delays import DELAY
+from lyssafit.study.inputs import SECOND_TABLE
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
 from lyssafit.support.keys import (
@@ -42,6 +43,8 @@ SERIES = Keys(
         "below": NUMBER("A limit of detection"),
         "delay": DELAY("From what happens to its report"),
         "columns": NAMES("Columns of the table to add up"),
+        "data": SECOND_TABLE.shape("A second table that holds this series"),
+        "total": NUMBER("In place of a column: the total over the time of the data"),
         "unit": TEXT,
     }
 )
@@ -55,6 +58,8 @@ UNKNOWN = Keys(
     }
 )
 
+# In a prior: the cases behind the most that the first series counted in a year.
+MOST_CASES = "most_cases_in_a_year"
 # Stands for an sd that the synthetic data's noise level will supply.
 SD_FROM_NOISE_LEVEL = sp.Symbol("@sd")
 
@@ -140,14 +145,27 @@ def _columns(node: Node) -> tuple[str, ...]:
     return names
 
 
-def read_unknown_prior(name: str, node: Node, bounds: tuple[float, float], time_unit: str) -> Prior:
+def prior_entry(node: Node) -> Node:
+    return node["prior"] if node.is_mapping else node
+
+
+def sized_by_data(root: Node) -> list[str]:
+    """The unknowns whose priors are known only when the data have been read."""
+    entries = root["estimate"].mapping().items()
+    return [name for name, node in entries if MOST_CASES in names_in(prior_entry(node).text(""))]
+
+
+def read_unknown(
+    name: str, node: Node, bounds: tuple[float, float], value: float | None, time_unit: str, most_cases: float = 1000.0
+) -> Unknown:
+    """In its prior, a parameter's own name stands for its `value`, and MOST_CASES for `most_cases`.
+
+    The search starts at `start`; or at the parameter's value, if the prior allows it; or at the median.
+    """
     if node.is_mapping:
         UNKNOWN.check(node)
-    return read_prior(node["prior"] if node.is_mapping else node, name, read_bounds(node["bounds"], bounds), time_unit)
-
-
-def read_unknown(name: str, node: Node, prior: Prior, value: float | None, time_unit: str) -> Unknown:
-    """The search starts at `start`; or at the parameter's value, if the prior allows it; or at the median."""
+    known = {MOST_CASES: most_cases} | ({} if value is None else {name: value})
+    prior = read_prior(prior_entry(node), name, read_bounds(node["bounds"], bounds), time_unit, known)
     lower, upper = prior.bounds
     if node["start"].given:
         start = read_constant(node["start"], time_unit)

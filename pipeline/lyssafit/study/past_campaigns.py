@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -34,13 +34,24 @@ _FOLLOWED = 8.0  # After the last campaign, until the log of the share has falle
 class PastCampaigns:
     """They are `listed` by their times, or else in the input's column. With a `population`, they count doses.
 
-    That is a number, a parameter, or a column. `earlier` says what becomes of campaigns before the data.
+    That is a number, a parameter, or a column. `earlier` says what becomes of campaigns before the data. The
+    parameter `reach` multiplies the share that the record implies, and `decay` its rate of loss.
     """
 
     immunity: Immunity
     listed: dict[str, Node]
     population: float | str | Input | None
     earlier: str
+    reach: str | None = None
+    decay: str | None = None
+
+
+class PastShares(NamedTuple):
+    """The course of a share, the coverage of each campaign by its time, and notes on how they were found."""
+
+    shares: Shares
+    campaigns: dict[float, float]
+    notes: list[str]
 
 
 def with_defaults(node: Node, defaults: Node) -> Node:
@@ -72,7 +83,7 @@ def read_share(node: Node) -> float:
 
 def past_shares(
     source: Input, table: Observations | None, clock: Clock, edges: Array, numbers: Sequence[Change]
-) -> tuple[Shares, list[str]]:
+) -> PastShares:
     """Over these `edges` of periods and well beyond. `numbers` are the changes of the population, for doses."""
     past = source.campaigns
     assert past is not None
@@ -104,7 +115,8 @@ def past_shares(
     kept = ~early | (past.earlier == "count")
     campaigns = dict(zip(times[kept].tolist(), np.minimum(amounts[kept], 1).tolist(), strict=True))
     last = max([edges[-1], *campaigns]) + _FOLLOWED / max(past.immunity.loss, 1e-3 / edges[-1])
-    return past.immunity.course(0.0, np.unique([min([0.0, *campaigns]), 0.0, *edges, last]), campaigns), notes
+    shares = past.immunity.course(0.0, np.unique([min([0.0, *campaigns]), 0.0, *edges, last]), campaigns)
+    return PastShares(shares, campaigns, notes)
 
 
 def _campaigns(source: Input, table: Observations | None, clock: Clock) -> tuple[Array, Array]:

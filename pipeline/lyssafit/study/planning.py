@@ -8,15 +8,17 @@ from dataclasses import dataclass, replace
 from lyssafit.engine.schedule import Change
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.reader import read_bounds
-from lyssafit.planning.immunity import TOP_UP, Immunity
+from lyssafit.planning.immunity import TOP_UP, Immunity, age_of
 from lyssafit.planning.scenarios import through_events
-from lyssafit.study.campaigns import CAMPAIGNS, COSTS, PEOPLE, Campaigns, lever_of, merged, read_campaigns
+from lyssafit.study.burden import COSTS, PEOPLE, TREATMENT, merged
+from lyssafit.study.campaigns import CAMPAIGNS, Campaigns, lever_of, read_campaigns, read_length, year_in
 from lyssafit.study.inputs import read_change
 from lyssafit.study.past_campaigns import read_immunity
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
 from lyssafit.support.keys import (
     BOUNDS,
+    EXPRESSION,
     TEXT,
     VALUES,
     Keys,
@@ -27,6 +29,12 @@ from lyssafit.support.keys import (
 
 MOST_PERIODS = 2000
 SCENARIO = Keys({"from": TEXT("By default, the end of the data"), "set": VALUES(required=True)})
+SILENCE = Keys(
+    {
+        "least": EXPRESSION("The time with no case before anything is said of freedom; by default, half a year"),
+        "rule": EXPRESSION("The time with no case that a declaration of freedom asks for"),
+    }
+)
 PLANNING = Keys(
     {
         "forecast": whole(0, MOST_PERIODS)("Periods to forecast"),
@@ -36,7 +44,9 @@ PLANNING = Keys(
         "confidence": above(0),
         "campaigns": CAMPAIGNS.shape("Vaccination campaigns to compare"),
         "people": PEOPLE("How exposures, treatment and deaths follow from cases"),
+        "treatment": TREATMENT.shape("Access to treatment, as a second choice beside campaigns"),
         "costs": COSTS.shape,
+        "silence": SILENCE.shape,
     }
 )
 
@@ -54,7 +64,8 @@ class Scenario:
 class Planning:
     """`forecast` and `backtest` count periods of the data.
 
-    `vaccination` is the lever that campaigns raise, and how it falls.
+    `vaccination` is the lever that campaigns raise, and how it falls. Freedom is judged after the `least_silence`, and
+    is never declared before the `silence_rule`.
     """
 
     forecast: int
@@ -64,6 +75,14 @@ class Planning:
     confidence: float
     campaigns: Campaigns | None
     vaccination: tuple[str, Immunity] | None
+    least_silence: float
+    silence_rule: float
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The parameters that it uses."""
+        sources = {change.source for one in self.scenarios.values() for change in one.changes if change.source}
+        return (self.campaigns.names if self.campaigns else frozenset()) | sources
 
 
 def read_planning(root: Node, model: Definition) -> Planning:
@@ -92,7 +111,9 @@ def read_planning(root: Node, model: Definition) -> Planning:
     usual = merged(node, model, "campaigns")
     lever = lever_of(usual, node, model) if usual.value else None
     vaccination = (lever, read_immunity(usual, model, TOP_UP)) if lever else None
-    return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence, campaigns, vaccination)
+    silence = {key: read_length(one, model) for key, one in SILENCE.read(merged(node, model, "silence")).items()}
+    waits = silence.get("least", year_in(model) / 2), silence.get("rule", 0.0)
+    return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence, campaigns, vaccination, *waits)
 
 
 def _in_events(model: Definition) -> frozenset[str]:
@@ -109,4 +130,7 @@ def _scenario(node: Node, model: Definition) -> Scenario:
                 f"no flow uses {quoted(name)}, so changing it would change nothing. Choose a parameter of a rate."
             )
     changes = tuple(read_change(name, entry, model) for name, entry in entries.items())
+    for change in changes:  # A share that is set to another value has no campaigns behind it.
+        if age_of(change.parameter) in model.parameters and change.source != change.parameter:
+            changes = (*changes, Change(0.0, age_of(change.parameter), 0.0))
     return Scenario(node["from"], changes, ", ".join(f"{name} = {entry.text()}" for name, entry in entries.items()))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -23,12 +24,13 @@ from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_mod
 from lyssafit.model.units import require_same_dimension
 from lyssafit.study.chance import CHANCE, Chance, read_chance
 from lyssafit.study.delays import Delay, read_delay, with_delays
-from lyssafit.study.inputs import BEGAN, INPUT, Input, read_inputs, seasons, with_event_times, with_pieces
-from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, read_unknown_prior
+from lyssafit.study.inputs import BEGAN, INPUT, Input, forcings, read_inputs, with_ages, with_event_times, with_pieces
+from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, sized_by_data
 from lyssafit.study.places import BY_PLACE, PLACES, Places, by_place, read_places
 from lyssafit.study.planning import PLANNING, Planning, read_planning
 from lyssafit.study.process import PROCESS, read_process
 from lyssafit.study.published import PUBLISHED, read_published
+from lyssafit.study.records import Record, read_records
 from lyssafit.study.sensitivity import SENSITIVITY, Sensitivity, read_sensitivity
 from lyssafit.study.settle import SETTLE, at_rest, read_settle
 from lyssafit.study.shares import DIRICHLET, spelled_out
@@ -36,7 +38,6 @@ from lyssafit.study.synthetic import SYNTHETIC, Synthetic, read_synthetic
 from lyssafit.study.ties import tied, with_ties
 from lyssafit.support.document import Node, read_document
 from lyssafit.support.errors import listed, quoted, suggestion
-from lyssafit.support.files import digest
 from lyssafit.support.keys import (
     EXPRESSION,
     TEXT,
@@ -68,6 +69,7 @@ KEYS = Keys(
         "format": FORMAT_KEY,
         "title": TEXT,
         "description": TEXT,
+        "place": TEXT("What the brief calls the place"),
         "model": TEXT("A built-in name, or a path relative to this file", required=True),
         "parameter_set": TEXT,
         "set": named(either(EXPRESSION, BY_PLACE))("Fixed values"),
@@ -93,7 +95,10 @@ KEYS = Keys(
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`model` has the study's values, and the parameters that the study introduces."""
+    """`model` has the study's values, and the parameters that the study introduces.
+
+    A prior that follows the data is only a stand-in here: `StudyData.unknowns` has it whole.
+    """
 
     path: Path
     document: Node
@@ -114,6 +119,7 @@ class Study:
     delays: tuple[Delay, ...] = ()
     places: Places | None = None
     settling: Settling | None = None
+    records: Mapping[str, Record] = field(default_factory=dict)
 
     @cached_property
     def name(self) -> str:
@@ -121,18 +127,33 @@ class Study:
 
     @cached_property
     def forced(self) -> Definition:
-        """The model with its seasons and its queues of reports, which is the one to solve. It has the same R0."""
-        return with_delays(self.with_seasons(self.model), self.delays)
+        """The model with its forcings and its queues of reports, which is the one to solve. It has the same R0."""
+        return with_delays(self.with_forcings(self.model), self.delays)
 
-    def with_seasons(self, model: Definition) -> Definition:
-        if not (seasonal := seasons(self.inputs)):
+    def with_forcings(self, model: Definition) -> Definition:
+        if not (forcing := forcings(self.inputs)):
             return model
         flows = model.flows.items()
         return replace(
             model,
-            flows={name: replace(one, rate=one.rate.xreplace(seasonal), unforced=one.rate) for name, one in flows},
-            events={name: replace(one.replacing(seasonal), times=one.times) for name, one in model.events.items()},
+            flows={name: replace(one, rate=one.rate.xreplace(forcing), unforced=one.rate) for name, one in flows},
+            events={name: replace(one.replacing(forcing), times=one.times) for name, one in model.events.items()},
         )
+
+    @cached_property
+    def used(self) -> frozenset[str]:
+        """The names on which a solve or an observation depends."""
+        return self.forced.used.union(
+            *(one.names for one in self.series),
+            *(one.names for one in self.inputs),
+            _filled_in(self.document),
+            self.settling.model.used if self.settling else (),
+        )
+
+    @property
+    def second_tables(self) -> list[Input]:
+        """Of inputs and of series."""
+        return [one for one in (*self.inputs, *self.records.values()) if isinstance(one, Input) and one.file]
 
     @property
     def sources(self) -> list[Input]:
@@ -151,16 +172,7 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        used = self.forced.used.union(
-            *(series.names for series in self.series),
-            (str(change.source) for one in self.inputs for _, change in one.steps),
-            names_of(one.walk.sd for one in self.inputs if one.walk),
-            _filled_in(self.document),
-            self.planning.campaigns.names if self.planning.campaigns else (),
-            _in_defaults(self.model),
-            self.settling.model.used if self.settling else (),
-            tied(self.document),
-        )
+        used = self.used.union(self.planning.names, _in_defaults(self.model), tied(self.document))
         idle = [name for name in self.model.document["parameters"].mapping() if name not in (*used, *self.model.shares)]
         notes = [*self.model.warnings, *[f"The model has parameters that nothing uses: {listed(idle)}."] * bool(idle)]
         if "R0" in self.model.parameters and self.model.infected:
@@ -171,20 +183,6 @@ class Study:
                     f"{computed:.4g}. Tables of parameters show the first, and the advice uses the second. Rename it."
                 )
         return notes
-
-    def fingerprint(self, keys: tuple[str, ...], data: str = "") -> str:
-        """Changes whenever the model, the data or one of `keys` does.
-
-        Stored results carry it, so what they were made without must leave it as it is: `caution`, the ODE, and no
-        `places`.
-        """
-        model = {key: value for key, value in self.model.document.plain().items() if key != "caution"}
-        keys = tuple(
-            key
-            for key in keys
-            if {"process": self.process, "places": self.places, "settle": self.settling}.get(key, True)
-        )
-        return digest(json.dumps([model, *(self.document[key].plain() or None for key in keys), data]))
 
 
 def read_study(path: Path, values: Mapping[str, Node] | None = None) -> Study:
@@ -223,7 +221,7 @@ def build_study(root: Node, path: Path) -> Study:
         )
     inputs = read_inputs(root, model, path.parent)
     estimates = {one.name: root["estimate"][one.name] for one in unknowns}
-    model, unknowns = with_pieces(model, unknowns, inputs)
+    model, unknowns = with_pieces(with_ages(model, inputs), unknowns, inputs)
     pieces = [(one.parameter, str(step.source)) for one in inputs if one.kind == "piecewise" for _, step in one.steps]
     places = read_places(
         root, estimates | {piece: estimates[name] for name, piece in pieces}, model, unknowns, path.parent
@@ -237,29 +235,32 @@ def build_study(root: Node, path: Path) -> Study:
     synthetic = read_synthetic(made, model, fixed, path.parent, "chain" if process else "ode") if made.value else None
     if synthetic and root["data"].mapping():
         root["data"].fail("a study has either `data` or `synthetic`. Remove one of them.")
+    for name in sized_by_data(root) if synthetic else ():
+        root["estimate"][name].fail("this prior follows the data, and synthetic ones are yet to be made. Give numbers.")
     series, delays = _observed(root, model, unknowns, synthetic, process is not None)
     if not series and (synthetic or unknowns or root["data"].mapping()):
         root.fail(
             "the study has data or estimates, but nothing under `observe`. Say how the data follow from the model."
         )
-    series = tuple(one.replacing(seasons(inputs)) for one in series)
+    series = tuple(one.replacing(forcings(inputs)) for one in series)
     planning = read_planning(root, model)
     if root["planning"].mapping() and not unknowns:
         root["planning"].fail(
             "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`."
         )
-    _check_use(root, with_delays(model, delays), series, inputs, planning, settling)
     if root["published"].mapping():
         if process:
             root["published"].fail("a paper's table is refitted to the ODE's own values. Remove this, or `process`.")
         read_published(root["published"], path.parent, [unknown.name for unknown in unknowns])
-    return Study(
+    study = Study(
         path, document, model_path, model, seed, series, unknowns, inputs, synthetic,
         FitSettings(**FIT.read(root["fit"])),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
-        process, delays, places, settling,
+        process, delays, places, settling, read_records(root, series, path.parent),
     )  # fmt: skip
+    _check_use(root, study)
+    return study
 
 
 def _observed(
@@ -299,9 +300,11 @@ def _with_study_parameters(
             parameters[name] = replace(parameters[name], value=value)
     for name, node in root["estimate"].mapping().items():
         known = parameters.get(name)
-        prior = read_unknown_prior(name, node, known.bounds if known else NON_NEGATIVE, model.time_unit)
-        unknowns.append(read_unknown(name, node, prior, known.value if known else fixed.get(name), model.time_unit))
         lower, upper = known.bounds if known else NON_NEGATIVE
+        unknowns.append(
+            read_unknown(name, node, (lower, upper), known.value if known else fixed.get(name), model.time_unit)
+        )
+        prior = unknowns[-1].prior
         bounds = min(lower, prior.bounds[0]), max(upper, prior.bounds[1])
         parameters[name] = replace(known or Parameter(fixed.get(name, unknowns[-1].start)), bounds=bounds)
     model = replace(model, parameters=parameters)
@@ -310,29 +313,14 @@ def _with_study_parameters(
     return model, tuple(unknowns)
 
 
-def _check_use(
-    root: Node, model: Definition, series: tuple[Series, ...], inputs: tuple[Input, ...], planning: Planning,
-    settling: Settling | None,
-) -> None:  # fmt: skip
-    changes = [
-        *(change for one in inputs for _, change in one.steps),
-        *(change for one in planning.scenarios.values() for change in one.changes),
-    ]
-    used = model.used.union(
-        *(one.names for one in series),
-        names_of(one.walk.sd if one.walk else one.factor for one in inputs),
-        filter(None, (change.source for change in changes)),
-        _filled_in(root),
-        settling.model.used if settling else (),
-        planning.campaigns.names if planning.campaigns else (),
-        (past.population for one in inputs if (past := one.campaigns) and isinstance(past.population, str)),
-    )
+def _check_use(root: Node, study: Study) -> None:
+    model, used = study.model, study.used | study.planning.names
     for section in ("set", "estimate", "inputs"):
         for name, node in root[section].mapping().items():
             if name not in used:
                 valid = [parameter for parameter in model.parameters if parameter in used]
                 node.fail(f"nothing uses the parameter {quoted(name)}. {suggestion(name, valid)}")
-    for source in inputs:
+    for source in study.inputs:
         if (source.column is not None or source.campaigns) and root["estimate"][source.parameter].given:
             source.node.fail(f"{quoted(source.parameter)} is both an input and estimated. Remove one of the two.")
 
@@ -344,17 +332,9 @@ def _filled_in(root: Node) -> set[str]:
 
 
 def _in_defaults(model: Definition) -> frozenset[str]:
-    """The parameters that the model keeps for further series, and for its people."""
-    defaults = model.document["defaults"]
-    people = defaults["planning"]["people"].mapping()
-    scales = [one["observe"]["scale"] for one in defaults["series"].mapping().values()]
-    names = {
-        name
-        for node in (*people.values(), *scales, defaults["observe"]["scale"])
-        if isinstance(node.value, str)
-        for name in names_in(node.value)
-    }
-    return names_of(model.scope[name] for name in names if name in model.scope)
+    """The parameters that the model keeps for first fits and for planning."""
+    words = set(re.findall(r"\w+", json.dumps(model.document["defaults"].plain(), ensure_ascii=False)))
+    return names_of(meaning for name, meaning in model.scope.items() if name in words)
 
 
 def _sampler(node: Node, size: int) -> SamplerSettings:

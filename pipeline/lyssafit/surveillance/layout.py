@@ -132,12 +132,16 @@ def find_time(table: Table, taken: Sequence[int]) -> tuple[int, ...]:
     )
 
 
+def names_a_count(name: str) -> bool:
+    return bool(_COUNT.search(fold(name)))
+
+
 def find_count(table: Table, taken: Sequence[int], time: Sequence[int]) -> int:
     """The column that is called cases or count; or else the only one that could hold counts of a disease."""
     numeric = [index for index in range(len(table.names)) if index not in taken and holds_numbers(table, index)]
     plain = [index for index in numeric if re.fullmatch(r"cases?|counts?", fold(table.names[index]))]
     numeric = [index for index in numeric if not re.search(r"\b(id|no|code|age)\b", fold(table.names[index]))]
-    named = [index for index in numeric if _COUNT.search(fold(table.names[index]))]
+    named = [index for index in numeric if names_a_count(table.names[index])]
     possible = [index for index in numeric if not _NO_COUNT.search(fold(table.names[index]))] if named else numeric
     if len(plain) == 1:
         return plain[0]

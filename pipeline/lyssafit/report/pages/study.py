@@ -10,7 +10,8 @@ from lyssafit.report.plots.style import whole_years
 from lyssafit.report.sections import fit as sections_fit
 from lyssafit.report.sections import planning as sections_planning
 from lyssafit.report.sections import uncertainty as sections_uncertainty
-from lyssafit.report.sections.brief import brief, campaigns
+from lyssafit.report.sections.brief import brief
+from lyssafit.report.sections.campaigns import campaigns
 from lyssafit.report.sections.chance import chance
 from lyssafit.report.sections.model import methods, model_section
 from lyssafit.report.sections.published import published
@@ -45,7 +46,9 @@ def write_study_page(path: Path, results: Contents, sections: list[Section]) -> 
     if isinstance(period, Span) and period.in_units("year") > 0.99:
         for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
             whole_years(chart.figure)
-    write_page(path, results.title, results.description or results.model.description, sections, results.threads)
+    briefed = results.plan and results.plan.campaigns  # The model's own description is no way to open a brief.
+    subtitle = results.description or ("" if briefed else results.model.description)
+    write_page(path, results.title, subtitle, sections, results.threads)
 
 
 def closing(results: Contents) -> list[Section]:

@@ -13,7 +13,6 @@ from lyssafit.report.plots.style import (
     DASHES,
     GREY,
     VERMILION,
-    WIDTH,
     band,
     label,
     legend_above,
@@ -50,29 +49,6 @@ def effective_r(table: pd.DataFrame, time_label: str) -> Figure:
     axes.axhline(1, color=VERMILION, ls="--", lw=1)
     axes.set(xlabel=time_label, ylabel="Effective reproduction number")
     legend_above(figure, axes)
-    return figure
-
-
-@styled
-def cases_and_r(observed: pd.DataFrame, effective: pd.DataFrame | None, unit: str) -> Figure:
-    figure = Figure(figsize=(WIDTH, 2.7), layout="constrained")
-    rows = 1 if effective is None else 2
-    above, *below = figure.subplots(rows, sharex=True, squeeze=False, height_ratios=[3, 2][:rows])[:, 0]
-    when = observed["when"].to_numpy()
-    if "q50" in observed:
-        above.fill_between(when, observed["q2.5"], observed["q97.5"], color=BLUE, alpha=0.15, lw=0)
-        above.plot(when, observed["q50"], color=BLUE, lw=1.1)
-    above.plot(when, observed["observed"], "o", color="black", ms=4 if len(when) < 40 else 2.2, mew=0)
-    above.set_ylim(0, max(1.25 * observed["observed"].max(), 1))
-    above.set_title(label(unit[:1].upper() + unit[1:]), loc="left", pad=2)
-    for axes in below:
-        assert effective is not None
-        axes.fill_between(
-            effective["when"].to_numpy(), effective["q2.5"], effective["q97.5"], color=BLUE, alpha=0.15, lw=0
-        )
-        axes.plot(effective["when"].to_numpy(), effective["q50"], color=BLUE, lw=1.2)
-        axes.axhline(1, color=VERMILION, ls="--", lw=1)
-        axes.set_title("R: new cases from one, at the time", loc="left", pad=2)
     return figure
 
 

@@ -62,6 +62,7 @@ _MOVES = {
 _INPUTS = {
     "column": "followed the data",
     "campaigns": "was derived from past campaigns, with births and waning",
+    "level": "stood at one level",
     "steps": "changed in steps",
     "seasonal": "varied with the season",
     "piecewise": "was estimated in pieces",
@@ -123,8 +124,8 @@ def _event(node: Node) -> str:
 
 
 def _parameters(results: Contents) -> Table:
-    words = {name: "input" for name, kind in results.inputs.items() if kind in ("column", "campaigns")}
-    words |= {name: "input" for name in results.model.parameters if " " in name}  # The times of a column's events.
+    words = {name: "input" for name, kind in results.inputs.items() if kind in ("column", "campaigns", "level")}
+    words |= {name: "input" for name in results.model.parameters if " " in name}  # Those that inputs add.
     words |= {unknown.name: "estimated" for unknown in results.unknowns}
     words |= results.varying
     rows = [

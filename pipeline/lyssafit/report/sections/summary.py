@@ -9,9 +9,9 @@ from lyssafit.model.expression import base_name
 from lyssafit.model.seasons import regular_events
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Section, Text
-from lyssafit.report.wording import advice, campaigns
+from lyssafit.report.wording import advice, brief, campaigns, freedom
 from lyssafit.report.wording.numbers import percent, plural, with_interval
-from lyssafit.report.wording.plan import lever_sentence
+from lyssafit.report.wording.plan import lever_sentences
 from lyssafit.report.wording.propagate import TAKEN
 from lyssafit.support.errors import listed
 
@@ -60,31 +60,21 @@ def warning_blocks(results: Contents, told: list[str]) -> list[Block]:
 
 
 def the_answer(results: Contents) -> tuple[str, ...]:
-    """What a run comes to: R0, R now, each lever, and what to bear in mind."""
-    levers = [lever_sentence(lever, results.doubts) for lever in (results.plan.levers if results.plan else ())]
-    plan = results.plan and results.plan.campaigns
-    planned = (
-        [word(plan) for word in (campaigns.effect, campaigns.detection, campaigns.population, campaigns.extrapolation)]
-        if plan
-        else []
-    )
-    lines = [
-        _r0(results),
-        advice.r_now(results),
-        *levers,
-        *planned,
-        freedom_sentence(results),
-        *advice.doubt_sentences(results),
-    ]
-    unconverged = ["NOT CONVERGED. Do not act on these numbers."] * (not results.converged)
-    return tuple(filter(None, (*unconverged, *lines)))
+    """What a run comes to: any advice and how sure it is; then R0, R now, each lever, and what to bear in mind."""
+    lines = ["NOT CONVERGED. Do not act on these numbers."] * (not results.converged)
+    if (plan := results.plan and results.plan.campaigns) and plan.verdict and results.converged:
+        lines.append(brief.advice(results, plan))
+        if results.nothing_counted:
+            lines += brief.no_case(results, plan)
+        else:
+            lines += [campaigns.effect(plan), *brief.doubts(results, plan)]
+    lines += [_r0(results), advice.r_now(results), *(lever_sentences(results.plan) if results.plan else ())]
+    return tuple(filter(None, [*lines, freedom_sentence(results), *advice.doubt_sentences(results)]))
 
 
 def freedom_sentence(results: Contents) -> str:
-    if not (results.plan and results.plan.freedom):
-        return ""
-    rule = results.plan.campaigns.freedom_rule if results.plan.campaigns else ""
-    return f"{campaigns.freedom(results.plan.freedom, results.period)} {rule}".strip()
+    found = results.plan and results.plan.freedom
+    return freedom.in_full(found, results.period, results.periods_in_a_year) if found else ""
 
 
 def _named(events: Iterable[str]) -> str:

@@ -19,6 +19,11 @@ def _share(value: float) -> str:
 def r_now(results: Contents) -> str:
     if not (now := results.check and results.check.r_now):
         return ""
+    if results.check and (cycle := results.check.r_cycle):
+        return (
+            f"R now, averaged over the last cycle of vaccination, is {with_interval(cycle)}. It includes the immunity "
+            "and the checks on transmission of that time, so it can be below 1 where R0 is not."
+        )
     if now.upper < 0.001:  # Once the susceptibles are gone, what is left of R is the solver's rounding.
         return "R now, at the end of the data, is below 0.001."
     if now.same_as_r0:

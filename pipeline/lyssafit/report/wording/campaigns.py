@@ -1,29 +1,24 @@
-"""Campaigns, lives, money and freedom, in words."""
+"""The words and numbers that the brief and the details of campaigns share."""
 
 from __future__ import annotations
 
 import math
 
-from lyssafit.planning.freedom import SURE, Freedom
-from lyssafit.planning.immunity import RANDOM, TOP_UP, UNVACCINATED
+from lyssafit.planning.headline import CONTINUE
 from lyssafit.report.wording.common import holding
-from lyssafit.report.wording.numbers import figure, percent, plural
-from lyssafit.results.campaigns import CampaignPlan, Option, Spread
+from lyssafit.report.wording.numbers import figure
+from lyssafit.results.campaigns import CampaignPlan, Option, Recorded, Spread, Totals
+from lyssafit.support.errors import listed
 from lyssafit.surveillance.calendar import DAYS_IN
 
-_FAR = 1.5
-KINDS = {
-    TOP_UP: "A campaign tops the immune share up to its coverage, and vaccinates again the {} that are still immune.",
-    RANDOM: "Doses go to {} at random, so some reach those that are already immune.",
-    UNVACCINATED: "Doses go only to {} that are not immune.",
-}
+_MOST_DIGITS = 2  # Of an uncertain figure.
 
 
 def amount(value: float, digits: int = 2) -> str:
     """A ratio is not finite where nothing is gained."""
     if not math.isfinite(value):
         return "no limit"
-    if abs(value) >= 1e6:
+    if abs(value) >= 1e6 * (1 - 0.5 * 10.0**-digits):
         size, word = (1e9, "billion") if abs(value) >= 1e9 else (1e6, "million")
         return f"{figure(value / size, digits)} {word}"
     return figure(value, digits) if abs(value) >= 10 else f"{round(value, 1):zg}"
@@ -34,8 +29,53 @@ def between(spread: Spread, digits: int = 2) -> str:
 
 
 def told(spread: Spread, digits: int = 2) -> str:
+    """The median, with its interval."""
     wide = amount(spread.low, digits) != amount(spread.high, digits)
-    return amount(spread.middle, digits) + f" ({between(spread, digits)})" * wide
+    return amount(spread.middle, digits) + (f" ({between(spread, digits)})" if wide else "")
+
+
+def expected(spread: Spread) -> str:
+    """Its last digit is the first that Monte Carlo error can change."""
+    value = float(f"{spread.expected:.9g}")  # So that two sums of one amount round alike.
+    if spread.se <= 1e-9 * abs(value):
+        return _whole(value, 3)
+    if not (value and spread.se > 0 and math.isfinite(value)):
+        return _whole(value)
+    sure = math.floor(math.log10(abs(value))) - math.floor(math.log10(spread.se))
+    return _whole(value, min(max(sure + 1, 1), _MOST_DIGITS))
+
+
+def _whole(value: float, digits: int = _MOST_DIGITS) -> str:
+    if 0 < value < 0.5:
+        return "hardly any"
+    return f"{value:z.0f}" if abs(value) < 10 ** min(digits, 3) else amount(value, digits)
+
+
+def likely(spread: Spread) -> str:
+    """The 95 % interval of something that cannot be negative. Empty if it has no width to show."""
+    low, high = _whole(spread.low), _whole(spread.high)
+    return "" if low == high else f"up to {high}" if spread.low < 0.5 else f"{low} to {high}"
+
+
+def about(spread: Spread, noun: str = "") -> str:
+    """The expected value, with its interval."""
+    value = f"{expected(spread)} {noun}".strip()
+    if not (span := likely(spread)):
+        return value
+    return f"{value if value.startswith('hardly') else f'about {value}'} ({span})"
+
+
+def money(spread: Spread, plan: CampaignPlan) -> str:
+    return f"{plan.currency} {expected(spread)}".strip()
+
+
+def known(totals: Totals) -> Totals:
+    """Without what is withheld, or has no finite value."""
+    return {name: one for name, one in totals.items() if math.isfinite(one.expected)}
+
+
+def share(value: float) -> str:
+    return f"{100 * value:.3g} %"
 
 
 def cases_of(plan: CampaignPlan) -> str:
@@ -46,6 +86,10 @@ def hosts_of(plan: CampaignPlan) -> str:
     return plan.names.get("hosts", "hosts")
 
 
+def disease_of(plan: CampaignPlan) -> str:
+    return plan.names.get("disease", "infection")
+
+
 def interval(every: float, unit: str) -> str:
     years = every * DAYS_IN[unit] / DAYS_IN["year"]
     if abs(years - round(years)) < 1e-3 and years > 0.5:
@@ -54,97 +98,64 @@ def interval(every: float, unit: str) -> str:
 
 
 def named(option: Option, plan: CampaignPlan) -> str:
-    return f"{100 * option.coverage:.3g} % of {hosts_of(plan)} {interval(option.every, plan.unit)}"
+    return f"{share(option.coverage)} of {hosts_of(plan)} {interval(option.every, plan.unit)}"
 
 
-def horizon(plan: CampaignPlan) -> str:
-    return "1 year" if plan.years == 1 else f"{plan.years:.3g} years"
+def years(count: float) -> str:
+    return "1 year" if count == 1 else f"{count:.3g} years"
+
+
+def care(plan: CampaignPlan) -> str:
+    """What must stand beside any figure for deaths."""
+    if plan.recorded("deaths"):
+        return "at the death rate on record"
+    return f"if care is as in {plan.region}" if plan.region else "at the assumed level of care"
+
+
+def prevented(totals: Totals, plan: CampaignPlan) -> str:
+    """Deaths come first only where some are on record."""
+    cases = about(totals["cases_averted"], cases_of(plan))
+    if "deaths_averted" not in known(totals):
+        return cases
+    deaths = about(totals["deaths_averted"], "human deaths")
+    return f"{deaths} and {cases}" if plan.recorded("deaths") else f"{cases} and, {care(plan)}, {deaths}"
+
+
+def against(plan: CampaignPlan) -> str:
+    """What the headline figures are set against."""
+    if plan.verdict == CONTINUE:
+        return "stopping"
+    if plan.present is None or plan.present.coverage == 0:
+        return "no vaccination"
+    return "things as they are" if plan.present.coverage is None else "the present programme"
 
 
 def effect(plan: CampaignPlan) -> str:
-    option = plan.options[plan.chosen]
-    totals, cost = option.totals, option.totals.get("cost_per_death_averted")
-    sentence = f"Vaccinating {named(option, plan)} would avert {told(totals['cases_averted'])} {cases_of(plan)}"
-    sentence += f" and {told(totals['deaths_averted'])} human deaths" if "deaths_averted" in totals else ""
-    sentence += f" in {horizon(plan)}, against no campaign"
-    sentence += f", and gain {told(totals['years_gained'])} years of life." if "years_gained" in totals else "."
-    if cost and cost.high <= 0:
-        return f"{sentence} It saves more in treatment than it costs."
-    if cost and math.isfinite(cost.middle):
-        sentence += f" Each death averted costs {plan.currency} {told(cost)}."
-    return sentence
-
-
-def missed(plan: CampaignPlan) -> str:
-    if not (found := plan.missed):
-        return ""
-    added = {
-        name: told(one) if one.low >= 0 else f"{amount(one.middle)} (up to {amount(one.high)})"
-        for name, one in found.added.items()
-    }
-    deaths = f" and {added['deaths']} deaths" if "deaths" in found.added else ""
+    action = "Continuing" if plan.verdict == CONTINUE else f"Vaccinating {named(plan.advised, plan)}"
     return (
-        f"Missing year {found.year} lets immunity fall to {100 * found.lowest:.0f} %, against "
-        f"{100 * found.lowest_otherwise:.0f} %, and adds {added['cases']} {cases_of(plan)}{deaths}."
+        f"{action} would prevent {prevented(plan.headline, plan)} in {years(plan.years)}, compared with "
+        f"{against(plan)}."
     )
 
 
-def detection(plan: CampaignPlan) -> str:
-    if not (share := plan.detection) or plan.detection_learnt:
-        return ""
-    if plan.counted:
-        return (
-            f"{figure(100 * share.middle, 2)} {plan.counted} are taken to be recorded for every 100 {cases_of(plan)}. "
-            f"That is assumed. If half of the {plan.counted} go unrecorded, the true cases and deaths are twice these."
-        )
-    size = (
-        f"{figure(100 * share.middle, 2)} %"
-        + f" ({figure(100 * share.low, 2)} to {figure(100 * share.high, 2)})" * (share.high > share.low)
+def unreconciled(record: Recorded, plan: CampaignPlan) -> str:
+    assert record.implied is not None
+    withheld = listed(dict.fromkeys([record.series, "deaths"]))
+    cause = (
+        f"meeting it takes values of {listed(record.strained)} that their priors all but rule out"
+        if record.strained
+        else f"the fit implies {between(record.implied)}"
     )
     return (
-        f"The counts are taken to be {size} of all {cases_of(plan)}. That is mostly assumed, and the figures scale "
-        "with it: half the detection means twice the cases and deaths."
-    )
-
-
-def deaths(plan: CampaignPlan) -> str:
-    if plan.counted or "deaths" not in plan.past:
-        return ""
-    return (
-        f"Deaths rest on assumed figures, which imply {told(plan.past['deaths'])} over the time of the data. Check "
-        "that against local records."
-    )
-
-
-def population(plan: CampaignPlan) -> str:
-    if not (plan.population_assumed and plan.population):
-        return ""
-    size = (
-        told(plan.population) + ", a guess from the worst year's cases"
-        if plan.population.high > plan.population.low
-        else amount(plan.population.middle, 3)
-    )
-    return (
-        f"The number of {hosts_of(plan)} was not given. Doses and costs are for {size}: give the true number before "
-        "budgeting."
-    )
-
-
-def extrapolation(plan: CampaignPlan) -> str:
-    if plan.beyond < _FAR and plan.held < 0.5:
-        return ""
-    held = f", held at {100 * (plan.ceiling or 0):g} % of {hosts_of(plan)} a year in {percent(plan.held)} of paths" * (
-        plan.held > 0.1
-    )
-    return (
-        f"With no campaign, the model expects {figure(plan.beyond, 2)} times the cases of the worst year on "
-        f"record{held}. The data cannot vouch for that, so what campaigns avert may be overstated."
+        f"The record of {record.total:,.0f} {record.series} cannot be reconciled with the counts of {cases_of(plan)}: "
+        f"{cause}. Figures for {withheld} are withheld, and the record may have pulled the others. "
+        "Check it, say what share is recorded, widen those priors, or leave it out."
     )
 
 
 def troubles(plan: CampaignPlan) -> list[str]:
     yearly = plan.options[0].totals["cases"].middle / plan.years
-    return holding(
+    return [unreconciled(one, plan) for one in plan.records if not one.reconciled] + holding(
         (
             plan.failed,
             f"Up to {plan.failed:,} of a campaign's {plan.paths:,} paths failed or grew without limit, and are left "
@@ -157,31 +168,3 @@ def troubles(plan: CampaignPlan) -> list[str]:
             "`planning.campaigns.ceiling`.",
         ),
     )
-
-
-def freedom(found: Freedom, period: str) -> str:
-    """`period` names one of the data's."""
-
-    def wait(needed: int | None) -> str:
-        return (
-            plural(needed, f"more {period}") if needed else f"over {plural(len(found.by_then) - 1, f'more {period}')}"
-        )
-
-    middle, low, high = (figure(100 * one, 2) for one in found.detection)
-    share = f", with {middle} %{f' ({low} to {high})' * (low != high)} of cases detected" * math.isfinite(
-        found.detection[0]
-    )
-    sentence = (
-        f"After {plural(found.silent, period)} with no case{share}, the probability that infection is gone is "
-        f"{percent(found.by_then[0])}."
-    )
-    if found.needed != 0:
-        sentence += (
-            f" Reaching {100 * SURE:g} % takes {wait(found.needed)} with none{', and no new import' * found.sealed}."
-        )
-    if found.low_detection is not None and found.low_now is not None and found.low_now < SURE:
-        sentence += (
-            f" If detection is under {figure(100 * found.low_detection, 2)} %, it is {percent(found.low_now)}, and "
-            f"takes {wait(found.low_needed)}."
-        )
-    return sentence

@@ -52,5 +52,12 @@ def percent(share: float | None) -> str:
     return f"{100 * share:.{0 if 0.015 <= share <= 0.985 else 1}f} %"
 
 
+def chance(share: float) -> str:
+    """A probability for a lay reader: to the nearest 5 %, and never certain."""
+    if not 0.05 <= share <= 0.95:
+        return "over 95 in 100" if share > 0.5 else "under 5 in 100"
+    return f"about {5 * round(20 * share)} in 100"
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

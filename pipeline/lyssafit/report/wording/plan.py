@@ -18,9 +18,8 @@ _EVENTS = ("R here leaves out the events.", "R here is the periodic R0: it needs
 
 
 def tell(result: PlanResult) -> PlanResult:
-    answers = [lever_sentence(one, result.doubts) for one in result.levers]
+    answers = lever_sentences(result)
     answers += [scenario_sentence(one, result.doubts) for one in result.scenarios]
-    answers += [campaigns.effect(result.campaigns)] if result.campaigns else []
     warnings = (
         left_out(result.left_out)
         + (campaigns.troubles(result.campaigns) if result.campaigns else [])
@@ -46,6 +45,9 @@ def tell(result: PlanResult) -> PlanResult:
         result,
         answers=answers,
         lines=tuple(answers),
+        grave=[campaigns.unreconciled(one, result.campaigns) for one in result.campaigns.records if not one.reconciled]
+        if result.campaigns
+        else [],
         warnings=warnings + (_backtest(result.backtest) if result.backtest else []),
         scenarios=[replace(one, no_elimination=reason) for one in result.scenarios],
         cautions=(*holding((result.fit_grave and answers, carried)), *if_unconverged(result)),
@@ -86,6 +88,13 @@ def _needed(value: float, lever: LeverAnswer) -> str:
     if not lever.share:
         step = 10.0 ** (math.floor(math.log10(abs(value) or 1.0)) - 2)
     return f"{lever.outcome.replace('_', ' ')} {_level(step * rounding(value / step), lever)}"
+
+
+def lever_sentences(result: PlanResult) -> list[str]:
+    """Where campaigns are compared, the coverage to aim for is the brief's, so a lever gives none beside it."""
+    return [
+        lever_sentence(replace(one, campaign=None) if result.campaigns else one, result.doubts) for one in result.levers
+    ]
 
 
 def lever_sentence(lever: LeverAnswer, doubts: Doubts) -> str:

@@ -12,6 +12,7 @@ TAKEN = "R0 is taken at"
 _INPUTS = {
     "column": "{} = {:g}, whatever that input later does.",
     "campaigns": "{} = {:g}, before any campaign.",
+    "level": "{} = {:g}, and not at its level during the data.",
     "steps": "the value of {} before its steps.",
     "seasonal": "the mean of {} over its seasons.",
     "piecewise": "the latest piece of {}.",

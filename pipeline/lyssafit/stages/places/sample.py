@@ -40,7 +40,8 @@ def run(work: Workspace) -> SampleResult:
     told: dict[str, Any] = {"notes": work.notes, "grave": work.observations.warnings}
     if not (hierarchy.spreads or hierarchy.separate or problem.approximate):
         return replace(sample.run(work), **told)
-    checkpoint = Checkpoint(work.folder / sample.CHECKPOINT, digest(METHOD + work.fingerprint("sample")))
+    prints = (digest(METHOD + one) for one in work.fingerprints("sample"))
+    checkpoint = Checkpoint(work.folder / sample.CHECKPOINT, *prints)
     start, stored = checkpoint.load_arrays(State.of), checkpoint.path.exists()
     found = sample_places(
         hierarchy, list(problem.parts.values()), study.sampler, study.seed, work.mapper, work.progress, start,

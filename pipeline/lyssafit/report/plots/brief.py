@@ -1,0 +1,43 @@
+"""The brief's one figure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.figure import Figure
+
+from lyssafit.report.plots.style import BLUE, GREY, VERMILION, WIDTH, label, styled
+from lyssafit.results.campaigns import ADVISED, NONE, PRESENT, Spread
+
+_LINES = {NONE: (GREY, ":"), PRESENT: (VERMILION, "--"), ADVISED: (BLUE, "-")}
+
+
+@styled
+def past_and_future(
+    observed: pd.DataFrame, futures: Mapping[str, tuple[str, Sequence[Spread]]], titles: tuple[str, str], time: str
+) -> Figure:
+    """The counts, beside the expected cases of each year ahead under each programme."""
+    figure = Figure(figsize=(WIDTH, 2.1), layout="constrained")
+    past, future = figure.subplots(1, 2)
+    when, few = observed["when"].to_numpy(), len(observed) < 40
+    past.plot(when, observed["observed"], "o-", color="black", lw=0.8, ms=3 if few else 0)
+    past.set_xlabel(time)
+    if not time:
+        past.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
+        past.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    for programme, (name, years) in futures.items():
+        colour, dashes = _LINES[programme]
+        means = [one.mean for one in years]
+        future.plot(1 + np.arange(len(years)), means, dashes, color=colour, marker="o" * (len(years) == 1), label=name)
+    future.set_xlabel("Years ahead")
+    future.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    future.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.6, borderaxespad=0)
+    for axes, title in zip((past, future), titles, strict=True):
+        axes.set_title(label(title[:1].upper() + title[1:], 45), loc="left")
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+    return figure
