@@ -41,10 +41,11 @@ def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, lyssafit):
     monkeypatch.chdir(tmp_path)
     first, data, second, ranking = follow("tutorial.md", tmp_path, lyssafit)
     assert [result.status for result in (first, data, second, ranking)] == [0] * 4
-    assert "includes any vaccination" in first.out
+    assert first.out.startswith("Vaccinate 70 % of dogs every year.")
+    assert "No record of past vaccination was given" in first.out
     assert len(data.out.splitlines()) == 1 + 70
-    assert "includes any vaccination" not in second.out
-    lower, upper = re.match(r"R0, .*? \(95 % interval (\S+) to (\S+)\)", second.out).groups()
+    assert "No record of past vaccination" not in second.out
+    lower, upper = re.search(r"R0, .*? \(95 % interval (\S+) to (\S+)\)", second.out).groups()
     assert float(lower) < 1.1 < float(upper)
     assert ranking.out.splitlines()[1].startswith("1,second,")
     assert "must be at least" in (tmp_path / "second/report.html").read_text(encoding="utf-8")

@@ -24,7 +24,6 @@ def first_fit(lyssafit, folder, name, *flags):
     assert result.status == 0
     assert json.loads((folder / "metrics.json").read_text())["immune_needed"] > 0.05
     assert "Every value of" not in page
-    assert "includes any vaccination" in page
     assert "Under other reasonable priors" in page
     assert result.out.count("R0, the number") == 1
     return result.out
@@ -42,6 +41,7 @@ def first_fit(lyssafit, folder, name, *flags):
 def test_endemic_dogs_says_what_it_cannot_tell(tmp_path, lyssafit, name, sentence):
     answer = first_fit(lyssafit, tmp_path, name, "--model", "endemic_dogs")
     assert sentence in answer
+    assert "includes any vaccination" in answer
     assert "cautious figure" in answer
     assert "`rabies`" in answer
     assert "The probability that it is above 1" not in answer
@@ -50,7 +50,7 @@ def test_endemic_dogs_says_what_it_cannot_tell(tmp_path, lyssafit, name, sentenc
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["steady", "rise_and_fall", "two_outbreaks"])
 def test_rabies_never_says_that_no_vaccine_is_needed(tmp_path, lyssafit, name):
-    assert "R now" in first_fit(lyssafit, tmp_path, name)
+    assert first_fit(lyssafit, tmp_path, name).startswith("Vaccinate 70 % of dogs every year.")
 
 
 def advice(lowest, highest, doubts, priors=PRIORS):

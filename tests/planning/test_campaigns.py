@@ -1,4 +1,5 @@
 import json
+import shutil
 from functools import reduce
 
 import numpy as np
@@ -231,11 +232,102 @@ def test_the_campaign_needed_follows_the_lever_and_a_missed_year_has_its_price(r
         read_result(results.folder, PlanResult).campaigns,
     )
     assert metrics["campaign_needed"] == pytest.approx(metrics["immune_needed"] * np.exp(0.83))
-    assert (plan.options[plan.chosen].coverage, plan.options[plan.chosen].every, plan.basis) == (0.2, 12, "above")
+    assert (plan.options[plan.chosen].coverage, plan.options[plan.chosen].every, plan.basis) == (0.7, 12, "above")
+    assert plan.least is None  # The control in place is not known, so the data do not identify R0.
+    assert [metrics[key] for key in ("advised_coverage", "advised_every", "verdict")] == [0.7, 12, "start"]
     beta = results.summary.loc["beta", "q50"]
-    added = yearly_cases(beta, 0.2, 12, missed=24).sum() - yearly_cases(beta, 0.2, 12).sum()
+    added = yearly_cases(beta, 0.7, 12, missed=24).sum() - yearly_cases(beta, 0.7, 12).sum()
     assert plan.missed.added["cases"].middle == pytest.approx(added, rel=0.03)
     assert {one.name for one in plan.worth if one.result > 0.05} == {"beta", "fatal"}
+
+
+RAISED = """\
+inputs: {immune: {coverage: {2020-01: 0.04, 2021-01: 0.04}}}
+planning:
+  campaigns: {lever: immune, births: 0.83 / 1 year, coverage: [0.2], horizon: 4 years, population: 1000000, growth: 0.1}
+  people: {exposures: 0.4, treated: 0.4 * access, deaths: 0.12 * (1 - access), years: 40}
+  treatment: {healthy: 0.002 * access, better: good, regions: {usual: the North}}
+  costs: {dose: 2, treatment: 20, fixed: 50000, discount: 0.05}
+"""
+CARE = MODEL.replace("fatal: 0.06}", "access: 0.5}\nparameter_sets: {usual: {access: 0.5}, good: {access: 0.9}}")
+
+
+@pytest.fixture(scope="module")
+def raised(tmp_path_factory):
+    return load_study(
+        write_study(tmp_path_factory.mktemp("raised"), HEAD + RAISED, CARE, DATA.to_csv(index=False))
+    ).run()
+
+
+def cases_since_2020(beta, coverages):
+    """In each year, with a top-up campaign at its start."""
+    state, found = 20.0, []
+    for coverage in coverages:
+
+        def rates(t, y, coverage=coverage):
+            return [(beta * (1 - coverage * np.exp(-0.83 / 12 * t)) - 1) * y[0] + 1, y[0]]
+
+        state, cases = solve_ivp(rates, (0, 12), [state, 0], rtol=1e-9).y[:, -1]
+        found.append(cases)
+    return np.array(found)
+
+
+def test_the_present_programme_treatment_and_money_match_an_independent_calculation(raised):
+    plan, beta = read_result(raised.folder, PlanResult).campaigns, raised.summary.loc["beta", "q50"]
+    years = np.arange(4)
+    grown, worth = 1.1 ** (years + 0.5), 1.05 ** -(years + 0.5)
+    present, advised = (cases_since_2020(beta, [0.04, 0.04, *[one] * 4])[2:] * grown for one in (0.04, 0.7))
+    assert (plan.verdict, plan.present.coverage, plan.region) == ("raise", pytest.approx(0.04), "the North")
+
+    fewer, life = (present - advised) @ worth, (1 - 1.05**-40) / np.log(1.05)
+    extra = 2 * 0.66e6 * np.sum((1.1 / 1.05) ** years) - 20 * 0.2 * fewer
+    found = [plan.headline[name].middle for name in ("cases_averted", "cost_per_daly_averted")]
+    assert found == pytest.approx([(present - advised).sum(), extra / (0.06 * fewer * life)], rel=0.02)
+
+    by_year, doses = raised.table("campaign_years").query("programme == 'advised'"), 0.7e6 * 1.1**years
+    assert by_year["doses"].to_numpy() == pytest.approx(doses)
+    total = 2 * doses + 50_000 + 20 * (0.2 * advised + 0.001 * 1e6 * grown)
+    assert by_year["total_cost"].to_numpy() == pytest.approx(total, rel=1e-3)
+
+    access, patients = plan.access["present"], 0.4 * (0.4 * present + 0.002 * 1e6 * grown)
+    found = [access[name].middle for name in ("deaths_averted", "extra_cost")]
+    assert found == pytest.approx([0.048 * present.sum(), 20 * patients.sum()], rel=0.02)
+    saved = cases_since_2020(beta, [0, 0]).sum() - cases_since_2020(beta, [0.04, 0.04]).sum()
+    assert plan.saved["cases_averted"].middle == pytest.approx(saved, rel=0.02)
+
+
+@pytest.mark.long
+def test_the_least_coverage_is_given_where_the_data_identify_r0(tmp_path):
+    model = CARE.replace("* I, role: infection", "* I * exp(-I / 1e6), role: infection")
+    results = load_study(write_study(tmp_path, HEAD + RAISED, model, DATA.to_csv(index=False))).run()
+    least = (1 - 1 / results.summary.loc["beta", "q95"]) * np.exp(0.83)
+    assert json.loads((tmp_path / "metrics.json").read_text())["least_coverage"] == pytest.approx(least, abs=0.003)
+    assert "The least that would do is 20" in results.report.read_text(encoding="utf-8")
+
+
+def test_r_is_also_given_over_the_last_cycle(raised):
+    cycle = json.loads((raised.folder / "check.json").read_text())["r_cycle"]["q50"]
+    assert cycle == pytest.approx(raised.summary.loc["beta", "q50"] * (1 - 0.04 * -np.expm1(-0.83) / 0.83), abs=5e-4)
+
+
+def test_a_new_price_reruns_only_the_plan_and_the_report(raised, tmp_path, lyssafit):
+    folder = shutil.copytree(raised.folder, tmp_path / "again")
+    (folder / "study.yaml").write_text(HEAD + RAISED.replace("dose: 2", "dose: 4") + "set: {access: 0.6}")
+    (folder / "prcc.csv").write_text("damaged")
+    kept = [line.split(":")[0] for line in lyssafit("run", folder).err.splitlines() if "results are kept" in line]
+    assert kept == ["fit", "sample", "check", "propagate"]  # A damaged file is made again.
+    assert (folder / "prcc.csv").read_bytes() == (raised.folder / "prcc.csv").read_bytes()
+
+
+@pytest.mark.parametrize(("total", "reconciled"), [(100, True), (900, False)])
+def test_a_record_of_deaths_is_held_or_the_figure_is_withheld(tmp_path, total, reconciled):
+    record = f"poisson}}, deaths: {{flow: death, scale: fatal, noise: poisson, total: {total}}}}}"
+    study = HEAD.replace("poisson}}", record).replace("estimate:", "estimate:\n  fatal: lognormal(log(0.06), 0.3)")
+    results = load_study(write_study(tmp_path, study + PLAN, MODEL, DATA.to_csv(index=False))).run()
+    past = read_result(results.folder, PlanResult).campaigns.past["deaths"]
+    assert (past.low < total < past.high) == reconciled
+    assert results.table("campaigns")["deaths_averted"].isna().all() != reconciled
+    assert ("cannot be squared" in results.report.read_text(encoding="utf-8")) != reconciled
 
 
 def test_knowing_an_unknown_narrows_a_sum_as_its_share_of_the_variance_says():

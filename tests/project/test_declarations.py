@@ -40,7 +40,7 @@ def test_a_stage_depends_on_every_file_that_importing_it_loads():
 
 
 def test_every_key_of_a_study_bears_on_some_stage():
-    elsewhere = {"format", "title", "description", "model", "data", "map"}
+    elsewhere = {"format", "title", "description", "place", "model", "data", "map"}
     assert set(KEYS.shapes) - elsewhere == {key for stage in STAGES.values() for key in stage.keys}
 
 
@@ -51,7 +51,7 @@ def test_each_stage_writes_what_it_declares_and_its_result_reads_back_whole(tmp_
     load_study(write_study(tmp_path, study)).run()
     ran = [name for name in STAGES if name not in ("published", "calibrate", "rank")]
     declared = {file for name in ran for file in (f"{name}.json", *STAGES[name].writes)}
-    others = {".lock", ".peaks", "model.yaml", "study.yaml", "synthetic.csv"}
+    others = {".lock", ".peaks", ".seals", "model.yaml", "study.yaml", "synthetic.csv"}
     assert {path.name for path in tmp_path.iterdir()} - others == declared
     for kind in (kind for kind in KINDS if kind.stage in ran):
         stored = json.loads((tmp_path / f"{kind.stage}.json").read_text())

@@ -53,6 +53,20 @@ def test_the_study_and_a_papers_file_open(folder, lyssafit):
     assert "1 of 1 printed values agree" in lyssafit("papers", folder / "papers.yaml").err
 
 
+def test_a_released_first_fit_of_rabies_keeps_its_meaning_and_its_results(tmp_path, lyssafit):
+    """The built-in model has gained parameters and defaults since."""
+    released = ROOT / "tests/fixtures/format_1_rabies"
+    folder = shutil.copytree(released, tmp_path / "stored")
+    assert lyssafit("report", folder).status == 0
+    assert json.loads((folder / "metrics.json").read_text()) == json.loads((released / "metrics.json").read_text())
+    assert "made by an earlier release" in (folder / "report.html").read_text(encoding="utf-8")
+    study, best = load_study(folder), load_results(folder).estimates["estimate"]
+    assert list(study._work.problem.names) == list(best.index)
+    fitted = study._work.problem.fitted(best.to_numpy())
+    assert fitted == pytest.approx(load_results(folder).table("fitted")["fitted"].to_numpy(), rel=1e-4, abs=1e-6)
+    assert study._work.study.planning.campaigns.ceiling == 0.05
+
+
 def test_a_later_format_is_refused_by_name(folder, lyssafit):
     (folder / "fit.json").write_text('{"format": 99}')
     result = lyssafit("report", folder)
