@@ -92,8 +92,8 @@ defaults:
       estimate:
         k_deaths: lognormal(log(10), 1)
       with_others:
-        seek: beta(1 + 4 * seek, 5 - 4 * seek)
-        receive: beta(1 + 4 * receive, 5 - 4 * receive)
+        seek: beta(seek / (1 - seek), 1)  # With the region's mean, and wide enough for a local record to win.
+        receive: beta(receive / (1 - receive), 1)
   vary:
     beta: pooled
     incursions: pooled

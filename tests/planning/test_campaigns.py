@@ -16,6 +16,7 @@ from helpers import browser_page, builtin, workspace, write_study
 from lyssafit import InputError, load_study
 from lyssafit.engine.schedule import values_at
 from lyssafit.planning.immunity import KINDS, Immunity
+from lyssafit.planning.scenarios import control_number, with_scenario
 from lyssafit.results.planning import PlanResult
 from lyssafit.results.store import read_result
 from lyssafit.stages.plan import schedule
@@ -112,6 +113,29 @@ def test_past_campaigns_give_the_immune_share(tmp_path, entry, second):
         quad(lambda t: 0.7 * np.exp(-month * t), 5, 6)[0]
     )
     assert values_at(36, {}, work.changes)["immune"] == pytest.approx(second * np.exp(-2 * 0.83), rel=0.06)
+
+
+def test_an_ode_under_uncertain_campaigns_has_its_exact_course_and_derivatives(tmp_path):
+    entry, more = "coverage: {2020-01: 0.3, 2021-01: 0.4}, reach: reach, decay: decay", "set: {reach: 0.8, decay: 1.4}"
+    study = HEAD.replace("estimate:", "estimate:\n  reach: lognormal(0, 0.2)\n  decay: lognormal(0, 0.2)")
+    inputs = f"{more}\ninputs:\n  immune: {{births: 0.83 / 1 year, {entry}}}\n"
+    work = workspace(tmp_path, study + inputs, MODEL, DATA.to_csv(index=False))
+    problem, point = work.problem, np.array([0.8, 1.4, 1.2])
+    assert 2 * problem.fitted(point).sum() == pytest.approx(cases_since_2020(1.2, [0.24, 0.32], 1.4).sum(), rel=0.005)
+    above, below = (problem.log_likelihood(point + sign * 1e-5 * np.eye(3), 1e-11) for sign in (1, -1))
+    assert problem.derivatives(point, 1e-11)[1].T @ (problem.observed / problem.fitted(point) - 1) == pytest.approx(
+        (above - below) / 2e-5, rel=1e-3
+    )
+
+
+def test_a_lever_or_a_scenario_sets_the_true_share_whatever_the_past_campaigns(tmp_path):
+    more = "set: {reach: 0.5, decay: 2}\nplanning: {scenarios: {Held: {set: {immune: 0.6}}}}"
+    work = past(tmp_path, "coverage: {2021-01: 0.4}, reach: reach, decay: decay", more)
+    changes = with_scenario(work.changes, work.study.planning.scenarios["Held"].changes, 24.0)
+    assert work.values_at(30.0, work.study.model.values, changes)["immune"] == pytest.approx(0.6)
+    now = work.values_at(23.5, work.study.model.values)
+    assert now["immune"] == pytest.approx(0.2 * np.exp(-2 * 0.83 * 11.5 / 12), rel=1e-3)
+    assert control_number(work.study.forced, now | {"immune": 0.6}) == pytest.approx(1.05 * 0.4)
 
 
 def test_a_campaign_before_the_data_counts_if_the_study_says_so(tmp_path):
@@ -259,13 +283,13 @@ def raised(tmp_path_factory):
     ).run()
 
 
-def cases_since_2020(beta, coverages):
+def cases_since_2020(beta, coverages, decay=1):
     """In each year, with a top-up campaign at its start."""
     state, found = 20.0, []
     for coverage in coverages:
 
         def rates(t, y, coverage=coverage):
-            return [(beta * (1 - coverage * np.exp(-0.83 / 12 * t)) - 1) * y[0] + 1, y[0]]
+            return [(beta * (1 - coverage * np.exp(-0.83 * decay / 12 * t)) - 1) * y[0] + 1, y[0]]
 
         state, cases = solve_ivp(rates, (0, 12), [state, 0], rtol=1e-9).y[:, -1]
         found.append(cases)

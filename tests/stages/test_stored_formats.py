@@ -67,6 +67,17 @@ def test_a_released_first_fit_of_rabies_keeps_its_meaning_and_its_results(tmp_pa
     assert study._work.study.planning.campaigns.ceiling == 0.05
 
 
+@pytest.mark.long
+def test_a_released_posterior_of_rabies_gets_todays_plan(tmp_path, lyssafit):
+    released = ROOT / "tests/fixtures/format_1_rabies"
+    folder = shutil.copytree(released, tmp_path / "stored")
+    assert [lyssafit(stage, folder).status for stage in ("plan", "report")] == [0, 0]
+    assert json.loads((folder / "metrics.json").read_text())["advised_coverage"] == 0.7
+    before, after = (load_results(one).table("campaigns") for one in (released, folder))
+    assert set(before.columns) <= set(after.columns)
+    assert after["doses"].to_numpy() == pytest.approx(before["doses"].to_numpy(), rel=0.25)
+
+
 def test_a_later_format_is_refused_by_name(folder, lyssafit):
     (folder / "fit.json").write_text('{"format": 99}')
     result = lyssafit("report", folder)

@@ -83,7 +83,7 @@ def freedom(work: Workspace, future: ChainFuture, quiet: Silence, changes: list[
 
     def averaged(chances: Array, draws: Array) -> Array:
         weights = weights_after_silence(logs[draws, 1:])
-        return np.asarray(np.sum(weights * chances[draws, : weights.shape[1]], axis=0))
+        return np.minimum(np.sum(weights * chances[draws, : weights.shape[1]], axis=0), 1.0)
 
     scales = work.scales(series[0], future.values)
     shares = np.full(len(logs), np.nan) if scales is None else scales[:, quiet.rows].mean(axis=1)

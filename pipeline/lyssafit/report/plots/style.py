@@ -117,7 +117,8 @@ def whole_years(figure: Figure) -> None:
     """For yearly data, between which a month means nothing."""
     for axis in (axes.xaxis for axes in figure.axes if isinstance(axes.xaxis.get_major_locator(), dates.DateLocator)):
         first, last = axis.get_view_interval()
-        axis.set_major_locator(dates.YearLocator(math.ceil((last - first) / 365 / 8)))
+        most = 8 if axis.axes.get_position().width > 0.5 else 4
+        axis.set_major_locator(dates.YearLocator(math.ceil((last - first) / 365 / most)))
         axis.set_major_formatter(dates.DateFormatter("%Y"))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 
+from lyssafit.planning.headline import CONTINUE
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Figures, Section, Table, Text
 from lyssafit.report.plots import brief as plots
@@ -12,6 +13,7 @@ from lyssafit.report.wording.campaigns import cases_of, expected, hosts_of, inte
 from lyssafit.results.campaigns import ADVISED, NONE, PRESENT, CampaignPlan, Spread
 
 _STEPS = 4
+_RANGES = "The true figure should lie within each range 19 times out of 20, so plan for either end."
 _EARLIER = (
     "This plan was made by an earlier release of lyssafit, whose advice could ask for more than can be delivered. Its "
     "figures are under Campaigns. For a brief, run `lyssafit plan` and then `lyssafit report`."
@@ -32,27 +34,30 @@ def brief(results: Contents) -> Section:
             Figures(words.key_figures(plan)),
             Text(words.comparison(plan)),
             _chart(results, plan),
-            Text(" ".join(filter(None, [words.where_things_stand(results, plan), words.ending(results, plan)]))),
             *_steps(plan),
             Text(words.least(plan)),
+            Text("Where things stand", "heading"),
+            Text(" ".join(filter(None, [words.where_things_stand(results, plan), words.ending(results, plan)]))),
+            Text("The other choice: better access to treatment" if plan.access else "", "heading"),
             Text(words.treatment(plan)),
             Text("How sure this is", "heading"),
-            Bullets(words.doubts(results, plan), "note"),
+            Bullets([*words.doubts(results, plan), _RANGES], "note"),
         ]
-    return Section("Brief", [block for block in blocks if block != Text("")], "brief")
+    return Section("Brief", [block for block in blocks if not isinstance(block, Text) or block.text], "brief")
 
 
 def _chart(results: Contents, plan: CampaignPlan) -> Chart:
     assert results.observed is not None and plan.present is not None
     observed = results.observed[results.observed["series"] == results.series[0].name]
     labels = {NONE: "No vaccination", PRESENT: "As things are", ADVISED: f"At {share(plan.advised.coverage)}"}
-    shown = [name for name in labels if name != PRESENT or plan.present.coverage != 0]
+    spare = ADVISED if plan.verdict == CONTINUE else PRESENT if plan.present.coverage == 0 else None
+    shown = [name for name in labels if name != spare]
     futures = {
         name: (labels[name], [one.totals["cases"] for one in plan.by_year if one.programme == name]) for name in shown
     }
     titles = f"{words.counted(plan)} recorded each {results.period}", f"All {cases_of(plan)} expected each year"
     time = "" if results.clock.calendar else f"{results.model.time_unit.capitalize()}s from the start"
-    caption = "The real figure should lie within each range in this brief 19 times out of 20."
+    caption = f"What was recorded, and all the {cases_of(plan)} to expect, whether they are recorded or not."
     return Chart("brief", caption, plots.past_and_future(observed, futures, titles, time))
 
 

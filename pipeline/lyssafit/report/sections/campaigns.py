@@ -104,8 +104,11 @@ def _method(plan: CampaignPlan) -> list[str]:
 
 
 def _cells(totals: Totals, names: dict[str, str]) -> list[str]:
-    shown = words.known(totals)
-    return [words.about(shown[name]).removeprefix("about ") if name in shown else "" for name in names]
+    def cell(spread: Spread) -> str:
+        value = words.amount(spread.expected) if abs(spread.expected) < 10 else words.expected(spread)
+        return value if words.amount(spread.low) == words.amount(spread.high) else f"{value} ({words.between(spread)})"
+
+    return [cell(totals[name]) if name in words.known(totals) else "" for name in names]
 
 
 def _columns(plan: CampaignPlan, totals: Totals, *names: str) -> dict[str, str]:

@@ -26,7 +26,7 @@ from lyssafit.report.wording.campaigns import (
     years,
 )
 from lyssafit.report.wording.common import holding
-from lyssafit.report.wording.numbers import chance, figure
+from lyssafit.report.wording.numbers import chance
 from lyssafit.results.campaigns import ADVISED, PRESENT, CampaignPlan, Spread, Totals
 
 _FAR = 1.5  # Times the cases of the worst year on record.
@@ -112,8 +112,8 @@ def where_things_stand(results: Contents, plan: CampaignPlan) -> str:
         lead = f"Now, every 100 {cases} infect"
         if check.cycle_years:
             lead = f"Over the last {years(check.cycle_years).removeprefix('1 ')}, every 100 {cases} infected"
-        others = Spread(*(100 * one for one in (number.median, number.lower, number.upper)))
-        sentences.append(f"{lead} {about(others, 'others')}; {disease_of(plan)} fades when that stays under 100.")
+        others = f"about {100 * number.median:.0f} others ({100 * number.lower:.0f} to {100 * number.upper:.0f})"
+        sentences.append(f"{lead} {others}; {disease_of(plan)} fades when that stays under 100.")
     if plan.saved and plan.saved["cases_averted"].mean > 2 * plan.saved["cases_averted"].se:
         # Lives that were saved are a claim about history, which only a record of deaths can bear out.
         saved = plan.saved if plan.recorded("deaths") else {"cases_averted": plan.saved["cases_averted"]}
@@ -172,7 +172,7 @@ def treatment(plan: CampaignPlan) -> str:
             (True, f"{sentence}."),
             (
                 healthy > 0,
-                f"That counts the {100 * healthy:.0f} in 100 new patients who met healthy {hosts_of(plan)}.",
+                f"That allows for the {100 * healthy:.0f} % of new patients who met healthy {hosts_of(plan)}.",
             ),
             (
                 plan.verdict != CONTINUE,
@@ -239,9 +239,9 @@ def doubts(results: Contents, plan: CampaignPlan) -> list[str]:
         ),
         (True, _deaths(plan)),
         (
-            not plan.anchored and (plan.beyond > _FAR or plan.held > 0.5),
-            f"With no vaccination, the calculation expects {figure(plan.beyond, 2)} times the {cases} of the worst "
-            "year on record, so the savings may be overstated. Have an analyst set that beside unvaccinated areas.",
+            not plan.anchored and (plan.beyond > _FAR or plan.held > 1 - _SURE),
+            f"With no vaccination, the calculation allows far more {cases} than were ever recorded, so the savings may "
+            "be overstated. Have an analyst tie it to what is seen in unvaccinated areas.",
         ),
         (
             not plan.chance,
@@ -264,7 +264,7 @@ def _enough(plan: CampaignPlan) -> str:
             f"{chance(sure)}. Do not cut it back, and act fast on every new case."
         )
     if sure > _SURE:
-        return f"{sentence} Keep recording {cases_of(plan)}, to see that their number falls."
+        return f"{sentence} Keep recording {cases_of(plan)}, to confirm it."
     if advised.coverage < plan.feasible.coverage:
         return f"{sentence} If {disease_of(plan)} is not falling in two years, go to {share(plan.feasible.coverage)}."
     return f"{sentence} Little more can be delivered, so add other measures, and review in two years."
@@ -290,7 +290,7 @@ def _deaths(plan: CampaignPlan) -> str:
         noun = "deaths" if record.series == "deaths" else "people exposed"
         return (
             f"The {record.total:,.0f} {noun} on record cannot be squared with the {cases_of(plan)} on record, so no "
-            "figure for deaths is given. Have both records reviewed, and find out how many go unreported."
+            "figure for deaths is given. Have both records reviewed, with how many go unreported or get treatment."
         )
     if plan.recorded("deaths") or "deaths" not in plan.past:
         return ""

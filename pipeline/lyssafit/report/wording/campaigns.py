@@ -59,7 +59,7 @@ def likely(spread: Spread) -> str:
 
 def about(spread: Spread, noun: str = "") -> str:
     """The expected value, with its interval."""
-    value = f"{expected(spread)} {noun}".strip()
+    value = f"{expected(spread)} {noun.removesuffix('s') if expected(spread) == '1' else noun}".strip()
     if not (span := likely(spread)):
         return value
     return f"{value if value.startswith('hardly') else f'about {value}'} ({span})"
@@ -149,7 +149,7 @@ def unreconciled(record: Recorded, plan: CampaignPlan) -> str:
     return (
         f"The record of {record.total:,.0f} {record.series} cannot be reconciled with the counts of {cases_of(plan)}: "
         f"{cause}. Figures for {withheld} are withheld, and the record may have pulled the others. "
-        "Check it, say what share is recorded, widen those priors, or leave it out."
+        "Check it, say what share is recorded, give other priors or another region, or leave it out."
     )
 
 

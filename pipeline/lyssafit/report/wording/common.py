@@ -9,7 +9,7 @@ from lyssafit.results.base import LeftOut, Result
 
 def holding(*cases: tuple[object, str]) -> list[str]:
     """The sentences whose condition holds."""
-    return [sentence for condition, sentence in cases if condition]
+    return [sentence for condition, sentence in cases if condition and sentence]
 
 
 def if_unconverged(result: Result) -> tuple[str, ...]:

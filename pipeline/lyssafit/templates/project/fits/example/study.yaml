@@ -1,7 +1,11 @@
 # yaml-language-server: $schema=../../schemas/study.schema.json
 title: An example, with made-up monthly counts
 model: ../../models/rabies.yaml
-set: {gamma: 10}
+set:
+  gamma: 10
+  dogs: 400000
+  check: log(max(beta / gamma, 1) + 0.03) / (detection * endemic * 50000 / 12)
+  iota: incursions / sqrt(dogs / 50000)
 seed: 1
 process: chain
 
@@ -13,9 +17,9 @@ observe:
 
 estimate:
   beta: lognormal(log(1.2 * 30.4375 / 3.08), 0.35)
-  iota: lognormal(0, 1.5)
+  endemic: lognormal(log(0.01), 0.5)
+  incursions: lognormal(log(0.6), 1.2)
   detection: lognormal(log(0.1), 1.2)
-  check: lognormal(log(0.02), 2.5)
   w: lognormal(log(1/12), 0.8)
   volatility: lognormal(log(0.1), 1)
   C0: lognormal(log(3), 2.5)
