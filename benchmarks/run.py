@@ -4,7 +4,18 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("commands", "solver", "sampler", "chain", "filters", "scaling", "places", "forecasts", "petab_fits")
+BENCHMARKS = (
+    "commands",
+    "solver",
+    "sampler",
+    "chain",
+    "filters",
+    "scaling",
+    "places",
+    "forecasts",
+    "advice",
+    "petab_fits",
+)
 
 if __name__ == "__main__":
     # Each has its own process, so that no peer's threads or memory outlive it.

@@ -7,7 +7,7 @@ from scipy import stats
 
 from helpers import write_study
 from lyssafit import InputError, load_study
-from lyssafit.project.pipeline import named_files
+from lyssafit.study.sources import named_files
 
 MODEL = """\
 time_unit: month

@@ -50,8 +50,10 @@ def _chart(results: Contents, plan: CampaignPlan) -> Chart:
     assert results.observed is not None and plan.present is not None
     observed = results.observed[results.observed["series"] == results.series[0].name]
     labels = {NONE: "No vaccination", PRESENT: "As things are", ADVISED: f"At {share(plan.advised.coverage)}"}
-    spare = ADVISED if plan.verdict == CONTINUE else PRESENT if plan.present.coverage == 0 else None
-    shown = [name for name in labels if name != spare]
+    # One of the three may repeat another, or rest on an immunity that was only guessed at.
+    level = plan.present.coverage
+    spare = {ADVISED: plan.verdict == CONTINUE, PRESENT: level == 0, NONE: level is None}
+    shown = [name for name in labels if not spare[name]]
     futures = {
         name: (labels[name], [one.totals["cases"] for one in plan.by_year if one.programme == name]) for name in shown
     }
@@ -70,7 +72,7 @@ def _steps(plan: CampaignPlan) -> list[Table]:
         return []
 
     def gained(step: Spread) -> str:
-        return expected(step) if step.mean > 2 * step.se else "too few to tell"
+        return expected(step) if step.mean > 2 * step.se else "too uncertain to say"
 
     rows = [
         [

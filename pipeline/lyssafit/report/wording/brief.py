@@ -81,7 +81,7 @@ def comparison(plan: CampaignPlan) -> str:
         now = f"The present programme amounts to {5 * round(20 * level)} % of {hosts_of(plan)} {every}"
         extra = plan.verdict != CONTINUE and _spent(plan, "extra_vaccination_cost")
         sentences.append(f"{now}; raising it adds {money(extra, plan)} a year." if extra else f"{now}.")
-    if plan.verdict != CONTINUE and level != 0:
+    if plan.verdict != CONTINUE and level:  # What an immunity that was only guessed at saves is not claimed.
         sentences.append(f"Against no vaccination at all, the advice prevents {prevented(plan.advised.totals, plan)}.")
     return " ".join([*sentences, *_value_for_money(totals, plan), *_growth(plan)])
 
@@ -211,7 +211,7 @@ def doubts(results: Contents, plan: CampaignPlan) -> list[str]:
         return plan.remedies.get(subject) or otherwise
 
     return holding(
-        (True, _enough(plan)),
+        (True, _enough(plan, silent=bool(results.plan and results.plan.freedom))),
         (
             found.misfit or found.disagreement or found.no_check,
             "The calculation does not follow these records well. Have an analyst read the pages that follow before "
@@ -251,7 +251,7 @@ def doubts(results: Contents, plan: CampaignPlan) -> list[str]:
     )
 
 
-def _enough(plan: CampaignPlan) -> str:
+def _enough(plan: CampaignPlan, silent: bool) -> str:
     assert plan.present is not None and plan.standard is not None and plan.feasible is not None
     going_on, advised = plan.verdict == CONTINUE, plan.advised
     sure = plan.present.p_controlled if going_on else advised.p_controlled
@@ -266,7 +266,8 @@ def _enough(plan: CampaignPlan) -> str:
     if sure > _SURE:
         return f"{sentence} Keep recording {cases_of(plan)}, to confirm it."
     if advised.coverage < plan.feasible.coverage:
-        return f"{sentence} If {disease_of(plan)} is not falling in two years, go to {share(plan.feasible.coverage)}."
+        sign = "spreads here again" if silent else "is not falling in two years"
+        return f"{sentence} If {disease_of(plan)} {sign}, go to {share(plan.feasible.coverage)}."
     return f"{sentence} Little more can be delivered, so add other measures, and review in two years."
 
 
@@ -275,9 +276,10 @@ def _detection(plan: CampaignPlan, remedy: str) -> str:
     if not found or not 0 < found.middle < 0.5 or (plan.detection_learnt and found.high < 2 * found.low):
         return ""
     if plan.counted:
+        region = f", as in {plan.region}" if plan.region else ""
         return (
             f"All {counted(plan)} are taken to be on record, with {amount(1 / found.middle)} {cases_of(plan)} behind "
-            f"each. If half go unrecorded, the savings double. To find out, {remedy}."
+            f"each{region}. If half go unrecorded, the savings double. To find out, {remedy}."
         )
     return (
         f"Only about 1 in {amount(round(1 / found.middle))} {cases_of(plan)} is thought to be recorded. If it is half "
