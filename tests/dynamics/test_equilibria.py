@@ -119,4 +119,4 @@ def test_the_sweep_command_saves_its_table_and_figures(tmp_path, lyssafit):
         "sweep", "bornaa", "--parameter", "beta_d", "--range", 0.05, 0.4, "--points", 8, "--out", tmp_path, "--json"
     )
     assert json.loads(result.out)["thresholds"] == [{"value": pytest.approx(0.062 / 0.364925), "direction": "forward"}]
-    assert {path.name for path in tmp_path.iterdir()} == {"sweep.csv", "bifurcation.png", "trajectories.png"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"sweep.csv", "bifurcation.png", "trajectories.png"}

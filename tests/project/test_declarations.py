@@ -51,7 +51,7 @@ def test_each_stage_writes_what_it_declares_and_its_result_reads_back_whole(tmp_
     load_study(write_study(tmp_path, study)).run()
     ran = [name for name in STAGES if name not in ("published", "calibrate", "rank")]
     declared = {file for name in ran for file in (f"{name}.json", *STAGES[name].writes)}
-    others = {".lock", ".peaks", ".seals", "model.yaml", "study.yaml", "synthetic.csv"}
+    others = {".lock", ".peaks", "model.yaml", "study.yaml", "synthetic.csv"}
     assert {path.name for path in tmp_path.iterdir()} - others == declared
     for kind in (kind for kind in KINDS if kind.stage in ran):
         stored = json.loads((tmp_path / f"{kind.stage}.json").read_text())

@@ -26,7 +26,7 @@ synthetic: {{}}
 def rerun(folder):
     result = dvc(folder, "repro")
     assert result.returncode == 0, result.stderr
-    return {line.split("'")[1] for line in result.stdout.splitlines() if line.startswith("Running stage")}
+    return {line.split("'")[1] for line in result.stdout.splitlines() if line.startswith("Running stage")} - {"release"}
 
 
 def edit(path, old, new):
@@ -103,6 +103,23 @@ def test_a_mark_changes_exactly_when_its_stage_would_be_stale(project, lyssafit)
     assert changed("data/cases.csv", "\n", "\r\n") == {"report"}
     assert changed("data/cases.csv", "2018-02,", "2018-02,1") >= {"fit", "sample", "check", "plan", "propagate"}
     assert "sensitivity" in changed("fits/example/study.yaml", "gamma: 10", "gamma: 10.0")
+
+
+def test_an_upgrade_changes_every_mark(project, lyssafit, monkeypatch):
+    assert (lyssafit("release").status, lyssafit("read", "fits/example").status) == (0, 0)
+    before = contents(project / "fits/example/.inputs"), (project / "fits/.release").read_text()
+    for module in ("cli.release", "stages.reuse"):
+        monkeypatch.setattr(f"lyssafit.{module}.current_version", lambda: "9.0.0")
+    assert (lyssafit("release").status, lyssafit("read", "fits/example").status) == (0, 0)
+    assert (project / "fits/.release").read_text() != before[1]
+    assert not before[0].items() & contents(project / "fits/example/.inputs").items()
+
+
+def test_taking_a_study_out_warns_of_its_results(project, lyssafit):
+    assert lyssafit("add", "north", "--data", "data/cases.csv").status == 0
+    (project / "fits/north/report.html").write_text("a result")
+    (project / "params.yaml").write_text("studies: [example]\n")
+    assert "lyssafit add north" in lyssafit("pipeline").err
 
 
 def test_init_overwrites_nothing(tmp_path, lyssafit):

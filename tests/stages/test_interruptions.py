@@ -12,6 +12,7 @@ from contextlib import ExitStack
 
 import pytest
 from distributed import Client
+from filelock import FileLock
 
 from helpers import SEIR, SEIR_STUDY, contents, write_study
 from lyssafit import load_study
@@ -19,7 +20,6 @@ from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.stages.runner import run_stages
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
-from lyssafit.support.files import sole_writer
 
 STUDY = SEIR_STUDY.replace("sampler: {", "sampler: {ess: 30000, kept_steps: 400, ")
 
@@ -117,7 +117,7 @@ def test_a_failure_between_two_files_leaves_the_earlier_set(unbroken, tmp_path, 
 
 
 def test_a_second_run_on_one_folder_is_refused(study, lyssafit):
-    with sole_writer(study.parent):
+    with FileLock(study.parent / ".lock"):
         result = lyssafit("fit", study)
     assert (result.status, "another run is writing here" in result.err) == (2, True)
 

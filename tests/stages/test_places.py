@@ -19,7 +19,7 @@ from lyssafit.stages.runner import run_stage
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 from lyssafit.support.tasks import on_processes
-from lyssafit.surveillance.maps import read_map
+from lyssafit.surveillance.maps import MapOptions, read_map
 
 HOSTILE = "=1+1</td><script>$a/b"
 MODEL = """\
@@ -80,7 +80,7 @@ def results(tmp_path_factory):
     table.loc[table["district"] == "Empty", "cases"] = 0
     table.loc[table["district"] == "Wild", "cases"] = [0, 30] * 7
     table = table[(table["district"] != "Late") | (table["month"] < "2021-01")]
-    names = ["Wa", "BONGO", "Tamalé", HOSTILE, "Late", "Empty", "Wild"]
+    names = ["Wa", "BONGO", "Tamala", HOSTILE, "Late", "Empty", "Wild"]
     (folder / "map.json").write_text(
         json.dumps({"type": "FeatureCollection", "features": list(map(square, names, range(7)))})
     )
@@ -144,7 +144,7 @@ def test_the_lever_for_all_places_is_that_of_the_worst(results):
 
 def test_the_map_names_what_it_lacks_and_names_stay_text(results):
     page = results.report.read_text(encoding="utf-8")
-    assert 'Not on the map: "Tamale" (nearest: "Tamalé")' in page.replace("&#34;", '"')
+    assert 'Not on the map: "Tamale" (nearest: "Tamala")' in page.replace("&#34;", '"')
     assert (results.folder / "figures/map.png").is_file()
     assert "<script>$" not in page
     assert "\n'=1+1" in (results.folder / "places.csv").read_text()
@@ -186,7 +186,7 @@ def test_the_log_likelihood_is_the_sum_of_the_places(tmp_path):
 def test_a_bad_map_is_refused(tmp_path, content, said):
     (tmp_path / "map.json").write_text(content)
     with pytest.raises(InputError, match=said):
-        read_map(tmp_path / "map.json", ["Wa"])
+        read_map(tmp_path / "map.json", ["Wa"], MapOptions())
 
 
 @pytest.mark.long

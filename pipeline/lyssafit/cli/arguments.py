@@ -70,7 +70,7 @@ def _study_commands(command: Any) -> None:
             "--threads", type=_count, metavar="N", help="cores to use (default: all); results do not depend on it"
         )
         stage.add_argument("--scheduler", metavar="ADDRESS", help="send independent tasks to this Dask scheduler")
-        stage.set_defaults(replicates=200, map=None)
+        stage.set_defaults(replicates=200, map=None, map_property=None, map_where=None)
         if name == "report":
             _map_argument(stage)
         if name == "calibrate":
@@ -122,6 +122,10 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _map_argument(parser: Any) -> None:
     parser.add_argument("--map", type=Path, metavar="FILE", help="a GeoJSON file of the places, to draw a map")
+    parser.add_argument("--map-property", metavar="NAME", help="the map's property that names the places")
+    parser.add_argument(
+        "--map-where", nargs="+", action="extend", metavar="PROPERTY=VALUE", help="only such shapes are places"
+    )
 
 
 def takes_pairs(key: str) -> bool:
@@ -239,6 +243,7 @@ def _project_commands(command: Any) -> None:
     command("pipeline", "project:pipeline", "write dvc.yaml and the schemas for the studies in params.yaml")
     read = command("read", "project:read", "for dvc.yaml: note what each stage of a study reads")
     read.add_argument("study", type=Path, metavar="STUDY", help="a study file")
+    command("release", "release:release", "for dvc.yaml: note which release is installed")
     command("index", "project:index", "write fits/index.html, which links the studies of the project in this folder")
     schema = command("schema", "project:schema", "print the JSON Schema of model files or of study files")
     schema.add_argument("kind", choices=("model", "study"), help="the kind of file")

@@ -11,8 +11,9 @@ from lyssafit.cli.models import chosen_model, print_block, print_json, print_tab
 from lyssafit.dynamics.equilibria import list_equilibria
 from lyssafit.report.plots.dynamics import trajectories
 from lyssafit.report.plots.style import save_figure
+from lyssafit.results.ownership import outputs_in
 from lyssafit.support.errors import InputError, Place
-from lyssafit.support.files import write_text
+from lyssafit.support.files import sole_writer, write_text
 from lyssafit.support.tables import as_csv
 
 
@@ -50,14 +51,14 @@ def sweep(arguments: Namespace) -> None:
     tell(["Equilibria, cycles and R0 leave out the events."] * bool(model.definition.events), "note: ")
     if arguments.out:
         diagram = found.plot(arguments.show)
-        write_text(arguments.out / "sweep.csv", as_csv(found.table))
-        save_figure(diagram, arguments.out / "bifurcation.png")
         values, times = spaced(lower, upper, 5), np.linspace(0, arguments.until, 1001)
         runs = {f"{name} = {value:.4g}": model.with_values({name: value}).simulate(times).values[0] for value in values}
-        save_figure(
-            trajectories(times, runs, model.compartments, model.definition.time_unit),
-            arguments.out / "trajectories.png",
-        )
+        courses = trajectories(times, runs, model.compartments, model.definition.time_unit)
+        with sole_writer(arguments.out), outputs_in(arguments.out) as batch:
+            write_text(arguments.out / "sweep.csv", as_csv(found.table))
+            save_figure(diagram, arguments.out / "bifurcation.png")
+            save_figure(courses, arguments.out / "trajectories.png")
+        tell(batch.notes, "warning: ")
     if arguments.json:
         print_json({"thresholds": found.thresholds.to_dict("records"), "hopf": found.hopf_points.to_dict("records")})
         return

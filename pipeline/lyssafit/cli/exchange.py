@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from lyssafit.cli.console import tell, write_keeping
 from lyssafit.model.printing import plain_text
 from lyssafit.support.errors import InputError, Place, listed
-from lyssafit.support.files import together, write_text
+from lyssafit.support.files import same_file, together
 from lyssafit.support.tables import as_csv
 
 
@@ -51,8 +51,11 @@ def write(arguments: Namespace) -> None:
     _require("libsbml")
     from lyssafit.cli.models import chosen_model
     from lyssafit.exchange.export import sbml_text
+    from lyssafit.model.reader import find_model
 
     model = chosen_model(arguments).definition
-    write_text(arguments.sbml, sbml_text(model))
+    if same_file(arguments.sbml, [find_model(arguments.model)]):
+        raise InputError("is the model file itself. Give another name.", Place(str(arguments.sbml)))
+    write_keeping(arguments.sbml, sbml_text(model))
     noisy = [name for name, flow in model.flows.items() if flow.noise is not None]
     tell([f"SBML has no white noise, so other tools will leave out that on {listed(noisy)}."] * bool(noisy), "note: ")

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from lyssafit.cli.arguments import pairs, takes_pairs
 from lyssafit.cli.console import tell, write_keeping
 from lyssafit.study.defaults import EFFORT
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.support.errors import InputError
+from lyssafit.support.files import sole_writer
 from lyssafit.surveillance.keys import FLAGS, flag
 
 DEFAULT_MODEL = "rabies"
@@ -18,13 +22,27 @@ _KNOWLEDGE = (
 )  # fmt: skip
 
 
-def with_study(arguments: Namespace) -> Namespace:
-    """The arguments of an ordinary run. The draft is saved first, so that a message can point to a key in it."""
+def map_keys(arguments: Namespace) -> dict[str, Any]:
+    """The keys of `map` that flags gave."""
+    where: dict[str, list[str]] = {}
+    for setting in arguments.map_where or ():
+        ((name, value),) = pairs([setting], "--map-where").items()
+        where.setdefault(name, []).append(value)
+    return {key: one for key, one in {"property": arguments.map_property, "where": where}.items() if one}
+
+
+@contextmanager
+def with_study(arguments: Namespace) -> Iterator[Namespace]:
+    """The arguments of an ordinary run. A draft is saved first, so that a message can point to a key in it.
+
+    Its folder is locked from before that, until the block ends.
+    """
     drafting = [key for key in (*_KNOWLEDGE, *FLAGS) if getattr(arguments, key)]
     if arguments.study is not None:
         if drafting:
             raise InputError(f"{flag(drafting[0])} is for a run with no study file. Put it in the study file instead.")
-        return arguments
+        yield arguments
+        return
     if not (arguments.data and arguments.out):
         raise InputError("there is nothing to run. Give a study file, or both --data and --out.")
     given = {key: value for key in FLAGS if (value := getattr(arguments, key))}
@@ -43,10 +61,12 @@ def with_study(arguments: Namespace) -> Namespace:
         past={key: value for key in ("doses", "coverage") if (value := getattr(arguments, key))},
         by=arguments.by,
         map=arguments.map,
+        map_keys=map_keys(arguments),
         place=arguments.place,
     )
     text, notes = draft_study(asked, arguments.out)
     path = arguments.out / "study.yaml"
-    write_keeping(path, text)
-    tell([*notes, f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
-    return Namespace(**vars(arguments) | {"study": path, "data": None})
+    with sole_writer(arguments.out):
+        write_keeping(path, text)
+        tell([*notes, f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
+        yield Namespace(**vars(arguments) | {"study": path, "data": None})

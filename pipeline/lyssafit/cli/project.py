@@ -10,11 +10,13 @@ from lyssafit.cli.first_fit import with_study
 from lyssafit.project.marks import write_marks
 from lyssafit.project.pipeline import add_study, checked_name, study_names, write_pipeline
 from lyssafit.project.start import start_project
+from lyssafit.stages.reuse import staleness
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 from lyssafit.study.schemas import schema_text
 from lyssafit.support.document import read_document
 from lyssafit.support.errors import InputError, Place
+from lyssafit.support.files import together
 
 
 def init(arguments: Namespace) -> None:
@@ -28,28 +30,30 @@ def add(arguments: Namespace) -> None:
     path = Path("fits", name, "study.yaml")
     if not (arguments.data or path.is_file()):
         raise InputError("does not exist. Write it, or give --data to have it drafted.", Place(str(path)))
-    with_study(Namespace(**vars(arguments), study=None if arguments.data else path, out=path.parent))
-    read_study(path)
+    with with_study(Namespace(**vars(arguments), study=None if arguments.data else path, out=path.parent)):
+        read_study(path)
     add_study(Path(), name)
     tell([f"Run `dvc repro` to make fits/{name}/report.html."])
 
 
 def pipeline(arguments: Namespace) -> None:
-    tell([f"{path.name} was brought up to date." for path in write_pipeline(Path())])
+    tell(write_pipeline(Path()))
 
 
 def read(arguments: Namespace) -> None:
-    write_marks(Workspace(read_study(arguments.study)))
+    write_marks(work := Workspace(read_study(arguments.study)))
+    tell(staleness(work))
     pipeline(arguments)
 
 
 def index(arguments: Namespace) -> None:
-    from lyssafit.report.pages.study import write_index
+    from lyssafit.report.pages.study import INDEX_SUBTITLE, write_index
 
     about = {name: read_document(Path("fits", name, "study.yaml"))["title"].text("") for name in study_names(Path())}
     about |= {name: node.text() for name, node in read_document(Path("params.yaml"))["pages"].mapping().items()}
-    write_index(page := Path("fits/index.html"), about)
-    tell([str(page)], "index: ")
+    with together(ours=lambda path: INDEX_SUBTITLE.encode() in path.read_bytes()) as batch:
+        write_index(page := Path("fits/index.html"), about)
+    tell([*batch.notes, str(page)], "index: ")
 
 
 def schema(arguments: Namespace) -> None:

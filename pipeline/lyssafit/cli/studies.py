@@ -5,16 +5,18 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from itertools import chain
 
 from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import ProgressLine, tell
-from lyssafit.cli.first_fit import with_study
+from lyssafit.cli.first_fit import map_keys, with_study
 from lyssafit.project.marks import check_tracked, stand_in
 from lyssafit.report.wording.fit import likelihood_warnings
 from lyssafit.results.base import Result
 from lyssafit.stages.catalogue import STAGES, stages_for
+from lyssafit.stages.reuse import staleness
 from lyssafit.stages.runner import run_stages, stale_needs
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
@@ -25,14 +27,16 @@ from lyssafit.support.tasks import quiet
 
 
 def run(arguments: Namespace) -> bool:
-    first_fit = arguments.study is None
-    if arguments.command == "run":
-        arguments = with_study(arguments)
+    with with_study(arguments) if arguments.command == "run" else nullcontext(arguments) as whole:
+        return _run(whole, first_fit=arguments.study is None)
+
+
+def _run(arguments: Namespace, first_fit: bool) -> bool:
     study = read_study(arguments.study)
     stages = stages_for(study.document, arguments.data is not None) if arguments.command == "run" else []
     progress = ProgressLine({name: STAGES[name].seconds[study.process is not None] for name in stages})
     work = Workspace(
-        replace(study, options=replace(study.options, flags=first_fit)),
+        replace(study, options=replace(study.options, flags=first_fit), map=replace(study.map, **map_keys(arguments))),
         arguments.data,
         arguments.out,
         arguments.threads,
@@ -42,6 +46,11 @@ def run(arguments: Namespace) -> bool:
     )
     tell(study.model.warnings, "warning: ")
     tell(study.model.notes if arguments.command == "run" else (), "note: ")
+    if arguments.command == "run":
+        tell(staleness(work), "note: ")
+    # What may be wrong with the data is told at once, since a fit of such data can take long.
+    reads_data = arguments.command in ("run", "fit", "sample") and study.unknowns and not work.is_synthetic
+    tell(told := work.observations.warnings if reads_data else [], "warning: ")
     if arguments.tracked:
         check_tracked(work, arguments.tracked)
     command, converged, reuse = arguments.command, True, arguments.command == "run"
@@ -55,7 +64,7 @@ def run(arguments: Namespace) -> bool:
         runs = (run_stages(work, batch, arguments.scheduler, reuse) for batch in batches)
         for stage, result in chain.from_iterable(runs):
             progress.clear()
-            _show(stage, result)
+            _show(stage, replace(result, warnings=[one for one in result.warnings if one not in told]))
             progress.next_stage()
             converged &= result.converged
     finally:
@@ -65,7 +74,7 @@ def run(arguments: Namespace) -> bool:
 
 def _show(stage: str, result: Result) -> None:
     tell(result.lines, f"{stage}: ")
-    tell([*result.warnings, *result.cautions], f"{stage}: warning: ")
+    tell([*result.warnings, *result.cautions, *result.moved], f"{stage}: warning: ")
     tell(result.answer, stream=sys.stdout)
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from lyssafit.project.pipeline import MARKS, named_files
+from lyssafit.project.pipeline import MARKS
 from lyssafit.results.base import Result
 from lyssafit.results.store import record_path, write_file
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.reuse import mark
 from lyssafit.stages.workspace import Workspace
+from lyssafit.study.sources import named_files
 from lyssafit.support.errors import InputError, Place, quoted
 from lyssafit.support.files import digest, file_digest, together, write_text
 

@@ -17,14 +17,14 @@ from typing import Any
 
 from ruamel.yaml import YAML, CommentedMap
 
-from lyssafit.model.reader import find_model
-from lyssafit.model.shorthand.tables import named_tables
 from lyssafit.project.code import source_of
 from lyssafit.stages.catalogue import STAGES, stages_for
 from lyssafit.study.schemas import KINDS, schema_text
+from lyssafit.study.sources import named_files
 from lyssafit.support.document import Node, read_document
 from lyssafit.support.errors import InputError, Place, quoted
-from lyssafit.support.files import write_text
+from lyssafit.support.files import move_aside, write_beside, write_text
+from lyssafit.support.releases import RELEASE_FILE
 from lyssafit.support.shipped import PACKAGE
 
 MARKS = ".inputs"
@@ -37,7 +37,9 @@ _SHOWN: dict[str, tuple[str, dict[str, str]]] = {
     "fitted.csv": ("plots", {"x": "fitted", "y": "observed", "template": "scatter"}),
     "prcc.png": ("plots", {}),
 }
-_OURS = re.compile(rf"lyssafit (read|index|{'|'.join(STAGES)})\b.*(--dvc|--tracked .*)|lyssafit (read .*|index)")
+_OURS = re.compile(
+    rf"lyssafit (read|index|{'|'.join(STAGES)})\b.*(--dvc|--tracked .*)|lyssafit (read .*|index|release)"
+)
 
 
 def study_names(project: Path) -> list[str]:
@@ -54,17 +56,6 @@ def checked_name(name: str, place: Place) -> str:
     if not re.fullmatch(r"\w[\w.-]*", name):
         raise InputError(f"{quoted(name)} cannot name a study. Use letters, digits, _ . and -.", place)
     return name
-
-
-def named_files(study: Node, folder: Path) -> list[Path]:
-    """The model and the tables that a study reads."""
-    tables = [study["data"], study["published"], *study["inputs"].mapping().values(), *study["set"].mapping().values()]
-    tables += [entry[key] for entry in study["inputs"].mapping().values() for key in ("doses", "coverage", "relative")]
-    tables += [entry["data"] for entry in study["observe"].mapping().values()]
-    model = find_model(study["model"].text(), folder, study["model"].place)
-    own = named_tables(read_document(model), model.parent)
-    own += [study["map"].path(folder)] if study["map"].given else []
-    return [model, *own, *(table["file"].path(folder) for table in tables if table["file"].given)]
 
 
 @dataclass(frozen=True)
@@ -117,7 +108,7 @@ def _reading(member: _Member, members: list[_Member]) -> dict[str, Any]:
         shared = any(one.is_relative_to(path.parent) or path.is_relative_to(one) for one in made)
         if inside or not path.is_relative_to(PACKAGE):
             watched.append(path.parent if inside and not shared else path)
-    deps = _written([*watched, *[PACKAGE] * PACKAGE.is_relative_to(project)], project)
+    deps = _written([*watched, project / RELEASE_FILE, *[PACKAGE] * PACKAGE.is_relative_to(project)], project)
     return {"cmd": f"lyssafit read fits/{member.name}", "deps": deps, "outs": [_kept(f"fits/{member.name}/{MARKS}")]}
 
 
@@ -159,7 +150,11 @@ def _stage(name: str, members: list[_Member]) -> dict[str, Any]:
 def pipeline_text(project: Path) -> str:
     yaml, stream, path = YAML(), io.StringIO(), project / "dvc.yaml"
     members = [_Member(project, name) for name in study_names(project)]
-    stages = {f"read_{member.name}": _reading(member, members) for member in members}
+    # DVC cannot watch an installed package, so this stage always runs, and notes which release is there.
+    stages: dict[str, Any] = {
+        "release": {"cmd": "lyssafit release", "always_changed": True, "outs": [_kept(RELEASE_FILE)]}
+    }
+    stages |= {f"read_{member.name}": _reading(member, members) for member in members}
     for name in STAGES:
         if own := [member for member in members if name in member.stages]:
             stages[name] = _stage(name, own)
@@ -187,16 +182,33 @@ def generated_files(project: Path) -> dict[Path, str]:
     return {project / "dvc.yaml": pipeline_text(project), **schemas}
 
 
-def write_pipeline(project: Path) -> list[Path]:
-    """Gives the files that changed. A dvc.yaml that was not generated is kept beside the new one."""
-    changed = []
+def write_pipeline(project: Path) -> list[str]:
+    """Gives notes on what changed. A file that was not generated is kept beside the new one."""
+    notes = []
     for path, text in generated_files(project).items():
-        if (earlier := path.read_text(encoding="utf-8") if path.is_file() else "") != text:
-            if path.name == "dvc.yaml" and earlier and not earlier.startswith(HEADER[:21]):
-                write_text(path.with_name("dvc.yaml.old"), earlier)
-            write_text(path, text)
-            changed.append(path)
-    return changed
+        if (earlier := path.read_text(encoding="utf-8") if path.is_file() else "") == text:
+            continue
+        if path.name == "dvc.yaml" and earlier and not earlier.startswith(HEADER[:21]):
+            write_beside(path.with_name("dvc.yaml.old"), earlier)
+        elif path.name != "dvc.yaml" and earlier and "lyssafit" not in earlier:
+            notes.append(f"The earlier {path.name} is kept as {move_aside(path).name}.")
+        write_text(path, text)
+        notes += [
+            f"{path.name} was brought up to date.",
+            *map(_on_leaving, sorted(_studies_in(earlier) - _studies_in(text))),
+        ]
+    return notes
+
+
+def _studies_in(pipeline: str) -> set[str]:
+    return set(re.findall(r"cmd: lyssafit read fits/(\S+)", pipeline))
+
+
+def _on_leaving(name: str) -> str:
+    return (
+        f"warning: {name} has left the pipeline, so the next `dvc exp run` or `dvc checkout` deletes its results. To "
+        f"keep them, copy fits/{name} elsewhere now. To get them back later, run `lyssafit add {name}` and `dvc repro`."
+    )
 
 
 def add_study(project: Path, name: str) -> None:

@@ -17,7 +17,8 @@ from lyssafit.report.wording.fit import likelihood_warnings
 from lyssafit.results.base import Result
 from lyssafit.results.inference import CalibrationResult, Coverage
 from lyssafit.results.outcomes import ranked
-from lyssafit.results.store import existing, plain, read_result, read_table, table_of
+from lyssafit.results.ownership import stored_record
+from lyssafit.results.store import existing, plain, read_result, read_table, record_path, table_of
 from lyssafit.results.uncertainty import PropagateResult
 from lyssafit.stages import compare as comparison
 from lyssafit.stages.catalogue import STAGES
@@ -27,8 +28,10 @@ from lyssafit.stages.workspace import Workspace
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.study.reader import read_study
 from lyssafit.support.errors import InputError, Place, quoted, suggestion
-from lyssafit.support.files import write_beside
+from lyssafit.support.files import sole_writer, write_beside
+from lyssafit.support.releases import why_stale
 from lyssafit.support.tables import as_csv
+from lyssafit.surveillance.sources import period_text
 
 
 def load_study(path: str | Path, data: str | Path | None = None) -> Study:
@@ -62,7 +65,9 @@ def new_study(
         raise InputError("is no DataFrame. Read it with pandas, or use `lyssafit run --data`.", Place("table"))
     dated = isinstance(table.index, (pd.DatetimeIndex, pd.PeriodIndex))
     data, path = Path(folder, "data.csv"), Path(folder, "study.yaml")
-    spares = [write_beside(data, as_csv(table.reset_index(drop=not (dated or any(table.index.names)))))]
+    table = table.reset_index(drop=not (dated or any(table.index.names)))
+    periods = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.PeriodDtype)]
+    table = table.assign(**{str(name): [period_text(one) for one in table[name]] for name in periods})
     asked = Request(
         model=str(model),
         data=data,
@@ -77,8 +82,10 @@ def new_study(
         by=by,
         place=place,
     )
-    text, notes = draft_study(asked, path.parent)
-    spares.append(write_beside(path, text))
+    with sole_writer(Path(folder)):
+        spares = [write_beside(data, as_csv(table))]
+        text, notes = draft_study(asked, path.parent)
+        spares.append(write_beside(path, text))
     for note in (*notes, *(f"An earlier file is kept as {spare}." for spare in spares if spare)):
         warnings.warn(note, stacklevel=2)
     return load_study(path)
@@ -88,6 +95,8 @@ def load_results(folder: str | Path) -> Results:
     """Open the results that an earlier run left in `folder`."""
     if not Path(folder).is_dir():
         raise InputError("is not a folder. Give the folder that holds a study's results.", Place(str(folder)))
+    if not any(stored_record(record_path(Path(folder), one.record or name)) for name, one in STAGES.items()):
+        raise InputError("holds no results. Run the study first, or give its folder of results.", Place(str(folder)))
     return Results(Path(folder))
 
 
@@ -137,7 +146,9 @@ class Study:
         for stage in stages:
             if stage not in work.stages:
                 raise InputError(f"this study has no stage {quoted(stage)}. {suggestion(stage, work.stages)}")
-        list(run_stages(work, stages or work.stages, scheduler, reuse=not stages))
+        for _, result in list(run_stages(work, stages or work.stages, scheduler, reuse=not stages)):
+            for note in result.moved:
+                warnings.warn(note, stacklevel=2)
         return Results(work.folder)
 
     def calibrate(
@@ -215,6 +226,12 @@ class Results:
     @property
     def converged(self) -> bool:
         return all(result.converged for result in self._results())
+
+    @property
+    def stale(self) -> list[str]:
+        """Why results are stale, for each stage that another release made."""
+        found = {stage: read_result(self.folder, Result, stage) for stage in STAGES["report"].needs}
+        return [reason for stage, one in found.items() if one and (reason := why_stale(stage, one.version))]
 
     @property
     def warnings(self) -> list[str]:

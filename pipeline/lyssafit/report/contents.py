@@ -22,7 +22,7 @@ class Contents(Outcomes):
     """`observed` has a row for each observation.
 
     `step` is None for a fit of the ODE, and for a chain its Euler step, or 0. `varying` says how each parameter that
-    differs by place does so. The data span so many `years`.
+    differs by place does so. The data span so many `years`. `stale` says which results another release made.
     """
 
     title: str
@@ -45,6 +45,7 @@ class Contents(Outcomes):
     varying: dict[str, str] = field(default_factory=dict)
     threads: int | None = None
     years: float = 0.0
+    stale: list[str] = field(default_factory=list)
 
     @property
     def nothing_counted(self) -> bool:

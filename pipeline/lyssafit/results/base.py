@@ -19,14 +19,21 @@ def unrecorded(default: Any = None) -> Any:
 class Result:
     """A stage fills in what it found. The report then adds the sentences, and the runner the fingerprints.
 
+    It also adds the `version` of lyssafit, the digests of the files `written` beside the record, and a `seal` of all
+    that went into them.
+
     `grave` repeats the warnings that bar action, and `details` are troubles too slight to be warnings. For the console
-    alone are the `lines`, further `cautions`, and the `answer` that a whole run comes to.
+    alone are the `lines`, further `cautions`, the `answer` that a whole run comes to, and notes on users' files that
+    were `moved` aside.
     """
 
     stage: ClassVar[str]
 
     fingerprint: str = ""
     problem: str = ""
+    version: str | None = None
+    seal: str | None = None
+    written: dict[str, str] | None = None
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
     grave: list[str] = field(default_factory=list)
@@ -35,6 +42,7 @@ class Result:
     lines: tuple[str, ...] = unrecorded(())
     cautions: tuple[str, ...] = unrecorded(())
     answer: tuple[str, ...] = unrecorded(())
+    moved: tuple[str, ...] = unrecorded(())
 
     def files(self) -> dict[str, Any]:
         """What is written beside the record, by file name."""

@@ -16,7 +16,7 @@ from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.sampler import Run
 from lyssafit.inference.sampling.transport import Transport
 from lyssafit.support.arrays import Array
-from lyssafit.support.files import replacing
+from lyssafit.support.files import move_aside, replacing
 
 Content = TypeVar("Content")
 
@@ -41,7 +41,8 @@ class Checkpoint:
 
     def remove(self) -> None:
         for path in (self.path, *self.path.parent.glob(f"{self.path.stem}.*.npz")):
-            path.unlink(missing_ok=True)
+            if _is_checkpoint(path):
+                path.unlink()
 
     def save_series(self, series: Array) -> None:
         self._write({"format": FORMAT, "fingerprint": self.fingerprint}, {"series": series})
@@ -84,6 +85,8 @@ class Checkpoint:
         self._write(facts, arrays)
 
     def _write(self, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
+        if self.path.exists() and not _is_checkpoint(self.path):
+            move_aside(self.path)
         with replacing(self.path, at_once=True) as temporary, temporary.open("wb") as stream:
             np.savez(stream, allow_pickle=False, facts=json.dumps(facts, default=np.generic.item), **arrays)
 
@@ -100,6 +103,14 @@ class Checkpoint:
                 return unpack(facts, stored)
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
             return None
+
+
+def _is_checkpoint(path: Path) -> bool:
+    """Even a damaged one begins with the name of its first array."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return b"facts.npy" in stream.read(64)
 
 
 def _run_from(facts: dict[str, Any], stored: Any) -> Run:

@@ -77,11 +77,6 @@ def record_path(folder: Path, stage: str) -> Path:
     return folder / f"{stage}.json"
 
 
-def write_result(folder: Path, result: Result) -> None:
-    for name, content in (result.files() | {record_path(Path(), result.stage).as_posix(): result}).items():
-        write_file(folder / name, content)
-
-
 def write_file(path: Path, content: Any) -> None:
     if isinstance(content, PosteriorFile):
         write_posterior(path, content)

@@ -44,6 +44,7 @@ class Stage:
     reads_data: Callable[[Node], bool] = _FITTED
     seconds: tuple[float, float] = (1, 1)
     idle: Callable[[Node], bool] = lambda study: False
+    record: str = ""  # If it is not called after the stage.
 
 
 STAGES = {
@@ -131,7 +132,12 @@ STAGES = {
         seconds=(4, 5),
     ),
     "calibrate": Stage(
-        "test the posterior by simulation-based calibration", PROBLEM, (), (), lambda study: False, lambda study: False
+        "test the posterior by simulation-based calibration",
+        PROBLEM,
+        (),
+        applies=lambda study: False,
+        reads_data=lambda study: False,
+        record="calibration/calibration",
     ),
 }
 

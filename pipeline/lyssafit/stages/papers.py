@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from lyssafit.model.reader import check_format
@@ -9,9 +10,10 @@ from lyssafit.papers.ledger import ledger
 from lyssafit.papers.redraw import redraw
 from lyssafit.report.pages.papers import Redrawn, write_papers
 from lyssafit.results.base import Result
+from lyssafit.results.ownership import outputs_in
 from lyssafit.results.store import write_file
 from lyssafit.support.document import read_document
-from lyssafit.support.files import sole_writer, together
+from lyssafit.support.files import sole_writer
 from lyssafit.support.tasks import Progress
 
 FORMAT = 1
@@ -32,8 +34,8 @@ def run(path: Path, out: Path | None, progress: Progress) -> Result:
             figures.append(
                 Redrawn(paper, entry["name"].text(), entry["caption"].text(), entry["assumed"].text(""), figure)
             )
-    with sole_writer(folder), together():
+    with sole_writer(folder), outputs_in(folder, [path, printed]) as batch:
         write_file(folder / "ledger.csv", table)
-        return write_papers(
-            folder / "report.html", root["title"].text(""), root["description"].text(""), table, figures
-        )
+        title, description = root["title"].text(""), root["description"].text("")
+        result = write_papers(folder / "report.html", title, description, table, figures)
+    return replace(result, moved=tuple(batch.notes))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from lyssafit.inference.fitting.optimise import Optimum
 from lyssafit.inference.fitting.starts import Peaks, multistart
 from lyssafit.stages.workspace import Workspace
-from lyssafit.support.files import digest, write_text
+from lyssafit.support.files import digest, move_aside, on_success, write_text
 from lyssafit.support.shipped import source_digest
 
 FILE = ".peaks"
+_OURS = re.compile(rb'\{"[0-9a-f]{64}": ')
 
 
 def find_peaks(work: Workspace, starts: int) -> Peaks:
@@ -28,5 +30,7 @@ def find_peaks(work: Workspace, starts: int) -> Peaks:
         [[one.point.tolist(), one.log_likelihood, one.objective, one.converged, one.failed_solves] for one in optima]
         for optima in (found.steadied, found.alone)
     ]
-    write_text(work.folder / FILE, json.dumps({key: [*lists, found.replaced]}))
+    if (path := work.folder / FILE).exists() and not (path.is_file() and _OURS.match(path.read_bytes())):
+        move_aside(path)
+    on_success(lambda: write_text(path, json.dumps({key: [*lists, found.replaced]}), at_once=True))
     return found

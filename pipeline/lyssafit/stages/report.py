@@ -20,6 +20,7 @@ from lyssafit.results.base import Result
 from lyssafit.results.outcomes import KINDS, Outcomes, ReportResult
 from lyssafit.results.store import read_table
 from lyssafit.stages.catalogue import STAGES
+from lyssafit.stages.reuse import staleness
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.files import file_digest
@@ -44,6 +45,7 @@ def run(work: Workspace) -> ReportResult:
         outcomes=outcomes,
         lines=(str(page),),
         answer=the_answer(contents),
+        cautions=tuple(contents.stale),
     )
 
 
@@ -71,6 +73,7 @@ def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
         series=study.series,
         unknowns=work.unknowns,
         provenance=_provenance(work),
+        stale=staleness(work),
         notes=work.notes if study.unknowns else [],
         units={
             s.name: study.document["observe"][s.name]["unit"].text(

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import json
-from contextlib import suppress
-from pathlib import Path
-
+from lyssafit.results.ownership import stored_record, vouched_by
 from lyssafit.results.store import record_path
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.fingerprint import fingerprint
-from lyssafit.support.files import digest, file_digest, write_text
+from lyssafit.support.files import digest
+from lyssafit.support.releases import current_version, why_stale
 from lyssafit.support.shipped import source_digest
 
-SEALS = ".seals"
-_ALWAYS = ("synthesize", "published", "report")  # Their files are named by the study, or show the whole of it.
+_ALWAYS = ("synthesize", "published", "report")  # They read files that no fingerprint covers.
 
 
 def mark(work: Workspace, name: str) -> str:
-    """Of a stage's fingerprint, and of the words on the table that go into its files.
+    """Of a stage's fingerprint, the release, and the words on the table that go into its files.
 
     It leaves out synthetic data, which may not exist yet.
     """
@@ -28,31 +25,28 @@ def mark(work: Workspace, name: str) -> str:
     inputs = work.input_changes if "inputs" in stage.keys and work.is_synthetic else []
     worded = real and name in ("fit", "check", "plan")
     table = [work.notes, work.observations.warnings, work.observations.clock] if worded else []
-    return digest(repr([fingerprint(study, stage.keys, data), inputs, table]))
+    return digest(repr([current_version(), fingerprint(study, stage.keys, data), inputs, table]))
 
 
-def _seal(work: Workspace, name: str) -> str:
-    """Of all that the stage read, the code that ran, and the files that it wrote."""
-    stage = STAGES[name]
-    files = [
-        *(record_path(work.folder, one) for one in (*stage.needs, name)),
-        *(work.folder / one for one in stage.writes),
-    ]
-    contents = [file_digest(path) if path.is_file() else None for path in files]
-    return digest(repr([mark(work, name), work.fingerprint(name), source_digest(), contents]))
-
-
-def _seals(folder: Path) -> dict[str, str]:
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((folder / SEALS).read_bytes()))
-    return {}
+def seal(work: Workspace, name: str) -> str | None:
+    """Of all that the stage reads, and of the code that runs it."""
+    if name in _ALWAYS:
+        return None
+    needs = (stored_record(record_path(work.folder, need)) or {} for need in STAGES[name].needs)
+    return digest(repr([mark(work, name), work.fingerprint(name), source_digest(), [one.get("seal") for one in needs]]))
 
 
 def is_current(work: Workspace, name: str) -> bool:
     """Whether running the stage would only write the same files again."""
-    return name in (seals := _seals(work.folder)) and seals[name] == _seal(work, name)
+    record = stored_record(path := record_path(work.folder, name))
+    if not (record and record.get("seal") and record["seal"] == seal(work, name)):
+        return False
+    ours = vouched_by(path, work.folder)
+    return all(file.is_file() and ours(file) for file in (work.folder / one for one in STAGES[name].writes))
 
 
-def seal(work: Workspace, name: str) -> None:
-    if name not in _ALWAYS:
-        write_text(work.folder / SEALS, json.dumps(_seals(work.folder) | {name: _seal(work, name)}, sort_keys=True))
+def staleness(work: Workspace) -> list[str]:
+    """Why each stage's stored results are stale, if another release made them."""
+    records = {name: stored_record(record_path(work.folder, name)) for name in work.stages if name != "report"}
+    reasons = (why_stale(name, one.get("version")) for name, one in records.items() if one and one["fingerprint"])
+    return [reason for reason in reasons if reason]

@@ -15,13 +15,15 @@ from threadpoolctl import threadpool_limits
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.results.base import Result
-from lyssafit.results.store import read_result, record_path, write_result
+from lyssafit.results.ownership import vouched_by
+from lyssafit.results.store import read_result, record_path, write_file
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.reuse import is_current, seal
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError, Place
-from lyssafit.support.files import sole_writer, together
+from lyssafit.support.files import same_file, sole_writer, together
 from lyssafit.support.forks import can_fork, in_copy
+from lyssafit.support.releases import current_version
 from lyssafit.support.tasks import on_dask, quiet
 from lyssafit.support.threads import thread_count
 
@@ -34,8 +36,6 @@ def run_stages(
     """`scheduler` is the address of a Dask scheduler. With `reuse`, a stage whose files are current is not run."""
     if work.data is not None and not work.study.series:
         work.study.document.fail("the study observes nothing, so it cannot use --data. Add `observe` and `estimate`.")
-    if work.folder.is_file():
-        raise InputError("is a file, and results need a folder. Give another --out.", Place(str(work.folder)))
     with on_dask(scheduler, work.progress) if scheduler else nullcontext() as cluster:
         work = replace(work, cluster=cluster, meanwhile=partial(_import_ahead, stages))
         _check_before_writing(work, stages)
@@ -53,10 +53,7 @@ def run_stages(
                     due = [name for name in aside if not (reuse and is_current(work, name))]
                     ready = cache(stack.enter_context(in_copy(partial(_run_aside, work, due))))
                 found = (ready() or {}) if stage in aside else {}
-                result = found[stage] if stage in found else run_stage(work, stage)
-                if reuse:
-                    seal(work, stage)
-                yield stage, result
+                yield stage, found[stage] if stage in found else run_stage(work, stage)
 
 
 def _kept(work: Workspace, stage: str) -> Result | None:
@@ -84,8 +81,9 @@ def _run_aside(work: Workspace, stages: Sequence[str]) -> dict[str, Result]:
 
 
 def run_stage(work: Workspace, stage: str) -> Result:
+    record = record_path(work.folder, STAGES[stage].record or stage)
     # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
-    with threadpool_limits(1), together(record_path(work.folder, stage)), warnings.catch_warnings():
+    with threadpool_limits(1), together(record, vouched_by(record, work.folder)) as batch, warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # What is not finite is counted, and told in words.
         try:
             result: Result = import_module(_module(work, "stages", stage)).run(work)
@@ -93,10 +91,20 @@ def run_stage(work: Workspace, stage: str) -> Result:
             raise work.explain(failure) from None
         if find_spec(wording := _module(work, "report.wording", stage)):
             result = import_module(wording).tell(result)
-        # `lyssafit compare` has no study, and must see which results belong together.
-        problem = work.problem_fingerprint if stage in ("fit", "check") else ""
-        write_result(work.folder, replace(result, fingerprint=work.fingerprint(stage), problem=problem))
-    return result
+        for name, content in result.files().items():
+            write_file(work.folder / name, content)
+        batch.spare(work.input_files)
+        stamped = replace(
+            result,
+            fingerprint=work.fingerprint(stage),
+            # `lyssafit compare` has no study, and must see which results belong together.
+            problem=work.problem_fingerprint if stage in ("fit", "check") else "",
+            version=current_version(),
+            seal=seal(work, stage) if stage in work.stages else None,
+            written=batch.digests(work.folder),
+        )
+        write_file(record, stamped)
+    return replace(result, moved=tuple(batch.notes))
 
 
 def _module(work: Workspace, package: str, stage: str) -> str:
@@ -115,7 +123,14 @@ def stale_needs(work: Workspace, stage: str) -> Iterator[str]:
 
 def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
     """Bad input must stop a run before its first stage replaces anything."""
-    model = work.study.model
+    model, inputs = work.study.model, work.input_files
+    outputs = [work.folder / name for stage in stages for name in (f"{stage}.json", *STAGES[stage].writes)]
+    for path in (*outputs, *([work.synthetic_path] if "synthesize" in stages else [])):
+        if same_file(path, inputs):
+            raise InputError(
+                "is an input of the study, which a result would replace. Rename it, or give another --out.",
+                Place(str(path)),
+            )
     if model.infected and "sensitivity" in stages:
         reproduction(model).require(model.values)
     if "plan" in stages and "synthesize" not in stages:
@@ -123,4 +138,4 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
     if (work.map or "rank" in stages) and not work.study.places:
         work.study.document.fail("the study has no `places` to rank or to map. Add them, or give --by in a first fit.")
     if "report" in stages and work.map_path:
-        import_module("lyssafit.surveillance.maps").read_map(work.map_path, list(work.places))
+        import_module("lyssafit.surveillance.maps").read_map(work.map_path, list(work.places), work.study.map)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from lyssafit.results.store import Kind, read_result, record_path
 from lyssafit.stages.catalogue import PROBLEM, STAGES, stages_for
 from lyssafit.study.data import StudyData
 from lyssafit.study.fingerprint import fingerprint, released_fingerprints
+from lyssafit.study.sources import named_files
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, Place
 from lyssafit.support.tasks import Mapper, Progress, on_forks, on_threads, quiet
@@ -44,8 +46,13 @@ class Workspace(StudyData):
 
     @property
     def map_path(self) -> Path | None:
-        named = self.study.document["map"]
-        return self.map or (named.path(self.study.path.parent) if named.given else None)
+        return self.map or self.study.map.file
+
+    @cached_property
+    def input_files(self) -> list[Path]:
+        """No result may replace one of these."""
+        study = self.study
+        return [study.path, *named_files(study.document, study.path.parent), *filter(None, [self.data, self.map])]
 
     @property
     def forecast_periods(self) -> int:

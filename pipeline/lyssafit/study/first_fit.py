@@ -18,14 +18,16 @@ from lyssafit.study.defaults import EFFORT, Draft
 from lyssafit.support.document import Node, parse_document
 from lyssafit.support.errors import InputError, Place, quoted
 from lyssafit.support.files import is_file
+from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.keys import flag
-from lyssafit.surveillance.layout import NO_TIME, find_count, is_crossed, time_columns
+from lyssafit.surveillance.layout import NO_TIME, find_count, holds_numbers, holds_times, is_crossed, time_columns
 from lyssafit.surveillance.options import read_options
 from lyssafit.surveillance.place_layout import COLUMNS, ROWS, has_a_row_each
 from lyssafit.surveillance.place_name import guess_place
 from lyssafit.surveillance.table import Table, open_table
 
 Source = str | dict[str, str]  # A column of the main table, or the keys of a second one.
+_PEOPLE = re.compile(r"\b(humans?|humains?|humanos?|people|persons?|patients?)\b")
 _HEADER = "# Written by `lyssafit run --data`. Edit it, then run `lyssafit run` on this file.\n"
 
 
@@ -51,6 +53,7 @@ class Request:
     past: Mapping[str, str] = field(default_factory=dict)
     by: str | None = None
     map: Path | None = None
+    map_keys: Mapping[str, Any] = field(default_factory=dict)
     place: str | None = None
 
 
@@ -74,7 +77,15 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     places = _places(table, asked.by) if asked.by else None
     others = [one for one in further.values() if isinstance(one, str)]
     taken = asked.counts or others, [*followed, *others]
+    people = _of_people(model, table, taken[1])
+    if not taken[0] and people:
+        _require_other_counts(table, people)
+    taken = taken[0], [*taken[1], *(column for column in people if column not in asked.counts)]
     time, counts = _placed_columns(table, places, *taken) if places else _columns(table, *taken)
+    notes += [
+        f"{quoted(column)} was fitted as the usual count. If it counts people, {_observe_instead(column, people)}."
+        for column in people.keys() & asked.counts
+    ]
 
     draft = Draft(model, found | inputs)
     if others and not asked.counts:
@@ -99,6 +110,7 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     if place and not asked.place:
         notes.append(f"The brief calls the place {quoted(place)}. To change that, give --place.")
 
+    outlines = asked.map and _relative(asked.map, folder)
     study = {
         "title": not briefed and f"{model.name} fitted to {asked.data.name}",
         "place": place,
@@ -109,7 +121,7 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         "process": defaults["process"].plain() or "ode",
         "data": {"file": _relative(asked.data, folder), **asked.given, **({"time": _one_or_all(time)} if time else {})},
         "places": places,
-        "map": asked.map and _relative(asked.map, folder),
+        "map": outlines and ({"file": outlines, **asked.map_keys} if asked.map_keys else outlines),
         "inputs": draft.inputs,
         "observe": draft.observe,
         "estimate": draft.estimate,
@@ -139,6 +151,33 @@ def _namesakes(model: Definition, table: Table, taken: Sequence[str]) -> dict[st
     usual = [node.choice(model.parameters) for node in model.document["defaults"]["inputs"].items()]
     found = {name: table.find(name) for name in usual if name not in taken and not table.options.count_by}
     return {name: table.names[index] for name, index in found.items() if index is not None and table.examples(index)}
+
+
+def _of_people(model: Definition, table: Table, taken: Sequence[str]) -> dict[str, str]:
+    """The columns that by their names hold one of the model's further series, each with the likeliest series."""
+    series, found = list(model.document["defaults"]["series"].mapping()), {}
+    for index, column in enumerate(table.names if series else ()):
+        name = fold(column)
+        if (name in series or _PEOPLE.search(name)) and column not in taken and holds_numbers(table, index):
+            found[column] = next((one for one in series if one.removesuffix("s") in name), " or ".join(series))
+    return found
+
+
+def _observe_instead(column: str, people: Mapping[str, str]) -> str:
+    return f"give it with --observe, as {people[column]}={quoted(column)}"
+
+
+def _require_other_counts(table: Table, people: Mapping[str, str]) -> None:
+    numeric = [
+        name for index, name in enumerate(table.names) if holds_numbers(table, index) and not holds_times(table, index)
+    ]
+    if set(numeric) <= set(people) and not (table.options.count_by or table.options.series):
+        column = next(iter(people))
+        raise InputError(
+            f"{quoted(column)} seems to count people, and not the model's usual cases. If so, "
+            f"{_observe_instead(column, people)}. If not, give it with --count.",
+            table.place,
+        )
 
 
 def _further_sources(further: Mapping[str, Source], totals: Mapping[str, str]) -> dict[str, dict[str, Any]]:

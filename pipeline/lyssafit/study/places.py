@@ -14,7 +14,8 @@ from lyssafit.model.definition import NON_NEGATIVE, Definition
 from lyssafit.study.inputs import SECOND_TABLE, Input, read_arrangement, second_table
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
-from lyssafit.support.keys import NAMES, TEXT, VALUES, Keys, either, one_of
+from lyssafit.support.keys import NAMES, TEXT, VALUES, Keys, either, named, one_of
+from lyssafit.surveillance.maps import MapOptions
 from lyssafit.surveillance.place_layout import COLUMNS, ROWS, Arrangement
 
 KEYS = Keys(
@@ -24,6 +25,14 @@ KEYS = Keys(
         "omit": NAMES("Places to leave out"),
     }
 )
+_MAP = Keys(
+    {
+        "file": TEXT(required=True),
+        "property": TEXT("The one that names the places"),
+        "where": named(NAMES)("The values of other properties that a place's shapes must have"),
+    }
+)
+MAP = either(TEXT, _MAP.shape)
 PLACES = either(one_of((COLUMNS, ROWS)), KEYS.shape)
 _NEAR = Keys({"column": TEXT, "by_place": VALUES("A value for each place")})
 BY_PLACE = either(_NEAR.shape, SECOND_TABLE.shape)
@@ -86,6 +95,13 @@ def read_places(
         tuple(name for name, kind in kinds.items() if kind == SEPARATE),
         tuple(_values(name, entry, folder) for name, entry in by_place(root).items()),
     )
+
+
+def read_map_options(node: Node, folder: Path) -> MapOptions:
+    if not node.is_mapping:
+        return MapOptions(node.path(folder) if node.given else None)
+    given = _MAP.read(node)
+    return MapOptions(node["file"].path(folder), given.get("property"), given.get("where", {}))
 
 
 def _spread(unknown: Unknown, entry: Node, model: Definition) -> Prior:

@@ -26,7 +26,7 @@ from lyssafit.study.chance import CHANCE, Chance, read_chance
 from lyssafit.study.delays import Delay, read_delay, with_delays
 from lyssafit.study.inputs import BEGAN, INPUT, Input, forcings, read_inputs, with_ages, with_event_times, with_pieces
 from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, sized_by_data
-from lyssafit.study.places import BY_PLACE, PLACES, Places, by_place, read_places
+from lyssafit.study.places import BY_PLACE, MAP, PLACES, Places, by_place, read_map_options, read_places
 from lyssafit.study.planning import PLANNING, Planning, read_planning
 from lyssafit.study.process import PROCESS, read_process
 from lyssafit.study.published import PUBLISHED, read_published
@@ -48,6 +48,7 @@ from lyssafit.support.keys import (
     whole,
 )
 from lyssafit.surveillance.keys import DATA
+from lyssafit.surveillance.maps import MapOptions
 from lyssafit.surveillance.options import Options, read_options
 
 FORMAT = 1
@@ -78,7 +79,7 @@ KEYS = Keys(
         "data": DATA.shape,
         "places": PLACES("Where the table has its places"),
         "settle": SETTLE.shape("Start from where the model comes to rest"),
-        "map": TEXT("A GeoJSON file of the places"),
+        "map": MAP("A GeoJSON file of the places"),
         "synthetic": SYNTHETIC.shape,
         "observe": named(SERIES.shape)("A series for each data column"),
         "inputs": named(INPUT)("Parameters that change through time"),
@@ -120,6 +121,7 @@ class Study:
     places: Places | None = None
     settling: Settling | None = None
     records: Mapping[str, Record] = field(default_factory=dict)
+    map: MapOptions = field(default_factory=MapOptions)
 
     @cached_property
     def name(self) -> str:
@@ -258,6 +260,7 @@ def build_study(root: Node, path: Path) -> Study:
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
         process, delays, places, settling, read_records(root, series, path.parent),
+        read_map_options(root["map"], path.parent),
     )  # fmt: skip
     _check_use(root, study)
     return study

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from lyssafit.support.errors import InputError, Place
 from lyssafit.support.forks import can_fork, map_forks
+from lyssafit.support.shipped import source_digest
 from lyssafit.support.threads import map_threads, thread_count
 
 Result = TypeVar("Result")
@@ -100,17 +101,20 @@ def on_dask(address: str, progress: Progress = quiet) -> Iterator[Mapper]:
         yield mapper
 
 
+def _build() -> str:
+    """Two checkouts of one version can still differ."""
+    return f"{version('lyssafit')} (source {source_digest()[:8]})"
+
+
 def _pack(shared: Any) -> bytes:
-    return pickle.dumps((version("lyssafit"), pickle.dumps(shared)))
+    return pickle.dumps((_build(), pickle.dumps(shared)))
 
 
 @lru_cache(maxsize=4)
 def _unpack(parcel: bytes) -> Any:
     theirs, content = pickle.loads(parcel)
-    if theirs != version("lyssafit"):
-        raise InputError(
-            f"a worker has lyssafit {version('lyssafit')}, and the run has {theirs}. Install the same on both."
-        )
+    if theirs != _build():
+        raise InputError(f"a worker has lyssafit {_build()}, and the run has {theirs}. Install the same on both.")
     shared = pickle.loads(content)
     threadpool_limits(1)  # As in the process that sent it, so that sums are taken in the same order.
     return shared

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
 from lyssafit.support.files import decode, read_bytes
-from lyssafit.surveillance.names import matched, with_nearest
+from lyssafit.surveillance.cells import fold
+from lyssafit.surveillance.names import with_nearest
+from lyssafit.surveillance.numbers import is_number
 
 MOST_MEGABYTES = 100
+_MOST_WARNINGS = 5
+Part = list[Array] | Array  # The rings of a polygon, or a point.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,31 +40,37 @@ class Map:
     warnings: list[str]
 
 
-def read_map(path: Path, places: Sequence[str]) -> Map:
-    """The features are named by whichever of their properties matches the most places."""
+@dataclass(frozen=True)
+class MapOptions:
+    """The features are named by their `property`, and only those `where` each of these has one of its values count."""
+
+    file: Path | None = None
+    property: str | None = None
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+
+def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
     where = Place(str(path))
-    try:
-        root = json.loads(decode(read_bytes(path, MOST_MEGABYTES), path))
-        features = [root] if root["type"] == "Feature" else list(root["features"])
-        labels = [{"id": one.get("id"), **(one.get("properties") or {})} for one in features]
-        parts = [list(_parts(one["geometry"])) for one in features]
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError, OverflowError):
-        raise InputError(
-            "is not GeoJSON that can be read. Save the places as a FeatureCollection of polygons or points.", where
-        ) from None
-    keys = dict.fromkeys(key for own in labels for key in own)
-    names = {key: ["" if own.get(key) is None else str(own[key]).removesuffix(".0") for own in labels] for key in keys}
-    key = max(names, key=lambda key: len(matched(places, names[key])), default="")
-    pairs = matched(names.get(key, ()), places)
+    names, parts = _features(path)
+    for key in (*options.where, *filter(None, [options.property])):
+        if key not in names:
+            raise InputError(f"has no property {quoted(key)}. {suggestion(key, names)}", where)
+    chosen = [
+        all(_plain(names[key][row]) in map(_plain, allowed) for key, allowed in options.where.items())
+        for row in range(len(parts))
+    ]
+    spelling = {_plain(place): place for place in places} | {fold(place): place for place in places}
+    found = {
+        key: [
+            (spelling.get(fold(name)) or spelling.get(_plain(name))) if kept else None
+            for name, kept in zip(own, chosen, strict=True)
+        ]
+        for key, own in names.items()
+    }
+    key = options.property or _naming_property(found, where)
     shapes = [
-        Shape(
-            pairs.get(name),
-            [one for one in own if isinstance(one, list)],
-            [one for one in own if not isinstance(one, list)],
-        )
-        for name, own in zip(names.get(key, ()), parts, strict=False)
+        Shape(place, [one for one in own if isinstance(one, list)], [one for one in own if not isinstance(one, list)])
+        for place, own in zip(found.get(key, ()), _across_the_antimeridian(parts), strict=False)
     ]
     drawn = {one.place for one in shapes if one.polygons or one.points}
     if not drawn.intersection(places):
@@ -68,15 +80,87 @@ def read_map(path: Path, places: Sequence[str]) -> Map:
             "a property with its name as the data spell it.",
             where,
         )
-    spare, lacking = (
-        [name for name in names[key] if name and name not in pairs],
-        [one for one in places if one not in drawn],
-    )
+    spare = [name for name, place in zip(names[key], found[key], strict=True) if name and not place]
+    lacking = [one for one in places if one not in drawn]
     warnings = [f"Not on the map: {with_nearest(lacking, spare)}. Spell them alike in both files."] if lacking else []
-    return Map(shapes, [f"The map's places are named by its property {quoted(key)}."], warnings)
+    return Map(
+        shapes, [f"The map's places are named by its property {quoted(key)}."], warnings + _homonyms(found[key], names)
+    )
 
 
-def _parts(geometry: Any) -> Iterator[list[Array] | Array]:
+def _features(path: Path) -> tuple[dict[str, list[str]], list[list[Part]]]:
+    """Each property's value in each feature, and each feature's parts."""
+    try:
+        root = json.loads(decode(read_bytes(path, MOST_MEGABYTES), path))
+        features = [root] if root["type"] == "Feature" else list(root["features"])
+        labels = [{"id": one.get("id"), **(one.get("properties") or {})} for one in features]
+        parts = [list(_parts(one["geometry"])) for one in features]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError, OverflowError):
+        raise InputError(
+            "is not GeoJSON that can be read. Save the places as a FeatureCollection of polygons or points.",
+            Place(str(path)),
+        ) from None
+    keys = dict.fromkeys(key for own in labels for key in own)
+    return {
+        key: ["" if own.get(key) is None else str(own[key]).removesuffix(".0") for own in labels] for key in keys
+    }, parts
+
+
+def _plain(name: str) -> str:
+    """Without case, accents, spaces or punctuation, any of which a map's names may have lost."""
+    return "".join(letter for letter in unicodedata.normalize("NFKD", fold(name)) if letter.isalnum())
+
+
+def _naming_property(found: Mapping[str, list[str | None]], where: Place) -> str:
+    """The one that matches the most places, and then with the fewest features. Rivals that disagree are refused."""
+    merits = {key: (len(set(own) - {None}), own.count(None)) for key, own in found.items()}
+    best = [key for key, merit in merits.items() if merit == max(merits.values())]
+    if any(found[key] != found[best[0]] for key in best):
+        raise InputError(
+            f"its properties {listed(map(quoted, best))} match the places equally well, but put them in different "
+            "shapes. Name the right one with --map-property, or in a study with `map: {file: ..., property: ...}`.",
+            where,
+        )
+    return best[0] if best else ""
+
+
+def _homonyms(places: Sequence[str | None], names: Mapping[str, list[str]]) -> list[str]:
+    """Features of one name may be parts of one place. They are suspect if another property names them apart."""
+    warnings = []
+    for place in (place for place, count in Counter(filter(None, places)).items() if count > 1):
+        rows = [row for row, own in enumerate(places) if own == place]
+        for key, own in names.items():
+            values = list(dict.fromkeys(own[row] for row in rows))
+            if len(values) > 1 and not any(map(is_number, values)):
+                warnings.append(
+                    f"On the map, {len(rows)} shapes take the place {quoted(place)}, with {key} "
+                    f"{listed(map(quoted, values), 4)}. If they are not all that place, choose with --map-where "
+                    f"{quoted(f'{key}={values[0]}')}, or with `map.where` in a study."
+                )
+                break
+    return warnings[:_MOST_WARNINGS]
+
+
+def _across_the_antimeridian(parts: list[list[Part]]) -> list[list[Part]]:
+    """With western longitudes carried on past 180 degrees, if the map is then narrower."""
+    rings = [ring for own in parts for part in own for ring in (part if isinstance(part, list) else [part])]
+    every = np.vstack([np.zeros((0, 2)), *rings])
+    if (
+        not len(every)
+        or (np.abs(every) > [180.001, 90.001]).any()
+        or np.ptp(every[:, 0] % 360) >= np.ptp(every[:, 0]) - 1
+    ):
+        return parts
+
+    def carried(positions: Array) -> Array:
+        return np.stack([positions[..., 0] % 360, positions[..., 1]], axis=-1)
+
+    return [[list(map(carried, part)) if isinstance(part, list) else carried(part) for part in own] for own in parts]
+
+
+def _parts(geometry: Any) -> Iterator[Part]:
     kind = geometry and geometry["type"]
     if kind == "GeometryCollection":
         yield from (part for one in geometry["geometries"] for part in _parts(one))

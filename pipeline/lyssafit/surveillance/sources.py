@@ -157,10 +157,15 @@ def _period_texts(field: Any, column: Any) -> Iterator[str] | None:
     if length is None:
         return None
     length = re.sub("^A", "Y", length)  # As pandas wrote years before 2.2.
-    labelled = length in ("M", "Q-DEC", "Y-DEC")
     counts = getattr(column, "storage", column).to_pylist()
-    periods = (None if count is None else pd.Period(ordinal=count, freq=length) for count in counts)
-    return ("" if one is None else str(one if labelled else one.start_time.date()) for one in periods)
+    return (period_text(pd.NaT if count is None else pd.Period(ordinal=count, freq=length)) for count in counts)
+
+
+def period_text(period: Any) -> str:
+    """A pandas period by its label if that is the calendar's own, and else by its first day."""
+    if period != period:  # Not a time.
+        return ""
+    return str(period if period.freqstr in ("M", "Q-DEC", "Y-DEC") else period.start_time.date())
 
 
 def _parquet(content: bytes, path: Path) -> Source:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from lyssafit.report.contents import Contents
@@ -17,6 +18,8 @@ from lyssafit.report.sections.model import methods, model_section
 from lyssafit.report.sections.published import published
 from lyssafit.report.sections.summary import summary
 from lyssafit.surveillance.calendar import Span
+
+INDEX_SUBTITLE = "Each report opens with its findings and its warnings."
 
 
 def write_report(path: Path, results: Contents) -> None:
@@ -46,6 +49,10 @@ def write_study_page(path: Path, results: Contents, sections: list[Section]) -> 
     if isinstance(period, Span) and period.in_units("year") > 0.99:
         for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
             whole_years(chart.figure)
+    if results.stale:
+        first = next(section for section in sections if section.blocks)
+        notice = Bullets([*results.stale, "Run the study again to bring them up to date."], "warning")
+        sections = [replace(one, blocks=[*one.blocks, notice]) if one is first else one for one in sections]
     briefed = results.plan and results.plan.campaigns  # The model's own description is no way to open a brief.
     subtitle = results.description or ("" if briefed else results.model.description)
     write_page(path, results.title, subtitle, sections, results.threads)
@@ -64,4 +71,4 @@ def closing(results: Contents) -> list[Section]:
 def write_index(path: Path, about: dict[str, str]) -> None:
     """A link to the report in each folder, with what it is `about`."""
     links = [Link(f"{name}/report.html", name, text) for name, text in about.items()]
-    write_page(path, "Studies", "Each report opens with its findings and its warnings.", [Section("Reports", links)])
+    write_page(path, "Studies", INDEX_SUBTITLE, [Section("Reports", links)])

@@ -26,7 +26,7 @@ def run(work: Workspace) -> ReportResult:
     places = work.study.places
     if not (places and work.study.unknowns):
         return report.run(work)
-    outlines = read_map(work.map_path, list(work.places)) if work.map_path else None
+    outlines = read_map(work.map_path, list(work.places), work.study.map) if work.map_path else None
     kinds = {kind.stage: kind for kind in (*KINDS, *_OWN)}
     outcomes, warnings = report.gathered(work, list(kinds.values()), outlines.warnings if outlines else ())
     common = work.hierarchy.common
@@ -46,6 +46,7 @@ def run(work: Workspace) -> ReportResult:
         outcomes=outcomes,
         lines=(str(page),),
         answer=the_answer(contents),
+        cautions=tuple(contents.stale),
     )
 
 

@@ -1,0 +1,26 @@
+"""The files that a study names. This needs only its document, and so is quick."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from lyssafit.model.reader import find_model
+from lyssafit.model.shorthand.tables import named_tables
+from lyssafit.support.document import Node, read_document
+
+
+def named_files(study: Node, folder: Path) -> list[Path]:
+    """The model and the tables that a study reads."""
+    tables = [
+        study["data"],
+        study["published"],
+        study["map"],
+        *study["inputs"].mapping().values(),
+        *study["set"].mapping().values(),
+    ]
+    tables += [entry[key] for entry in study["inputs"].mapping().values() for key in ("doses", "coverage", "relative")]
+    tables += [entry["data"] for entry in study["observe"].mapping().values()]
+    model = find_model(study["model"].text(), folder, study["model"].place)
+    own = named_tables(read_document(model), model.parent)
+    own += [study["map"].path(folder)] if study["map"].given and not study["map"].is_mapping else []
+    return [model, *own, *(table["file"].path(folder) for table in tables if table["file"].given)]
