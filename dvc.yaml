@@ -1,12 +1,18 @@
 # Written by lyssafit from params.yaml and the study files. It keeps stages of your own.
 # Outputs persist, because DVC would otherwise delete them before a stage that then refuses its input.
 stages:
+  release:
+    cmd: lyssafit release
+    always_changed: true
+    outs:
+      - fits/.release: {persist: true}
   read_charles:
     cmd: lyssafit read fits/charles
     deps:
       - fits/charles/study.yaml
       - models
       - data/papers
+      - fits/.release
       - pipeline/lyssafit
     outs:
       - fits/charles/.inputs: {persist: true}
@@ -15,6 +21,7 @@ stages:
     deps:
       - fits/wild_dogs/study.yaml
       - models
+      - fits/.release
       - pipeline/lyssafit
     outs:
       - fits/wild_dogs/.inputs: {persist: true}
@@ -23,6 +30,7 @@ stages:
     deps:
       - fits/addo/study.yaml
       - models
+      - fits/.release
       - pipeline/lyssafit
     outs:
       - fits/addo/.inputs: {persist: true}
@@ -32,6 +40,7 @@ stages:
       - fits/ghana/study.yaml
       - models
       - data/ghana.csv
+      - fits/.release
       - pipeline/lyssafit
     outs:
       - fits/ghana/.inputs: {persist: true}
@@ -40,6 +49,7 @@ stages:
     deps:
       - fits/bornaa/study.yaml
       - models
+      - fits/.release
       - pipeline/lyssafit
     outs:
       - fits/bornaa/.inputs: {persist: true}
@@ -64,6 +74,7 @@ stages:
         - pipeline/lyssafit/report/wording/synthesize.py
         - pipeline/lyssafit/results/base.py
         - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/ownership.py
         - pipeline/lyssafit/results/posterior.py
         - pipeline/lyssafit/results/store.py
         - pipeline/lyssafit/results/sweep.py
@@ -106,6 +117,7 @@ stages:
         - pipeline/lyssafit/report/wording/fit.py
         - pipeline/lyssafit/results/base.py
         - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/ownership.py
         - pipeline/lyssafit/results/posterior.py
         - pipeline/lyssafit/results/store.py
         - pipeline/lyssafit/results/sweep.py
@@ -221,6 +233,7 @@ stages:
         - pipeline/lyssafit/report/wording/numbers.py
         - pipeline/lyssafit/results/base.py
         - pipeline/lyssafit/results/inference.py
+        - pipeline/lyssafit/results/ownership.py
         - pipeline/lyssafit/results/posterior.py
         - pipeline/lyssafit/results/store.py
         - pipeline/lyssafit/results/sweep.py
@@ -488,6 +501,7 @@ stages:
       - pipeline/lyssafit/report/plots/style.py
       - pipeline/lyssafit/report/templates
       - pipeline/lyssafit/results/base.py
+      - pipeline/lyssafit/results/ownership.py
       - pipeline/lyssafit/results/posterior.py
       - pipeline/lyssafit/results/store.py
       - pipeline/lyssafit/stages/papers.py

@@ -123,7 +123,7 @@ def test_absent_rows_can_be_zeros(read):
     sparse = "month,cases\n2020-02,3\n2020-05,\n2020-08,4\n"
     assert values(read(sparse, "absent: zero, start: 2020-01, end: 2020-09")) == [0, 3, 0, 0, 0, 0, 4, 0]
     assert values(read("time,cases\n1,3\n2,4\n5,9\n", "absent: zero, cumulative: true")) == [3, 1, 0, 0, 5]
-    assert "may be zeros" not in read(sparse, "absent: missing").err
+    assert "may be zeros" not in read(sparse, "absent: missing, blank: missing").err
 
 
 def test_a_series_adds_up_columns_and_a_missing_part_leaves_it_missing(read):

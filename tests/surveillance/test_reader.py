@@ -177,9 +177,10 @@ def test_empty_cells_and_absent_rows_are_missing_and_reported(tmp_path):
     )
 
 
-def test_a_running_total_after_a_gap_gives_no_count(tmp_path):
+def test_a_running_total_after_a_gap_covers_the_gap(tmp_path):
     found = read(tmp_path, "t,cases\n1,5\n2,7\n4,20\n5,21\n", "cumulative: true")
-    np.testing.assert_equal(found.columns["cases"], [5, 2, np.nan, 1])
+    np.testing.assert_equal(found.columns["cases"], [5, 2, 13, 1])
+    np.testing.assert_equal(found.periods.opens, [0, 1, 2, 4])
 
 
 def test_an_undeclared_running_total_is_warned_of(tmp_path):

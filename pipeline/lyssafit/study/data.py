@@ -42,8 +42,6 @@ from lyssafit.surveillance.observations import Clock, Column, Observations, Peri
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.reader import read_observations
 
-_INPUT = Column(observed=False)
-
 
 @dataclass(frozen=True, eq=False)
 class StudyData:
@@ -116,7 +114,7 @@ class StudyData:
                 wanted.setdefault(series.trials.column, Column("count", bool(series.flows), observed=False))
         for source in study.sources:
             if source.column is not None and source.file is None:
-                wanted.setdefault(source.column, _INPUT)
+                wanted.setdefault(source.column, source.holds(study.model))
         return wanted
 
     @cached_property
@@ -144,7 +142,11 @@ class StudyData:
     @cached_property
     def _main_table(self) -> Observations:
         study, unit = self.study, self.study.model.time_unit
-        options = Options(time=("time",), dates="false", cumulative=False) if self.is_synthetic else study.options
+        options = (
+            Options(time=("time",), dates="false", cumulative=False, screen=False)
+            if self.is_synthetic
+            else study.options
+        )
         found = (
             self.place.observations if self.place else read_observations(self.data_path, options, self._wanted, unit)
         )
@@ -184,9 +186,9 @@ class StudyData:
 
     def _second_table(self, source: Input, clock: Clock) -> Observations:
         assert source.file is not None and source.options is not None
-        return read_observations(
-            source.file, source.options, {str(source.column): _INPUT}, self.study.model.time_unit, clock
-        )
+        model = self.study.model
+        wanted = {str(source.column): source.holds(model)}
+        return read_observations(source.file, source.options, wanted, model.time_unit, clock)
 
     @property
     def notes(self) -> list[str]:

@@ -34,7 +34,7 @@ from lyssafit.support.keys import (
 )
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.keys import DATA
-from lyssafit.surveillance.observations import Clock, Observations
+from lyssafit.surveillance.observations import Clock, Column, Observations
 from lyssafit.surveillance.options import Options, read_options, read_period
 from lyssafit.surveillance.place_layout import COLUMNS, ROWS, Arrangement
 
@@ -89,6 +89,12 @@ class Input:
     marks: str | None = None
     campaigns: PastCampaigns | None = None
     relative: bool = False
+
+    def holds(self, model: Definition) -> Column:
+        """Doses, the population for them, and a parameter whose usual value is in the thousands, are sizes."""
+        usual = model.values.get(self.parameter, math.inf)
+        size = self.campaigns.population is not None if self.campaigns else usual >= 1000
+        return Column("size" if size else "number", observed=False)
 
     @property
     def in_force(self) -> sp.Expr:

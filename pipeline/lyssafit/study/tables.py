@@ -37,7 +37,7 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
     """The whole table, with its clock and what was noted in reading all the tables; and each place's part."""
     places, unit = study.places, study.model.time_unit
     assert places is not None
-    own = {one.column: Column(observed=False) for one in places.values if one.column and not one.file}
+    own = {one.column: one.holds(study.model) for one in places.values if one.column and not one.file}
     main = read_places(path, study.options, places.arrangement, {**own, **wanted}, unit, places.omit)
     if matched([NEW], main.columns):
         raise InputError(
@@ -93,7 +93,8 @@ def _second(study: Study, source: Input, main: ByPlace) -> ByPlace:
     assert study.places is not None
     stated = read_arrangement(source.node["places"]) if source.node["places"].given else None
     named_in, unit = study.places.arrangement.column, study.model.time_unit
-    return read_second(source.file, source.options, str(source.column), unit, main, named_in, stated)
+    wanted = {str(source.column): source.holds(study.model)}
+    return read_second(source.file, source.options, wanted, unit, main, named_in, stated)
 
 
 def _values(study: Study, source: Input, table: ByPlace, places: list[str]) -> dict[str, float]:

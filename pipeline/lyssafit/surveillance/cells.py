@@ -69,6 +69,13 @@ class Cells:
     def text(self, row: int) -> str:
         return self.texts[self.codes[row]]
 
+    def told(self, rows: Array) -> str:
+        """The start of a warning on the first of `rows`, a mask."""
+        row, count = int(np.argmax(rows)), int(np.sum(rows))
+        cell = f"Cell {self.letter}{self.lines[row]}" if self.letter else f"Line {self.lines[row]}"
+        held = f"holds {quoted(self.text(row))}" if self.text(row) else "is empty"
+        return f"{cell}, in column {quoted(self.name)}, {held}" + f" (with {count - 1:,} more like it)" * (count > 1)
+
     def fail(self, rows: Array, problem: str) -> NoReturn:
         """Complain of the first of `rows`, a mask. `problem` follows the cell's text."""
         row, count = int(np.argmax(rows)), int(np.sum(rows))

@@ -8,8 +8,7 @@ import pandas as pd
 
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import listed, printable, quoted
-from lyssafit.surveillance import periods as timing
-from lyssafit.surveillance.calendar import SPANS, Span
+from lyssafit.surveillance.calendar import Span
 from lyssafit.surveillance.cells import Cells
 from lyssafit.surveillance.observations import Column
 from lyssafit.surveillance.options import Options
@@ -19,7 +18,10 @@ from lyssafit.surveillance.values import checked
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """The rows that hold data. `times` are dates or numbers; `owners` marks the rows that belong to each series."""
+    """The rows that hold data. `times` are dates or numbers; `owners` marks the rows that belong to each series.
+
+    Numbers have been multiplied by `scale`. Labels of uneven spans, such as Jan-Jun 2016, have their `ends`.
+    """
 
     time: Cells
     times: Array
@@ -29,6 +31,8 @@ class Entries:
     owners: dict[str, Array]
     chosen: Rows
     places: Cells | None = None
+    ends: Array | None = None
+    scale: float = 1.0
 
 
 def in_place(name: str, place: str) -> str:
@@ -52,14 +56,6 @@ def gather(
     rows: Entries, wanted: Mapping[str, Column], options: Options, notes: list[str]
 ) -> tuple[Array, dict[str, Array]]:
     """Each series' value at each distinct time, in order."""
-    if (
-        rows.span == SPANS["day"]
-        and any(column.total for column in wanted.values())
-        and timing.at_month_ends(rows.times)
-    ):
-        gap = int(np.diff(np.unique(rows.times.astype("datetime64[M]")).astype(int)).min())
-        rows.times[:] = rows.times.astype("datetime64[M]") - np.timedelta64(gap - 1 if gap in (3, 12) else 0, "M")
-        notes.append("Every date ends a month, so each was taken to name the period that it closes.")
     times, places = np.unique(rows.times, return_inverse=True)
     columns = {}
     for name, own in rows.owners.items():
@@ -93,8 +89,10 @@ def gather(
 
 
 def rows_of(rows: Entries, name: str, times: Array) -> tuple[Cells, Array]:
-    """The series' cells, and the period of each row; -1 for a row of another series."""
-    return rows.cells[name], np.where(rows.owners[name], places_in(times, rows.times), -1)
+    """The series' cells, and the period of each row; -1 for a row with no value of it."""
+    return rows.cells[name], np.where(
+        rows.owners[name] & np.isfinite(rows.values[name]), places_in(times, rows.times), -1
+    )
 
 
 def _separator(rows: Entries, own: Array, places: Array, options: Options) -> str:

@@ -17,7 +17,7 @@ from lyssafit.support.keys import (
     whole,
 )
 
-_DATES = ("true", "false", "day_first", "month_first", "year_first", "year_month", "year_week", "excel")
+_DATES = ("true", "false", "day_first", "month_first", "year_first", "year_month", "year_week", "split_year", "excel")
 _CELL = either(SCALAR, Shape({"type": "null"}))
 
 FLAGS = {
@@ -27,10 +27,15 @@ FLAGS = {
     "where": named(several(_CELL))("use only these rows"),
     "start": TEXT("when the model starts"),
     "end": TEXT("the last time to use"),
-    "period": EXPRESSION("a row's length, such as month"),
+    "period": EXPRESSION("a row's length, such as month; or since_last"),
+    "stamp": one_of(("opens", "closes"))("which end of its period a time marks"),
+    "unit": one_of(("day", "week", "month", "quarter", "year"))("what numbered times count"),
+    "year_starts": whole(1, 12)("the month in which a financial year starts"),
     "dates": one_of(_DATES)("how dates are written"),
     "weeks": one_of(("iso", "mmwr"))("how weeks are numbered"),
     "absent": one_of(("zero", "missing"))("what a period with no row is"),
+    "blank": one_of(("zero", "missing"))("what an empty cell of counts is"),
+    "screen": FLAG("whether to warn of counts and years that look wrong"),
     "hidden": one_of(("keep", "skip"))("what to do with a workbook's hidden rows"),
     "repeats": one_of(("sum", "mean", "first", "last"))("how to combine rows of one time"),
     "cumulative": FLAG("whether counts are running totals"),

@@ -11,23 +11,19 @@ from statistics import mode
 import numpy as np
 
 from lyssafit.support.errors import InputError, Place, listed, quoted
-from lyssafit.surveillance.cells import fold
-from lyssafit.surveillance.dates import ORDERS, is_date, month_number, parse_date
+from lyssafit.surveillance.calendar import SPANS
+from lyssafit.surveillance.cells import clean, fold
+from lyssafit.surveillance.dates import ORDERS, first_year, is_date, month_number, parse_date
+from lyssafit.surveillance.headers import UNITS
 from lyssafit.surveillance.numbers import is_number, parse_number
 from lyssafit.surveillance.rows import is_sum
 from lyssafit.surveillance.sources import Row
 from lyssafit.surveillance.table import Table
+from lyssafit.surveillance.times import wrap_note
 
 NO_TIME = "none"
 MERGED = "a count is merged over several rows, so it is not clear which it belongs to. Unmerge it."
-_UNITS = {
-    "year": "year|yr|année|annee|año|ano|jahr|mwaka",
-    "quarter": "quarter",
-    "month": "month|mois|mes|monat|mwezi",
-    "week": "week|wk|epiweek|semaine|semana|woche",
-    "day": "day|jour|dia|día|tag",
-}
-_TIME = re.compile(rf"\b(t|time|date|datum|fecha|period|yearmonth|{'|'.join(_UNITS.values())})s?\b")
+_TIME = re.compile(rf"\b(t|time|date|datum|fecha|period|yearmonth|{'|'.join(UNITS.values())})s?\b")
 _COUNT = re.compile(r"\b(cases?|counts?|n|cas|casos|fälle|positives?|confirmed|rabid|incidence|value)\b")
 _NO_COUNT = re.compile(
     r"\b(pop|coverage|vaccin|immun|dose|tested|sample|negative|area|densit|rain|temp|lat|lon|share|percent|rate\b)|%"
@@ -106,11 +102,11 @@ def find_time(table: Table, taken: Sequence[int]) -> tuple[int, ...]:
     ]
     units = {
         unit: [i for i in named if re.fullmatch(rf"(\w+ )?({words})s?( \w+)?", fold(table.names[i]))]
-        for unit, words in _UNITS.items()
+        for unit, words in UNITS.items()
     }
-    if not dated and len(units["year"]) == 1:
+    if dated in ([], units["year"]) and len(units["year"]) == 1:
         for finer in (("month", "day"), ("week",), ("month",), ("quarter",)):
-            if all(len(units[unit]) == 1 for unit in finer):
+            if all(len(units[unit]) == 1 and units[unit] != units["year"] for unit in finer):
                 return (*units["year"], *(units[unit][0] for unit in finer))
     plain = [index for index in dated or named if re.fullmatch("t|time|date|datum|fecha", fold(table.names[index]))]
     free = [index for index in free if index not in map(table.find, table.options.where)]
@@ -160,7 +156,7 @@ def _scattered(cells: Sequence[str]) -> bool:
     """Whether dates, in whichever order they are read, keep to no weekday, day of the month or usual gap."""
     found = []
     for order in ORDERS:
-        days = sorted({one[0] for text in cells if (one := parse_date(text, order)) and one[1] == "day"})
+        days = sorted({one[0] for text in cells if (one := parse_date(text, order)) and one[1] == SPANS["day"]})
         if len(days) > 3:
             gaps = np.diff([day.toordinal() for day in days])
             even = np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.12) >= 0.6
@@ -223,7 +219,8 @@ def _what_was_taken(table: Table, roles: Mapping[str, Iterable[int | None]], fil
 
 def is_crossed(table: Table) -> bool:
     """Whether the periods run across the header: dates, or the months of each row's year."""
-    return table.named and len(_across(table)) >= max(3, len(table.names) / 2)
+    names = [table.names[index] for index in _across(table)] if table.named else []
+    return len(names) >= max(3, len(table.names) / 2) or sum(map(_is_written_date, names)) >= 3
 
 
 def _across(table: Table) -> list[int]:
@@ -269,6 +266,16 @@ def uncrossed(table: Table, series: Sequence[str]) -> Table:
         )
 
     total = _line_of_sums(table, across, years[0]) if by_month else None
+    months = {index: month_number(table.names[index]) or 0 for index in across}
+    in_turn = all((later - earlier) % 12 == 1 for earlier, later in pairwise(months.values()))
+    opening = table.options.year_starts or (months[across[0]] if in_turn else 1)
+    wrapped = by_month and min(months.values()) < opening
+
+    def period(index: int, cells: Sequence[str]) -> str:
+        if not by_month:
+            return table.names[index]
+        year = first_year(clean(cells[years[0]])).removesuffix(".0")
+        return f"{table.names[index]} {int(year) + (months[index] < opening) if year.isdecimal() else year}"
 
     def rows(columns: Sequence[int] | None) -> Iterator[Row]:
         for line, cells in table.source.rows(None):
@@ -281,12 +288,12 @@ def uncrossed(table: Table, series: Sequence[str]) -> Table:
             if line > table.top and not whole:
                 yield line, [*(padded[key] for key in keys), "", ""]
             for index in across if line > table.top and whole else ():
-                when = f"{table.names[index]} {padded[years[0]]}" if by_month else table.names[index]
-                yield line, [*(padded[key] for key in keys), when, padded[index]]
+                yield line, [*(padded[key] for key in keys), period(index, padded), padded[index]]
 
     for line, index in sorted(cell for cell in table.source.merged if cell[0] > table.top and cell[1] in across)[:1]:
         raise InputError(f"in column {quoted(table.names[index])}, {MERGED}", Place(table.source.where, line))
-    source = replace(table.source, rows=rows, lettered=False, merged=frozenset())
+    notes = (*table.source.notes, *[wrap_note(f"month {opening}", table.options)] * wrapped)
+    source = replace(table.source, rows=rows, lettered=False, merged=frozenset(), notes=notes)
     names = [*(table.names[key] for key in keys), "(period)", "(value)" if labelled else series[0]]
     options = replace(table.options, time=("(period)",), value="(value)" if labelled else None)
     return replace(

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from lyssafit.support.errors import InputError, Place, listed, quoted
-from lyssafit.surveillance.cells import Cells, fold
+from lyssafit.surveillance.cells import MISSING, Cells, fold
 
 MOST_PLACES = 1000
 
@@ -18,6 +18,11 @@ MOST_PLACES = 1000
 def names_a_total(text: str) -> bool:
     """The whole name must say so: All Saints is a place."""
     return bool(re.fullmatch(r"(grand |sub ?|national )?(totals?|sum|summe|gesamt|jumla)|all|overall", fold(text)))
+
+
+def names_no_place(text: str) -> bool:
+    """Programs write nan, NaN or NA. Nan is a province."""
+    return text.casefold() in MISSING and text not in ("Nan", "NAN", "Na", "Nat")
 
 
 def one_spelling(cells: Cells, notes: list[str]) -> Cells:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -42,8 +42,13 @@ def is_number(text: str) -> bool:
     return text.casefold() not in MISSING and any(parse_number(text, mark) is not None for mark in ".,")
 
 
-def read_numbers(columns: Sequence[Cells], options: Options, usual_decimal: str | None) -> list[Array]:
-    """One decimal mark holds for the whole table. It is never guessed where the guess would change a value."""
+def read_numbers(
+    columns: Sequence[Cells], options: Options, usual_decimal: str | None, sizes: Collection[str] = ()
+) -> list[Array]:
+    """One decimal mark holds for the whole table. It is never guessed where the guess would change a value.
+
+    The columns named in `sizes` hold whole numbers, which shows that 12,000 has a thousands separator.
+    """
     marks = [options.decimal] if options.decimal else [".", ","]
     parsed = {mark: [[parse_number(text, mark) for text in cells.texts] for cells in columns] for mark in marks}
     bad = {
@@ -71,6 +76,10 @@ def read_numbers(columns: Sequence[Cells], options: Options, usual_decimal: str 
         likelier = min(marks, key=lambda mark: sum(rows.sum() for rows in bad[mark]))
         for cells, rows in zip(columns, bad[likelier], strict=True):
             cells.require(rows, f'but other cells have "{likelier}" as their decimal mark. Use one mark throughout.')
+    grouped = {text for cells in columns if cells.name in sizes for text in cells.texts if not isinstance(text, Exact)}
+    separators = {match[1] for text in grouped if (match := re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", text))}
+    if len(possible) == 2 and len(separators) == 1 and usual_decimal not in separators:
+        possible.remove(*separators)
     if len(possible) == 2:
         for cells, by_point, by_comma in zip(columns, values["."], values[","], strict=True):
             unclear = (by_point != by_comma) & ~np.isnan(by_point)

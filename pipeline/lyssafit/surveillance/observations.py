@@ -31,8 +31,9 @@ class Periods:
 
 @dataclass(frozen=True)
 class Column:
-    """What a column must hold: `count`, `positive` or `number`; and whether it is a total over its row's period.
+    """What a column must hold: `count`, `positive`, `size` or `number`; and whether it is a total over its period.
 
+    A size, such as a population, may be any number, but 12,000 is taken as twelve thousand.
     With `parts`, it is the sum of those columns of the table. A value may be known only to lie `below` a limit.
     A `partial` column is one place's, and may cover only some of the table's times, or none.
     """
@@ -53,20 +54,21 @@ def stand_in(limits: Array | float, counts: Array | bool) -> Array:
 
 @dataclass(frozen=True)
 class Clock:
-    """How a table's times map to the model's: through a `calendar`, or by subtracting an `offset`."""
+    """How a table's times map to the model's: through a `calendar`, or as `scale` times a number, less `offset`."""
 
     calendar: Calendar | None = None
     offset: float = 0.0
     period: float | Span = 1.0
+    scale: float = 1.0
 
     def time_of(self, node: Node) -> float:
         """The model time of a date or a number in the study file. A date is the instant that it opens."""
         if self.calendar is None:
-            return node.number() - self.offset
+            return node.number() * self.scale - self.offset
         return float(self.calendar.to_time(np.array([read_date(node)]))[0])
 
     def when(self, times: Array) -> Array:
-        """Model times as the table would give them."""
+        """Model times as dates, or as numbers in the model's unit from the table's own 0."""
         return self.calendar.to_dates(times) if self.calendar else np.asarray(times) + self.offset
 
     def label(self, time: float) -> str:

@@ -8,9 +8,7 @@ from dataclasses import dataclass, field, fields
 
 from lyssafit.support.document import Node
 from lyssafit.support.errors import Place, quoted
-from lyssafit.support.keys import (
-    Keys,
-)
+from lyssafit.support.keys import Keys
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.keys import DATA, flag
@@ -37,6 +35,10 @@ class Options:
     dates: str | None = None
     weeks: str | None = None
     period: float | Span | None = None
+    since_last: bool = False
+    stamp: str | None = None
+    unit: str | None = None
+    year_starts: int | None = None
     where: dict[str, tuple[str, ...]] = field(default_factory=dict)
     series: str | None = None
     value: str | None = None
@@ -46,6 +48,8 @@ class Options:
     replace: dict[str, str] = field(default_factory=dict)
     round: bool = False
     absent: str | None = None
+    blank: str | None = None
+    screen: bool = True
     hidden: str | None = None
     flags: bool = False
     place: int | None = None
@@ -67,11 +71,15 @@ def read_options(node: Node, keys: Keys = DATA) -> Options:
     if len(node["time"].items()) > 3:
         node["time"].fail("time comes from at most three columns. Give [year, month, day].")
     replace = given.get("replace", {}) | {item.text(""): "" for item in node["missing"].items()}
+    since_last = node["period"].text("").strip() == "since_last"
+    for key in (key for key in ("count_by", "absent") if since_last and node[key].given):
+        node[key].fail("with `period: since_last` every row follows the one before, so this has no use. Remove it.")
     given |= {
+        "since_last": since_last,
         "encoding": _encoding(node["encoding"]),
         "delimiter": delimiter,
         "header": _header(node["header"]),
-        "period": read_period(node["period"]) if node["period"].given else None,
+        "period": read_period(node["period"]) if node["period"].given and not since_last else None,
         "where": {
             name: tuple(one.text("") for one in own.items() or [own]) for name, own in node["where"].mapping().items()
         },

@@ -11,7 +11,7 @@ from lyssafit.support.errors import InputError, Place, listed, quoted
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.dates import is_date
 from lyssafit.surveillance.layout import NO_TIME, holds_numbers, holds_times, is_crossed, time_columns, uncrossed
-from lyssafit.surveillance.names import matched, names_a_total
+from lyssafit.surveillance.names import matched, names_a_total, names_no_place
 from lyssafit.surveillance.numbers import is_number, parse_number
 from lyssafit.surveillance.sources import Row
 from lyssafit.surveillance.table import Table
@@ -29,7 +29,11 @@ class Arrangement:
 
 def place_column(table: Table, arrangement: Arrangement) -> int:
     if arrangement.column is not None:
-        return table.require(arrangement.column)
+        index = table.require(arrangement.column)
+        if all(map(names_no_place, table.read([index]).columns[index].texts)):
+            message = f"the column {quoted(arrangement.column)} names no place. Fill it in, or choose another."
+            raise InputError(message, table.place)
+        return index
     return next(
         (index for index in range(len(table.names)) if table.examples(index) and not holds_numbers(table, index)), 0
     )

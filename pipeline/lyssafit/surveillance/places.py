@@ -16,14 +16,8 @@ from lyssafit.surveillance.names import MOST_PLACES, matched, with_nearest
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.place_layout import COLUMNS, Arrangement, as_long, find_arrangement, in_columns, place_column
-from lyssafit.surveillance.reader import (
-    added_up,
-    expected_names,
-    in_parts,
-    may_be_zeros,
-    read_observations,
-    read_table,
-)
+from lyssafit.surveillance.reader import added_up, expected_names, in_parts, read_observations, read_table
+from lyssafit.surveillance.screening import may_be_zeros
 from lyssafit.surveillance.table import Table, open_table
 
 
@@ -94,14 +88,14 @@ def _sum(values: Mapping[str, Array]) -> list[str]:
 def read_second(
     path: Path,
     options: Options,
-    column: str,
+    wanted: Mapping[str, Column],
     unit: str,
     main: ByPlace,
     named_in: str | None,
     stated: Arrangement | None,
 ) -> ByPlace:
-    """One `column` for each of the `main` table's places. A table that names no place holds for all of them."""
-    wanted, clock, places = {column: Column(observed=False)}, main.whole.clock, list(main.columns)
+    """One `wanted` column for each of the `main` table's places. A table that names no place holds for all of them."""
+    (column,), clock, places = wanted, main.whole.clock, list(main.columns)
     table = open_table(path, options, [*expected_names(options, wanted), *filter(None, [named_in]), *places])
     if (arrangement := stated or find_arrangement(table, places, named_in)) is None:
         common = read_observations(path, options, wanted, unit, clock)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,21 +12,17 @@ import pandas as pd
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, listed, quoted
 from lyssafit.surveillance import periods as timing
+from lyssafit.surveillance import running, screening, strata
 from lyssafit.surveillance.calendar import SPANS, Span
-from lyssafit.surveillance.cells import Cells, fold
-from lyssafit.surveillance.dates import is_date, read_date
 from lyssafit.surveillance.entries import Entries, by_place, fill_absent, gather, places_in, rows_of
-from lyssafit.surveillance.layout import MERGED, is_crossed, lay_out, uncrossed
-from lyssafit.surveillance.names import names_a_total, one_spelling
-from lyssafit.surveillance.numbers import read_numbers
+from lyssafit.surveillance.headers import marks_an_end
+from lyssafit.surveillance.layout import is_crossed, uncrossed
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods
 from lyssafit.surveillance.options import Options
-from lyssafit.surveillance.rows import Rows
+from lyssafit.surveillance.picking import read_entries
 from lyssafit.surveillance.table import Table, open_table
-from lyssafit.surveillance.times import joined, outside, read_dates
-from lyssafit.surveillance.values import from_cumulative, without_less_than
 
-_SMALL_COUNT = 20
+_MOST_WARNINGS = 5  # Of one kind, in a table of many series or places.
 
 
 def read_observations(
@@ -85,39 +80,54 @@ def _observations(
     table: Table, wanted: Mapping[str, Column], unit: str, clock: Clock | None, windowed: bool
 ) -> tuple[Observations, Entries]:
     options, notes, warnings = table.options, list(table.source.notes), list[str]()
-    rows = _read_rows(table, wanted, unit, clock, windowed, notes, warnings)
+    rows = read_entries(table, wanted, unit, clock, windowed, notes, warnings)
+    doubts = screening.stray_years(rows, options) if clock is None else []
+    if options.repeats == "sum":
+        rows = strata.without_totals(rows, options, doubts)
     if rows.places is not None:
         rows, wanted = by_place(rows, wanted)
     if clock is not None and (clock.calendar is None) != (rows.span is None):
         raise InputError(
             "one table has dates, and the other has numbers for times. Give both the same kind.", table.place
         )
+    totals = [] if options.count_by else [name for name, column in wanted.items() if column.total]
+    rows, options = _stamped(rows, options, bool(totals), notes)
     times, columns = (
         _count_cases(rows, options, unit, notes) if options.count_by else gather(rows, wanted, options, notes)
     )
 
     def periods_of(times: Array, options: Options) -> tuple[Periods, Clock]:
         if rows.span is None:
-            return timing.counted_periods(times, options, unit, clock)
-        return timing.dated_periods(times, rows.span, options, unit, clock)
+            return timing.counted_periods(times, options, unit, clock, rows.scale)
+        ends = None if rows.ends is None else rows.ends[np.unique(rows.times, return_index=True)[1]]
+        return timing.dated_periods(times, rows.span, options, unit, clock, ends)
 
     periods, own_clock = periods_of(times, options)
-    totals = [] if options.count_by else [name for name, column in wanted.items() if column.total]
     if not options.count_by:
         _check_periods(rows, times, periods, own_clock, wanted, options, notes)
     if totals and options.absent == "zero":
         grid = timing.whole_grid(times, periods, own_clock, options)
         columns = _on_grid(rows, times, grid, columns, totals, options, notes)
         times, periods = grid, periods_of(grid, replace(options, period=own_clock.period))[0]
-    for name in totals:
-        columns[name] = from_cumulative(
-            name, columns[name], periods, options, notes, warnings, rows_of(rows, name, times)
-        )
-        if options.absent is None and wanted[name].kind == "count" and not wanted[name].partial:
-            warnings += may_be_zeros(
-                name, columns[name], periods, len(np.unique(rows.times[rows.owners[name]])), options
-            )
+    if totals and options.cumulative:
+        filled = np.any([np.isfinite(values) for values in columns.values()], axis=0)
+        kept = np.flatnonzero(filled | ~filled.any())  # The next total covers a row with nothing in it.
+        times, columns = times[kept], {name: values[kept] for name, values in columns.items()}
+        years = running.years_of(periods[kept], own_clock, {name: columns[name] for name in totals}, options)
+        periods = running.since_the_last(periods[kept], years)
+        for name in totals:
+            origin = rows_of(rows, name, times)
+            columns[name] = running.differences(name, columns[name], periods, years, options, notes, origin)
     inside = _within(periods, own_clock, wanted, options, notes) if clock is None else np.ones(len(times), bool)
+    for name in totals if options.cumulative is None else ():
+        warnings += running.unflagged(name, columns[name], options, rows_of(rows, name, times))
+    counts = {name: columns[name] for name in totals if wanted[name].kind == "count"}
+    for name in (name for name in counts if options.absent is None and not wanted[name].partial):
+        held = len(np.unique(rows.times[rows.owners[name]]))
+        warnings += screening.may_be_zeros(name, counts[name], periods, held, options)
+    if options.screen:
+        within = {name: np.where(inside, values, np.nan) for name, values in counts.items()}
+        warnings += [*doubts, *_screened(rows, times, periods, within, options)]
     for name in wanted:
         columns[name] = columns[name][inside]
         if wanted[name].partial:
@@ -129,6 +139,41 @@ def _observations(
         if missing := int(np.isnan(columns[name]).sum()):
             notes.append(f"Missing, and not taken as zero: {missing:,} of the values of {name}.")
     return Observations(periods[inside], columns, own_clock, notes, warnings), rows
+
+
+def _stamped(rows: Entries, options: Options, totals: bool, notes: list[str]) -> tuple[Entries, Options]:
+    """With `stamp` settled. A date that closes its period is moved to the morrow, the instant at which it does."""
+    if rows.span is None or options.count_by:
+        return rows, options
+    if rows.ends is not None:
+        for key in (key for key in ("stamp", "period", "absent") if options.node[key].given):
+            options.node[key].fail("each time names its own months, so this has no use. Remove it.")
+        return rows, options
+    stamp = options.stamp or ("closes" if options.since_last else None)
+    if stamp is None and totals and rows.span == SPANS["day"]:
+        shown = "Every date ends a month" if timing.at_month_ends(rows.times) else None
+        if shown := shown or (marks_an_end(rows.time.name) and "The header speaks of an end") or None:
+            stamp = "closes"
+            notes.append(f"{shown}, so each date was taken to close its period; {options.key('stamp')} changes that.")
+    return replace(rows, times=rows.span.after(rows.times)) if stamp == "closes" else rows, replace(
+        options, stamp=stamp
+    )
+
+
+def _screened(
+    rows: Entries, times: Array, periods: Periods, counts: Mapping[str, Array], options: Options
+) -> list[str]:
+    kinds = [
+        [screening.odd_counts(rows, name, times, values, periods, options) for name, values in counts.items()],
+        [screening.blanks(rows, name, options) for name in counts if not (options.blank or options.cumulative)],
+        [strata.short_periods(rows, name, options) for name in counts if options.repeats == "sum"],
+        [screening.slower_reports(rows, times, periods, options)] * bool(counts),
+    ]
+    warnings = []
+    for found in ([warning for own in kind for warning in own] for kind in kinds):
+        more = len(found) - _MOST_WARNINGS
+        warnings += found[:_MOST_WARNINGS] + [f"There are {more:,} more warnings like the last."] * (more > 0)
+    return warnings
 
 
 def _on_grid(
@@ -152,135 +197,6 @@ def _on_grid(
     }
 
 
-def may_be_zeros(name: str, values: Array, periods: Periods, rows: int, options: Options) -> list[str]:
-    """A table of counts that was made by grouping cases has no row for a period with none.
-
-    A gap between large counts is no such period.
-    """
-    count = round((periods.closes[-1] - periods.opens[0]) / np.mean(periods.closes - periods.opens))
-    counts = values[known := np.isfinite(values)]
-    periods = periods[known] if len(periods.opens) == len(values) else periods
-    gaps = periods.opens[1:] - periods.closes[:-1] > (periods.closes - periods.opens)[1:] / 2
-    if count <= rows or not counts.all() or not (np.minimum(counts[1:], counts[:-1])[gaps] <= _SMALL_COUNT).any():
-        return []
-    return [
-        f"{count - rows:,} of {count:,} periods have no row for {name}, and no row is 0, so they may be zeros. They "
-        f"were taken as missing, which would overstate transmission. Give {options.lead('absent')} zero or missing."
-    ]
-
-
-def _read_rows(
-    table: Table, wanted: Mapping[str, Column], unit: str, clock: Clock | None, windowed: bool, notes: list[str],
-    warnings: list[str],
-) -> Entries:  # fmt: skip
-    options = table.options
-    if options.count_by and (others := [name for name, column in wanted.items() if not column.total]):
-        options.node["count_by"].fail(
-            f"a line list gives only counts of a flow, and not {listed(others)}. Put inputs in a second file."
-        )
-    if options.count_by and len(wanted) > 1 and not options.series:
-        options.node["count_by"].fail(
-            f"to count several series, a column must say which each case is. Give {options.key('series')}."
-        )
-    layout = lay_out(table, list(wanted))
-    filters = {name: table.require(name) for name in options.where}
-    named = [index for index in (layout.labels, options.place) if index is not None]
-    body = table.read([*layout.time, *layout.values.values(), *filters.values(), *named])
-    rows, value_cells = Rows(table, body), [body.columns[index] for index in dict.fromkeys(layout.values.values())]
-    if layout.time or filters or named:  # Otherwise a row's place is its time, and a blank row is a missing value.
-        rows.drop(body.blank, "with nothing in them")
-    for name, index in filters.items():
-        rows.filter(body.columns[index], options.where[name], options.key("where"))
-    if options.place is not None:
-        rows.drop(body.columns[options.place].test(names_a_total), "of totals")
-    if layout.time:
-        time = joined([body.columns[index] for index in layout.time])
-        rows.keep_timed(time, value_cells)
-        if windowed:
-            rows.drop(outside(time, options), f"before {options.key('start')} or after {options.key('end')}")
-    else:
-        rows.keep_untimed(value_cells)
-    if layout.labels is not None:
-        rows.filter(body.columns[layout.labels], tuple(wanted), "the observed series")
-    if options.place is not None:
-        rows.keep_placed(body.columns[options.place], warnings)
-    rows.keep_shown(warnings)
-    rows.finish()
-    for index in {index for name, index in layout.values.items() if wanted[name].total}:
-        merged = [line for line, column in table.source.merged if column == index]
-        body.columns[index].require(rows.kept & np.isin(body.lines, merged), f"but {MERGED}")
-
-    notes += [*layout.notes, *rows.notes]
-    value_cells = [cells[rows.kept] for cells in value_cells]
-    time = time[rows.kept] if layout.time else value_cells[0]
-    dates = read_dates(time, options, table.source.epoch) if layout.time else None
-    limited = any(column.below is not None for column in wanted.values())
-    plain_cells = list(map(without_less_than, value_cells)) if limited else value_cells
-    numbers = read_numbers(
-        [*plain_cells, *[time] * (bool(layout.time) and dates is None)], options, table.source.usual_decimal
-    )
-    places = None if options.place is None else one_spelling(body.columns[options.place][rows.kept], notes)
-    span: Span | None
-    if dates is not None:
-        times, span = dates.days, dates.span
-        notes += dates.notes
-    elif layout.time:
-        times, span = numbers[-1], None
-    else:
-        times, span = _implied_times(time, numbers[0], options, unit, clock, notes)
-        times = times if places is None else times[pd.Series(places.codes).groupby(places.codes).cumcount()]
-    labels = None if layout.labels is None else body.columns[layout.labels][rows.kept]
-    owners = {
-        name: np.ones(len(times), bool)
-        if labels is None
-        else labels.test(partial(_same, name, exact=name in labels.texts))
-        for name in wanted
-    }
-    at = {name: list(dict.fromkeys(layout.values.values())).index(index) for name, index in layout.values.items()}
-    return Entries(
-        time,
-        times,
-        span,
-        {n: value_cells[i] for n, i in at.items()},
-        {n: numbers[i] for n, i in at.items()},
-        owners,
-        rows,
-        places,
-    )
-
-
-def _same(name: str, text: str, exact: bool) -> bool:
-    return text == name if exact else fold(text) == fold(name)
-
-
-def _implied_times(
-    cells: Cells, values: Array, options: Options, unit: str, clock: Clock | None, notes: list[str]
-) -> tuple[Array, Span | None]:
-    """With no time column, the rows are consecutive periods."""
-    if (
-        len(values) > 4
-        and values[-1] == np.nansum(values[:-1]) > np.nanmax(values[:-1], initial=0)
-        and not options.last_row
-    ):
-        cells.fail(
-            np.arange(len(values)) == len(values) - 1,
-            f"the sum of the rows above. Give {options.key('last_row')}, the last line of data.",
-        )
-    period: Span | float = options.period or SPANS.get(unit) or 1.0
-    start, usual = options.node["start"], options.period or (clock and clock.period)
-    if clock and clock.calendar and not start.given and isinstance(usual, Span):
-        period = usual
-        notes.append(
-            f"The table has no times, so it was taken as consecutive periods ({period}) from {clock.label(0)}."
-        )
-        return period.after(np.array([clock.calendar.origin], "datetime64[D]"), np.arange(len(values))), period
-    notes.append(f"The table has no times, so its rows were taken as consecutive periods ({period}).")
-    if isinstance(period, Span) and start.given and is_date(start.text()) and options.dates != "false":
-        return period.after(np.array([read_date(start)]), np.arange(len(values))), period
-    length = period.in_units(unit) if isinstance(period, Span) else period
-    return start.number(0.0) + length * np.arange(1, len(values) + 1), None
-
-
 def _count_cases(rows: Entries, options: Options, unit: str, notes: list[str]) -> tuple[Array, dict[str, Array]]:
     span = options.count_by
     assert span is not None
@@ -291,7 +207,7 @@ def _count_cases(rows: Entries, options: Options, unit: str, notes: list[str]) -
         )
     if rows.span == SPANS["week"] and (rows.times[0].astype(int) + 4) % 7 == 0:
         options = replace(options, weeks="mmwr")
-    times, places = timing.every_period(rows.times, options, unit)
+    times, places = timing.every_period(rows.times, options, unit, rows.scale)
     if outside := int(np.sum(places < 0)):
         notes.append(f"Left out: {outside:,} cases before the start or after the end.")
     notes.append(
@@ -326,7 +242,7 @@ def _check_periods(
         rows.time.fail(
             np.isin(rows.times, times[early]),
             f"{begins} before the model starts at 0. Give {options.lead('start')} "
-            f"{periods.opens[0] if totals else times[0]:g}.",
+            f"{(periods.opens[0] if totals else times[0]) / rows.scale:g}.",
         )
     if not totals:
         return
@@ -334,9 +250,10 @@ def _check_periods(
     shown = clock.period if isinstance(clock.period, Span) else f"{clock.period:g}"
     rows.time.require(
         np.isin(rows.times, times[1:][gaps < -0.02]),
-        f"less than one period ({shown}) after the time before. Correct it, or give {options.key('period')}.",
+        f"less than one period ({shown}) after the time before. Correct it, or give {options.key('period')}, "
+        "which is since_last if each row covers the time since the one before.",
     )
-    if (gaps > 0.02).any() and options.absent != "zero":
+    if (gaps > 0.02).any() and options.absent != "zero" and not options.cumulative:
         first = periods.closes[:-1][gaps > 0.02][0]
         notes.append(
             f"Gaps, not taken as zero: {max(round(gaps[gaps > 0.02].sum()), 1):,} periods have no row, the first "

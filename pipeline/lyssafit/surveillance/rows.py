@@ -10,6 +10,7 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, Place, quoted, suggestion
 from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.dates import ORDERS, is_date, parse_date
+from lyssafit.surveillance.names import names_no_place
 from lyssafit.surveillance.numbers import is_number, parse_number
 from lyssafit.surveillance.table import Body, Table
 from lyssafit.surveillance.workbooks import UNCALCULATED
@@ -27,7 +28,7 @@ def is_sum(numbers: Array) -> bool:
         return bool(np.isclose(numbers[-1], others.sum(), rtol=1e-9, atol=0) and np.count_nonzero(others) > 1)
 
 
-def _kind_of_time(text: str) -> str | None:
+def _kind_of_time(text: str) -> object:
     readings = filter(None, (parse_date(text, order) for order in ORDERS))
     return "number" if is_number(text) else next((span for _, span in readings), None)
 
@@ -111,7 +112,7 @@ class Rows:
         self.drop(np.arange(len(self.kept)) == np.flatnonzero(self.kept)[-1], "of totals")
 
     def keep_placed(self, places: Cells, warnings: list[str]) -> None:
-        if (nowhere := places.missing & self.kept).any():
+        if (nowhere := places.test(names_no_place) & self.kept).any():
             warnings.append(
                 f"{nowhere.sum():,} rows name no place, the first on line {self.body.lines[np.argmax(nowhere)]}. They "
                 "were left out, so some place's counts may be too low. Fill in their places."

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from array import array
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -78,7 +79,8 @@ class Table:
         cells = (self.options.replace.get(fold(row[index]), row[index]) for row in self.sample if index < len(row))
         return [cell for cell in cells if cell.casefold() not in MISSING]
 
-    def read(self, indexes: Collection[int]) -> Body:
+    def read(self, indexes: Iterable[int], times: Collection[int] = (), names: Collection[int] = ()) -> Body:
+        """Some of the columns hold `times`, and some `names`, such as those of places."""
         wanted, width, last = sorted(set(indexes)), len(self.names), self.options.last_row or 2 * MOST_ROWS
         seen: list[dict[str, int]] = [{} for _ in wanted]
         codes, lines, filled, lead_codes = [array("i") for _ in wanted], array("i"), array("b"), array("i")
@@ -105,8 +107,14 @@ class Table:
 
         def column(name: str, index: int, known: dict[str, int], own: array[int]) -> Cells:
             texts = [without_clock(clean(text)) for text in known]
-            if self.options.replace:
-                texts = [self.options.replace.get(fold(text), text) for text in texts]
+            if given := self.options.replace:
+                if index in times:
+                    given = {old: new for old, new in given.items() if not _is_a_time(old, texts, len(times) > 1)}
+                elif index in names:
+                    given = {old: new for old, new in given.items() if new or not is_number(old)}
+                else:  # A code for a missing value is not a blank, which may be a zero.
+                    given = {old: new or "NA" for old, new in given.items() if old or new}
+                texts = [given.get(fold(text), text) for text in texts]
             # Cells that now read the same share a code: a million timestamps are only a few thousand days.
             merged: dict[str, int] = {}
             renumbered = np.array([merged.setdefault(text, len(merged)) for text in texts], int)
@@ -121,6 +129,14 @@ class Table:
 
         read = {index: column(self.names[index], index, known, own) for index, known, own in columns}
         return Body(read, numbers, counts == 0, counts == 1, counts == 3, column("", 0, leads, lead_codes))
+
+
+def _is_a_time(code: str, texts: Sequence[str], from_one: bool) -> bool:
+    """Whether a code that was meant for values, such as 9, is also one of the column's own run of numbers."""
+    if not code.isdecimal() or (from_one and not int(code)):
+        return False
+    others = [int(text) for text in texts if text.isdecimal() and text != code]
+    return bool(others) and min(others) - 1 <= int(code) <= max(others) + 1
 
 
 def _letters(index: int) -> str:
@@ -216,7 +232,16 @@ def _header_position(rows: Sequence[Row], options: Options, names: Sequence[str]
     if above:
         return max(above, key=lambda index: (sizes[index], -index if usual > 1 else index)), True
     # A header of periods, with a row for each series below it, holds data itself.
-    cells = rows[first][1]
-    return first, len(cells) > 3 and not _is_datum(cells[0]) and sum(map(is_date, cells[1:])) >= len(
-        cells
-    ) - 3 and is_date(cells[-2])
+    return first, _names_periods(rows[first][1]) and not any(_dates_in(cells) > 2 for _, cells in rows[first + 1 :][:1])
+
+
+def _dates_in(cells: Sequence[str]) -> int:
+    return sum(is_date(text) and not is_number(text) for text in cells)
+
+
+def _names_periods(cells: Sequence[str]) -> bool:
+    if len(cells) < 4 or _is_datum(cells[0]):
+        return False
+    years = np.diff([int(text) for text in cells if re.fullmatch(r"\d{4}", text)])
+    nearly_all = sum(map(is_date, cells[1:])) >= len(cells) - 3 and is_date(cells[-2])
+    return nearly_all or _dates_in(cells) > 2 or (len(years) > 1 and bool((years == 1).all()))

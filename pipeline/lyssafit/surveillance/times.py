@@ -11,7 +11,8 @@ import numpy as np
 from lyssafit.support.arrays import Array
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import Cells, fold
-from lyssafit.surveillance.dates import ORDERS, month_number, parse_date
+from lyssafit.surveillance.dates import ORDERS, first_year, month_number, parse_date
+from lyssafit.surveillance.headers import unit_named
 from lyssafit.surveillance.numbers import is_number, parse_number
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.periods import at_month_ends
@@ -23,14 +24,33 @@ _WEEK_WORDS = re.compile(r"week|wk|semaine|semana|woche|mmwr")
 
 @dataclass(frozen=True, eq=False)
 class Dates:
-    """Each row's date, and the span that the dates name."""
+    """Each row's date, and the span that the dates name. Where the spans differ, `ends` has each row's own."""
 
     days: Array
     span: Span
     notes: list[str]
+    ends: Array | None = None
 
 
-def joined(parts: Sequence[Cells]) -> Cells:
+def wrap_note(opening: str, options: Options) -> str:
+    return (
+        f"Each year was taken to start in its {opening}, and to run on into the next calendar year. For calendar "
+        f"years, give {options.lead('year_starts')} 1."
+    )
+
+
+def _opening(years: Array, parts: Array, last: int) -> int:
+    """The month, week or quarter that opens a year, as the order of the rows shows: most follow the row before."""
+
+    def in_turn(opening: int) -> int:
+        onward = np.diff(years + (parts < opening))
+        return int(np.sum(np.where(parts[1:] == 1, (onward == 1) & (parts[:-1] >= last), (onward == 0) & next_part)))
+
+    next_part = np.diff(parts) == 1
+    return max([1, *(int(part) for part in np.unique(parts) if 1 < part <= last)], key=in_turn)
+
+
+def joined(parts: Sequence[Cells], options: Options, notes: list[str]) -> Cells:
     """Separate columns as one: year and month, year and week, or year, month and day. Missing if any part is."""
     if len(parts) == 1:
         return parts[0]
@@ -38,20 +58,58 @@ def joined(parts: Sequence[Cells]) -> Cells:
     name = fold(parts[1].name)
     joint = "-W" if _WEEK_WORDS.search(name) else "-Q" if "quarter" in name else "-"
 
-    def text(row: Array) -> str:
+    def fields(row: Array) -> list[str]:
         year, middle, *day = (re.sub(r"\.0$", "", part.texts[code]) for part, code in zip(parts, row, strict=True))
-        if not (year and middle):
-            return " ".join(filter(None, (year, middle, *day)))
-        return "-".join([f"{year}{joint}{month_number(middle) or middle.lstrip('WwQq')}", *day])
+        return [first_year(year), str(month_number(middle) or middle.lstrip("WwQq")), *day]
 
-    return replace(
-        parts[0], name=", ".join(part.name for part in parts), texts=list(map(text, rows)), codes=codes.ravel()
-    )
+    split, codes = list(map(fields, rows)), codes.ravel()
+    numbers = np.array([[int(text) if re.fullmatch(r"[0-9]{1,4}", text) else -1 for text in one[:2]] for one in split])
+    years, middles = numbers[codes][(numbers[codes] > 0).all(axis=1)][:5000].T
+    unit, last = {"-W": ("week", 52), "-Q": ("quarter", 4), "-": ("month", 12)}[joint]
+    if options.year_starts == 1 or (options.year_starts and unit != "week"):
+        opening = options.year_starts if unit == "month" else 1  # Financial quarters are moved as dates.
+    elif (opening := _opening(years, middles, last)) > 1:
+        notes.append(wrap_note(f"{unit} {opening}", options))
+
+    def text(own: list[str], number: Array) -> str:
+        year, middle, *day = own
+        if not (year and middle):
+            return " ".join(filter(None, own))
+        return "-".join([f"{number[0] + 1 if 0 < number[1] < opening else year}{joint}{middle}", *day])
+
+    texts = list(map(text, split, numbers))
+    return replace(parts[0], name=", ".join(part.name for part in parts), texts=texts, codes=codes)
 
 
 def read_dates(cells: Cells, options: Options, epoch: str) -> Dates | None:
     """None if the column holds plain numbers. `epoch` is day 0, should it hold a spreadsheet's numbers for dates."""
-    form, key = options.dates, options.lead("dates")
+    form = options.dates if options.dates not in (None, "true") else _form_shown(cells) or options.dates
+    found = _read_dates(cells, options, epoch, form)
+    if found and (form == "split_year" or options.year_starts) and found.span in (SPANS["year"], SPANS["quarter"]):
+        if any(re.search(r"[^\W\d]{3}", text) for text in cells.texts):  # The months are named.
+            return found
+        note = (
+            f"Years such as {cells.text(0)} were taken to start in January of the first. For another month, give "
+            f"{options.key('year_starts')}."
+        )
+        days = SPANS["month"].after(found.days, (options.year_starts or 1) - 1)
+        return replace(found, days=days, notes=found.notes + [note] * (not options.year_starts))
+    return found
+
+
+def _form_shown(cells: Cells) -> str | None:
+    """What 2003-04 is, by the header and by the other rows: a week, a month, or a year that is split."""
+    unit = unit_named(cells.name)
+    if all(first_year(text) != text for text in cells.texts) and (
+        len(cells.texts) > 1 or not parse_date(cells.text(0))
+    ):
+        return "split_year"
+    numbered = all(re.fullmatch(r"(18|19|20|21)\d\d([-/. ]\d\d?|\d\d)", text) for text in cells.texts)
+    return f"year_{unit}" if numbered and unit in ("week", "month") else None
+
+
+def _read_dates(cells: Cells, options: Options, epoch: str, form: str | None) -> Dates | None:
+    key = options.lead("dates")
     if form == "false":
         return None
     if form == "excel" or (form not in ("year_month", "year_week") and all(map(is_number, cells.texts))):
@@ -168,14 +226,26 @@ def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
                     np.arange(len(unclear)) == np.argmax(unclear),
                     f"and no row shows the order of day, month and year. {remedy}",
                 )
-    spans = np.array([one[1] for one in whole[way] if one])[cells.codes]
-    usual = max(set(spans[:1000].tolist()), key=lambda span: (np.sum(spans == span), span))
+    spans = [one[1] for one in whole[way] if one]
+    rows = np.bincount(cells.codes, minlength=len(spans))
+    usual = max(dict.fromkeys(spans), key=lambda span: rows[[one == span for one in spans]].sum())
+    # A range of months says where it ends. A bare year among months is more likely their total.
+    ranged = [
+        span.unit == "M" and len(re.findall(r"[^\W\d]{3,}", text)) > 1
+        for span, text in zip(spans, cells.texts, strict=True)
+    ]
+    others = [span != usual for span in spans]
     cells.require(
-        spans != usual,
+        np.array(others)[cells.codes] & (not (any(ranged) and all(span.unit == "M" for span in spans))),
         f"which is not a {usual} like the other times. Write every time in one form, or list it under "
         f"{options.key('missing')}.",
     )
-    if usual == "month" and not re.search(r"\d{4}", cells.texts[0]) and form is None and len(set(cells.texts)) > 1:
+    if (
+        usual == SPANS["month"]
+        and not re.search(r"\d{4}", cells.texts[0])
+        and form is None
+        and len(set(cells.texts)) > 1
+    ):
         gaps = np.diff(np.unique(days[way])).astype(int)
         if len(gaps) and np.median(gaps) > 100:
             cells.fail(
@@ -183,6 +253,11 @@ def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
                 f"which may be a day with no year. Write the year in full, or give {options.lead('dates')} true.",
             )
     notes += [f"Weeks were read as {way[1].upper()} weeks; {options.key('weeks')} changes that."] * (
-        usual == "week" and not options.weeks
+        usual == SPANS["week"] and not options.weeks
     )
-    return Dates(days[way][cells.codes], SPANS[usual], notes)
+    ends = (
+        np.concatenate([span.after(day[None]) for span, day in zip(spans, days[way], strict=True)])
+        if any(others)
+        else None
+    )
+    return Dates(days[way][cells.codes], usual, notes, None if ends is None else ends[cells.codes])

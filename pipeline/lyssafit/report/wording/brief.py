@@ -213,6 +213,10 @@ def doubts(results: Contents, plan: CampaignPlan) -> list[str]:
     return holding(
         (True, _enough(plan, silent=bool(results.plan and results.plan.freedom))),
         (
+            results.fit and results.fit.table_warnings,
+            "Some of the records look wrong or incomplete. Have an analyst check those that the pages below name.",
+        ),
+        (
             found.misfit or found.disagreement or found.no_check,
             "The calculation does not follow these records well. Have an analyst read the pages that follow before "
             "money is committed.",
