@@ -12,6 +12,8 @@ from lyssafit.support.errors import InputError, Place, listed
 from lyssafit.support.files import same_file, together
 from lyssafit.support.tables import as_csv
 
+_AT_EVENTS = "At an event's very time, lyssafit gives the state before it, where SBML's tools give the state after."
+
 
 def _require(*modules: str) -> None:
     if not all(map(find_spec, modules)):
@@ -35,6 +37,7 @@ def read(arguments: Namespace) -> None:
         from lyssafit.exchange.sbml import Reading
 
         draft, study, files = Reading(arguments.file, infected, arguments.time_unit).draft, {}, {}
+        draft.notes += [_AT_EVENTS] * bool(draft.events)
     study = {"title": draft.about["name"], "model": "model.yaml", **{key: one for key, one in study.items() if one}}
     files = {"model.yaml": plain_text(draft.document()), "study.yaml": plain_text(study), **files}
     with together():

@@ -22,7 +22,10 @@ def open_sbml(path: Path) -> Any:
     _check_xml(text, path)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     for index in range(document.getNumPlugins() if document.getLevel() > 2 else 0):
-        if (package := document.getPlugin(index).getPackageName()) not in _HARMLESS:
+        plugin = document.getPlugin(index)
+        prefix = re.escape(plugin.getPrefix())
+        used = text.count(plugin.getURI()) != 1 or re.search(rf"[<\s]{prefix}:(?!required\b)", text)
+        if used and (package := plugin.getPackageName()) not in _HARMLESS:
             refuse(path, document, f"the package {quoted(package)}")
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -46,9 +47,10 @@ class Draft:
         """With no rule left in it."""
         return self._replaced(expression, self.rules)
 
-    def at_start(self, expression: sp.Expr) -> sp.Expr:
-        """In parameters and fixed constants alone."""
-        return self._replaced(expression, self.rules | {name: self.starts[name] for name in self.states}).subs(TIME, 0)
+    def at_start(self, expression: sp.Expr, given: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+        """In parameters and fixed constants alone. States may be `given` other initial values."""
+        starts = {name: (given or {}).get(name, self.starts[name]) for name in self.states}
+        return self._replaced(expression, self.rules | starts).subs(TIME, 0)
 
     def in_parameters(self, expression: sp.Expr) -> sp.Expr:
         return self._replaced(expression, self.rules | self.starts).subs(TIME, 0)

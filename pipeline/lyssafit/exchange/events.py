@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import combinations, permutations
 from typing import Any, NamedTuple, Protocol
 
 import libsbml
@@ -12,12 +13,14 @@ import sympy as sp
 from lyssafit.exchange.document import refuse
 from lyssafit.exchange.draft import Draft, parameter_of
 from lyssafit.model.definition import names_of
-from lyssafit.model.functions import TIME
+from lyssafit.model.events import NEVER
+from lyssafit.model.functions import TIME, choose
 from lyssafit.model.printing import written
 from lyssafit.support.errors import quoted
 
 _LATER = (libsbml.AST_RELATIONAL_GEQ, libsbml.AST_RELATIONAL_GT, libsbml.AST_RELATIONAL_EQ)
 _EARLIER = (libsbml.AST_RELATIONAL_LEQ, libsbml.AST_RELATIONAL_LT, libsbml.AST_RELATIONAL_EQ)
+_USUAL = {"start": 0.0, "step": 0.0, "stop": 1e100}
 
 
 class Source(Protocol):
@@ -25,6 +28,10 @@ class Source(Protocol):
 
     model: Any
     held_as: dict[str, tuple[str, sp.Expr]]
+    stepped: set[str]
+    unsettled: set[str]
+
+    def follow_time(self, identifier: str, course: Callable[[sp.Expr], sp.Expr]) -> None: ...
 
     def formula(self, element: Any, subject: str, own: Mapping[str, sp.Expr] | None = None) -> sp.Expr: ...
 
@@ -42,37 +49,74 @@ class _Part(NamedTuple):
         return self.line
 
 
+class _Event(NamedTuple):
+    """`at` has a `start`, and for a regular event a `step` and perhaps a `stop`."""
+
+    element: Any
+    name: str
+    at: dict[str, sp.Expr]
+    values: dict[str, sp.Expr]
+
+    def times(self, draft: Draft) -> set[float]:
+        """The first of them, at the model's own values."""
+        start, step, stop = (draft.value(self.at.get(key, sp.Float(default))) for key, default in _USUAL.items())
+        return {round(time, 9) for index in range(1000) if (time := start + index * step) <= stop + 1e-9}
+
+
 def add_events(source: Source, draft: Draft) -> None:
     """In the order of their priorities.
 
     Events at one time must not hang on which of them comes first, unless they say.
     """
-    events, seen = list(source.model.getListOfEvents()), list[tuple[Any, set[str], set[str], bool]]()
-    for event in sorted(events, key=lambda event: -_priority(event, source, draft)):
-        name = quoted(event.getId() or event.getName() or "with no name")
-        values = {}
-        for one in (one for one in event.getListOfEventAssignments() if one.isSetMath()):
+    events = []
+    for element in sorted(source.model.getListOfEvents(), key=lambda event: -_priority(event, source, draft)):
+        name, values = quoted(element.getId() or element.getName() or "with no name"), {}
+        for one in (one for one in element.getListOfEventAssignments() if one.isSetMath()):
             if one.getVariable() not in source.held_as:
                 refuse(draft.path, one, f"an event that sets {quoted(one.getVariable())} against its rule")
             state, volume = source.held_as[one.getVariable()]
             values[state] = draft.filled(source.formula(one, f"the event {name}") * volume)
-        if (at := _times(event, name, values, source, draft)) is None:
+        if at := _times(element, name, values, source, draft):
+            events.append(_Event(element, name, at, values))
+        else:
             draft.notes.append(f"The event {name} is already due at the start, so by SBML's rules it never happens.")
-            continue
-        reads, ordered = (
-            set(names_of(values.values())),
-            event.isSetPriority() and not event.getUseValuesFromTriggerTime(),
+    for first, second in combinations(events, 2):
+        bears = any(
+            a.values.keys() & {*b.values, *names_of(b.values.values())} for a, b in permutations((first, second))
         )
-        if any(
-            at == when and (sets & {*reads, *values} or read & {*values}) and not (ordered and both)
-            for when, sets, read, both in seen
-        ):
-            refuse(draft.path, event, f"the event {name} at the same time as another that it bears on")
-        seen.append((at, set(values), reads, ordered))
-        moves = _transfer(values, draft) or _in_turn(values, event, name, draft)
+        ordered = all(
+            one.element.isSetPriority() and not one.element.getUseValuesFromTriggerTime() for one in (first, second)
+        )
+        if bears and not ordered and (first.at == second.at or first.times(draft) & second.times(draft)):
+            refuse(draft.path, second.element, f"the event {second.name} at the same time as another that it bears on")
+    for identifier in sorted(source.stepped):
+        _as_steps(identifier, events, source, draft)
+    for element, name, at, values in events:
+        when = {key: written(one) for key, one in at.items()} if "step" in at else written(at["start"])
+        moves, stem = _transfer(values, draft) or _in_turn(values, element, name, draft), element.getId() or "event"
         for move in moves:
-            stem = event.getId() or "event"
-            draft.events[draft.unused(stem if len(moves) == 1 else f"{stem}_{move['to']}")] = {"at": at, **move}
+            draft.events[draft.unused(stem if len(moves) == 1 else f"{stem}_{move['to']}")] = {"at": when, **move}
+
+
+def _as_steps(identifier: str, events: list[_Event], source: Source, draft: Draft) -> None:
+    """No compartment can be negative, so a parameter that events make so becomes a function of time."""
+    name = draft.names[identifier]
+    own = sorted((one for one in events if name in one.values), key=lambda one: draft.value(one.at["start"]))
+    values = [one.values[name] for one in own]
+    if name not in draft.states or not any(draft.value(one) < 0 for one in (*values, draft.starts[name])):
+        return
+    felt = names_of(value for one in events for state, value in one.values.items() if state != name)
+    if name in felt or names_of(values) & {*draft.states} - {name} or any("step" in one.at for one in own):
+        refuse(draft.path, source.model.getParameter(identifier), f"a negative {quoted(identifier)} in such events")
+
+    def course(start: sp.Expr) -> sp.Expr:
+        whole = latest = start
+        for one in own:
+            latest = one.values.pop(name).subs(TIME, one.at["start"]).subs(sp.Symbol(name), latest)
+            whole = choose(one.at["start"] - TIME, whole, latest)
+        return whole
+
+    source.follow_time(identifier, course)
 
 
 def _priority(event: Any, source: Source, draft: Draft) -> float:
@@ -83,14 +127,14 @@ def _priority(event: Any, source: Source, draft: Draft) -> float:
     return float(priority)
 
 
-def _times(event: Any, name: str, values: dict[str, sp.Expr], source: Source, draft: Draft) -> Any:
-    """The key `at`.
+def _times(event: Any, name: str, values: dict[str, sp.Expr], source: Source, draft: Draft) -> dict[str, sp.Expr]:
+    """Empty if the event never happens.
 
     A clock that the event itself moves on by a step is taken out of `values`, and out of the states.
     """
     trigger = event.getTrigger()
     tree = trigger.getMath() if trigger else None
-    tests = (
+    tests: list[Any] = (
         [tree.getChild(0), tree.getChild(1)]
         if tree and tree.getType() == libsbml.AST_LOGICAL_AND and tree.getNumChildren() == 2
         else [tree]
@@ -123,14 +167,12 @@ def _times(event: Any, name: str, values: dict[str, sp.Expr], source: Source, dr
         if (start := draft.starts[clock]).is_number:
             del draft.starts[clock]
             draft.parameters[clock], parts["start"] = parameter_of(float(start)), sp.Symbol(clock)
-    if draft.value(parts["start"]) < 0 or (
-        draft.value(parts["start"]) == 0
-        and tests[0]
-        and tests[0].getType() in (_LATER[0], _EARLIER[0])
-        and trigger.getInitialValue()
-    ):
-        return None
-    return {key: written(one) for key, one in parts.items()} if clock else written(parts["start"])
+    start = parts["start"]
+    # One that holds already at time 0 never turns true, unless its trigger is said to have been false before.
+    missed_at_0 = tests[0].getType() in (_LATER[0], _EARLIER[0]) and trigger.getInitialValue()
+    if names_of([start, draft.in_parameters(start)]) & source.unsettled and not clock:
+        return {"start": choose(start, start, NEVER) if missed_at_0 else choose(-start, NEVER, start)}
+    return {} if draft.value(start) < 0 or (draft.value(start) == 0 and missed_at_0) else parts
 
 
 def _transfer(values: dict[str, sp.Expr], draft: Draft) -> list[dict[str, str]]:

@@ -54,9 +54,8 @@ class _Writer:
                 values[clock] = (due := sp.Symbol(clock)) + event.times.step
             test = self._compared(libsbml.AST_RELATIONAL_GEQ, TIME, due)
             if event.times.stop != NEVER:
-                test = tree_of(
-                    libsbml.AST_LOGICAL_AND, test, self._compared(libsbml.AST_RELATIONAL_LEQ, due, event.times.stop)
-                )
+                stop = event.times.stop + 1e-9 * (event.times.step or 0)  # The clock gathers rounding errors.
+                test = tree_of(libsbml.AST_LOGICAL_AND, test, self._compared(libsbml.AST_RELATIONAL_LEQ, due, stop))
             element = self.add("Event", Id=self.identifier(name), UseValuesFromTriggerTime=False)
             self.add("Trigger", element, InitialValue=False, Persistent=True, Math=test)
             self.add("Priority", element, Math=sp.Integer(priority))

@@ -75,6 +75,9 @@ def read_math(tree: Any, names: Callable[[str], sp.Expr], functions: Mapping[str
             scope[key := f"x{len(scope)}"] = names(name)
             return key
         parts = [text(node.getChild(index), bound, depth + 1) for index in range(node.getNumChildren())]
+        tests = range(1, len(parts), 2) if name == "piecewise" else range(len(parts)) if node.isLogical() else ()
+        for index in (index for index in tests if not node.getChild(index).isBoolean()):
+            parts[index] = f"abs({parts[index]})"  # In SBML any number but 0 is true.
         if kind == libsbml.AST_FUNCTION:
             if name not in functions or functions[name].getNumArguments() != len(parts):
                 raise ExpressionError(f"calls {quoted(name)}, which is not defined with so many arguments.")

@@ -16,6 +16,7 @@ import sympy as sp
 
 from lyssafit.exchange.draft import number_text, parameter_of
 from lyssafit.exchange.estimates import LOG_OF, bounds_of, choice, estimate_entry
+from lyssafit.exchange.formulas import parse_formula
 from lyssafit.exchange.mathml import read_math
 from lyssafit.exchange.sbml import Reading
 from lyssafit.exchange.tables import Row, read_tables
@@ -34,7 +35,8 @@ _STARTS_FOR_AN_UNKNOWN = 12  # PEtab's bounds are often wide, and give no hint o
 class Problem:
     def __init__(self, path: Path, infected: Sequence[str], time_unit: str | None) -> None:
         self.tables = read_tables(path)
-        self.reading = Reading(self.tables.model, infected, time_unit)
+        given = {*self.tables.parameters, *(key for row in self.tables.conditions.values() for key in row.cells)}
+        self.reading = Reading(self.tables.model, infected, time_unit, given)
         self.draft, self.set = self.reading.draft, dict[str, Any]()
         if not self.tables.measurements:
             raise InputError("has no measurements. Import its SBML file alone.", Place(str(path)))
@@ -59,7 +61,7 @@ class Problem:
         starts = max(_STARTS_FOR_AN_UNKNOWN * len(estimate), 16)
         self.study: dict[str, Any] = {
             "data": {"file": "data.csv", "time": "time", "dates": "false"},
-            "places": len(self.places) > 1 and {"column": "condition"},
+            "places": len(self.places) > 1 and {"column": "condition", "sums": "keep"},
             "set": {name: entry for name, entry in self.set.items() if name in used},
             "settle": settle,
             "observe": observe,
@@ -93,6 +95,8 @@ class Problem:
 
     def _add_parameter(self, identifier: str, row: Row) -> str:
         name, estimated = self._name(identifier, row), choice(row, "estimate", ("0", "1", "0.0", "1.0"), "")[0] == "1"
+        if identifier in self.reading.stepped:  # The table gives the value that it has until an event.
+            name = self.reading.initial_parameter(identifier)
         if name in self.draft.states or name in self.draft.rules:
             row.fail(f"{quoted(identifier)} changes through time, so it cannot stand in this table. Remove it.")
         bounds = bounds_of(row) if estimated else (0.0, 0.0)
@@ -124,18 +128,11 @@ class Problem:
             name = self.draft.names.get(identifier, TIME.name)
             return self.reading.spare_rates.get(name, sp.Symbol(name))
 
-        settings = libsbml.L3ParserSettings()
-        settings.setParseLog(libsbml.L3P_PARSE_LOG_AS_LN)
-        settings.setModel(self.reading.model)
-        plain = re.sub(r"\blog2\(", "log(2, ", text.replace("**", "^"))
-        if (
-            text.count("(") > 500
-            or len(text) > 20_000
-            or not (tree := libsbml.parseL3FormulaWithSettings(plain, settings))
-        ):
+        tree, behind = parse_formula(text, {*self.draft.names, *(own or ())}, self.reading.model)
+        if not tree:
             row.fail(f"{quoted(text)} is not a formula that can be read. Correct it.")
         try:
-            return read_math(tree, meaning, self.reading.functions)
+            return read_math(tree, lambda name: meaning(behind.get(name, name)), self.reading.functions)
         except ExpressionError as error:
             row.fail(f"{quoted(text)} {error}")
 
@@ -180,22 +177,23 @@ class Problem:
             for lacking in {name, *names_of([draft.starts.get(name, sp.S.Zero)])} & draft.parameters.keys():
                 if math.isnan(draft.parameters[lacking].value) and all(name in one for one in (*runs, *rests)):
                     draft.parameters[lacking] = parameter_of(draft.value(runs[0][name]))
-        usual = {
-            name: draft.at_start(draft.starts[name])
-            if name in draft.starts
-            else number(draft.parameters[name].value)
-            if math.isfinite(draft.parameters[name].value)
-            else sp.nan
-            for name in targets
-        }
-        for name in (name for name in targets if usual[name] is sp.nan):
-            raise InputError(
-                f"gives {quoted(name)} no value, and nor does every condition. Give it one.", Place(str(draft.path))
-            )
+
+        def value_in(condition: Mapping[str, sp.Expr], name: str) -> sp.Expr:
+            """An initial value that the condition does not give follows from those that it does."""
+            if name in condition:
+                return condition[name]
+            if name in draft.starts:
+                return draft.at_start(draft.starts[name], condition)
+            if not math.isfinite(value := draft.parameters[name].value):
+                message = f"gives {quoted(name)} no value, and nor does every condition. Give it one."
+                raise InputError(message, Place(str(draft.path)))
+            return number(value)
+
+        runs, rests = ([{name: value_in(one, name) for name in targets} for one in own] for own in (runs, rests))
         settling, states = any(name for name, _ in self.places), [name for name in targets if name in draft.states]
         knobs = {name: draft.unused(f"initial_{name}") if name in states else name for name in targets}
         for name, knob in knobs.items():
-            self._give(knob, [one.get(name, usual[name]) for one in runs])
+            self._give(knob, [one[name] for one in runs])
             draft.starts |= {name: sp.Symbol(knob)} if name in states else {}
         if not settling:
             return {}
@@ -207,10 +205,7 @@ class Problem:
             raise InputError(
                 "follows the clock or has events, so its pre-equilibration cannot be imported.", Place(str(draft.path))
             )
-        before = {
-            knob: self._by_place(f"{knob}_before", [one.get(name, usual[name]) for one in rests])
-            for name, knob in knobs.items()
-        }
+        before = {knob: self._by_place(f"{knob}_before", [one[name] for one in rests]) for name, knob in knobs.items()}
         then = {}
         for name in draft.states:
             reset = self._by_place(
@@ -274,7 +269,7 @@ class Problem:
         for name, event in self.draft.events.items():
             at = event["at"] if isinstance(event["at"], dict) else {"start": event["at"]}
             start, step = (self.draft.value(parse_expression(at.get(key, "0"), scope)) for key in ("start", "step"))
-            if not any(
+            if names_in(at["start"]).isdisjoint(self.set) and not any(
                 abs(math.remainder(time - start, step) if step and time > start else time - start) < 1e-9
                 for time in times
             ):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,20 @@ from lyssafit.exchange.mathml import read_math
 from lyssafit.exchange.roles import add_roles, annotation_of
 from lyssafit.model.definition import Flow, names_of
 from lyssafit.model.expression import ExpressionError, names_in, number
+from lyssafit.model.functions import TIME, absolute, choose, exp, partial
 from lyssafit.support.errors import InputError, Place, quoted
 from lyssafit.surveillance.calendar import DAYS_IN
 
 
 class Reading:
-    """`draft` is whole once this is made. `formula` reads further mathematics in the model's names."""
+    """`draft` is whole once this is made. `formula` reads further mathematics in the model's names.
 
-    def __init__(self, path: Path, infected: Sequence[str] = (), time_unit: str | None = None) -> None:
+    The identifiers in `unsettled` may be given other values later. Only events change the `stepped` parameters.
+    """
+
+    def __init__(
+        self, path: Path, infected: Sequence[str] = (), time_unit: str | None = None, unsettled: Collection[str] = ()
+    ) -> None:
         self._document = open_sbml(path)
         self.path, self.model = path, self._document.getModel()
         model, ours = self.model, annotation_of(self.model)
@@ -47,8 +54,11 @@ class Reading:
             self._add(one)
         for reaction in model.getListOfReactions():
             self._add_reaction(reaction)
+        self.stepped = {one.getId() for one in model.getListOfParameters()} & self._jumping - self._rules.keys()
+        self.unsettled = {draft.names[one] for one in unsettled if one in draft.names}
         add_events(self, draft)
         self._add_rates_in_use()
+        self._place_slopes(bool(infected or ours["infected"].value))
         add_roles(draft, infected, ours)
 
     def symbol(self, identifier: str, element: Any) -> sp.Expr:
@@ -65,6 +75,48 @@ class Reading:
             return read_math(element.getMath(), meaning, self.functions)
         except ExpressionError as error:
             raise InputError(f"{subject} {error}", Place(str(self.path), element.getLine() or None)) from None
+
+    def initial_parameter(self, identifier: str) -> str:
+        """The name of a parameter that holds the initial value of something that then changes."""
+        draft, name = self.draft, self.held_as[identifier][0]
+        if name in draft.states:
+            start, state = draft.starts[name], name
+            draft.parameters[name := draft.unused(f"initial_{state}")] = parameter_of(draft.value(start))
+            draft.starts[state] = sp.Symbol(name)
+        return name
+
+    def follow_time(self, identifier: str, course: Callable[[sp.Expr], sp.Expr]) -> None:
+        """Make a state a function of time, which `course` gives from its initial value."""
+        draft, name = self.draft, self.draft.names[identifier]
+        start, initial = draft.starts.pop(name), draft.unused(f"initial_{name}")
+        if start.is_number:
+            draft.parameters[initial] = parameter_of(float(start))
+        else:
+            draft.starts[initial] = start
+        draft.states.remove(name)
+        draft.rules[name], self.held_as[identifier] = course(sp.Symbol(initial)), (initial, sp.S.One)
+
+    def _place_slopes(self, has_r0: bool) -> None:
+        """R0 takes a parameter as it is at time 0, but a compartment where it settles.
+
+        So a parameter's linear rate rule is solved. Equations are written only where roles must be found in them.
+        """
+        draft = self.draft
+        own = {draft.names[one.getId()]: one.getId() for one in self.model.getListOfParameters()}
+        for name in [name for name in draft.slopes if has_r0 and name in own and len(draft.states) > 1]:
+            slope = draft.filled(draft.slopes[name])
+            rate, drift = partial(slope, sp.Symbol(name)), slope.subs(sp.Symbol(name), 0)
+            if own[name] in self._jumping or names_of([rate, drift]) & {TIME.name, *draft.states}:
+                draft.notes.append(f"{name} is a compartment, so R0 takes it where it settles without infection.")
+                continue
+            del draft.slopes[name]
+            self.follow_time(own[name], functools.partial(_linear, rate, drift))
+        if draft.flows and not (has_r0 and draft.slopes.keys() - own.keys()):
+            for name, slope in list(draft.slopes.items()):
+                falls = draft.slopes.pop(name).could_extract_minus_sign()
+                draft.flows[draft.unused(f"change_of_{name}")] = (
+                    Flow(name, None, -slope) if falls else Flow(None, name, slope)
+                )
 
     def _time_unit(self) -> str:
         stated = self.model.getTimeUnits() or "time"
@@ -190,6 +242,13 @@ class Reading:
         ]
         used = names_of(parts).union(*(names_in(str(event)) for event in draft.events.values()))
         self.spare_rates = {name: draft.rules.pop(name) for name in sorted(rates - used)}
+
+
+def _linear(rate: sp.Expr, drift: sp.Expr, start: sp.Expr) -> sp.Expr:
+    """The solution of x' = rate x + drift."""
+    if rate == 0 or drift == 0:
+        return start * exp(rate * TIME) + drift * TIME
+    return start * exp(rate * TIME) + drift * choose(absolute(rate), (exp(rate * TIME) - 1) / rate, TIME)
 
 
 def _sides(reaction: Any) -> list[Any]:

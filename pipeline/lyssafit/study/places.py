@@ -23,6 +23,7 @@ KEYS = Keys(
         "column": TEXT("The column that names the places"),
         "in": one_of((COLUMNS, ROWS))("Each column is a place, or each row"),
         "omit": NAMES("Places to leave out"),
+        "sums": one_of(("omit", "keep"))("What to do with a place that the others add up to"),
     }
 )
 _MAP = Keys(
@@ -51,6 +52,7 @@ class Places:
     spreads: dict[str, Prior]
     separate: tuple[str, ...]
     values: tuple[Input, ...]
+    keep_sums: bool
 
 
 def by_place(root: Node) -> dict[str, Node]:
@@ -94,6 +96,7 @@ def read_places(
         {one.name: _spread(one, estimates[one.name], model) for one in unknowns if kinds[one.name] == POOLED},
         tuple(name for name, kind in kinds.items() if kind == SEPARATE),
         tuple(_values(name, entry, folder) for name, entry in by_place(root).items()),
+        node["sums"].choice(("omit", "keep"), "omit") == "keep",
     )
 
 

@@ -38,7 +38,7 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
     places, unit = study.places, study.model.time_unit
     assert places is not None
     own = {one.column: one.holds(study.model) for one in places.values if one.column and not one.file}
-    main = read_places(path, study.options, places.arrangement, {**own, **wanted}, unit, places.omit)
+    main = read_places(path, study.options, places.arrangement, {**own, **wanted}, unit, places.omit, places.keep_sums)
     if matched([NEW], main.columns):
         raise InputError(
             f"has a place called {quoted(NEW)}, which results use for one with no data. Rename it.", Place(str(path))

@@ -44,6 +44,7 @@ def read_places(
     wanted: Mapping[str, Column],
     unit: str,
     omit: Collection[str],
+    keep_sums: bool = False,
 ) -> ByPlace:
     """A study's main table. Left out are the places to `omit`, any with no value, and one that is the others' sum."""
     parts = in_parts(wanted)
@@ -63,7 +64,7 @@ def read_places(
     left = {
         "as the study asks": list(omitted.values()),
         "for having no value": empty,
-        "as the sum of the others": _sum(values),
+        "as the sum of the others": [] if keep_sums else _sum(values),
     }
     columns = {place: own for place, own in columns.items() if not any(place in names for names in left.values())}
     if len(columns) < 2:
