@@ -60,7 +60,8 @@ def sweep(arguments: Namespace) -> None:
             save_figure(courses, arguments.out / "trajectories.png")
         tell(batch.notes, "warning: ")
     if arguments.json:
-        print_json({"thresholds": found.thresholds.to_dict("records"), "hopf": found.hopf_points.to_dict("records")})
+        tables = {"thresholds": found.thresholds, "hopf": found.hopf_points, "folds": found.folds}
+        print_json({key: table.to_dict("records") for key, table in tables.items()})
         return
     lines = [
         f"R0 is 1 at {name} = {row.value:.7g}; bifurcation: {row.direction}" for row in found.thresholds.itertuples()
@@ -69,5 +70,6 @@ def sweep(arguments: Namespace) -> None:
         f"Hopf point at {name} = {row.value:.7g}, with oscillations of period {row.period:.4g} {row.side} it"
         for row in found.hopf_points.itertuples()
     ]
-    tell(lines or ["R0 does not cross 1, and there is no Hopf point, in this range."])
+    lines += [f"Fold at {name} = {value:.7g}, where two equilibria meet" for value in found.folds["value"]]
+    tell(lines or ["R0 does not cross 1, and there is no Hopf point or fold, in this range."])
     print_table(found.table)

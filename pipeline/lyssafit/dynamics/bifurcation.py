@@ -1,4 +1,4 @@
-"""What happens as one parameter is swept: equilibria, cycles, the threshold R0 = 1, and Hopf points."""
+"""What happens as one parameter is swept: equilibria, cycles, the threshold R0 = 1, folds and Hopf points."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from scipy.linalg import eig
 from scipy.optimize import brentq
 
 from lyssafit.dynamics.equilibria import Equilibrium, equilibria
+from lyssafit.dynamics.folds import Fold, folds
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
 from lyssafit.model.definition import Definition
@@ -47,6 +48,7 @@ class Sweep:
     highest: Array
     thresholds: list[Threshold]
     hopf_points: list[Hopf]
+    folds: list[Fold]
 
 
 def sweep(model: Definition, parameter: str, values: Array) -> Sweep:
@@ -62,7 +64,22 @@ def sweep(model: Definition, parameter: str, values: Array) -> Sweep:
         *_cycles(model, parameter, values, found),
         crossings,
         _hopf_points(model, parameter, values, found),
+        _folds(model, parameter, values, found, crossings),
     )
+
+
+def _folds(
+    model: Definition, parameter: str, values: Array, found: list[list[Equilibrium]], crossings: list[Threshold]
+) -> list[Fold]:
+    """A backward bifurcation has one, which may lie before the next value. So both its sides are looked at too."""
+    close = 1e-3 * np.ptp(values) / len(values)
+    beside = np.array(
+        [one.value + side for one in crossings if one.direction == "backward" for side in (-close, close)]
+    )
+    if len(beside := beside[(beside > values.min()) & (beside < values.max())]):
+        found = found + equilibria(model).find({**model.values, parameter: beside}, starts=120)
+    order = np.argsort(values := np.append(values, beside))
+    return folds(model, parameter, values[order], [found[index] for index in order])
 
 
 def thresholds(model: Definition, parameter: str, values: Array) -> list[Threshold]:
@@ -73,10 +90,10 @@ def thresholds(model: Definition, parameter: str, values: Array) -> list[Thresho
     roots = [float(value) for value in values[signs == 0]]
     for index in np.flatnonzero(signs[:-1] * signs[1:] < 0):
         roots.append(brentq(lambda value: excess(value)[0], values[index], values[index + 1], xtol=1e-300, rtol=1e-13))
-    return [Threshold(root, _direction(model, {**model.values, parameter: root})) for root in sorted(roots)]
+    return [Threshold(root, direction(model, {**model.values, parameter: root})) for root in sorted(roots)]
 
 
-def _direction(model: Definition, values: dict[str, float]) -> str:
+def direction(model: Definition, values: dict[str, float]) -> str:
     """The sign of the centre manifold's coefficient a, of Castillo-Chavez and Song (2004)."""
     free, finder = reproduction(model).disease_free, equilibria(model)
     point = free.at(values, free(values))

@@ -116,6 +116,14 @@ class Equilibria:
         effects = self.changes * self._flows(self._point(values, states))[:, None, :]
         return effects, np.maximum(effects, 0).sum(axis=2), np.maximum(-effects, 0).sum(axis=2)
 
+    def imbalance(self, values: Values, state: Array) -> Array:
+        """Zero at an equilibrium: each compartment's net flow, and each conserved total's error, as shares."""
+        _, inflow, outflow = (part[0] for part in self._balance(values, state[None]))
+        excess = self.conserved @ (state - self.model.initial_state(values)[0, self.columns])
+        pull = np.abs(np.nan_to_num(self.jacobian(values, state[None])[0])) @ np.abs(state)
+        sizes = np.append(inflow + outflow + pull, np.abs(self.conserved) @ np.abs(state))
+        return np.append(inflow - outflow, excess) / np.maximum(sizes, 1e-300)
+
     def refine(self, values: Values, states: Array) -> Array:
         """The equilibrium that Newton's method reaches from each state, with the model's conserved totals; or NaN."""
         size = len(self.names)

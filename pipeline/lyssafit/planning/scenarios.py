@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lyssafit.dynamics.periodic import periodic_r0
+from lyssafit.dynamics.persistence import endemic
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.schedule import Change, in_order
 from lyssafit.model.definition import Definition, names_of
@@ -15,6 +16,7 @@ from lyssafit.model.seasons import cycle, regular_events
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 
 _DEAR_SETS = 500
+_SCREENED, _SEARCHED = 8, 200  # Sets in which to look for an endemic state: at first, and if one has it.
 
 
 def with_scenario(changes: Sequence[Change], new: Sequence[Change], start: float) -> list[Change]:
@@ -97,3 +99,36 @@ def solve_lever(
         np.sort(grid),
         curve[np.argsort(grid)],
     )
+
+
+def _spread(values: Values, count: int) -> Values:
+    return subset(values, slice(None, None, -(-batch_size(values) // count)))
+
+
+def share_persisting(model: Definition, values: Values) -> float:
+    """The probability that R is below 1, and yet an established infection would persist."""
+    if not (below := control_number(model, values) < 1).any():
+        return 0.0
+    controlled = subset(values, np.flatnonzero(below))
+    nearest = subset(controlled, np.argsort(control_number(model, controlled))[-_SCREENED:])
+    if not endemic(model, nearest).any():
+        return 0.0
+    return float(below.mean() * endemic(model, _spread(controlled, _SEARCHED)).mean())
+
+
+def level_that_ends(
+    model: Definition, values: Values, name: str, span: tuple[float, float], confidence: float
+) -> float | None:
+    """The value in the `span`, nearest its start, at which no endemic state is left with that `confidence`."""
+    (short, sufficient), values = span, _spread(values, _SEARCHED)
+
+    def enough(value: float) -> bool:
+        at = {**values, name: value}
+        return bool(np.mean((control_number(model, at) < 1) & ~endemic(model, at)) >= confidence)
+
+    if not enough(sufficient):
+        return None
+    for _ in range(12):
+        middle = (short + sufficient) / 2
+        short, sufficient = (short, middle) if enough(middle) else (middle, sufficient)
+    return sufficient

@@ -57,6 +57,11 @@ class Sweep:
         """Where oscillations begin, their period there, and on which `side` the equilibrium is unstable."""
         return pd.DataFrame(map(asdict, self._found.hopf_points), columns=["value", "period", "side"])
 
+    @property
+    def folds(self) -> pd.DataFrame:
+        """Where two equilibria meet and vanish."""
+        return pd.DataFrame({"value": [one.value for one in self._found.folds]}, dtype=float)
+
     def plot(self, compartment: str | None = None) -> Figure:
         """The bifurcation diagram. Filled marks are stable equilibria, open ones unstable; lines bound a cycle."""
         names = list(self._model.compartments)

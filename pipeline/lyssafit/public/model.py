@@ -165,8 +165,10 @@ class Model:
         return table
 
     def r0_notes(self) -> list[str]:
-        """The conventions that bear on this model's R0, if any do."""
-        return reproduction(self.definition).notes()
+        """The conventions that bear on this model's R0, and any limit on what R0 < 1 promises."""
+        from lyssafit.dynamics.persistence import threshold_notes
+
+        return reproduction(self.definition).notes() + threshold_notes(self.definition)
 
     def disease_free(self) -> pd.Series:
         """The state at which R0 is taken."""

@@ -53,11 +53,16 @@ class ScenarioAnswer:
     failed: int = 0
     no_elimination: str | None = None
     events: bool | None = None
+    p_persists: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class LeverAnswer(Lever):
-    """`basis` and `cautious` are those of the `Advice`. A `share` lies from 0 to 1."""
+    """`basis` and `cautious` are those of the `Advice`. A `share` lies from 0 to 1.
+
+    Here and in a scenario, `p_persists` is the probability that R is below 1 and yet an endemic state is stable.
+    `to_end` is then the value at which none is left.
+    """
 
     name: str
     description: str
@@ -72,6 +77,8 @@ class LeverAnswer(Lever):
     cautious: float | None = None
     events: bool | None = None
     campaign: CampaignNeed | None = None
+    p_persists: float = 0.0
+    to_end: float | None = None
 
     @property
     def campaign_needed(self) -> float | str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +17,14 @@ from lyssafit.inference.sampling.posterior import Draws
 from lyssafit.planning.doubts import Doubts, advise
 from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.futures import ChainFuture, Future, OdeFuture
-from lyssafit.planning.scenarios import control_number, share_below_1, through_events, with_scenario
+from lyssafit.planning.scenarios import (
+    control_number,
+    level_that_ends,
+    share_below_1,
+    share_persisting,
+    through_events,
+    with_scenario,
+)
 from lyssafit.results.base import LeftOut, Result
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.outcomes import ranked
@@ -198,6 +206,7 @@ def _scenario(
         p_below_1=share_below_1(numbers),
         p_below_1_without=share_below_1(unchanged),
         events=through_events(model, named) if model.events else None,
+        p_persists=0.0 if through_events(model, named) else share_persisting(model, final),
     )
 
 
@@ -252,7 +261,21 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, d
                 events=through_events(model, [name]) if model.events else None,
             )
         )
-    return [with_campaign(work, one) for one in levers]
+    return [with_campaign(work, with_persistence(work, one, [values])) for one in levers]
+
+
+def with_persistence(work: Workspace, lever: LeverAnswer, cases: Sequence[Values]) -> LeverAnswer:
+    """For the one of the `cases` in which R < 1 promises least."""
+    model = work.study.forced
+    if lever.events or lever.outcome in ("nowhere", "unknown"):
+        return lever
+    shares = [share_persisting(model, {**values, lever.name: lever.value}) for values in cases]
+    if not max(shares):
+        return replace(lever, p_persists=0.0, to_end=None)
+    far = max(lever.range, key=lambda end: abs(end - lever.value))
+    span = lever.value, {"at_least": lever.range[1], "at_most": lever.range[0]}.get(lever.outcome, far)
+    to_end = level_that_ends(model, cases[int(np.argmax(shares))], lever.name, span, lever.confidence)
+    return replace(lever, p_persists=max(shares), to_end=to_end)
 
 
 def with_campaign(work: Workspace, lever: LeverAnswer) -> LeverAnswer:

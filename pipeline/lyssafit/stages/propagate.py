@@ -10,6 +10,7 @@ from lyssafit.chance.branching import branching
 from lyssafit.chance.requirements import obstacle
 from lyssafit.dynamics.hosts import hosts, type_numbers
 from lyssafit.dynamics.periodic import periodic_r0
+from lyssafit.dynamics.persistence import threshold_notes
 from lyssafit.dynamics.reproduction import herd_immunity, reproduction
 from lyssafit.results.inference import FitResult, SampleResult
 from lyssafit.results.uncertainty import HostShare, Outbreak, PropagateResult, R0Source
@@ -48,7 +49,7 @@ def run(work: Workspace) -> PropagateResult:
         undetermined=any(one.name == "R0" and not one.determined for one in (fit.derived if fit else ())),
         not_run=[name for name, result in (("fit", fit), ("sample", sample)) if study.unknowns and not result],
         inputs=inputs_of_r0(work),
-        notes=reproduction(model).notes(),
+        notes=reproduction(model).notes() + threshold_notes(model),
     )
 
 

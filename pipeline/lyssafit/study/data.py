@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from lyssafit.dynamics.trajectories import require_few_switches
 from lyssafit.engine.ode.solver import Accuracy
 from lyssafit.engine.schedule import Change, values_at
 from lyssafit.engine.status import CAUSES, LOST
@@ -437,6 +438,7 @@ class StudyData:
 
     def problem_for(self, periods: Periods, columns: dict[str, Array], changes: Sequence[Change]) -> Problem:
         study = self.study
+        require_few_switches(study.model, float(periods.closes[-1]))
         rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
         observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
         parts = Predictor(study.forced, self.series, periods, changes, rows), observed, self.unknowns

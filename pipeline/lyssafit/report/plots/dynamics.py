@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,14 @@ def _diagram(axes: Any, found: Sweep, by_r0: bool, column: int, name: str, colou
         style = {"ms": 3, "label": label(case)} if stable else {"ms": 2.5, "mfc": "white", "mew": 0.5, "alpha": 0.7}
         axes.plot(*np.array(points).reshape(-1, 2).T, marker, color=colour, **style)
     axes.plot(x, np.column_stack([found.lowest[:, column], found.highest[:, column]]), color=colour, lw=1.3)
-    for value in [point.value for point in found.thresholds] + [point.value for point in found.hopf_points]:
+    for fold in found.folds:
+        for (start, one), (end, other) in pairwise(fold.branch):
+            heights, dashes = (
+                [own.state.get(name, np.nan) for own in (one, other)],
+                "-" if one.stability == "stable" else ":",
+            )
+            axes.plot(np.interp([start, end], found.values, x), heights, dashes, color=colour, lw=1.3)
+    for value in [point.value for kind in (found.thresholds, found.hopf_points, found.folds) for point in kind]:
         axes.axvline(np.interp(value, found.values, x), color=colour, ls=":", lw=0.9)
 
 

@@ -85,7 +85,9 @@ def levers(found: Sequence[LeverAnswer]) -> Figure:
         axes.axhline(100 * lever.confidence, color=GREY, ls=":", lw=1)
         if lever.outcome in ("at_least", "at_most"):
             axes.axvline(lever.value, color=VERMILION, ls="--", lw=1)
-        axes.set(xlabel=label(lever.description or lever.name, 50), ylabel="Probability that R < 1 (%)", ylim=(-2, 102))
+        axes.set(
+            xlabel=label(lever.description or lever.name, 50), ylabel="Probability that Rc < 1 (%)", ylim=(-2, 102)
+        )
     return figure
 
 

@@ -195,7 +195,7 @@ def in_total(results: Contents) -> Section:
         return Section(title, [])
     blocks: list[Block] = [Text(answer) for answer in plan.answers]
     if plan.levers:
-        caption = "How likely R is to be below 1 in every place at once, at each value of the lever."
+        caption = "How likely Rc is to be below 1 in every place at once, at each value of the lever."
         caption += " Where the fit cannot tell, the curve is that of the priors." * any(
             one.basis == "priors" for one in plan.levers
         )
@@ -220,6 +220,6 @@ def in_total(results: Contents) -> Section:
         for one in own.scenarios
         for name, effect in one.series.items()
     ]
-    header = ["Place", "Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that R < 1"]
+    header = ["Place", "Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that Rc < 1"]
     blocks += [Table("scenarios", "Expected totals under each scenario.", header, rows, len(rows) > 15)] if rows else []
     return Section(title, [*blocks, Bullets(plan.notes, "note")] if plan.notes else blocks)

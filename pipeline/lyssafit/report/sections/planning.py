@@ -9,6 +9,7 @@ from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, 
 from lyssafit.report.plots import planning as plots_planning
 from lyssafit.report.sections.fit import UNCONVERGED
 from lyssafit.report.wording.numbers import cells, figure, percent, plural, span, within
+from lyssafit.report.wording.plan import RC
 from lyssafit.results.base import Result
 from lyssafit.results.planning import BASELINE, Backtest, ScenarioAnswer
 
@@ -107,8 +108,9 @@ def planning(results: Contents) -> Section:
     if record is None or results.observed is None:
         return Section(title, [])
     blocks: list[Block] = [Text(answer) for answer in record.answers]
+    blocks += [Text(RC, "note")] * any("Rc" in answer for answer in record.answers)
     if record.levers:
-        caption = "How likely R is to be below 1 at each value of the lever, once the population has adjusted to it."
+        caption = "How likely Rc is to be below 1 at each value of the lever, once the population has adjusted to it."
         if any(lever.basis == "priors" for lever in record.levers):
             caption += " Where the fit cannot tell, the curve is that of the priors alone."
         blocks.append(Chart("levers", caption, plots_planning.levers(record.levers)))
@@ -150,7 +152,7 @@ def _scenario_table(scenarios: list[ScenarioAnswer]) -> Table:
     return Table(
         "scenarios",
         caption,
-        ["Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that R < 1"],
+        ["Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that Rc < 1"],
         rows,
     )
 

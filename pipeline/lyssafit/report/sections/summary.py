@@ -106,6 +106,7 @@ def _r0(results: Contents) -> str:
         "R0, the number of new cases that one case causes where there is no other infection, is "
         f"{with_interval(numbers)}. {' '.join(sentences)}{_BASIS[source]}"
         + "".join(f" {note}" for note in results.propagate.notes if note.startswith(TAKEN))
+        + advice.fixed_reporting(results)
     )
 
 

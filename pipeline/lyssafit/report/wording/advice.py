@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from lyssafit.model.definition import names_of
 from lyssafit.report.contents import Contents
 from lyssafit.report.wording.check import turn_sentence
 from lyssafit.report.wording.numbers import figure, percent, span, with_interval
@@ -64,6 +65,20 @@ def doubt_sentences(results: Contents) -> list[str]:
         for name in doubts.untold
     ]
     return [*sentences, results.model.caution] if results.model.caution and results.observed is not None else sentences
+
+
+def fixed_reporting(results: Contents) -> str:
+    """Where cases use up the susceptible, the size of an outbreak speaks of R0 only through the share counted."""
+    counts, estimated = [one for one in results.series if one.flows], {one.name for one in results.unknowns}
+    if not (counts and results.sample and results.plan) or results.doubts.no_check:
+        return ""
+    if any(one.trials for one in counts) or names_of(one.scale for one in counts) & estimated:
+        return ""
+    share = "every case is counted" if all(one.scale == 1 for one in counts) else "the share of cases counted is known"
+    return (
+        f" It assumes that {share}. If fewer are counted, R0 can be much higher: give the series a `scale`, and "
+        "estimate it."
+    )
 
 
 def other_priors(results: Contents) -> str:

@@ -14,7 +14,15 @@ from lyssafit.results.planning import Backtest, Elimination, LeverAnswer, PlanRe
 from lyssafit.support.errors import listed
 
 SUSTAINED = "An immune share is a level to sustain everywhere, not a campaign target: immunity falls between campaigns."
-_EVENTS = ("R here leaves out the events.", "R here is the periodic R0: it needs the regular events to go on for ever.")
+RC = (
+    "Rc, the control reproduction number, is R0 with a lever or a scenario in force. Unlike R now, it counts on no "
+    "immunity from past infection."
+)
+_BACKWARD = (
+    "the bifurcation is backward: with a probability of {}, infection that is established persists although Rc is "
+    "below 1"
+)
+_EVENTS = ("Rc leaves out the events.", "Rc is here the periodic R0: it needs the regular events to go on for ever.")
 
 
 def tell(result: PlanResult) -> PlanResult:
@@ -99,7 +107,7 @@ def lever_sentences(result: PlanResult) -> list[str]:
 
 def lever_sentence(lever: LeverAnswer, doubts: Doubts) -> str:
     name = lever.name + (f" ({lever.description[0].lower()}{lever.description[1:]})" if lever.description else "")
-    goal = f"a {100 * lever.confidence:g} % probability that R is below 1"
+    goal = f"a {100 * lever.confidence:g} % probability that Rc is below 1"
     reach = f"from {_level(lever.range[0], lever)} to {_level(lever.range[1], lever)}"
     because = f"because {listed(reasons(doubts)[:3])}"
     if lever.outcome == "nowhere":
@@ -128,14 +136,23 @@ def lever_sentence(lever: LeverAnswer, doubts: Doubts) -> str:
             )
     fitted = lever.basis != "priors"
     clauses = holding(
+        (lever.p_persists, _persisting(lever)),
         (lever.pieces and fitted, "This holds at the rate of every estimated piece, the worst included."),
         (lever.walks and fitted, "This holds at the worst level that the random walk reached."),
         (lever.share and not (lever.events or lever.campaign), SUSTAINED),
         (lever.campaign, campaign_sentence(lever.campaign) if lever.campaign else ""),
         (lever.events is not None, _EVENTS[bool(lever.events)]),
-        (lever.imports, "Even with R below 1, infections from outside go on causing cases."),
+        (lever.imports, "Even with Rc below 1, infections from outside go on causing cases."),
     )
     return " ".join([sentence, *clauses])
+
+
+def _persisting(lever: LeverAnswer) -> str:
+    lead = f"That only keeps infection out, because {_BACKWARD.format(percent(lever.p_persists))}."
+    if lever.to_end is None:
+        return f"{lead} No value in the range ends it."
+    side = replace(lever, outcome="at_least" if lever.to_end > lever.value else "at_most")
+    return f"{lead} To end it, {lever.name} must be {_needed(lever.to_end, side)}."
 
 
 def rounded_up(share: float) -> str:
@@ -172,8 +189,10 @@ def scenario_sentence(scenario: ScenarioAnswer, doubts: Doubts) -> str:
     if scenario.p_below_1 is None:
         return sentence + "."
     sentence += (
-        f". The probability that R is below 1 is then {_against(scenario.p_below_1, scenario.p_below_1_without)}."
+        f". The probability that Rc is below 1 is then {_against(scenario.p_below_1, scenario.p_below_1_without)}."
     )
+    if scenario.p_persists:
+        sentence += f" That may not end infection, because {_BACKWARD.format(percent(scenario.p_persists))}."
     if scenario.events is not None:
         sentence += f" {_EVENTS[scenario.events]}"
     if scenario.elimination:

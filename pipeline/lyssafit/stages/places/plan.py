@@ -142,7 +142,7 @@ def _levers(work: Workspace, found: Sequence[Planned], doubts: Doubts) -> list[L
         return subset(values, np.arange(_LEVER_DRAWS) * batch_size(values) // _LEVER_DRAWS)
 
     cases, priors = ([fewer(one) for _, drawn in found for one in getattr(drawn, part)] for part in ("cases", "priors"))
-    levers = []
+    levers, suspect = [], cases if any(one.p_persists for own, _ in found for one in own.levers) else cases[:1]
     for index, first in enumerate(found[0][0].levers):
         work.progress(f"solving for {first.name} in every place")
         advice = advise(work.study.forced, cases, priors, first.name, first.range, first.confidence, doubts)
@@ -150,4 +150,4 @@ def _levers(work: Workspace, found: Sequence[Planned], doubts: Doubts) -> list[L
         levers.append(
             replace(first, **vars(advice.lever), present=present, basis=advice.basis, cautious=advice.cautious)
         )
-    return [plan.with_campaign(work, one) for one in levers]
+    return [plan.with_campaign(work, plan.with_persistence(work, one, suspect)) for one in levers]
