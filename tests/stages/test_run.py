@@ -1,4 +1,6 @@
 import json
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -56,6 +58,28 @@ def test_arviz_opens_the_posterior_with_one_chain_for_each_ensemble(finished):
     draws = results.posterior.posterior["beta"]
     assert draws.sizes["chain"] == 4
     assert float(arviz().ess(draws.values)) == pytest.approx(results.summary.loc["beta", "ess_bulk"])
+
+
+def test_arviz_gives_lyssafits_own_loo_with_no_argument(finished):
+    found = arviz().loo(load_results(finished).posterior)
+    ours = json.loads((finished / "check.json").read_text())["loo"]
+    assert (found.elpd_loo if hasattr(found, "elpd_loo") else found.elpd) == pytest.approx(ours["elpd"], abs=0.5)
+    assert not found.warning
+
+
+def test_an_observation_that_dominates_is_named_in_place_of_a_longer_run(copied, lyssafit):
+    table = pd.read_csv(copied / "synthetic.csv")
+    table.loc[49, "cases"] = 3000
+    study = SEIR_STUDY.replace("sampler: {", "sampler: {max_steps: 30, ")
+    study = re.sub(r"synthetic: .*", "data: {file: data.csv}", study)
+    result = lyssafit("sample", write_study(copied, study, data=table.to_csv(index=False)))
+    assert (result.status, "cases at 50, which is 3000" in result.err, "max_steps" in result.err) == (3, True, False)
+
+
+def test_numba_without_its_compiler_is_refused_by_name():
+    command = [sys.executable, "-m", "lyssafit", "simulate", "sir", "--until", "1"]
+    done = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.startswith("NUMBA_DISABLE_JIT")) == (2, True)
 
 
 @pytest.mark.long

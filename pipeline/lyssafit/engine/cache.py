@@ -21,7 +21,11 @@ from llvmlite import binding
 from numba.core import caching, ccallback, codegen, compiler
 from numba.core.registry import cpu_target
 
+from lyssafit.support.errors import InputError, Place
 from lyssafit.support.files import digest, write_text
+
+if numba.config.DISABLE_JIT:
+    raise InputError("is set, but the solvers exist only as compiled code. Unset it.", Place("NUMBA_DISABLE_JIT"))
 
 _LOCK = threading.RLock()
 _LOADED: dict[Callable[..., Any], Any] = {}

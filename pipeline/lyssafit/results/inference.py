@@ -88,7 +88,7 @@ class SampleResult(Result):
     autocorrelation_steps: float
     worst: Diagnosis
     rtol: float
-    modes: int
+    modes: int | None  # None if the sampler does not look for peaks.
     failed_solves: int
     summary: list[Quantity]
     contraction: dict[str, float]
@@ -100,6 +100,7 @@ class SampleResult(Result):
     ess_wanted: int = 0
     draws: int = 0
     without_r0: int = 0
+    dominant: str | None = None  # In a run that did not converge, the observation that is far from all the others.
     resumed_at: int | None = unrecorded()
     spurned_checkpoint: bool = unrecorded(False)
     posterior: PosteriorFile = unrecorded()

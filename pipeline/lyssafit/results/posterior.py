@@ -45,7 +45,7 @@ def _predictive_groups(found: Replicates) -> dict[str, Any]:
     name, along = (next(iter(own)), times) if len(own) == 1 else ("all", {"observation": np.arange(len(found.times))})
     return {
         "observed_data": xr.Dataset(observed, times),
-        "posterior_predictive": xr.Dataset(replicated, draws | times, marks),
+        "posterior_predictive": xr.Dataset(replicated, draws | {"draw": found.kept[:: found.stride]} | times, marks),
         "log_likelihood": xr.Dataset({name: ((*axes, *along), found.log_likelihood)}, draws | along, marks),
     }
 

@@ -15,7 +15,7 @@ from lyssafit.inference.checking.turning import find_turn
 from lyssafit.inference.likelihood.chain import ChainProblem
 from lyssafit.inference.likelihood.prediction import Prediction
 from lyssafit.inference.likelihood.tuning import FilterSize
-from lyssafit.inference.sampling.diagnostics import MOST_K, leave_one_out
+from lyssafit.inference.sampling.diagnostics import leave_one_out, most_k
 from lyssafit.planning.course import Course, follow, follow_particles
 from lyssafit.planning.doubts import rival_imports
 from lyssafit.planning.scenarios import control_number
@@ -45,7 +45,9 @@ def run(work: Workspace) -> CheckResult:
     result = CheckResult(
         converged=work.require(SampleResult).converged,
         series=checks.series,
-        loo=LeaveOneOut(elpd.sum(), np.sqrt(len(elpd)) * elpd.std(), int(np.sum(~(pareto_k <= MOST_K))), elpd),
+        loo=LeaveOneOut(
+            elpd.sum(), np.sqrt(len(elpd)) * elpd.std(), int(np.sum(~(pareto_k <= most_k(len(pointwise))))), elpd
+        ),
         title=work.study.title,
         observations_digest=work.observations_digest,
         discrete={series.name: series.kind.values == "count" for series in predictor.series},

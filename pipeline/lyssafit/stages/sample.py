@@ -84,7 +84,7 @@ def _summarised(
     attributes |= {"correction": correction.method} if correction else {}
     shaped = {name: values.reshape(shape) for name, values in draws.items()}
     sets = by_walker(np.stack([shaped[name] for name in problem.names], axis=-1))
-    checks = replicates(problem, sets, work.rng("replicates"), work.threads)
+    checks = replicates(problem, sets, float(bulk.mean()), work.rng("replicates"), work.threads)
     return SampleResult(
         converged=state.converged,
         fell_short=None if state.converged else "correction" if correction and walked.converged else "ensembles",
@@ -100,6 +100,7 @@ def _summarised(
         worst=Diagnosis(float(r_hat.max()), float(bulk.min()), float(tail.min())),
         rtol=target.rtol,
         modes=modes,
+        dominant=None if state.converged or work.is_many else _named(work, checks.dominant()),
         failures=failures,
         failed_solves=sum(failed for failed, _ in failures.values()),
         without_r0=int(np.isnan(draws.get("R0", 0.0)).sum()),
@@ -113,6 +114,14 @@ def _summarised(
         prior_influence={name: influence(values, scores) for name, values in draws.items()},
         posterior=PosteriorFile(shaped, state.log_density, checks, attributes),
     )
+
+
+def _named(work: Workspace, index: int | None) -> str | None:
+    if index is None:
+        return None
+    predictor = work.problem.predictor
+    when = work.observations.clock.label(predictor.periods.times[predictor.rows[index]])
+    return f"{predictor.labels[index]} at {when}, which is {work.problem.observed[index]:g}"
 
 
 def _failures(sampled: Sampled) -> dict[str, tuple[int, int]]:

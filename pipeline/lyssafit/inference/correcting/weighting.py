@@ -20,7 +20,7 @@ from scipy.special import expit, logsumexp, softmax
 from lyssafit.inference.correcting.direct import from_weights
 from lyssafit.inference.correcting.tilt import Tilt, fit_tilt
 from lyssafit.inference.sampling import warm_up
-from lyssafit.inference.sampling.diagnostics import MOST_K, pareto_k, tail_ess, weighted_ess
+from lyssafit.inference.sampling.diagnostics import most_k, pareto_k, tail_ess, weighted_ess
 from lyssafit.inference.sampling.proposal import Proposal
 from lyssafit.inference.sampling.target import Posterior
 from lyssafit.inference.sampling.weights import flattened, resample
@@ -73,7 +73,7 @@ class Weighted:
     proposal: Proposal
 
     def trusted(self, ess: int) -> bool:
-        return self.ess >= ess and self.pareto_k <= MOST_K
+        return self.ess >= ess and self.pareto_k <= most_k(len(self.weights))
 
 
 @dataclass(frozen=True, eq=False)

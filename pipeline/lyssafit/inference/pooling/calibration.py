@@ -9,7 +9,9 @@ import numpy as np
 from lyssafit.inference.checking.calibration import ATTEMPTS, DRAWS, Replicate, rank_of_first
 from lyssafit.inference.pooling.joint import JointProblem
 from lyssafit.inference.pooling.sampler import sample_places
+from lyssafit.inference.sampling.posterior import draw_posterior
 from lyssafit.inference.sampling.sampler import SamplerSettings
+from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError
 from lyssafit.support.tasks import on_threads
 
@@ -39,18 +41,24 @@ class PlacesDesign:
             part.with_data(part.predictor.draw(one.means[0], one.arguments[0], rng))
             for part, one in zip(self.fitter.parts.values(), exact, strict=True)
         ]
+        joint = JointProblem(hierarchy, problems)
         try:
-            found = sample_places(hierarchy, problems, self.settings, int(rng.integers(2**32)), on_threads(1))
+            sampled, converged = self._posterior(joint, rng)
         except InputError:
             return Replicate(None, False, redrawn)
-        joint, rows = JointProblem(hierarchy, problems), rng.permutation(found.density.size)[:DRAWS]
-        draws = hierarchy.named(
-            *(np.vstack([first, part[rows]]) for first, part in zip(truth, found.flat, strict=True))
-        )
+        draws = {name: np.append(first, sampled[name]) for name, first in hierarchy.named(*truth).items()}
         numbers = joint.reproduction_numbers({**joint.fixed, **draws}) if joint.model.infected else {}
         hidden = tuple(f"[{place}]" for place in hierarchy.places[_SHOWN:])
         quantities = {name: values for name, values in (numbers | draws).items() if not name.endswith(hidden)}
         quantities["log-likelihood"] = joint.log_likelihood(np.column_stack([draws[name] for name in joint.names]))
-        return Replicate(
-            {name: rank_of_first(values, rng) for name, values in quantities.items()}, found.converged, redrawn
-        )
+        return Replicate({name: rank_of_first(values, rng) for name, values in quantities.items()}, converged, redrawn)
+
+    def _posterior(self, joint: JointProblem, rng: np.random.Generator) -> tuple[dict[str, Array], bool]:
+        """By the sampler that `sample` would use."""
+        seed, hierarchy = int(rng.integers(2**32)), joint.hierarchy
+        if joint.is_plain:
+            plain = draw_posterior(joint, self.settings, seed, on_threads(1), DRAWS)
+            return dict(zip(joint.names, plain.sets.T, strict=True)), plain.converged
+        found = sample_places(hierarchy, list(joint.parts.values()), self.settings, seed, on_threads(1))
+        rows = rng.permutation(found.density.size)[:DRAWS]
+        return hierarchy.named(*(part[rows] for part in found.flat)), found.converged

@@ -59,6 +59,11 @@ class JointProblem(Problem):
         columns = {name: index for index, name in enumerate(self.names)}
         self.columns = [[columns[name] for name in hierarchy.names_in(place).values()] for place in self.parts]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether nothing varies by place and the likelihood is exact, so that the sampler of one place will do."""
+        return not (self.hierarchy.spreads or self.hierarchy.separate or self.approximate)
+
     def _each(self, sets: Array) -> list[tuple[Problem, Array]]:
         return [(one, sets[..., own]) for one, own in zip(self.parts.values(), self.columns, strict=True)]
 

@@ -17,8 +17,12 @@ from lyssafit.support.late import late
 stats = late("scipy.stats")
 
 MOST_R_HAT = 1.01
-MOST_K = 0.7
 LEAST_TIMES = 50  # The run must be this many autocorrelation times long before R-hat and ESS are believed.
+
+
+def most_k(draws: int) -> float:
+    """The largest Pareto k at which importance sampling can be trusted (Vehtari et al., 2024)."""
+    return min(1 - 1 / float(np.log10(max(draws, 2))), 0.7)
 
 
 @cache

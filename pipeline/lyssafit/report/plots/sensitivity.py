@@ -66,9 +66,9 @@ def prcc_bars(table: pd.DataFrame) -> Figure:
 
 @styled
 def prcc_through_time(table: pd.DataFrame, times: Sequence[float], subject: str, time_unit: str) -> Figure:
-    """`table` has a row for each time and a column for each parameter. The strongest few are named."""
+    """`table` has a row for each time and a column for each parameter. The strongest few, on average, are named."""
     figure, (axes,) = panels(1, height=3.6)
-    order = table.abs().max().sort_values(ascending=False).index
+    order = table.abs().mean().sort_values(ascending=False).index
     for rank, name in enumerate(order):
         if rank < len(COLOURS) - 2:
             axes.plot(times, table[name], DASHES[rank % len(DASHES)], color=COLOURS[rank], label=label(name, 20))

@@ -8,7 +8,7 @@ import pandas as pd
 from lyssafit.inference.checking.influence import MOSTLY
 from lyssafit.inference.correcting.correction import WEIGHTS, Correction
 from lyssafit.inference.fitting.fit import Estimate
-from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_K, MOST_R_HAT
+from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, most_k
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
 from lyssafit.report.plots import fit as plots_fit
@@ -182,7 +182,7 @@ def _correction(correction: Correction) -> str:
     )
     weights = (
         f"an effective size of {correction.ess:,.0f} and Pareto k {figure(correction.pareto_k, 2)} "
-        f"({MOST_K} is allowed)"
+        f"({most_k(correction.filters):.2f} is allowed)"
     )
     if correction.method == WEIGHTS:
         return (

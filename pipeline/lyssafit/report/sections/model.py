@@ -198,7 +198,9 @@ def _inference_methods(results: Contents) -> list[str]:
                 "The likelihood was a moment filter's (West, Harrison and Migon, 1985), corrected in each place by a "
                 "regression on particle filters."
             )
-        if correction := sample.correction:
+        if sample.fell_short == "correction":
+            sentences.append("The correction of the approximate likelihood by a particle filter did NOT succeed.")
+        elif correction := sample.correction:
             sentences.append(
                 "The posterior was made exact by weights from a particle filter (Vihola, Helske and Franks, 2020)."
                 if correction.method == WEIGHTS

@@ -48,7 +48,11 @@ def sensitivity(results: Contents) -> Section:
             wide = rows.pivot_table("prcc", "output", "parameter").reindex(output.labels)
             chart = plots_sensitivity.prcc_through_time(wide, output.times, output.subject, results.model.time_unit)
             blocks.append(
-                Chart(f"prcc_{index}", f"PRCC of {output.subject} through time. Weaker parameters are grey.", chart)
+                Chart(
+                    f"prcc_{index}",
+                    f"PRCC of {output.subject} through time. Those that are weaker on average are grey.",
+                    chart,
+                )
             )
         elif not rows.empty:
             blocks.append(

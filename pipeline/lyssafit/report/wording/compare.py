@@ -23,7 +23,7 @@ def cautions(table: pd.DataFrame, checks: Sequence[CheckResult]) -> list[str]:
             "score has Monte Carlo error of about 1, and its AIC is taken at an approximate best fit.",
         ),
         (table["aic_difference"][0] > 0, "AIC prefers another fit than PSIS-LOO does."),
-        (table["unreliable_points"].any(), "PSIS-LOO is unreliable for some observations (Pareto k above 0.7)."),
+        (table["unreliable_points"].any(), "PSIS-LOO is unreliable for some observations (Pareto k above its limit)."),
         (
             not table["converged"].all(),
             f"Not converged, so not to be relied on: {listed(table['fit'][~table['converged']])}.",

@@ -133,7 +133,7 @@ def _approximation(result: FitResult) -> list[str]:
         (
             gap > _CLOSE + 2 * (result.log_likelihood_se or 0.0),
             f"The approximate likelihood is off by {gap:.0f} log units at the best fit, so the maximum-likelihood "
-            "estimates and their profiles are rough. The posterior is corrected, and is not affected.",
+            "estimates and their profiles are rough. `sample` corrects for that, and says if it cannot.",
         ),
     )
 

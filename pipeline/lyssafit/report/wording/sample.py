@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_K, MOST_R_HAT
+from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, most_k
 from lyssafit.report.wording.common import holding
 from lyssafit.results.inference import SampleResult
 
@@ -25,7 +25,7 @@ def tell(result: SampleResult) -> SampleResult:
     plain = "Plain emcee seldom crosses between peaks: use `sampler.method: transport`."
     warnings += holding(
         (
-            result.modes > 1,
+            (result.modes or 1) > 1,
             f"The posterior has {result.modes} separate peaks, so a mean may fall between them. "
             + ("All were sampled." if result.method == "transport" else plain),
         ),
@@ -52,14 +52,21 @@ def _shortfall(result: SampleResult) -> str:
         return (
             "The posterior could not be corrected to the chain's own, so nothing made from it can be relied on. The "
             f"weights of {correction.filters:,} filters have an ESS of {correction.ess:.0f} (at least "
-            f"{result.ess_wanted} is needed) and Pareto k {correction.pareto_k:.2f} (at most {MOST_K}), and particle "
-            "MCMC would pass the budget. Raise `sampler.max_steps`, or allow more noise in the observations."
-        )
+            f"{result.ess_wanted} is needed) and Pareto k {correction.pareto_k:.2f} (at most "
+            f"{most_k(correction.filters):.2f}), and particle "
+            "MCMC would pass the budget. "
+        ) + (_dominant(result) or "Raise `sampler.max_steps`, or allow more noise in the observations.")
     worst = result.worst
     return (
         f"The sampler did not converge in its budget of {result.steps:,} steps, so nothing made from the "
         f"posterior can be relied on. R-hat is up to {worst.r_hat:.3f} (at most {MOST_R_HAT} is needed), ESS down to "
         f"{min(worst.ess_bulk, worst.ess_tail):.0f} (at least {result.ess_wanted}), and the draws span "
         f"{result.kept_span / result.autocorrelation_steps:.0f} autocorrelation times (at least {LEAST_TIMES}). "
-        "Raise `sampler.max_steps`, or narrow the priors."
+    ) + (_dominant(result) or "Raise `sampler.max_steps`, or narrow the priors.")
+
+
+def _dominant(result: SampleResult) -> str | None:
+    return result.dominant and (
+        f"One observation dominates the misfit: {result.dominant}. Check it, or leave it out with `data.missing` or "
+        "`data.end`. A longer run will not mend that."
     )

@@ -38,7 +38,7 @@ def run(work: Workspace) -> SampleResult:
     assert isinstance(problem, JointProblem)
     hierarchy = problem.hierarchy
     told: dict[str, Any] = {"notes": work.notes, "grave": work.observations.warnings}
-    if not (hierarchy.spreads or hierarchy.separate or problem.approximate):
+    if problem.is_plain:
         return replace(sample.run(work), **told)
     prints = (digest(METHOD + one) for one in work.fingerprints("sample"))
     checkpoint = Checkpoint(work.folder / sample.CHECKPOINT, *prints)
@@ -94,7 +94,7 @@ def _summarised(work: Workspace, problem: JointProblem, found: Pooled) -> Places
         autocorrelation_steps=found.autocorrelation,
         worst=Diagnosis(float(r_hat.max()), float(bulk.min()), float(tail.min())),
         rtol=state.rtol,
-        modes=1,
+        modes=None,
         failures={"ensembles": (state.failed, state.proposals)},
         failed_solves=state.failed,
         without_r0=int(np.isnan(numbers.get("R0", 0.0)).sum()),
@@ -103,7 +103,10 @@ def _summarised(work: Workspace, problem: JointProblem, found: Pooled) -> Places
         contraction={name: contraction(score) for each in (common, *own.values()) for name, score in each.items()},
         prior_influence={name: influence(each, scores.get(name, common | every)) for name, each in draws.items()},
         posterior=PosteriorFile(
-            shaped, found.density, replicates(problem, sets, work.rng("replicates"), work.threads), attributes
+            shaped,
+            found.density,
+            replicates(problem, sets, float(bulk.mean()), work.rng("replicates"), work.threads),
+            attributes,
         ),
         regression=regression,
         borrowed=borrowed,
