@@ -19,7 +19,9 @@ if __name__ == "__main__":
         )
         page = browser.new_page(viewport={"width": 860, "height": 800})
         page.goto(lyssafit.load_results(sys.argv[1]).report.resolve().as_uri())
-        page.locator("section").first.screenshot(path=DOCS / "brief.png")
+        box = page.locator("section").first.bounding_box()
+        clip = {"x": 0, "y": 0, "width": 860, "height": box["y"] + box["height"]}
+        page.screenshot(path=DOCS / "brief.png", clip=clip, full_page=True)
     with tempfile.TemporaryDirectory() as folder:
         lyssafit.load_study(DOCS.parent / "fits/bornaa").run("sensitivity", out=folder)
         shutil.copyfile(Path(folder, "prcc.png"), DOCS / "prcc.png")
