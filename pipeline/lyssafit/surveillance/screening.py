@@ -67,13 +67,13 @@ def odd_counts(rows: Entries, name: str, times: Array, values: Array, periods: P
 
 
 def blanks(rows: Entries, name: str, options: Options) -> list[str]:
-    """Some programs leave a cell empty where there was no case."""
-    values, empty = rows.values[name][rows.owners[name]], rows.cells[name].test(lambda text: not text)
-    counts, empty = values[np.isfinite(values)], empty & rows.owners[name]
-    if not (empty.any() and len(counts) and counts.all() and counts.min() <= _NEIGHBOURS):
+    """Some programs leave a cell empty where there was no case. One between large counts is no such cell."""
+    known = rows.owners[name] & np.isfinite(rows.values[name])
+    empty, counts = rows.owners[name] & rows.cells[name].test(lambda text: not text), rows.values[name][known]
+    if not (empty.any() and known.any() and counts.all()):
         return []
-    watched = rows.times[rows.owners[name] & np.isfinite(rows.values[name])]
-    if not (empty & (rows.times > watched.min()) & (rows.times < watched.max())).any():
+    times, order = rows.times.astype(float), np.argsort(rows.times[known])
+    if np.interp(times[empty], times[known][order], counts[order], np.inf, np.inf).min() > _SMALL_COUNT:
         return []
     return [
         f"{rows.cells[name].told(empty)}, and no cell of {name} is 0, so empty cells may be zeros. They were taken as "

@@ -107,7 +107,7 @@ def lever_sentences(result: PlanResult) -> list[str]:
 
 def lever_sentence(lever: LeverAnswer, doubts: Doubts) -> str:
     name = lever.name + (f" ({lever.description[0].lower()}{lever.description[1:]})" if lever.description else "")
-    goal = f"a {100 * lever.confidence:g} % probability that Rc is below 1"
+    goal = f"a {100 * lever.confidence:g} % probability that Rc, the R0 under control, is below 1"
     reach = f"from {_level(lever.range[0], lever)} to {_level(lever.range[1], lever)}"
     because = f"because {listed(reasons(doubts)[:3])}"
     if lever.outcome == "nowhere":

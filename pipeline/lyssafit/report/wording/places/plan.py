@@ -13,7 +13,9 @@ from lyssafit.support.errors import listed
 
 
 def lever_for_all(lever: LeverAnswer, doubts: Doubts) -> str:
-    sentence = lever_sentence(lever, doubts).replace("that Rc is below 1", "that Rc is below 1 in every place at once")
+    sentence = lever_sentence(lever, doubts).replace(
+        "control, is below 1", "control, is below 1 in every place at once"
+    )
     return sentence.replace(
         "At the end of the data it is taken as", "At the end of the data, in the middle place, it is"
     )
