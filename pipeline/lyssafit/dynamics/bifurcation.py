@@ -5,17 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import sympy as sp
-from scipy.linalg import eig
 from scipy.optimize import brentq
 
 from lyssafit.dynamics.equilibria import Equilibrium, equilibria
 from lyssafit.dynamics.folds import Fold, folds
+from lyssafit.dynamics.persistence import direction
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
 from lyssafit.model.definition import Definition
-from lyssafit.model.functions import directional, jacobian
-from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values
 
 
@@ -91,32 +88,6 @@ def thresholds(model: Definition, parameter: str, values: Array) -> list[Thresho
     for index in np.flatnonzero(signs[:-1] * signs[1:] < 0):
         roots.append(brentq(lambda value: excess(value)[0], values[index], values[index + 1], xtol=1e-300, rtol=1e-13))
     return [Threshold(root, direction(model, {**model.values, parameter: root})) for root in sorted(roots)]
-
-
-def direction(model: Definition, values: dict[str, float]) -> str:
-    """The sign of the centre manifold's coefficient a, of Castillo-Chavez and Song (2004)."""
-    free, finder = reproduction(model).disease_free, equilibria(model)
-    point = free.at(values, free(values))
-    symbols = [sp.Symbol(name) for name in finder.names]
-    rates = [free.model.derivatives(imports=False)[column] for column in finder.columns]
-    slopes = Formula(jacobian(rates, symbols))(point)[0]
-    sick = np.isin(finder.names, model.infected)
-    roots, left, right = eig(slopes[np.ix_(sick, sick)], left=True)
-    v, w = np.abs(left[:, np.argmax(roots.real)]), np.zeros(len(sick))
-    w[sick] = np.abs(right[:, np.argmax(roots.real)])
-    # The uninfected compartments shift so as to stay steady and to keep every conserved total.
-    pace = np.abs(Formula(jacobian([flow.rate for flow in free.model.flows.values()], symbols))(point)).max()
-    matrix = np.vstack([slopes[~sick], pace * finder.conserved])
-    if not sick.all():
-        w[~sick] = np.linalg.lstsq(matrix[:, ~sick], -matrix @ w)[0]
-    if np.abs(matrix @ w).max(initial=0.0) > 1e-7 * (np.abs(matrix) @ np.abs(w)).max(initial=0.0):
-        return "none"
-    along = {symbol: sp.Float(size) for symbol, size in zip(symbols, w, strict=True)}
-    bends = Formula(
-        [directional(directional(rate, along), along) for rate, ill in zip(rates, sick, strict=True) if ill]
-    )(point)[0]
-    a = v @ bends
-    return "none" if not abs(a) > 1e-9 * (v @ np.abs(bends)) else "backward" if a > 0 else "forward"
 
 
 def hurwitz(eigenvalues: Array) -> float:
