@@ -78,7 +78,7 @@ def test_weights_give_the_exact_posterior_where_the_moment_filter_does_not(tmp_p
 
 @pytest.mark.long
 def test_particle_mcmc_takes_over_where_weights_are_not_trusted(tmp_path, exact, monkeypatch):
-    monkeypatch.setattr(weighting, "MOST_K", -np.inf)
+    monkeypatch.setattr(weighting, "most_k", lambda draws: -np.inf)
     found = sampled(tmp_path, on_threads(1))
     assert found.correction.method == correction.PARTICLE_MCMC
     assert_exact(found.run, exact)

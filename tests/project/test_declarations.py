@@ -9,6 +9,7 @@ from dataclasses import fields
 import jsonschema
 import pytest
 from ruamel.yaml import YAML
+from ruamel.yaml.constructor import SafeConstructor
 
 from helpers import CASES, ROOT, SEIR_STUDY, write_study
 from lyssafit import load_study
@@ -59,13 +60,25 @@ def test_each_stage_writes_what_it_declares_and_its_result_reads_back_whole(tmp_
         assert "Any" not in str([one.type for one in fields(kind)])
 
 
+def as_an_editor_reads(path):
+    """In the core schema of YAML 1.2, a date is text."""
+
+    class DatesAsText(SafeConstructor):
+        pass
+
+    DatesAsText.add_constructor("tag:yaml.org,2002:timestamp", SafeConstructor.construct_yaml_str)
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Constructor = DatesAsText
+    return yaml.load(path)
+
+
 @pytest.mark.parametrize("kind", ["model", "study"])
 def test_the_schemas_pass_real_files_and_catch_a_typo(kind):
     schema = json.loads(schema_text(kind))
     paths = [*CASES.rglob(f"{kind}.yaml"), *ROOT.glob(f"fits/*/{kind}.yaml"), *PACKAGE.rglob(f"{kind}.yaml")]
     paths += [*ROOT.glob(f"tests/fixtures/**/{kind}.yaml"), *(ROOT.glob("models/*.yaml") if kind == "model" else ())]
     for path in paths:
-        content = json.loads(json.dumps(YAML(typ="safe").load(path), default=str))
+        content = json.loads(json.dumps(as_an_editor_reads(path)))
         jsonschema.validate(content, schema)
     for wrong in ({"flws": {}}, {"flows": {"a": {"to": "S"}}}, {"sampler": {"ess": 3}}):
         with pytest.raises(jsonschema.ValidationError):

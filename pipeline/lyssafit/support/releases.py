@@ -14,8 +14,10 @@ _OF_DATA = ("fit", "sample", "check", "plan", "rank", "propagate")
 _CHANGES = {
     "0.3.0": {
         _OF_DATA: "some tables are now read by their headers and spacing",
+        ("sample", "check"): "the limit on Pareto k follows the number of draws",
         ("check",): "runs of zeros are no longer called a misfit",
         ("plan", "rank"): "the advice, and the projection of freedom, were corrected",
+        ("plan", "propagate"): "thresholds are checked for a backward bifurcation",
     },
 }
 
