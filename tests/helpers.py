@@ -144,3 +144,9 @@ def assert_follows(counts, chances):
         np.append(expected[common], counts.sum() - expected[common].sum()),
     )
     assert stats.chi2.sf(np.sum((observed - expected) ** 2 / np.maximum(expected, 1e-9)), len(observed) - 1) > 0.001
+
+
+def values(result):
+    """Those that `lyssafit data` printed."""
+    assert result.status == 0, result.err
+    return [float(line.rpartition(",")[2]) for line in result.out.splitlines()[1:]]

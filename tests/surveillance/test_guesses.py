@@ -10,7 +10,7 @@ import pytest
 import xlwt
 from odf import opendocument, table, text
 
-from helpers import CASES
+from helpers import CASES, values
 
 TABLES = CASES / "tables"
 STUDY = (
@@ -20,11 +20,6 @@ STUDY = (
 
 def counts(name):
     return pd.read_csv(TABLES / name / "cases.csv")["cases"]
-
-
-def values(result):
-    assert result.status == 0, result.err
-    return [float(line.rpartition(",")[2]) for line in result.out.splitlines()[1:]]
 
 
 @pytest.fixture
@@ -198,9 +193,9 @@ def write_ods(path, last):
 
     book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="one")
     firsts = [cell("year"), cell(2020, numberrowsspanned=3), table.CoveredTableCell(), table.CoveredTableCell()]
-    for line, values in enumerate([["month", "cases"], [1, 4], [2, 5], [3, last]]):
+    for line, entries in enumerate([["month", "cases"], [1, 4], [2, 5], [3, last]]):
         row = table.TableRow(visibility="filter" if line == 2 else "visible")
-        for one in (firsts[line], *map(cell, values)):
+        for one in (firsts[line], *map(cell, entries)):
             row.addElement(one)
         sheet.addElement(row)
     book.spreadsheet.addElement(sheet)

@@ -4,17 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import CASES
+from helpers import CASES, values
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 
 TABLES = CASES / "tables"
 STUDY = "model: endemic_dogs\nobserve: {cases: {flow: onset, noise: poisson}}\n"
-
-
-def values(result):
-    assert result.status == 0, result.err
-    return [float(line.rpartition(",")[2]) for line in result.out.splitlines()[1:]]
 
 
 @pytest.fixture

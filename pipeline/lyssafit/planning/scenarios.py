@@ -42,13 +42,17 @@ def through_events(model: Definition, changed: Iterable[str]) -> bool:
     return not names_of(parts).isdisjoint(changed) and cycle(model) is not None
 
 
+def _spread(values: Values, count: int) -> Values:
+    return subset(values, slice(None, None, -(-batch_size(values) // count)))
+
+
 def control_number(model: Definition, values: Values, changed: Iterable[str] = ()) -> Array:
     """R0 under these values: how one case would spread once the population has adjusted to them.
 
     It is the periodic R0, of fewer sets, where the parameters to be `changed` govern a regular event.
     """
     if through_events(model, changed):
-        return np.asarray(periodic_r0(model, subset(values, slice(None, None, -(-batch_size(values) // _DEAR_SETS)))))
+        return np.asarray(periodic_r0(model, _spread(values, _DEAR_SETS)))
     return reproduction(model)(values, ("R0",))["R0"]
 
 
@@ -101,16 +105,13 @@ def solve_lever(
     )
 
 
-def _spread(values: Values, count: int) -> Values:
-    return subset(values, slice(None, None, -(-batch_size(values) // count)))
-
-
 def share_persisting(model: Definition, values: Values) -> float:
     """The probability that R is below 1, and yet an established infection would persist."""
-    if not (below := control_number(model, values) < 1).any():
+    numbers = control_number(model, values)
+    if not (below := numbers < 1).any():
         return 0.0
     controlled = subset(values, np.flatnonzero(below))
-    nearest = subset(controlled, np.argsort(control_number(model, controlled))[-_SCREENED:])
+    nearest = subset(controlled, np.argsort(numbers[below])[-_SCREENED:])
     if not endemic(model, nearest).any():
         return 0.0
     return float(below.mean() * endemic(model, _spread(controlled, _SEARCHED)).mean())
