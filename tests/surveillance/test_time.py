@@ -190,3 +190,9 @@ def test_a_known_series_is_read_back_from_any_layout(period, style, year, skippe
     assert found.columns["cases"].tolist() == counts
     edges = [*index.start_time.date, index[-1].end_time.date() + datetime.timedelta(1)]
     assert list(map(found.clock.label, [*found.periods.opens, found.periods.closes[-1]])) == list(map(str, edges))
+
+
+@pytest.mark.parametrize("time", ["1e308", "-1e308"])
+def test_a_time_that_would_overflow_in_the_models_unit_is_refused(time):
+    with pytest.raises(InputError, match="too large for a time"):
+        read(f"year,cases\n1,4\n{time},5\n", unit="month")

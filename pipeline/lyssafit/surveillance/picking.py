@@ -25,6 +25,8 @@ from lyssafit.surveillance.table import Table
 from lyssafit.surveillance.times import joined, outside, read_dates
 from lyssafit.surveillance.values import without_less_than
 
+_LARGEST_TIME = 1e100  # Changing the unit of such a time, or taking differences, cannot overflow.
+
 
 def read_entries(
     table: Table, wanted: Mapping[str, Column], unit: str, clock: Clock | None, windowed: bool, notes: list[str],
@@ -85,6 +87,7 @@ def read_entries(
         times, span = dates.days, dates.span
         notes += dates.notes
     elif layout.time:
+        time.require(np.abs(numbers[-1]) > _LARGEST_TIME, "which is too large for a time. Correct it.")
         scale = _scale(time, numbers[-1], options, unit, clock, notes)
         times, span = numbers[-1] * scale, None
     else:
