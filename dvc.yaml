@@ -62,7 +62,6 @@ stages:
       cmd: lyssafit synthesize ${item.folder}/study.yaml --dvc
       deps:
         - ${item.folder}/.inputs/synthesize
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -83,6 +82,7 @@ stages:
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/synthesize.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -103,8 +103,6 @@ stages:
       deps:
         - ${item.folder}/.inputs/fit
         - ${item.synthesize}
-        - pipeline/lyssafit/chance/branching.py
-        - pipeline/lyssafit/chance/requirements.py
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -123,10 +121,12 @@ stages:
         - pipeline/lyssafit/results/sweep.py
         - pipeline/lyssafit/stages/catalogue.py
         - pipeline/lyssafit/stages/fit.py
-        - pipeline/lyssafit/stages/peaks.py
+        - pipeline/lyssafit/stages/modes.py
         - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic/branching.py
+        - pipeline/lyssafit/stochastic/requirements.py
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -147,7 +147,6 @@ stages:
       deps:
         - ${item.folder}/.inputs/published
         - ${item.folder}/fit.json
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -163,6 +162,7 @@ stages:
         - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -181,8 +181,6 @@ stages:
       deps:
         - ${item.folder}/.inputs/sample
         - ${item.synthesize}
-        - pipeline/lyssafit/chance/branching.py
-        - pipeline/lyssafit/chance/requirements.py
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -195,11 +193,13 @@ stages:
         - pipeline/lyssafit/report/wording/sample.py
         - pipeline/lyssafit/results
         - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/peaks.py
+        - pipeline/lyssafit/stages/modes.py
         - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/sample.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic/branching.py
+        - pipeline/lyssafit/stochastic/requirements.py
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -221,8 +221,6 @@ stages:
       deps:
         - ${item.folder}/.inputs/check
         - ${item.folder}/sample.json
-        - pipeline/lyssafit/chance/branching.py
-        - pipeline/lyssafit/chance/requirements.py
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -243,6 +241,8 @@ stages:
         - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic/branching.py
+        - pipeline/lyssafit/stochastic/requirements.py
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -264,7 +264,6 @@ stages:
         - ${item.folder}/fit.json
         - ${item.folder}/sample.json
         - ${item.folder}/check.json
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -287,6 +286,7 @@ stages:
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/trial.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -308,7 +308,6 @@ stages:
       cmd: lyssafit sensitivity ${item.folder}/study.yaml --dvc
       deps:
         - ${item.folder}/.inputs/sensitivity
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -327,6 +326,7 @@ stages:
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/sensitivity.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -350,7 +350,6 @@ stages:
         - ${item.folder}/.inputs/propagate
         - ${item.fit}
         - ${item.sample}
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -367,6 +366,7 @@ stages:
         - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -382,7 +382,6 @@ stages:
       cmd: lyssafit chance ${item.folder}/study.yaml --dvc
       deps:
         - ${item.folder}/.inputs/chance
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -398,6 +397,7 @@ stages:
         - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -425,7 +425,6 @@ stages:
         - ${item.folder}/sensitivity.json
         - ${item.folder}/propagate.json
         - ${item.chance}
-        - pipeline/lyssafit/chance
         - pipeline/lyssafit/dynamics
         - pipeline/lyssafit/engine
         - pipeline/lyssafit/inference
@@ -438,6 +437,7 @@ stages:
         - pipeline/lyssafit/stages/reuse.py
         - pipeline/lyssafit/stages/runner.py
         - pipeline/lyssafit/stages/workspace.py
+        - pipeline/lyssafit/stochastic
         - pipeline/lyssafit/study
         - pipeline/lyssafit/support
         - pipeline/lyssafit/surveillance
@@ -469,8 +469,6 @@ stages:
       - models
       - fits/charles/table2.csv
       - fits/bornaa/prcc.csv
-      - pipeline/lyssafit/chance/branching.py
-      - pipeline/lyssafit/chance/requirements.py
       - pipeline/lyssafit/dynamics
       - pipeline/lyssafit/engine/breaks.py
       - pipeline/lyssafit/engine/cache.py
@@ -484,15 +482,15 @@ stages:
       - pipeline/lyssafit/engine/source.py
       - pipeline/lyssafit/engine/status.py
       - pipeline/lyssafit/engine/system.py
-      - pipeline/lyssafit/inference/checking/replicates.py
+      - pipeline/lyssafit/inference/check/replicates.py
       - pipeline/lyssafit/inference/distributions.py
+      - pipeline/lyssafit/inference/likelihood/base.py
       - pipeline/lyssafit/inference/likelihood/noise.py
       - pipeline/lyssafit/inference/likelihood/prediction.py
-      - pipeline/lyssafit/inference/likelihood/problem.py
       - pipeline/lyssafit/inference/likelihood/settling.py
       - pipeline/lyssafit/inference/priors.py
-      - pipeline/lyssafit/inference/sampling/diagnostics.py
-      - pipeline/lyssafit/inference/scales.py
+      - pipeline/lyssafit/inference/sample/diagnostics.py
+      - pipeline/lyssafit/inference/transforms.py
       - pipeline/lyssafit/model
       - pipeline/lyssafit/papers
       - pipeline/lyssafit/report/pages/blocks.py
@@ -505,6 +503,8 @@ stages:
       - pipeline/lyssafit/results/posterior.py
       - pipeline/lyssafit/results/store.py
       - pipeline/lyssafit/stages/papers.py
+      - pipeline/lyssafit/stochastic/branching.py
+      - pipeline/lyssafit/stochastic/requirements.py
       - pipeline/lyssafit/support
       - pipeline/lyssafit/surveillance/calendar.py
       - pipeline/lyssafit/surveillance/cells.py

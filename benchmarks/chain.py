@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lyssafit.chance.paths import simulate
-from lyssafit.engine.chain.simulator import Rules
+from lyssafit.engine.ctmc.simulator import Rules
+from lyssafit.stochastic.paths import simulate
 from lyssafit.study.reader import read_study
 from measuring import header, one_core, row, seconds
 

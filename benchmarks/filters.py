@@ -16,8 +16,8 @@ import pandas as pd
 import filter_peer
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
-from lyssafit.inference.sampling.diagnostics import arviz
-from lyssafit.inference.sampling.posterior import complete, survey
+from lyssafit.inference.sample.diagnostics import arviz
+from lyssafit.inference.sample.posterior import complete, survey
 from lyssafit.study.data import StudyData
 from lyssafit.study.reader import read_study
 from lyssafit.support.tasks import on_threads

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.inference.likelihood.prediction import Predictor
-from lyssafit.inference.likelihood.tuning import FilterSize
-from lyssafit.inference.sampling.posterior import Draws, draw_posterior
+from lyssafit.inference.sample.posterior import Draws, draw_posterior
 from lyssafit.planning.forecast import LEVELS, naive_quantiles, score
 from lyssafit.stages.outlook import future_of
 from lyssafit.stages.workspace import Workspace

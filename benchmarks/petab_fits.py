@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from lyssafit.cli import main
-from lyssafit.inference.fitting.fit import FitSettings, search
-from lyssafit.inference.fitting.optimise import Precision, maximise
-from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.optimize.fit import FitSettings, search
+from lyssafit.inference.optimize.scoring import Precision, maximise
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 from measuring import header, one_core, row
@@ -42,14 +42,14 @@ def ours(path, folder, starts):
     problem = (
         type(whole)(replace(whole.hierarchy, unknowns=tuple(unknowns)), list(whole.parts.values()))
         if work.study.places
-        else Problem(whole.predictor, whole.observed, unknowns)
+        else Likelihood(whole.predictor, whole.observed, unknowns)
     )
     compiled = time.perf_counter()
     found = search(problem, FitSettings(starts), rng, work.mapper)
     searching, best = time.perf_counter() - compiled, found.optima[0].log_likelihood
     ends = [
         one.log_likelihood > best - 2 and maximise(problem, one.point, Precision(1e-7, 1e-4, plain=10))
-        for one in found.steadied
+        for one in found.penalized
     ]
     leading = [best for one in ends if one and one.log_likelihood > best - 0.05]
     return {"compiling": compiled - began, "searching": searching, "found": leading}

@@ -11,9 +11,9 @@ import emcee
 import numpy as np
 
 import sampler_peers
-from lyssafit.inference.sampling import sampler
-from lyssafit.inference.sampling.diagnostics import arviz
-from lyssafit.inference.sampling.posterior import survey
+from lyssafit.inference.sample import run as sampler
+from lyssafit.inference.sample.diagnostics import arviz
+from lyssafit.inference.sample.posterior import survey
 from lyssafit.study.data import StudyData
 from lyssafit.study.reader import read_study
 from lyssafit.support.tasks import on_threads

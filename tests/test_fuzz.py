@@ -91,7 +91,7 @@ def test_an_expression_is_refused_or_can_be_evaluated_and_compiled(text):
         return
     assert Formula([expression])({"x": 0.7, "y": 1.3, "@t": 2.0}).shape == (1, 1)
     source = kernel_source([X], ["y"], [Y], [expression], [X], []).text
-    allowed = r"cos|exp|log|maximum|minimum|positive|power|product|sin|spread|sqrt|start|prepare|rates|outputs"
+    allowed = r"cos|exp|log|maximum|minimum|positive|power|product|sin|broadcast|sqrt|start|prepare|rates|outputs"
     allowed += "|choose|floor|modulo"
     assert all(re.fullmatch(allowed, name) for name in re.findall(r"(\w+)\(", source))
     compile(source, "kernel", "exec")

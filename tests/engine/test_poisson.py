@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from helpers import assert_follows
-from lyssafit.engine.chain.poisson import poisson
+from lyssafit.engine.ctmc.poisson import poisson
 from lyssafit.engine.lanes import WIDTH, doubles, rows_in
 from lyssafit.engine.random import streams
 

@@ -1,7 +1,7 @@
 import pytest
 
 from helpers import workspace
-from lyssafit.inference.checking.calibration import Design, calibrate
+from lyssafit.inference.check.sbc import Design, calibrate
 from lyssafit.support.tasks import on_processes
 
 pytestmark = pytest.mark.long

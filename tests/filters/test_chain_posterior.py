@@ -9,10 +9,11 @@ from scipy import special, stats
 import chains
 from helpers import contents, workspace, write_study
 from lyssafit import compare, load_study
-from lyssafit.inference.correcting import correction, weighting
+from lyssafit.inference.correcting import correction
+from lyssafit.inference.correcting import importance as weighting
 from lyssafit.inference.correcting.target import ParticleTarget
-from lyssafit.inference.sampling.diagnostics import pareto_k, weighted_ess
-from lyssafit.inference.sampling.posterior import complete, survey
+from lyssafit.inference.sample.diagnostics import pareto_k, weighted_ess
+from lyssafit.inference.sample.posterior import complete, survey
 from lyssafit.support.tasks import on_processes, on_threads
 
 STUDY = chains.STUDY + 'estimate: {beta: "lognormal(0, 1)", mu: "lognormal(-1, 1)"}\nsampler: {starts: 4}\n'

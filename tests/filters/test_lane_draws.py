@@ -10,7 +10,7 @@ from scipy import special, stats
 from helpers import assert_follows
 from lyssafit.engine import draws, elementary
 from lyssafit.engine.filters.counts import fill_counts, normal_table
-from lyssafit.engine.lanes import WIDTH, doubles, rows_at, rows_in, spread
+from lyssafit.engine.lanes import WIDTH, broadcast, doubles, rows_at, rows_in
 from lyssafit.engine.random import streams
 
 NORMAL, GAMMA, BURST, COUNT = range(4)
@@ -18,7 +18,7 @@ NORMAL, GAMMA, BURST, COUNT = range(4)
 
 @numba.njit
 def functions(memory, x, count):
-    rows, value = rows_in(memory), spread(x)
+    rows, value = rows_in(memory), broadcast(x)
     rows[0], rows[1], rows[2] = elementary.exp(-value), elementary.log1p(value), elementary.quick_log(value)
     rows[3], rows[4] = elementary.share_gone(value), elementary.log_rising(value, count)
     return [doubles(rows)[WIDTH * row] for row in range(5)]
@@ -31,7 +31,7 @@ def fill(memory, words, table, kind, a, b, out):
     for at in range(4 * WIDTH):
         doubles(stream)[at] = words[at]
     for draw in range(len(out)):
-        rows[0], rows[1] = spread(a), spread(b)
+        rows[0], rows[1] = broadcast(a), broadcast(b)
         if kind == COUNT:
             fill_counts(stream, table, rows, 1, 8.0, b == 0)
         elif kind == BURST:

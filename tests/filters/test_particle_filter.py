@@ -11,7 +11,7 @@ from lyssafit import load_study
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.inference.likelihood.estimates import run_filters
-from lyssafit.inference.likelihood.tuning import PAIRS, tune
+from lyssafit.inference.likelihood.filter_size import PAIRS, tune
 from lyssafit.support.tasks import on_threads
 
 QUEUE = """\

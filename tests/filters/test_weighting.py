@@ -3,9 +3,9 @@
 import numpy as np
 
 from helpers import DECAY, workspace
-from lyssafit.inference.correcting.weighting import Rough, weigh
-from lyssafit.inference.sampling.posterior import complete, survey
-from lyssafit.inference.sampling.settings import SamplerSettings
+from lyssafit.inference.correcting.importance import ApproximatePosterior, weigh
+from lyssafit.inference.sample.posterior import complete, survey
+from lyssafit.inference.sample.settings import SamplerSettings
 from lyssafit.support.tasks import on_threads
 
 STUDY = """
@@ -38,7 +38,7 @@ def test_one_late_large_weight_does_not_end_rounds_that_were_going_well(tmp_path
     target, modes, _ = survey(problem, 1, True, rng, here)
     run = complete(target, modes, None, SamplerSettings(), 0, here).run
     # Draws that are worth 300 can never give an ESS of 400, so the rounds go on.
-    rough = Rough(target, run.draws.reshape(-1, 2), run.log_density.ravel(), 300)
+    rough = ApproximatePosterior(target, run.draws.reshape(-1, 2), run.log_density.ravel(), 300)
     weigh(rough, WildOnce(target), run.proposal, (400, 400), (0, 4000), rng, lambda found: sizes.append(found.ess))
     assert sizes[6] < 10 < 200 < sizes[5]
     assert len(sizes) > 7

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from helpers import SEIR_STUDY, workspace, write_study
-from lyssafit.inference.checking.calibration import Design, calibrate
+from lyssafit.inference.check.sbc import Design, calibrate
 from lyssafit.support.tasks import on_processes, on_threads
 
 STUDY = SEIR_STUDY.replace("set: {k: 6}\n", "").replace(

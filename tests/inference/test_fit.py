@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from helpers import DECAY, workspace
-from lyssafit.inference.fitting.fit import FitSettings, fit
+from lyssafit.inference.optimize.fit import FitSettings, fit
 from lyssafit.support.tasks import on_threads
 
 

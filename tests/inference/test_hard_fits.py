@@ -12,8 +12,8 @@ from scipy import integrate, linalg, optimize, special, stats
 
 from helpers import CASES, DECAY, ROOT, SEIR_STUDY, workspace, write_study
 from lyssafit import load_study, new_study
-from lyssafit.inference.fitting.starts import multistart, posterior_peaks, scouted_peak
-from lyssafit.inference.sampling.diagnostics import arviz, diagnose, leave_one_out
+from lyssafit.inference.optimize.starts import multistart, posterior_modes, scouted_mode
+from lyssafit.inference.sample.diagnostics import arviz, diagnose, leave_one_out
 from lyssafit.report.wording.fit import tell
 from lyssafit.results.inference import FitResult
 from lyssafit.results.store import read_result
@@ -66,14 +66,14 @@ def endemic_r0_by_quadrature(months, counts):
 
 def test_the_search_finds_a_narrow_peak_that_every_start_overshoots(tmp_path):
     problem = Workspace(read_study(tutorial_as_an_ode(tmp_path))).problem
-    best = multistart(problem, 16, np.random.default_rng(1), on_threads(1)).steadied[0]
+    best = multistart(problem, 16, np.random.default_rng(1), on_threads(1)).penalized[0]
     # The quadrature of the next test puts the median of beta at 9.57. The broad peak is below 9.
     assert problem.searchable.to_values(best.point)[0] == pytest.approx(9.57, abs=0.2)
 
 
 def test_a_places_own_search_finds_that_peak_where_its_highest_scout_is_on_the_other(tmp_path):
     problem = Workspace(read_study(tutorial_as_an_ode(tmp_path))).problem
-    betas = [scouted_peak(problem, np.random.default_rng(seed))[0] for seed in range(20)]
+    betas = [scouted_mode(problem, np.random.default_rng(seed))[0] for seed in range(20)]
     assert betas == pytest.approx([9.57] * 20, abs=0.2)
 
 
@@ -108,7 +108,7 @@ def test_the_search_returns_from_data_that_lie_far_outside_the_prior(tmp_path):
     data = "time,X\n" + "".join(f"{day},{112 + 0.001 * (-1) ** day}\n" for day in range(1, 13))
     problem, here = workspace(tmp_path, study, DECAY, data).problem, on_threads(1)
     peaks = multistart(problem, 1, np.random.default_rng(1), here)
-    near, far = peaks.steadied[0], posterior_peaks(problem, peaks, here)[0]
+    near, far = peaks.penalized[0], posterior_modes(problem, peaks, here)[0]
     assert problem.searchable.to_values(near.point)[0] == pytest.approx(106 - 24**0.5, abs=0.1)
     assert problem.searchable.to_values(far.point)[0] == pytest.approx(112, abs=0.001)
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from helpers import DECAY, SEIR, SEIR_STUDY, workspace
-from lyssafit.inference.checking.influence import contraction, influence
-from lyssafit.inference.fitting.fit import FitSettings, fit, search
-from lyssafit.inference.fitting.profile import Quantity, profile_limits
+from lyssafit.inference.check.prior_sensitivity import contraction, influence
+from lyssafit.inference.optimize.fit import FitSettings, fit, search
+from lyssafit.inference.optimize.profile import Quantity, profile_limits
 from lyssafit.support.tasks import on_threads
 
 

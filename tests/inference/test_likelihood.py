@@ -5,9 +5,9 @@ from scipy import integrate, stats
 from helpers import DECAY, workspace
 from lyssafit.inference.likelihood import noise
 from lyssafit.inference.priors import FAMILIES, Prior, read_prior
-from lyssafit.inference.scales import Unbounded, Unknown
+from lyssafit.inference.transforms import Unbounded, Unknown
 from lyssafit.support.document import Node
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 
 DATA = "time,y\n1,30\n2,21\n3,11\n5,9\n"
 SCIPY = {
@@ -67,7 +67,7 @@ def test_drawn_noise_has_the_stated_distribution(kind, distribution):
 
 
 def prior(text, bounds=(0.0, np.inf)):
-    return read_prior(Node(text, "the prior", Place("study.yaml")), "x", bounds)
+    return read_prior(Node(text, "the prior", SourceLocation("study.yaml")), "x", bounds)
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ from scipy.special import logsumexp, softmax
 
 import chains
 from helpers import DECAY, workspace
-from lyssafit.inference.checking.calibration import calibrate
-from lyssafit.inference.pooling import sampler
+from lyssafit.inference.check.sbc import calibrate
+from lyssafit.inference.likelihood.surrogate import errors_of, fit_gaps
+from lyssafit.inference.pooling import run as sampler
 from lyssafit.inference.pooling.calibration import PlacesDesign
-from lyssafit.inference.pooling.gaps import errors_of, fit_gaps
-from lyssafit.inference.pooling.sampler import sample_places
+from lyssafit.inference.pooling.run import sample_places
 from lyssafit.inference.pooling.state import DRAWING, State
 from lyssafit.inference.pooling.straying import far_rows, strayed
 from lyssafit.stages.runner import run_stage

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from lyssafit.inference.sampling import sampler
-from lyssafit.inference.sampling.diagnostics import autocorrelation_steps, diagnose
-from lyssafit.inference.sampling.ensemble import EnsembleTask, advance
-from lyssafit.inference.sampling.patching import patched
-from lyssafit.inference.sampling.proposal import STEPS, Proposal
-from lyssafit.inference.sampling.target import Mode
-from lyssafit.inference.sampling.transport import from_normal, to_normal
-from lyssafit.inference.sampling.transport_fit import fit_transport
+from lyssafit.inference.sample import run as sampler
+from lyssafit.inference.sample.diagnostics import autocorrelation_steps, diagnose
+from lyssafit.inference.sample.ensemble import EnsembleTask, advance
+from lyssafit.inference.sample.mixture import STEPS, Proposal
+from lyssafit.inference.sample.patching import patched
+from lyssafit.inference.sample.target import Mode
+from lyssafit.inference.sample.transport import from_normal, to_normal
+from lyssafit.inference.sample.transport_fit import fit_transport
 from lyssafit.support.tasks import on_threads
 
 SIZE = 6
@@ -184,7 +184,7 @@ def test_an_arm_that_no_walker_has_seen_is_patched_into_the_proposal():
     # None may do harm, and the best must do what heavier tails alone cannot.
     stays = [stay(patched(blind, target, rng)) for _ in range(16)]
     assert max(stays) < stay(blind)
-    assert min(stays) < stay(replace(blind, freedom=10.0)) / 10
+    assert min(stays) < stay(replace(blind, df=10.0)) / 10
 
 
 def test_draws_do_not_depend_on_the_number_of_threads():

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from helpers import ROOT, builtin
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.inference.checking.influence import under_other_priors
-from lyssafit.inference.checking.turning import find_turn
+from lyssafit.inference.check.prior_sensitivity import under_other_priors
+from lyssafit.inference.check.turning import find_turn
 from lyssafit.planning.doubts import Doubts, advise, lacks_check, untold_levers
 from lyssafit.report.contents import Contents
 from lyssafit.results.base import Result

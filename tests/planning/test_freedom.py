@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from helpers import workspace
-from lyssafit.inference.likelihood.tuning import FilterSize
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.planning.freedom import silent_periods
 from lyssafit.planning.futures import filtered_future
 from lyssafit.report.wording.freedom import in_brief, in_full

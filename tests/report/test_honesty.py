@@ -11,8 +11,8 @@ import pytest
 
 from helpers import write_study
 from lyssafit.inference.correcting.correction import WEIGHTS
-from lyssafit.inference.correcting.weighting import Weighted
-from lyssafit.inference.sampling.diagnostics import Diagnosis
+from lyssafit.inference.correcting.importance import Weighted
+from lyssafit.inference.sample.diagnostics import Diagnosis
 from lyssafit.report.plots.sensitivity import prcc_through_time
 from lyssafit.report.sections.model import _inference_methods
 

@@ -62,5 +62,5 @@ def test_a_small_command_loads_no_library_for_fitting_or_drawing(tmp_path, lyssa
 def test_no_stage_pays_for_a_slow_library_before_it_uses_it():
     program = "import sys, lyssafit.cli.project, lyssafit.cli.studies, lyssafit.stages.plan; print(*sys.modules)"
     loaded = python("-c", program).stdout.split()
-    assert "lyssafit.inference.sampling.sampler" in loaded
+    assert "lyssafit.inference.sample.run" in loaded
     assert {"arviz", "emcee", "lmfit", "matplotlib", "SALib", "scipy.stats", "xarray"} & set(loaded) == set()

@@ -10,8 +10,8 @@ from helpers import DECAY, SEIR, SEIR_STUDY, builtin, workspace, write_study
 from lyssafit import InputError, compare, load_study
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.schedule import Change, values_at
-from lyssafit.inference.checking.checks import check
-from lyssafit.inference.sampling.diagnostics import leave_one_out
+from lyssafit.inference.check.predictive import check
+from lyssafit.inference.sample.diagnostics import leave_one_out
 from lyssafit.planning.forecast import LEVELS, weighted_interval_score
 from lyssafit.planning.scenarios import solve_lever, with_scenario
 

@@ -11,7 +11,7 @@ import pytest
 
 from helpers import DECAY, SEIR, SEIR_STUDY, contents, write_study
 from lyssafit import load_results, load_study
-from lyssafit.inference.sampling.diagnostics import arviz
+from lyssafit.inference.sample.diagnostics import arviz
 
 
 @pytest.fixture(scope="module")

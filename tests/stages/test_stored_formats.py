@@ -11,7 +11,7 @@ import pytest
 
 from helpers import ROOT
 from lyssafit import load_results, load_study
-from lyssafit.inference.sampling.diagnostics import arviz
+from lyssafit.inference.sample.diagnostics import arviz
 from lyssafit.results.checkpoint import Checkpoint
 
 STORED = ROOT / "tests/fixtures/format_1"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lyssafit.stages.catalogue import STAGES
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.surveillance.keys import FLAGS, flag
 
 
@@ -140,7 +140,7 @@ def _value_arguments(parser: Any, values: str = "other values") -> None:
 def pairs(settings: list[str], flag: str) -> dict[str, str]:
     for setting in settings:
         if "=" not in setting:
-            raise InputError(f"{quoted(setting)} gives no value. Write NAME=VALUE.", Place(flag))
+            raise InputError(f"{quoted(setting)} gives no value. Write NAME=VALUE.", SourceLocation(flag))
     return {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings)}
 
 

@@ -8,13 +8,13 @@ from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import tell
 from lyssafit.cli.models import chosen_model, print_block, print_json
 from lyssafit.support.document import Node
-from lyssafit.support.errors import Place, quoted
+from lyssafit.support.errors import SourceLocation, quoted
 
 
 def extinction(arguments: Namespace) -> None:
     process = chosen_model(arguments).branching()
     counts = {
-        name: Node(text, quoted(name), Place("--initial")).number()
+        name: Node(text, quoted(name), SourceLocation("--initial")).number()
         for name, text in pairs(arguments.initial, "--initial").items()
     }
     overall = process.extinction_from(counts or None)

@@ -12,7 +12,7 @@ from lyssafit.dynamics.equilibria import list_equilibria
 from lyssafit.report.plots.dynamics import trajectories
 from lyssafit.report.plots.style import save_figure
 from lyssafit.results.ownership import outputs_in
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import sole_writer, write_text
 from lyssafit.support.tables import as_csv
 
@@ -22,20 +22,20 @@ def equilibria(arguments: Namespace) -> None:
     tell(notes, "note: ")
     if arguments.json:
         described = [
-            vars(one)
+            vars(equilibrium)
             | {
-                "stable": one.stability == "stable",
-                "eigenvalues": [{"real": z.real, "imag": z.imag} for z in one.eigenvalues.tolist()],
+                "stable": equilibrium.stability == "stable",
+                "eigenvalues": [{"real": z.real, "imag": z.imag} for z in equilibrium.eigenvalues.tolist()],
             }
-            for one in found
+            for equilibrium in found
         ]
         print_json({"equilibria": described})
         return
-    for one in found:
-        print_block(f"{one.kind.replace('_', '-').capitalize()}, {one.stability}", one.state)
+    for equilibrium in found:
+        print_block(f"{equilibrium.kind.replace('_', '-').capitalize()}, {equilibrium.stability}", equilibrium.state)
         print(
             "  eigenvalues: "
-            + ", ".join(f"{z.real:.5g}" + (f"{z.imag:+.5g}i" if z.imag else "") for z in one.eigenvalues)
+            + ", ".join(f"{z.real:.5g}" + (f"{z.imag:+.5g}i" if z.imag else "") for z in equilibrium.eigenvalues)
         )
 
 
@@ -43,9 +43,9 @@ def sweep(arguments: Namespace) -> None:
     model, name = chosen_model(arguments), arguments.parameter
     lower, upper = arguments.range
     if arguments.log and not lower > 0:
-        raise InputError("needs a range above zero. Change --range.", Place("--log"))
+        raise InputError("needs a range above zero. Change --range.", SourceLocation("--log"))
     if arguments.points > 10_000:
-        raise InputError("is over the limit of 10,000. Take fewer.", Place("--points"))
+        raise InputError("is over the limit of 10,000. Take fewer.", SourceLocation("--points"))
     spaced = np.geomspace if arguments.log else np.linspace
     found = model.sweep(name, spaced(lower, upper, arguments.points))
     tell(["Equilibria, cycles and R0 leave out the events."] * bool(model.definition.events), "note: ")

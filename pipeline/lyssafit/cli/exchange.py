@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 from lyssafit.cli.console import tell, write_keeping
 from lyssafit.model.printing import plain_text
-from lyssafit.support.errors import InputError, Place, listed
+from lyssafit.support.errors import InputError, SourceLocation, listed
 from lyssafit.support.files import same_file, together
 from lyssafit.support.tables import as_csv
 
@@ -18,7 +18,7 @@ _AT_EVENTS = "At an event's very time, lyssafit gives the state before it, where
 def _require(*modules: str) -> None:
     if not all(map(find_spec, modules)):
         raise InputError(
-            'needs libSBML and PEtab. In lyssafit\'s folder, run: pip install ".[sbml]"', Place("this command")
+            'needs libSBML and PEtab. In lyssafit\'s folder, run: pip install ".[sbml]"', SourceLocation("this command")
         )
 
 
@@ -38,7 +38,11 @@ def read(arguments: Namespace) -> None:
 
         draft, study, files = Reading(arguments.file, infected, arguments.time_unit).draft, {}, {}
         draft.notes += [_AT_EVENTS] * bool(draft.events)
-    study = {"title": draft.about["name"], "model": "model.yaml", **{key: one for key, one in study.items() if one}}
+    study = {
+        "title": draft.about["name"],
+        "model": "model.yaml",
+        **{key: value for key, value in study.items() if value},
+    }
     files = {"model.yaml": plain_text(draft.document()), "study.yaml": plain_text(study), **files}
     with together():
         for name, text in files.items():
@@ -58,7 +62,7 @@ def write(arguments: Namespace) -> None:
 
     model = chosen_model(arguments).definition
     if same_file(arguments.sbml, [find_model(arguments.model)]):
-        raise InputError("is the model file itself. Give another name.", Place(str(arguments.sbml)))
+        raise InputError("is the model file itself. Give another name.", SourceLocation(str(arguments.sbml)))
     write_keeping(arguments.sbml, sbml_text(model))
     noisy = [name for name, flow in model.flows.items() if flow.noise is not None]
     tell([f"SBML has no white noise, so other tools will leave out that on {listed(noisy)}."] * bool(noisy), "note: ")

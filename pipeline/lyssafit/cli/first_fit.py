@@ -28,7 +28,7 @@ def map_keys(arguments: Namespace) -> dict[str, Any]:
     for setting in arguments.map_where or ():
         ((name, value),) = pairs([setting], "--map-where").items()
         where.setdefault(name, []).append(value)
-    return {key: one for key, one in {"property": arguments.map_property, "where": where}.items() if one}
+    return {key: value for key, value in {"property": arguments.map_property, "where": where}.items() if value}
 
 
 @contextmanager

@@ -16,12 +16,12 @@ from lyssafit.model.reader import builtin_models, find_model, read_model
 from lyssafit.model.units import require_same_dimension
 from lyssafit.public.model import Model
 from lyssafit.support.document import Node, read_document
-from lyssafit.support.errors import Place, listed, quoted
+from lyssafit.support.errors import SourceLocation, listed, quoted
 
 
 def chosen_model(arguments: Namespace, model: Definition | None = None) -> Model:
     """The one that the command names, or else `model`, with the values that the flags give."""
-    model, place = model or read_model(find_model(arguments.model)), Place("--set")
+    model, place = model or read_model(find_model(arguments.model)), SourceLocation("--set")
     tell(model.warnings, "warning: ")
     tell(model.notes, "note: ")
     if arguments.parameter_set is not None:

@@ -15,7 +15,7 @@ from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 from lyssafit.study.schemas import schema_text
 from lyssafit.support.document import read_document
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import together
 
 
@@ -25,11 +25,13 @@ def init(arguments: Namespace) -> None:
 
 
 def add(arguments: Namespace) -> None:
-    name = checked_name(arguments.name.removeprefix("fits/").removesuffix("/study.yaml").rstrip("/"), Place("NAME"))
+    name = checked_name(
+        arguments.name.removeprefix("fits/").removesuffix("/study.yaml").rstrip("/"), SourceLocation("NAME")
+    )
     study_names(Path())
     path = Path("fits", name, "study.yaml")
     if not (arguments.data or path.is_file()):
-        raise InputError("does not exist. Write it, or give --data to have it drafted.", Place(str(path)))
+        raise InputError("does not exist. Write it, or give --data to have it drafted.", SourceLocation(str(path)))
     with with_study(Namespace(**vars(arguments), study=None if arguments.data else path, out=path.parent)):
         read_study(path)
     add_study(Path(), name)

@@ -21,7 +21,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.model.reader import find_model
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import read_document
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 
 MOST_ROWS = 10_000_000
 
@@ -29,7 +29,7 @@ MOST_ROWS = 10_000_000
 def simulate(arguments: Namespace) -> None:
     times = _times(arguments)
     if arguments.paths and not arguments.stochastic:
-        raise InputError("counts paths of the Markov chain. Add --stochastic.", Place("--paths"))
+        raise InputError("counts paths of the Markov chain. Add --stochastic.", SourceLocation("--paths"))
     model, inputs, changes = _subject(arguments)
     outputs = (*model.states, *map(total, model.events), *inputs.values())
     drawn = _paths if arguments.stochastic else _trajectory
@@ -43,7 +43,7 @@ def simulate(arguments: Namespace) -> None:
 
 def _times(arguments: Namespace) -> Array:
     if arguments.until / arguments.every > MOST_ROWS:
-        raise InputError(f"gives more than {MOST_ROWS:,} rows. Take longer steps.", Place("--every"))
+        raise InputError(f"gives more than {MOST_ROWS:,} rows. Take longer steps.", SourceLocation("--every"))
     times = arguments.every * np.arange(int(arguments.until / arguments.every + 1e-9) + 1)
     return times if math.isclose(times[-1], arguments.until) else np.append(times, arguments.until)
 
@@ -62,9 +62,11 @@ def _subject(arguments: Namespace) -> tuple[Definition, dict[str, sp.Expr], list
     from lyssafit.study.reader import read_study
 
     study = read_study(path)
-    tell((f"{one.parameter} stays where its random walk starts." for one in study.inputs if one.walk), "note: ")
+    tell(
+        (f"{source.parameter} stays where its random walk starts." for source in study.inputs if source.walk), "note: "
+    )
     model = study.with_forcings(chosen_model(arguments, study.model).definition)
-    inputs = {one.parameter: one.in_force for one in study.inputs}
+    inputs = {source.parameter: source.in_force for source in study.inputs}
     return model, inputs, StudyData(study).input_changes
 
 
@@ -80,12 +82,12 @@ def _trajectory(
 def _paths(
     arguments: Namespace, model: Definition, outputs: tuple[sp.Expr, ...], times: Array, changes: list[Change]
 ) -> Array:
-    from lyssafit.chance.paths import simulate as draw
-    from lyssafit.engine.chain.simulator import MOST_EVENTS, Rules
+    from lyssafit.engine.ctmc.simulator import MOST_EVENTS, Rules
     from lyssafit.report.wording.chance import runaway_warnings
+    from lyssafit.stochastic.paths import simulate as draw
 
     if arguments.seed < 0:
-        raise InputError("is negative. Give a seed of 0 or more.", Place("--seed"))
+        raise InputError("is negative. Give a seed of 0 or more.", SourceLocation("--seed"))
     rules, system = Rules(arguments.method, most_events=arguments.max_events or MOST_EVENTS), system_for(model, outputs)
     paths = draw(model, model.values, times, arguments.paths or 1, arguments.seed, rules, None, changes, system=system)
     tell(runaway_warnings([paths.runaways], rules), "warning: ")

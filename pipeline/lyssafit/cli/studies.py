@@ -21,7 +21,7 @@ from lyssafit.stages.runner import run_stages, stale_needs
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 from lyssafit.support.document import Node
-from lyssafit.support.errors import Place, quoted
+from lyssafit.support.errors import SourceLocation, quoted
 from lyssafit.support.tables import as_csv
 from lyssafit.support.tasks import quiet
 
@@ -64,7 +64,7 @@ def _run(arguments: Namespace, first_fit: bool) -> bool:
         runs = (run_stages(work, batch, arguments.scheduler, reuse) for batch in batches)
         for stage, result in chain.from_iterable(runs):
             progress.clear()
-            _show(stage, replace(result, warnings=[one for one in result.warnings if one not in told]))
+            _show(stage, replace(result, warnings=[warning for warning in result.warnings if warning not in told]))
             progress.next_stage()
             converged &= result.converged
     finally:
@@ -82,7 +82,9 @@ def loglik(arguments: Namespace) -> None:
     from lyssafit.cli.models import print_json
     from lyssafit.stages.loglik import log_likelihood
 
-    values = {name: Node(text, quoted(name), Place("--set")) for name, text in pairs(arguments.set, "--set").items()}
+    values = {
+        name: Node(text, quoted(name), SourceLocation("--set")) for name, text in pairs(arguments.set, "--set").items()
+    }
     work = Workspace(read_study(arguments.study, values), arguments.data, arguments.out, arguments.threads)
     found = log_likelihood(work, arguments.particles)
     tell(work.notes)

@@ -71,7 +71,12 @@ def _folds(
     """A backward bifurcation has one, which may lie before the next value. So both its sides are looked at too."""
     close = 1e-3 * np.ptp(values) / len(values)
     beside = np.array(
-        [one.value + side for one in crossings if one.direction == "backward" for side in (-close, close)]
+        [
+            crossing.value + side
+            for crossing in crossings
+            if crossing.direction == "backward"
+            for side in (-close, close)
+        ]
     )
     if len(beside := beside[(beside > values.min()) & (beside < values.max())]):
         found = found + equilibria(model).find({**model.values, parameter: beside}, starts=120)
@@ -133,8 +138,10 @@ def _cycles(model: Definition, parameter: str, values: Array, found: list[list[E
     lowest, highest = np.full((2, len(values), len(model.compartments)), np.nan)
     periods = np.full(len(values), np.nan)
     for index, own in enumerate(found):
-        turns = [abs(root.imag) for one in own for root in one.eigenvalues if root.real > 0 and root.imag]
-        if turns and not any(one.stability == "stable" for one in own):
+        turns = [
+            abs(root.imag) for equilibrium in own for root in equilibrium.eigenvalues if root.real > 0 and root.imag
+        ]
+        if turns and not any(equilibrium.stability == "stable" for equilibrium in own):
             periods[index] = 2 * np.pi / min(turns)
     if len(cycling := np.flatnonzero(np.isfinite(periods))):
         times = np.median(periods[cycling]) * np.linspace(180, 200, 4000)

@@ -224,10 +224,13 @@ def list_equilibria(model: Definition) -> tuple[list[Equilibrium], list[str]]:
     if model.infected and not any(flow.role == "import" for flow in model.flows.values()):
         known.insert(0, reproduction(model).disease_free(values)[0, finder.columns])
     for state in filter(lambda state: np.isfinite(state).all(), known):
-        new = not any(np.allclose(state, list(one.state.values()), rtol=1e-4, atol=1e-8 * state.max()) for one in found)
+        new = not any(
+            np.allclose(state, list(equilibrium.state.values()), rtol=1e-4, atol=1e-8 * state.max())
+            for equilibrium in found
+        )
         if new and (equilibrium := finder.describe(values, state)):
             found.append(equilibrium)
-    if any(_singular(one.eigenvalues) for one in found):
+    if any(_singular(equilibrium.eigenvalues) for equilibrium in found):
         notes.append(
             "A zero eigenvalue: the equilibria are not isolated. Shown are the disease-free state and where the "
             "initial state ends."

@@ -29,8 +29,8 @@ def folds(model: Definition, parameter: str, values: Array, found: list[list[Equ
     for pair in pairwise(range(len(values))):
         fewer, more = sorted(pair, key=lambda index: len(found[index]))
         for ends in pairwise(found[more]) if len(found[more]) > len(found[fewer]) else ():
-            first, second = (int(np.sum(one.eigenvalues.real > 0)) for one in ends)
-            if abs(first - second) == 1 and all(one.kind in ("endemic", "steady") for one in ends):
+            first, second = (int(np.sum(end.eigenvalues.real > 0)) for end in ends)
+            if abs(first - second) == 1 and all(end.kind in ("endemic", "steady") for end in ends):
                 points.append(_between(model, parameter, ends, values[more], values[fewer]))
     return [fold for fold in points if fold]
 
@@ -41,7 +41,7 @@ def _between(model: Definition, parameter: str, ends: tuple[Equilibrium, ...], n
     The distance along their chord takes its place, so that nothing is singular at the fold, where it turns back.
     """
     finder = equilibria(model)
-    first, last = (np.array(list(one.state.values())) for one in ends)
+    first, last = (np.array(list(end.state.values())) for end in ends)
     scale = np.maximum(first + last, 1e-12 * (first + last).max())
     chord = (last - first) / scale
 
@@ -72,4 +72,7 @@ def _between(model: Definition, parameter: str, ends: tuple[Equilibrium, ...], n
     if not 1e-9 < -turn.fun <= 1 + 1e-9:
         return None
     described = ((at(point[-1])[parameter], finder.describe(at(point[-1]), point[:-1] * scale)) for point in points)
-    return Fold(float(at(-turn.fun)[parameter]), [(float(value), one) for value, one in described if one])
+    return Fold(
+        float(at(-turn.fun)[parameter]),
+        [(float(value), equilibrium) for value, equilibrium in described if equilibrium],
+    )

@@ -36,7 +36,7 @@ class Periodic:
         cleared = dict.fromkeys(infected, sp.S.Zero)
 
         def times_infected(row: list[sp.Expr]) -> sp.Expr:
-            return sp.Add(*(slope.xreplace(cleared) * one for slope, one in zip(row, infected, strict=True)))
+            return sp.Add(*(slope.xreplace(cleared) * name for slope, name in zip(row, infected, strict=True)))
 
         growth = [-times_infected(row) for row in matrices.transitions]
         for index, row in zip(matrices.entries, matrices.infections["R0"], strict=True):

@@ -29,7 +29,12 @@ def endemic(model: Definition, values: Values) -> Array:
     if len(model.compartments) > MOST_COMPARTMENTS:
         return np.zeros(batch_size(values), bool)
     found = equilibria(_without_imports(model)).find(values, starts=32)
-    return np.array([any(one.kind == "endemic" and one.stability == "stable" for one in own) for own in found])
+    return np.array(
+        [
+            any(equilibrium.kind == "endemic" and equilibrium.stability == "stable" for equilibrium in own)
+            for own in found
+        ]
+    )
 
 
 def direction(model: Definition, values: dict[str, float]) -> str:

@@ -21,7 +21,7 @@ WAVE, NEXT_EVENT, SWITCHES = range(3)
 
 
 def breaks_source(wave: sp.Expr, times: Iterable[Times], switches: Sequence[sp.Expr], parameters: Iterable[str]) -> str:
-    upcoming = earliest([one.upcoming for one in dict.fromkeys(times)])
+    upcoming = earliest([time.upcoming for time in dict.fromkeys(times)])
     summary = "The fastest wave, the time of the next event, and what changes sign at a switch."
     return plain_function("breaks", summary, [wave, upcoming, *switches], [], list(map(sp.Symbol, parameters)))
 

@@ -21,11 +21,13 @@ from llvmlite import binding
 from numba.core import caching, ccallback, codegen, compiler
 from numba.core.registry import cpu_target
 
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import digest, write_text
 
 if numba.config.DISABLE_JIT:
-    raise InputError("is set, but the solvers exist only as compiled code. Unset it.", Place("NUMBA_DISABLE_JIT"))
+    raise InputError(
+        "is set, but the solvers exist only as compiled code. Unset it.", SourceLocation("NUMBA_DISABLE_JIT")
+    )
 
 _LOCK = threading.RLock()
 _LOADED: dict[Callable[..., Any], Any] = {}
@@ -96,7 +98,7 @@ class _Unfinished(codegen.JITCodeLibrary):
         self._finalized = True
         self._get_module_for_linking()
         # Numba stores a pointer in each function's environment, so those alone are loaded.
-        kept = [str(one) for one in self._final_module.global_variables if "NumbaEnv" in one.name]
+        kept = [str(variable) for variable in self._final_module.global_variables if "NumbaEnv" in variable.name]
         self._final_module = binding.parse_assembly("\n".join(kept))
         super()._finalize_final_module()
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from lyssafit.engine.cache import internal
 from lyssafit.engine.elementary import exp, log1p, log_rising, logarithm
-from lyssafit.engine.lanes import WIDTH, in_lane, maximum, minimum, spread, sqrt, where
+from lyssafit.engine.lanes import WIDTH, broadcast, in_lane, maximum, minimum, sqrt, where
 
 # The mean of BINOMIAL and BETA_BINOMIAL is a probability. THINNED is a binomial whose trials the model gives: its mean
 # is a count, and its argument the probability.
@@ -49,7 +49,7 @@ def log_density(kind: int, value: float, given: float, mean: Any, argument: Any)
 
 @internal
 def _lane_by_lane(kind: int, value: float, given: float, mean: Any, argument: Any) -> Any:
-    density = spread(-math.inf)
+    density = broadcast(-math.inf)
     for lane in range(WIDTH):
         own = _rarer_log_density(kind, value, given, in_lane(mean, lane), in_lane(argument, lane))
         density = where((own > -math.inf) << lane, own, density)
@@ -67,7 +67,7 @@ def learn(kind: int, value: float, given: float, mean: Any, variance: Any, argum
     """The predictive mean and argument; how far the expectation moves; and the share of its variance that is kept."""
     if kind in (BINOMIAL, BETA_BINOMIAL):
         return _learn_share(kind, value, given, mean, variance, argument)
-    centre, width, move, kept = _learn_amount(kind, spread(value), mean, variance, argument)
+    centre, width, move, kept = _learn_amount(kind, broadcast(value), mean, variance, argument)
     if not value < given:
         return centre, width, move, kept
     # The slope of the log probability of so low a value says where such a value is expected to lie.
@@ -110,7 +110,7 @@ def _learn_amount(kind: int, value: Any, mean: Any, variance: Any, argument: Any
         whole = mean * missed + variance
         move = variance / whole * (value - mean)
         return mean, mean * mean / maximum(1e-12 * mean * mean, whole - mean), move, (mean + move) * missed / whole
-    extra = spread(0.0) if kind == POISSON else 1.0 / argument
+    extra = broadcast(0.0) if kind == POISSON else 1.0 / argument
     excess = variance + (mean * mean + variance) * extra
     whole = mean + excess
     move = variance / whole * (value - mean)

@@ -6,7 +6,7 @@ from typing import Any
 
 from lyssafit.engine.cache import internal
 from lyssafit.engine.elementary import exp, polynomial, quick_log, share_gone, single_inverse_sqrt
-from lyssafit.engine.lanes import floor, maximum, minimum, spread, sqrt, where
+from lyssafit.engine.lanes import broadcast, floor, maximum, minimum, sqrt, where
 from lyssafit.engine.random import uniform
 
 # Least-squares polynomials. With x = 2 u - 1 and w = -log(1 - x^2), as in Giles (2012), the normal quantile over x is
@@ -37,7 +37,7 @@ def unit_gamma(stream: Any, shape: Any) -> Any:
     shape = maximum(minimum(shape, 1e12), 1e-12)
     small = shape < 1.0
     d = where(small, shape + 2 / 3, shape - 1 / 3)
-    c, value, wanted = single_inverse_sqrt(9.0 * d), spread(0.0), d > 0.0
+    c, value, wanted = single_inverse_sqrt(9.0 * d), broadcast(0.0), d > 0.0
     while wanted:
         x, u = normal(stream), uniform(stream)
         root = 1.0 + c * x
@@ -54,7 +54,7 @@ def unit_gamma(stream: Any, shape: Any) -> Any:
 @internal
 def binomial(stream: Any, trials: Any, chance: Any) -> Any:
     """Many trials are halved by their middle uniform, which is a beta (Devroye, 1986), until few are left."""
-    count, trials = spread(0.0), where(chance > 0.0, trials, 0.0)
+    count, trials = broadcast(0.0), where(chance > 0.0, trials, 0.0)
     while trials > 16.0:
         many, lower = trials > 16.0, floor(0.5 * trials) + 1.0
         upper = maximum(trials + 1.0 - lower, 1.0)

@@ -60,7 +60,7 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
 
 
 def _define(function: Any, count: int, emit: Callable[..., Any], result: Any = LANES) -> Any:
-    """Give `function` a meaning on lanes. Plain numbers among its arguments are spread over all lanes."""
+    """Give `function` a meaning on lanes. Plain numbers among its arguments are broadcast to all lanes."""
     operators = function in vars(operator).values()
 
     def accept(*kinds: Any) -> Any:
@@ -121,7 +121,7 @@ _define(operator.neg, 1, lambda builder, a: builder.fneg(a))
 for _operator, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.ge, ">=")):
     _define(_operator, 2, _compare(_sign), types.int64)
 
-spread = _function("spread", 1, lambda builder, a: a)
+broadcast = _function("broadcast", 1, lambda builder, a: a)
 exp = _function("exp", 1, _llvm("exp"))
 log = _function("log", 1, _llvm("log"))
 sin = _function("sin", 1, _llvm("sin"))
@@ -150,7 +150,7 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
 
 @internal
 def choose(test: Any, a: Any, b: Any) -> Any:
-    return where(spread(test) > 0.0, a, where(spread(test) <= 0.0, b, test))
+    return where(broadcast(test) > 0.0, a, where(broadcast(test) <= 0.0, b, test))
 
 
 @internal
@@ -218,7 +218,7 @@ def rows_in(memory: Array) -> Any:
 @internal
 def least(rows: Any, count: int) -> Any:
     """Of zero and the first `count` rows."""
-    lowest = spread(0.0)
+    lowest = broadcast(0.0)
     for i in range(count):
         lowest = minimum(rows[i], lowest)
     return lowest

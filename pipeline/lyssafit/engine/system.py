@@ -126,7 +126,7 @@ class System:
             runs = {along(state): lag * rate for state, rate in zip(self.states, self.rates, strict=True) if lag != 0}
             found.append(Jump(times, runs))
             for jump in own:
-                moved = {along(s): along(one) + lag * partial(one, TIME) for s, one in jump.changes.items()}
+                moved = {along(s): along(change) + lag * partial(change, TIME) for s, change in jump.changes.items()}
                 found.append(Jump(times, {**jump.changes, **moved}))
             found.append(Jump(times, {state: -run for state, run in runs.items()}))
         return tuple(found)

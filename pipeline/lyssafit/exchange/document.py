@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 import libsbml
 
-from lyssafit.support.errors import InputError, Place, printable, quoted
+from lyssafit.support.errors import InputError, SourceLocation, printable, quoted
 from lyssafit.support.files import decode, read_bytes
 
 MOST_MEGABYTES, DEEPEST = 20, 150
@@ -30,9 +30,9 @@ def open_sbml(path: Path) -> Any:
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
             message = f"is not valid SBML: {printable(error.getShortMessage())}. Correct it, or save it again."
-            raise InputError(message, Place(str(path), error.getLine() or None))
+            raise InputError(message, SourceLocation(str(path), error.getLine() or None))
     if document.getModel() is None:
-        raise InputError("holds no model. Give an SBML file with one.", Place(str(path)))
+        raise InputError("holds no model. Give an SBML file with one.", SourceLocation(str(path)))
     if document.getLevel() < 2:
         refuse(path, document, "SBML level 1")
     _check_features(document.getModel(), path)
@@ -41,7 +41,7 @@ def open_sbml(path: Path) -> Any:
 
 def refuse(path: Path, element: Any, what: str) -> NoReturn:
     message = f"has {what}, which a model file cannot hold. Write the model without it, and import it again."
-    raise InputError(message, Place(str(path), element.getLine() or None))
+    raise InputError(message, SourceLocation(str(path), element.getLine() or None))
 
 
 def _check_xml(text: str, path: Path) -> None:
@@ -49,7 +49,7 @@ def _check_xml(text: str, path: Path) -> None:
     parser, depth = expat.ParserCreate(), 0
 
     def fail(message: str) -> NoReturn:
-        raise InputError(message, Place(str(path), parser.CurrentLineNumber))
+        raise InputError(message, SourceLocation(str(path), parser.CurrentLineNumber))
 
     def step(change: int) -> None:
         nonlocal depth
@@ -62,7 +62,7 @@ def _check_xml(text: str, path: Path) -> None:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         message = f"is not XML ({expat.ErrorString(error.code)}). Give an SBML file, or a PEtab problem's YAML file."
-        raise InputError(message, Place(str(path), error.lineno)) from None
+        raise InputError(message, SourceLocation(str(path), error.lineno)) from None
 
 
 def _check_features(model: Any, path: Path) -> None:

@@ -13,7 +13,7 @@ import sympy as sp
 from lyssafit.model.definition import NON_NEGATIVE, Flow, Parameter, names_of
 from lyssafit.model.functions import TIME
 from lyssafit.model.printing import written
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 
 
 @dataclass
@@ -57,7 +57,7 @@ class Draft:
 
     def value(self, expression: sp.Expr) -> float:
         """At the start, and at the model's own values."""
-        values = {sp.Symbol(name): sp.Float(one.value) for name, one in self.parameters.items()}
+        values = {sp.Symbol(name): sp.Float(parameter.value) for name, parameter in self.parameters.items()}
         found = self.in_parameters(expression).xreplace(values)
         return float(found) if found.is_real else math.nan
 
@@ -65,35 +65,37 @@ class Draft:
         def inside(node: sp.Expr, above: tuple[str, ...]) -> sp.Expr:
             for name in sorted(names_of([node]) & meanings.keys() - done.keys()):
                 if name in above or len(above) > 200:
-                    raise InputError(f"defines {quoted(name)} by itself. Correct its rules.", Place(str(self.path)))
+                    raise InputError(
+                        f"defines {quoted(name)} by itself. Correct its rules.", SourceLocation(str(self.path))
+                    )
                 done[name] = inside(meanings[name], (*above, name))
-            return node.xreplace({one: done[one.name] for one in node.free_symbols if one.name in done})
+            return node.xreplace({symbol: done[symbol.name] for symbol in node.free_symbols if symbol.name in done})
 
         done: dict[str, sp.Expr] = {}
         return inside(expression, ())
 
     def document(self) -> dict[str, Any]:
         """The model file. With a rate rule, it is in `equations`, whose terms the reader pairs into flows."""
-        for name in (name for name, one in self.parameters.items() if math.isnan(one.value)):
-            raise InputError(f"gives {quoted(name)} no value. Give it one.", Place(str(self.path)))
-        starts = {name: written(self.at_start(one)) for name, one in self.starts.items()}
+        for name in (name for name, parameter in self.parameters.items() if math.isnan(parameter.value)):
+            raise InputError(f"gives {quoted(name)} no value. Give it one.", SourceLocation(str(self.path)))
+        starts = {name: written(self.at_start(start)) for name, start in self.starts.items()}
         derived = {name: text for name, text in starts.items() if name not in self.states}
         found = {
             **self.about,
             "compartments": {name: starts[name] for name in self.states},
-            "parameters": {name: _parameter(one) for name, one in self.parameters.items()},
-            "derived": derived | {name: written(one) for name, one in self.rules.items()},
+            "parameters": {name: _parameter(parameter) for name, parameter in self.parameters.items()},
+            "derived": derived | {name: written(rule) for name, rule in self.rules.items()},
             "events": self.events,
         }
         if self.slopes:
             found["equations"] = {
                 name: written(
-                    sp.Add(self.slopes.get(name, 0), *(one.change(name) * one.rate for one in self.flows.values()))
+                    sp.Add(self.slopes.get(name, 0), *(flow.change(name) * flow.rate for flow in self.flows.values()))
                 )
                 for name in self.states
             }
         else:
-            found["flows"] = {name: _flow(one) for name, one in self.flows.items()}
+            found["flows"] = {name: _flow(flow) for name, flow in self.flows.items()}
         return {key: value for key, value in found.items() if value}
 
 

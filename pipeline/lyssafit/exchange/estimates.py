@@ -43,7 +43,7 @@ def estimate_entry(row: Row) -> str | dict[str, Any]:
         return f"{'log' * bool(step)}uniform({', '.join(map(number_text, bounds))})"
     if len(given) != 2 or not all(map(NUMBER.fullmatch, given)):
         row.fail("objectivePriorParameters must be two numbers, such as 0;1. Correct them.")
-    arguments = [float(one) * (step or 1) for one in given]
-    arguments = [math.exp(min(one, 700)) for one in arguments] if step and family == "uniform" else arguments
+    arguments = [float(number) * (step or 1) for number in given]
+    arguments = [math.exp(min(argument, 700)) for argument in arguments] if step and family == "uniform" else arguments
     prior = f"{'log' * bool(step)}{family}({', '.join(map(number_text, arguments))})"
     return {"prior": prior, "bounds": list(map(number_text, bounds))}

@@ -85,14 +85,15 @@ def add_events(source: Source, draft: Draft) -> None:
             a.values.keys() & {*b.values, *names_of(b.values.values())} for a, b in permutations((first, second))
         )
         ordered = all(
-            one.element.isSetPriority() and not one.element.getUseValuesFromTriggerTime() for one in (first, second)
+            event.element.isSetPriority() and not event.element.getUseValuesFromTriggerTime()
+            for event in (first, second)
         )
         if bears and not ordered and (first.at == second.at or first.times(draft) & second.times(draft)):
             refuse(draft.path, second.element, f"the event {second.name} at the same time as another that it bears on")
     for identifier in sorted(source.stepped):
         _as_steps(identifier, events, source, draft)
     for element, name, at, values in events:
-        when = {key: written(one) for key, one in at.items()} if "step" in at else written(at["start"])
+        when = {key: written(value) for key, value in at.items()} if "step" in at else written(at["start"])
         moves, stem = _transfer(values, draft) or _in_turn(values, element, name, draft), element.getId() or "event"
         for move in moves:
             draft.events[draft.unused(stem if len(moves) == 1 else f"{stem}_{move['to']}")] = {"at": when, **move}
@@ -101,12 +102,12 @@ def add_events(source: Source, draft: Draft) -> None:
 def _as_steps(identifier: str, events: list[_Event], source: Source, draft: Draft) -> None:
     """No compartment can be negative, so a parameter that events make so becomes a function of time."""
     name = draft.names[identifier]
-    own = sorted((one for one in events if name in one.values), key=lambda one: draft.value(one.at["start"]))
-    values = [one.values[name] for one in own]
-    if name not in draft.states or not any(draft.value(one) < 0 for one in (*values, draft.starts[name])):
+    own = sorted((event for event in events if name in event.values), key=lambda one: draft.value(one.at["start"]))
+    values = [event.values[name] for event in own]
+    if name not in draft.states or not any(draft.value(value) < 0 for value in (*values, draft.starts[name])):
         return
-    felt = names_of(value for one in events for state, value in one.values.items() if state != name)
-    if name in felt or names_of(values) & {*draft.states} - {name} or any("step" in one.at for one in own):
+    felt = names_of(value for event in events for state, value in event.values.items() if state != name)
+    if name in felt or names_of(values) & {*draft.states} - {name} or any("step" in event.at for event in own):
         refuse(draft.path, source.model.getParameter(identifier), f"a negative {quoted(identifier)} in such events")
 
     def course(start: sp.Expr) -> sp.Expr:
@@ -189,7 +190,7 @@ def _transfer(values: dict[str, sp.Expr], draft: Draft) -> list[dict[str, str]]:
 def _in_turn(values: dict[str, sp.Expr], event: Any, name: str, draft: Draft) -> list[dict[str, str]]:
     """SBML makes an event's assignments all at once, so each must come before those whose states it reads."""
     readers = {
-        state: [one for one in values if one != state and sp.Symbol(state) in values[one].free_symbols]
+        state: [value for value in values if value != state and sp.Symbol(state) in values[value].free_symbols]
         for state in values
     }
     try:

@@ -85,8 +85,8 @@ def sbml_text(model: Definition) -> str:
         species.setInitialAmount(float(start)) if start.is_number else add(
             "InitialAssignment", Symbol=ids[name], Math=start
         )
-    for name, one in model.parameters.items():
-        add("Parameter", Id=ids[name], Name=one.description or name, Value=one.value, Constant=True)
+    for name, parameter in model.parameters.items():
+        add("Parameter", Id=ids[name], Name=parameter.description or name, Value=parameter.value, Constant=True)
     for name, flow in model.flows.items():
         reaction = add("Reaction", Id=writer.flows[name], Name=name, Reversible=False)
         for kind, end in (("Reactant", flow.source), ("Product", flow.target)):
@@ -109,18 +109,18 @@ def _others(model: Definition, rate: sp.Expr, ends: Iterable[str | None]) -> lis
 
 def _beyond_sbml(model: Definition) -> dict[str, Any]:
     flows = {
-        name: {"role": one.role, "route": one.route, "noise": one.noise and written(one.noise)}
-        for name, one in model.flows.items()
+        name: {"role": flow.role, "route": flow.route, "noise": flow.noise and written(flow.noise)}
+        for name, flow in model.flows.items()
     }
     return {
         "infected": model.infected,
         "individuals": model.individuals,
         "flows": {name: entry for name, entry in flows.items() if any(entry.values())},
         "disease_free": model.disease_free
-        and {name: written(one) for name, one in model.disease_free.items() if name not in model.infected},
+        and {name: written(amount) for name, amount in model.disease_free.items() if name not in model.infected},
         "bounds": {
-            name: list(map(number_text, one.bounds))
-            for name, one in model.parameters.items()
-            if one.bounds != NON_NEGATIVE
+            name: list(map(number_text, parameter.bounds))
+            for name, parameter in model.parameters.items()
+            if parameter.bounds != NON_NEGATIVE
         },
     }

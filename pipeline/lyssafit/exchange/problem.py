@@ -24,7 +24,7 @@ from lyssafit.model.definition import names_of
 from lyssafit.model.expression import ExpressionError, names_in, number, parse_expression
 from lyssafit.model.functions import TIME, choose
 from lyssafit.model.printing import written
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 from lyssafit.surveillance.cells import MISSING, fold
 from lyssafit.surveillance.names import names_a_total
 
@@ -39,7 +39,7 @@ class Problem:
         self.reading = Reading(self.tables.model, infected, time_unit, given)
         self.draft, self.set = self.reading.draft, dict[str, Any]()
         if not self.tables.measurements:
-            raise InputError("has no measurements. Import its SBML file alone.", Place(str(path)))
+            raise InputError("has no measurements. Import its SBML file alone.", SourceLocation(str(path)))
         estimate = {
             self._add_parameter(key, row): estimate_entry(row) if row["estimate"] in ("1", "1.0") else None
             for key, row in self.tables.parameters.items()
@@ -72,7 +72,9 @@ class Problem:
 
     def _used(self, entries: list[Any]) -> set[str]:
         draft, meanings = self.draft, self.draft.rules | self.draft.starts
-        used = set(names_of([*draft.slopes.values(), *(one.rate for one in draft.flows.values())])) | set(draft.states)
+        used = set(names_of([*draft.slopes.values(), *(flow.rate for flow in draft.flows.values())])) | set(
+            draft.states
+        )
         used |= {name for text in _texts([entries[:2], draft.events]) for name in names_in(text)}
         while (
             more := (
@@ -157,9 +159,9 @@ class Problem:
 
     def _give(self, name: str, values: Sequence[sp.Expr]) -> None:
         """The model file takes the first place's value, so that it stands on its own."""
-        sizes = [self.draft.value(one) for one in values]
+        sizes = [self.draft.value(value) for value in values]
         signed = any(size < 0 for size in sizes) or any(
-            self.draft.parameters[one].bounds[0] < 0 for one in names_of(values) & self.draft.parameters.keys()
+            self.draft.parameters[symbol].bounds[0] < 0 for symbol in names_of(values) & self.draft.parameters.keys()
         )
         self.draft.starts.pop(name, None)
         self.draft.parameters[name] = replace(parameter_of(-1.0 * signed), value=sizes[0])
@@ -172,10 +174,10 @@ class Problem:
         """Gives the study its values, and returns its `settle`."""
         draft, runs = self.draft, [self.given[name] for _, name in self.places]
         rests = [self.given[name] if name else self.given[run] for name, run in self.places]
-        targets = list(dict.fromkeys(name for one in self.given.values() for name in one))
+        targets = list(dict.fromkeys(name for condition in self.given.values() for name in condition))
         for name in targets:  # Where the model has no value of its own, it takes the first that is given.
             for lacking in {name, *names_of([draft.starts.get(name, sp.S.Zero)])} & draft.parameters.keys():
-                if math.isnan(draft.parameters[lacking].value) and all(name in one for one in (*runs, *rests)):
+                if math.isnan(draft.parameters[lacking].value) and all(name in run for run in (*runs, *rests)):
                     draft.parameters[lacking] = parameter_of(draft.value(runs[0][name]))
 
         def value_in(condition: Mapping[str, sp.Expr], name: str) -> sp.Expr:
@@ -186,26 +188,33 @@ class Problem:
                 return draft.at_start(draft.starts[name], condition)
             if not math.isfinite(value := draft.parameters[name].value):
                 message = f"gives {quoted(name)} no value, and nor does every condition. Give it one."
-                raise InputError(message, Place(str(draft.path)))
+                raise InputError(message, SourceLocation(str(draft.path)))
             return number(value)
 
-        runs, rests = ([{name: value_in(one, name) for name in targets} for one in own] for own in (runs, rests))
+        runs, rests = (
+            [{name: value_in(condition, name) for name in targets} for condition in own] for own in (runs, rests)
+        )
         settling, states = any(name for name, _ in self.places), [name for name in targets if name in draft.states]
         knobs = {name: draft.unused(f"initial_{name}") if name in states else name for name in targets}
         for name, knob in knobs.items():
-            self._give(knob, [one[name] for one in runs])
+            self._give(knob, [run[name] for run in runs])
             draft.starts |= {name: sp.Symbol(knob)} if name in states else {}
         if not settling:
             return {}
         if (
             draft.events
             or TIME
-            in draft.filled(sp.Add(*draft.slopes.values(), *(one.rate**2 for one in draft.flows.values()))).free_symbols
+            in draft.filled(
+                sp.Add(*draft.slopes.values(), *(flow.rate**2 for flow in draft.flows.values()))
+            ).free_symbols
         ):
             raise InputError(
-                "follows the clock or has events, so its pre-equilibration cannot be imported.", Place(str(draft.path))
+                "follows the clock or has events, so its pre-equilibration cannot be imported.",
+                SourceLocation(str(draft.path)),
             )
-        before = {knob: self._by_place(f"{knob}_before", [one[name] for one in rests]) for name, knob in knobs.items()}
+        before = {
+            knob: self._by_place(f"{knob}_before", [rest[name] for rest in rests]) for name, knob in knobs.items()
+        }
         then = {}
         for name in draft.states:
             reset = self._by_place(
@@ -213,8 +222,8 @@ class Problem:
             )
             then[name] = choose(reset, draft.at_start(draft.starts[name]), sp.Symbol(name))
         return {
-            "set": {name: written(one) for name, one in before.items()},
-            "then": {name: written(one) for name, one in then.items() if one != sp.Symbol(name)},
+            "set": {name: written(value) for name, value in before.items()},
+            "then": {name: written(value) for name, value in then.items() if value != sp.Symbol(name)},
         }
 
     def _series(self) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -277,7 +286,7 @@ class Problem:
             if start == 0 and 0 in times:
                 raise InputError(
                     f"has the event {quoted(name)} at time 0, with a measurement then. Make it an initial value.",
-                    Place(str(self.draft.path)),
+                    SourceLocation(str(self.draft.path)),
                 )
             earlier = f"max({at['start']} - {1e-9 * max(*times, 1):.0e}, 0)"
             event["at"] = at | {"start": earlier} if "step" in at else earlier

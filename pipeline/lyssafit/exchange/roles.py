@@ -14,7 +14,7 @@ from lyssafit.model.definition import Flow, names_of
 from lyssafit.model.expression import read_expression
 from lyssafit.model.reader import read_bounds
 from lyssafit.support.document import Node, parse_document
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 
 NAMESPACE = "urn:lyssafit:1"
 
@@ -24,14 +24,16 @@ def annotation_of(model: Any) -> Node:
     for node in map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ():
         if node.getURI() == NAMESPACE and node.getNumChildren():
             return parse_document(node.getChild(0).getCharacters(), source)
-    return Node(None, source, Place(source))
+    return Node(None, source, SourceLocation(source))
 
 
 def add_roles(draft: Draft, infected: Sequence[str], ours: Node) -> None:
     known = {identifier: name for identifier, name in draft.names.items() if name in draft.states}
     known |= {name: name for name in draft.states}
     for name in (name for name in infected if name not in known):
-        raise InputError(f"the model has no species {quoted(name)}. {suggestion(name, known)}", Place("--infected"))
+        raise InputError(
+            f"the model has no species {quoted(name)}. {suggestion(name, known)}", SourceLocation("--infected")
+        )
     stated = [node.text() for node in ours["infected"].items()]
     chosen = list(dict.fromkeys(known[name] for name in infected)) or stated
     draft.about |= {"individuals": ours["individuals"].plain(), "infected": chosen}
@@ -57,7 +59,7 @@ def _recognised(draft: Draft, infected: list[str]) -> dict[str, Flow]:
     """
     rates = {name: draft.filled(flow.rate) for name, flow in draft.flows.items()}
     needing = {name for name, rate in rates.items() if rate.subs(dict.fromkeys(map(sp.Symbol, infected), 0)) == 0}
-    recovered = {one.target for one in draft.flows.values() if one.source in infected} - {
+    recovered = {flow.target for flow in draft.flows.values() if flow.source in infected} - {
         draft.flows[name].source for name in needing
     }
     roles: dict[str, str | None] = dict.fromkeys(rates)
@@ -68,7 +70,7 @@ def _recognised(draft: Draft, infected: list[str]) -> dict[str, Flow]:
         if name not in needing and flow.source and flow.source in recovered:
             raise InputError(
                 f"is {quoted(name)}, from {flow.source} to {flow.target}, a relapse? If so, list {flow.source} too.",
-                Place("--infected"),
+                SourceLocation("--infected"),
             )
         meets = flow.source or names_of([sp.fraction(rates[name])[0]]) & {*draft.states} - {*infected}
         roles[name] = "import" if name not in needing else "infection" if meets else None

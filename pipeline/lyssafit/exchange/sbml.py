@@ -19,7 +19,7 @@ from lyssafit.exchange.roles import add_roles, annotation_of
 from lyssafit.model.definition import Flow, names_of
 from lyssafit.model.expression import ExpressionError, names_in, number
 from lyssafit.model.functions import TIME, absolute, choose, exp, partial
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.surveillance.calendar import DAYS_IN
 
 
@@ -37,25 +37,33 @@ class Reading:
         model, ours = self.model, annotation_of(self.model)
         self.draft = draft = Draft(path, {"name": model.getName() or model.getId() or path.stem})
         draft.about["time_unit"] = time_unit or self._time_unit()
-        self.functions = {one.getId(): one for one in model.getListOfFunctionDefinitions()}
+        self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
         things = [*model.getListOfSpecies(), *model.getListOfCompartments(), *model.getListOfParameters()]
-        references = [one for own in model.getListOfReactions() for one in _sides(own) if one.isSetId()]
-        for one in (*things, *references, *model.getListOfReactions()):
-            draft.names[one.getId()] = draft.unused(ours["names"][one.getId()].text(one.getId()))
+        references = [side for own in model.getListOfReactions() for side in _sides(own) if side.isSetId()]
+        for thing in (*things, *references, *model.getListOfReactions()):
+            draft.names[thing.getId()] = draft.unused(ours["names"][thing.getId()].text(thing.getId()))
         self._rules = {rule.getVariable(): rule for rule in model.getListOfRules() if rule.isSetMath()}
-        self._assigned = {one.getSymbol(): one for one in model.getListOfInitialAssignments() if one.isSetMath()}
+        self._assigned = {
+            assignment.getSymbol(): assignment
+            for assignment in model.getListOfInitialAssignments()
+            if assignment.isSetMath()
+        }
         self._jumping = {
-            one.getVariable() for own in model.getListOfEvents() for one in own.getListOfEventAssignments()
+            assignment.getVariable()
+            for own in model.getListOfEvents()
+            for assignment in own.getListOfEventAssignments()
         }
         for name, element in (*self._rules.items(), *self._assigned.items()):
             self.symbol(name, element)
         self.held_as: dict[str, tuple[str, sp.Expr]] = {}
-        for one in (*things, *references):
-            self._add(one)
+        for thing in (*things, *references):
+            self._add(thing)
         for reaction in model.getListOfReactions():
             self._add_reaction(reaction)
-        self.stepped = {one.getId() for one in model.getListOfParameters()} & self._jumping - self._rules.keys()
-        self.unsettled = {draft.names[one] for one in unsettled if one in draft.names}
+        self.stepped = {
+            parameter.getId() for parameter in model.getListOfParameters()
+        } & self._jumping - self._rules.keys()
+        self.unsettled = {draft.names[key] for key in unsettled if key in draft.names}
         add_events(self, draft)
         self._add_rates_in_use()
         self._place_slopes(bool(infected or ours["infected"].value))
@@ -64,7 +72,7 @@ class Reading:
     def symbol(self, identifier: str, element: Any) -> sp.Expr:
         if identifier not in self.draft.names:
             message = f"uses {quoted(identifier)}, which it does not define. Correct it."
-            raise InputError(message, Place(str(self.path), element.getLine() or None))
+            raise InputError(message, SourceLocation(str(self.path), element.getLine() or None))
         return sp.Symbol(self.draft.names[identifier])
 
     def formula(self, element: Any, subject: str, own: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
@@ -74,7 +82,7 @@ class Reading:
         try:
             return read_math(element.getMath(), meaning, self.functions)
         except ExpressionError as error:
-            raise InputError(f"{subject} {error}", Place(str(self.path), element.getLine() or None)) from None
+            raise InputError(f"{subject} {error}", SourceLocation(str(self.path), element.getLine() or None)) from None
 
     def initial_parameter(self, identifier: str) -> str:
         """The name of a parameter that holds the initial value of something that then changes."""
@@ -102,7 +110,7 @@ class Reading:
         So a parameter's linear rate rule is solved. Equations are written only where roles must be found in them.
         """
         draft = self.draft
-        own = {draft.names[one.getId()]: one.getId() for one in self.model.getListOfParameters()}
+        own = {draft.names[parameter.getId()]: parameter.getId() for parameter in self.model.getListOfParameters()}
         for name in [name for name in draft.slopes if has_r0 and name in own and len(draft.states) > 1]:
             slope = draft.filled(draft.slopes[name])
             rate, drift = partial(slope, sp.Symbol(name)), slope.subs(sp.Symbol(name), 0)
@@ -191,27 +199,29 @@ class Reading:
         """A loss and a gain of one size are one flow. Each other change is a flow of its own."""
         draft, law, name = self.draft, reaction.getKineticLaw(), self.draft.names[reaction.getId()]
         own = {}
-        for one in (*law.getListOfParameters(), *law.getListOfLocalParameters()):
-            if one.getId() not in own:
-                own[one.getId()] = sp.Symbol(local := draft.unused(f"{name}_{one.getId()}"))
-                draft.parameters[local] = parameter_of(one.getValue() if one.isSetValue() else math.nan)
+        for parameter in (*law.getListOfParameters(), *law.getListOfLocalParameters()):
+            if parameter.getId() not in own:
+                own[parameter.getId()] = sp.Symbol(local := draft.unused(f"{name}_{parameter.getId()}"))
+                draft.parameters[local] = parameter_of(parameter.getValue() if parameter.isSetValue() else math.nan)
         draft.rules[name] = rate = self.formula(law, f"the reaction {quoted(reaction.getId())}", own)
         changes: dict[str, sp.Expr] = {}
-        for one, sign in zip(
+        for side, sign in zip(
             _sides(reaction), [-1] * reaction.getNumReactants() + [1] * reaction.getNumProducts(), strict=True
         ):
-            if not isinstance(species := self.model.getSpecies(one.getSpecies()), libsbml.Species):
-                refuse(self.path, one, f"{quoted(one.getSpecies())}, which is no species, in a reaction")
+            if not isinstance(species := self.model.getSpecies(side.getSpecies()), libsbml.Species):
+                refuse(self.path, side, f"{quoted(side.getSpecies())}, which is no species, in a reaction")
             if not (species.getBoundaryCondition() or species.getConstant()):
                 if species.getId() in self._rules:
-                    refuse(self.path, one, f"both a rule and a reaction that change {quoted(species.getId())}")
+                    refuse(self.path, side, f"both a rule and a reaction that change {quoted(species.getId())}")
                 state, held = self.held_as[species.getId()]
-                changes[state] = changes.get(state, 0) + sign * self._count(one, species) * held / self._volume(species)
+                changes[state] = changes.get(state, 0) + sign * self._count(side, species) * held / self._volume(
+                    species
+                )
         losses = {state: -size for state, size in changes.items() if size.could_extract_minus_sign()}
         moves: list[tuple[str | None, str | None, sp.Expr]] = []
         for state, size in ((state, size) for state, size in changes.items() if size != 0 and state not in losses):
             source = next(
-                (one for one, lost in losses.items() if lost == size and one not in [m[0] for m in moves]), None
+                (loss for loss, lost in losses.items() if lost == size and loss not in [m[0] for m in moves]), None
             )
             moves.append((source, state, size))
         moves += [(state, None, size) for state, size in losses.items() if state not in [move[0] for move in moves]]
@@ -233,12 +243,12 @@ class Reading:
     def _add_rates_in_use(self) -> None:
         """A reaction's name stands for its rate, which is kept as a rule only where a formula uses that."""
         draft = self.draft
-        rates = {draft.names[one.getId()] for one in self.model.getListOfReactions()}
+        rates = {draft.names[reaction.getId()] for reaction in self.model.getListOfReactions()}
         parts = [
             *draft.rules.values(),
             *draft.starts.values(),
             *draft.slopes.values(),
-            *(one.rate for one in draft.flows.values()),
+            *(flow.rate for flow in draft.flows.values()),
         ]
         used = names_of(parts).union(*(names_in(str(event)) for event in draft.events.values()))
         self.spare_rates = {name: draft.rules.pop(name) for name in sorted(rates - used)}

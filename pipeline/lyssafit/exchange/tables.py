@@ -15,7 +15,7 @@ from typing import NoReturn
 import pandas as pd
 
 from lyssafit.support.document import NUMBER, Node, read_document
-from lyssafit.support.errors import InputError, Place, printable, quoted
+from lyssafit.support.errors import InputError, SourceLocation, printable, quoted
 from lyssafit.support.files import decode, read_bytes
 
 with warnings.catch_warnings():
@@ -38,7 +38,7 @@ class Row:
     """An empty cell, or NaN, is absent from `cells`."""
 
     cells: dict[str, str]
-    place: Place
+    place: SourceLocation
 
     def fail(self, message: str) -> NoReturn:
         raise InputError(message, self.place)
@@ -84,7 +84,7 @@ def read_tables(path: Path) -> Tables:
         problem.fail("several models, or a mapping table, cannot be imported. Give one SBML file.")
 
     def rows(node: Node, check: Callable[[pd.DataFrame], object]) -> list[Row]:
-        return [row for one in node.items() for row in _rows(_beside(one, path.parent), check)]
+        return [row for entry in node.items() for row in _rows(_beside(entry, path.parent), check)]
 
     return Tables(
         _beside(problem["sbml_files"].items()[0], path.parent),
@@ -111,10 +111,10 @@ def _rows(path: Path, check: Callable[[pd.DataFrame], object]) -> list[Row]:
         check(table.copy())
     except (ValueError, KeyError, AssertionError) as error:
         raise InputError(
-            f"is not a PEtab table ({printable(str(error))}). Check its header and tabs.", Place(str(path))
+            f"is not a PEtab table ({printable(str(error))}). Check its header and tabs.", SourceLocation(str(path))
         ) from None
     if table.columns.has_duplicates:
-        raise InputError("has two columns of one name. Remove one.", Place(str(path), 1))
+        raise InputError("has two columns of one name. Remove one.", SourceLocation(str(path), 1))
     found = [
         Row(
             {
@@ -122,7 +122,7 @@ def _rows(path: Path, check: Callable[[pd.DataFrame], object]) -> list[Row]:
                 for key, cell in row.items()
                 if isinstance(cell, str) and cell.strip().lower() not in ("", "nan")
             },
-            Place(str(path), line),
+            SourceLocation(str(path), line),
         )
         for line, row in enumerate(table.to_dict("records"), 2)
     ]

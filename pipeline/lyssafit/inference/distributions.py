@@ -45,7 +45,7 @@ UNIFORM = Standard(np.asarray, np.asarray, lambda z: 1 - z, lambda p: 1 - p, np.
 
 def gamma(a: float) -> Standard:
     tails = special.gammainc, special.gammaincinv, special.gammaincc, special.gammainccinv
-    cdf, ppf, sf, isf = (partial(one, a) for one in tails)
+    cdf, ppf, sf, isf = (partial(tail, a) for tail in tails)
     return Standard(cdf, ppf, sf, isf, lambda z: special.xlogy(a - 1, z) - z - math.lgamma(a), (0.0, math.inf))
 
 
@@ -54,7 +54,7 @@ def beta(a: float, b: float) -> Standard:
         return np.asarray(special.xlogy(a - 1, z) + special.xlog1py(b - 1, -z) - special.betaln(a, b))
 
     tails = special.betainc, special.betaincinv, special.betaincc, special.betainccinv
-    cdf, ppf, sf, isf = (partial(one, a, b) for one in tails)
+    cdf, ppf, sf, isf = (partial(tail, a, b) for tail in tails)
     return Standard(cdf, ppf, sf, isf, log_pdf, (0.0, 1.0))
 
 

@@ -15,7 +15,7 @@ from lyssafit.model.functions import TIME
 from lyssafit.model.guards import without_negative_roots, without_overflow, without_zero_over_zero
 from lyssafit.model.numeric import Formula
 from lyssafit.support.document import Node
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 
 NON_NEGATIVE = (0.0, math.inf)
 
@@ -27,7 +27,7 @@ class Parameter:
     unit: str = ""
     description: str = ""
 
-    def check(self, name: str, value: float, place: Place | None) -> None:
+    def check(self, name: str, value: float, place: SourceLocation | None) -> None:
         lower, upper = self.bounds
         if not (lower <= value <= upper and math.isfinite(value)):
             rule = "cannot be negative" if self.bounds == NON_NEGATIVE else f"must lie from {lower:g} to {upper:g}"
@@ -83,7 +83,7 @@ class Definition:
     shares: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    document: Node = field(default=Node(None, "the file", Place("the model")), repr=False)
+    document: Node = field(default=Node(None, "the file", SourceLocation("the model")), repr=False)
 
     @property
     def values(self) -> dict[str, float]:
@@ -135,16 +135,16 @@ class Definition:
         """With other expressions in place of some parameters."""
 
         def filled(section: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
-            return {name: one.xreplace(symbols) for name, one in section.items()}
+            return {name: expression.xreplace(symbols) for name, expression in section.items()}
 
         flows = {
-            name: replace(one, rate=one.rate.xreplace(symbols), noise=one.noise and one.noise.xreplace(symbols))
-            for name, one in self.flows.items()
+            name: replace(flow, rate=flow.rate.xreplace(symbols), noise=flow.noise and flow.noise.xreplace(symbols))
+            for name, flow in self.flows.items()
         }
         return replace(
             self,
             flows=flows,
-            events={name: one.replacing(symbols) for name, one in self.events.items()},
+            events={name: event.replacing(symbols) for name, event in self.events.items()},
             compartments=filled(self.compartments),
             derived=filled(self.derived),
             disease_free=self.disease_free and filled(self.disease_free),
@@ -178,13 +178,13 @@ class Definition:
                     terms[name].append(flow.rate)
         return [sp.Add(*terms[name]) for name in self.compartments]
 
-    def parameter(self, name: str, place: Place | None = None) -> Parameter:
+    def parameter(self, name: str, place: SourceLocation | None = None) -> Parameter:
         if name not in self.parameters:
             message = f"{quoted(name)} is not a parameter of {quoted(self.name)}. {suggestion(name, self.parameters)}"
             raise InputError(message, place)
         return self.parameters[name]
 
-    def parameter_set(self, name: str, place: Place | None = None) -> Mapping[str, float]:
+    def parameter_set(self, name: str, place: SourceLocation | None = None) -> Mapping[str, float]:
         if name not in self.parameter_sets:
             message = (
                 f"{quoted(self.name)} has no parameter set {quoted(name)}. {suggestion(name, self.parameter_sets)}"
@@ -192,7 +192,7 @@ class Definition:
             raise InputError(message, place)
         return self.parameter_sets[name]
 
-    def with_values(self, values: Mapping[str, float], place: Place | None = None) -> Definition:
+    def with_values(self, values: Mapping[str, float], place: SourceLocation | None = None) -> Definition:
         """The same model with other parameter values."""
         for name, value in values.items():
             self.parameter(name, place).check(name, value, place)
@@ -214,7 +214,7 @@ class Definition:
             if event.times.step is not None and not step > 1e-6:
                 node.fail(f"event {quoted(name)} has a `step` of {step:g}. Give the time from one to the next.")
 
-    def check_initial_state(self, place: Place | None = None) -> None:
+    def check_initial_state(self, place: SourceLocation | None = None) -> None:
         for name, value in zip(self.compartments, self.initial_state(self.values)[0], strict=True):
             if not 0 <= value < math.inf:
                 message = f"compartment {quoted(name)} would start at {value:g}. Make its initial value zero or more."
@@ -225,7 +225,7 @@ def members(name: str, known: Iterable[str]) -> list[str]:
     """`death` stands for death[pup] and death[adult], and `death[pup]` for death[pup,1] and death[pup,2]."""
     name, known = name if "[" not in name else name.replace(" ", ""), list(known)
     lead = name[:-1] + "," if name.endswith("]") else name + "["
-    return [name] if name in known else [one for one in known if one.startswith(lead)]
+    return [name] if name in known else [other for other in known if other.startswith(lead)]
 
 
 def names_of(expressions: Iterable[sp.Expr]) -> frozenset[str]:

@@ -34,7 +34,7 @@ class Times:
 
     def _first_after(self, time: sp.Expr) -> sp.Expr:
         if self.step is None:
-            return earliest([choose(one - time, one, NEVER) for one in self.listed])
+            return earliest([choose(due - time, due, NEVER) for due in self.listed])
         first = self.listed[0] + self.step * maximum(floor((time - self.listed[0]) / self.step) + 1, sp.S.Zero)
         return choose(self.step, choose(first - self.stop - 1e-9 * self.step, NEVER, first), NEVER)
 

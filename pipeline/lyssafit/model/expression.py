@@ -256,7 +256,7 @@ class _Parser:
         if name in UNITS and name not in self.scope:
             return self.span(1.0, name)
         if name not in self.scope and name not in known:
-            names = [one for one in self.scope if one != DAY]
+            names = [other for other in self.scope if other != DAY]
             remedy = suggestion(name, names) if names else "Write a number."
             raise ExpressionError(f"uses {quoted(name)}, which is not {self.kinds}. {remedy}")
         return self.scope[name] if name in self.scope else known[name]

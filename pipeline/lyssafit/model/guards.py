@@ -17,8 +17,8 @@ def without_overflow(expression: sp.Expr) -> sp.Expr:
     capped: dict[sp.Expr, sp.Expr] = {}
     for node in _divisions(expression):
         inside = node.base.atoms(exp)
-        if node.base.is_Add and len({frozenset((one.args[0], -one.args[0])) for one in inside}) == 1:
-            capped |= {one: exp(minimum(_LARGEST_EXPONENT, one.args[0])) for one in inside}
+        if node.base.is_Add and len({frozenset((part.args[0], -part.args[0])) for part in inside}) == 1:
+            capped |= {part: exp(minimum(_LARGEST_EXPONENT, part.args[0])) for part in inside}
     for node in expression.atoms(sp.log):
         if isinstance(rest := node.args[0] - 1, exp):
             x = rest.args[0]
@@ -60,7 +60,7 @@ def without_negative_roots(expression: sp.Expr, compartments: Collection[str]) -
             return maximum(base, sp.S.Zero) ** node.exp
         # A difference that is clearly negative is a fault of the model, and stays one.
         sums = [factor for factor in sp.Mul.make_args(base) if factor.is_Add]
-        size = base.xreplace({one: sp.Add(*(maximum(term, -term) for term in one.args)) for one in sums})
+        size = base.xreplace({part: sp.Add(*(maximum(term, -term) for term in part.args)) for part in sums})
         return (maximum(base, sp.S.Zero) + base * positive(-base - _ROUNDING * maximum(size, -size))) ** node.exp
 
     return expression.replace(is_root, clamped)

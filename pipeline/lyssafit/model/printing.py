@@ -57,9 +57,9 @@ def plain_text(content: dict[str, Any]) -> str:
         if value is None:
             return value
         whole: Any = (
-            CommentedMap((key, styled(one, depth + 1)) for key, one in value.items())
+            CommentedMap((key, styled(item, depth + 1)) for key, item in value.items())
             if isinstance(value, dict)
-            else CommentedSeq(styled(one, depth + 1) for one in value)
+            else CommentedSeq(styled(item, depth + 1) for item in value)
         )
         if depth > 1 or isinstance(value, list):
             whole.fa.set_flow_style()

@@ -19,7 +19,7 @@ from lyssafit.model.shorthand.stages import STAGES, without_stages
 from lyssafit.model.units import require_same_dimension, unit_warnings, with_unit
 from lyssafit.model.vocabulary import Vocabulary
 from lyssafit.support.document import Node, read_document
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 from lyssafit.support.files import is_file
 from lyssafit.support.keys import (
     ANY,
@@ -99,7 +99,7 @@ def builtin_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("models").glob("*.yaml"))}
 
 
-def find_model(name_or_path: str | Path, folder: Path = Path(), place: Place | None = None) -> Path:
+def find_model(name_or_path: str | Path, folder: Path = Path(), place: SourceLocation | None = None) -> Path:
     builtins = builtin_models()
     if isinstance(name_or_path, str) and name_or_path in builtins:
         return builtins[name_or_path]

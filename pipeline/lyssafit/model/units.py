@@ -93,7 +93,10 @@ def _require_power(name: str, parameter: Parameter, power: float, node: Node) ->
 
 def unit_warnings(model: Definition, words: Vocabulary) -> list[str]:
     flows, root = model.document["flows"].mapping(), model.document
-    values = {name: one["value"] if one.is_mapping else one for name, one in root["parameters"].mapping().items()}
+    values = {
+        name: parameter["value"] if parameter.is_mapping else parameter
+        for name, parameter in root["parameters"].mapping().items()
+    }
     strict = {DAY, *(name for name, node in values.items() if power_written(node) is not None)}
     texts = [node.text() for node in (*root["derived"].mapping().values(), *(flow["rate"] for flow in flows.values()))]
     stated = {name for name, parameter in model.parameters.items() if parameter.unit} | strict
@@ -105,7 +108,7 @@ def unit_warnings(model: Definition, words: Vocabulary) -> list[str]:
         rate = words.as_written(node["rate"])
         names = names_of([rate, model.flows[name].rate])
         if not names.isdisjoint(stated) and (fault := dimensions.fault(rate)):
-            units = [f"{one} in {model.parameters[one].unit}" for one in sorted(names & stated - {DAY})]
+            units = [f"{symbol} in {model.parameters[symbol].unit}" for symbol in sorted(names & stated - {DAY})]
             message = f"flow {quoted(name)}{f', with {listed(units, 4)},' * bool(units)} {fault[1]}"
             if fault[0] and not names.isdisjoint(strict):
                 node.fail(message)
@@ -124,7 +127,7 @@ def _other_clock(name: str, model: Definition) -> str:
     ratio, rates = UNITS[clock] / UNITS[model.time_unit], [flow.rate for flow in model.flows.values()]
 
     def converts(rate: sp.Expr) -> bool:
-        numbers = [*map(float, rate.atoms(sp.Number)), *(model.values.get(one, 0.0) for one in names_of([rate]))]
+        numbers = [*map(float, rate.atoms(sp.Number)), *(model.values.get(symbol, 0.0) for symbol in names_of([rate]))]
         return any(abs(abs(number) * way - 1) < 0.02 for number in numbers for way in (ratio, 1 / ratio))
 
     if (own := [rate for rate in rates if name in names_of([rate])]) and all(map(converts, own)):
@@ -143,7 +146,9 @@ class _Dimensions:
         counts = model.individuals or (model.individuals is None and start.sum() > 2 and not (start % 1).any())
         self.whole = 1.0 if counts else None
         powers = {name: _powers(parameter.unit) for name, parameter in model.parameters.items()}
-        nouns = _INDIVIDUALS | {word for one in powers.values() if one and [*one.values()] == [1] for word in one}
+        nouns = _INDIVIDUALS | {
+            word for power in powers.values() if power and [*power.values()] == [1] for word in power
+        }
         sizes = [term for value in model.compartments.values() for term in sp.Add.make_args(value) if term.is_Symbol]
         self.known = dict.fromkeys([*model.states, *sizes], Dimension(0.0, self.whole))
         self.known |= dict.fromkeys([TIME, sp.Symbol(DAY)], Dimension(1.0, 0.0))

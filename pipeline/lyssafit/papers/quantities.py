@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from lyssafit.chance.branching import branching
 from lyssafit.dynamics.bifurcation import sweep, thresholds
 from lyssafit.dynamics.equilibria import Equilibrium, equilibria, list_equilibria
 from lyssafit.dynamics.reproduction import herd_immunity, reproduction
@@ -17,6 +16,7 @@ from lyssafit.dynamics.trajectories import solve
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_expression
 from lyssafit.model.numeric import Formula
+from lyssafit.stochastic.branching import branching
 from lyssafit.support.document import Node
 
 Value = float | str
@@ -42,7 +42,7 @@ def _disease_free(model: Definition, entry: Node, subject: Node) -> Value:
 
 def _equilibrium(model: Definition, kind: str) -> Equilibrium | None:
     if kind == "endemic":
-        return next((one for one in _equilibria(model)[0] if one.kind == kind), None)
+        return next((equilibrium for equilibrium in _equilibria(model)[0] if equilibrium.kind == kind), None)
     finder = equilibria(model)
     return finder.describe(model.values, reproduction(model).disease_free.require(model.values)[finder.columns])
 

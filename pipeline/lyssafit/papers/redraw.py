@@ -96,8 +96,8 @@ def _portrait(model: Definition, entry: Node) -> Figure:
             for start in entry["starts"].items() or [entry["starts"]]
         ]
         points = [
-            (shown({**case.values, TIME.name: 0.0, **one.state})[0], one.stability == "stable")
-            for one in list_equilibria(case)[0]
+            (shown({**case.values, TIME.name: 0.0, **equilibrium.state})[0], equilibrium.stability == "stable")
+            for equilibrium in list_equilibria(case)[0]
         ]
         drawn[name] = paths, points
     return plots_dynamics.portraits(drawn, names)

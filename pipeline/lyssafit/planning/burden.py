@@ -89,10 +89,12 @@ def assumptions(people: People | None, costs: Costs | None) -> dict[str, float |
 
 
 def drawn(assumed: Mapping[str, float | Prior], count: int, rng: np.random.Generator) -> dict[str, float | Array]:
-    numbers = {name: one for name, one in assumed.items() if not isinstance(one, Prior)}
+    numbers = {name: assumption for name, assumption in assumed.items() if not isinstance(assumption, Prior)}
     return {
         **numbers,
-        **stratified({name: one for name, one in assumed.items() if isinstance(one, Prior)}, count, rng),
+        **stratified(
+            {name: assumption for name, assumption in assumed.items() if isinstance(assumption, Prior)}, count, rng
+        ),
     }
 
 
@@ -137,7 +139,7 @@ class Ledger:
 
     def by_period(self, course: Course) -> dict[str, Array]:
         """The totals before they are summed over a last axis of periods."""
-        rates = {name: one[:, :, None] for name, one in self.rates().items()}
+        rates = {name: rate[:, :, None] for name, rate in self.rates().items()}
         found = {"cases": course.cases, "doses": course.doses_by_period[:, None]}
         if self.people:
             found |= {name: rates[name] * course.cases for name in ("deaths", "exposures", "treated")}
@@ -150,7 +152,7 @@ class Ledger:
         return found
 
     def totals(self, course: Course) -> Outcomes:
-        found: Outcomes = {name: one.sum(axis=2) for name, one in self.by_period(course).items()}
+        found: Outcomes = {name: amounts.sum(axis=2) for name, amounts in self.by_period(course).items()}
         if self.costs:
             treating = self._column(TREATMENT) * self.rates()["treated"] * self._discounted(course.cases, course)
             found["discounted_cost"] = self._discounted_vaccination(course) + treating
@@ -163,7 +165,7 @@ class Ledger:
         found: Outcomes = {"cases_averted": averted}
         extra = None
         if self.costs:
-            ours, theirs = (self.by_period(one)["vaccination_cost"].sum(axis=2) for one in (course, base))
+            ours, theirs = (self.by_period(run)["vaccination_cost"].sum(axis=2) for run in (course, base))
             found["extra_vaccination_cost"] = ours - theirs
             vaccination = self._discounted_vaccination(course) - self._discounted_vaccination(base)
             extra = vaccination - self._column(TREATMENT) * rates["treated"] * discounted

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.engine.filters.system import ChainSystem
+from lyssafit.engine.filters.system import CtmcSystem
 from lyssafit.engine.schedule import Change, values_at
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
@@ -72,7 +72,7 @@ def follow(
 
 
 def follow_particles(
-    system: ChainSystem, values: Values, changes: Sequence[Change], times: Array, states: Array
+    system: CtmcSystem, values: Values, changes: Sequence[Change], times: Array, states: Array
 ) -> Course:
     """From filtered `states`, with shape (sets, particles, times, states). Each particle becomes a row."""
     rows = states.reshape(-1, *states.shape[2:])

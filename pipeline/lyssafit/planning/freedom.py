@@ -53,9 +53,9 @@ def import_switches(model: Definition) -> list[str] | None:
     others, found = names_of(flow.rate for flow in model.flows.values() if flow.role != "import"), []
     for rate in (flow.rate for flow in model.flows.values() if flow.role == "import"):
         own = sorted(
-            one.name
-            for one in rate.free_symbols
-            if one.name in model.parameters and one.name not in others and rate.subs(one, 0) == 0
+            symbol.name
+            for symbol in rate.free_symbols
+            if symbol.name in model.parameters and symbol.name not in others and rate.subs(symbol, 0) == 0
         )
         if not own:
             return None

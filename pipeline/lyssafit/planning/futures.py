@@ -8,18 +8,18 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lyssafit.chance.frequencies import Clearing, clearing, elimination
 from lyssafit.engine.filters.particles import ParticleFilter
-from lyssafit.engine.filters.system import ChainSystem
+from lyssafit.engine.filters.system import CtmcSystem
 from lyssafit.engine.ode.solver import Accuracy
 from lyssafit.engine.schedule import Change
 from lyssafit.engine.status import RUNAWAY, Failures
-from lyssafit.inference.checking.hindcast import Hindcast, hindcast
-from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
+from lyssafit.inference.check.hindcast import Hindcast, hindcast
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood, CtmcProcess
 from lyssafit.inference.likelihood.estimates import Seed
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series
-from lyssafit.inference.likelihood.tuning import FilterSize
 from lyssafit.model.definition import Definition
+from lyssafit.stochastic.frequencies import Clearing, clearing, elimination
 from lyssafit.support.arrays import Array, Values, as_matrix, subset
 from lyssafit.support.tasks import Mapper
 from lyssafit.surveillance.observations import Periods
@@ -94,11 +94,11 @@ class OdeFuture:
 
 
 @dataclass(frozen=True, eq=False)
-class ChainFuture:
+class CtmcFuture:
     """`states` has shape (draws, particles, `starts`, states). Each was filtered by the data up to its time alone."""
 
-    system: ChainSystem
-    process: ChainProcess
+    system: CtmcSystem
+    process: CtmcProcess
     values: Values
     starts: Array
     states: Array
@@ -198,14 +198,14 @@ class ChainFuture:
 
 
 def filtered_future(
-    problem: ChainProblem,
-    process: ChainProcess,
+    problem: CtmcLikelihood,
+    process: CtmcProcess,
     sets: Array,
     size: FilterSize,
     starts: Array,
     seed: Seed,
     mapper: Mapper,
-) -> tuple[ChainFuture, Failures]:
+) -> tuple[CtmcFuture, Failures]:
     """From the posterior's `sets`, with any that failed. `process` reaches into the future."""
     starts = np.unique(starts)
     particle_filter = replace(process.filter(problem.predictor, problem.observed, starts), predicts=False)
@@ -217,5 +217,5 @@ def filtered_future(
     particles = np.where(recent, np.maximum(size.particles, 2 * _STATES), spared)
     past = hindcast(particle_filter, problem.whole_sets(sets), particles, _STATES, (*seed, 0), mapper)
     values = problem.values(sets[past.kept])
-    future = ChainFuture(particle_filter.system, process, values, starts, past.found.states, (*seed, 1), mapper)
+    future = CtmcFuture(particle_filter.system, process, values, starts, past.found.states, (*seed, 1), mapper)
     return future, past.failures

@@ -33,8 +33,10 @@ def advised_campaign(
     usual = standard.within(feasible)
     if p_controlled(usual) > 1 - confidence:
         return usual
-    possible = sorted((one for one in tried if one.within(feasible) == one), key=lambda one: one.coverage / one.every)
-    return next((one for one in possible if p_controlled(one) >= confidence), feasible)
+    possible = sorted(
+        (option for option in tried if option.within(feasible) == option), key=lambda one: one.coverage / one.every
+    )
+    return next((option for option in possible if p_controlled(option) >= confidence), feasible)
 
 
 def verdict(present_coverage: float | None, advised: Campaign) -> str:

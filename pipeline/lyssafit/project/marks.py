@@ -12,7 +12,7 @@ from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.reuse import mark
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.sources import named_files
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.support.files import digest, file_digest, together, write_text
 
 
@@ -41,9 +41,9 @@ def check_tracked(work: Workspace, tracked: Sequence[Path]) -> None:
     study = work.study
     tables = [
         work.data or (work.synthetic_path if study.synthetic else study.data_path),
-        *(one.file for one in study.second_tables),
+        *(table.file for table in study.second_tables),
     ]
     for path in filter(None, [study.model_path, *(tables if len(tracked) > 1 else [])]):
         if not any(path.resolve().is_relative_to(known.resolve()) for known in tracked):
             message = f"the study uses {quoted(path.resolve())}, which its line here does not name. Correct that line."
-            raise InputError(message, Place("params.yaml"))
+            raise InputError(message, SourceLocation("params.yaml"))

@@ -22,7 +22,7 @@ from lyssafit.stages.catalogue import STAGES, stages_for
 from lyssafit.study.schemas import KINDS, schema_text
 from lyssafit.study.sources import named_files
 from lyssafit.support.document import Node, read_document
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.support.files import move_aside, write_beside, write_text
 from lyssafit.support.releases import RELEASE_FILE
 from lyssafit.support.shipped import PACKAGE
@@ -45,14 +45,16 @@ _OURS = re.compile(
 def study_names(project: Path) -> list[str]:
     """A project of format 1 has them as the keys of `all`."""
     if not (project / "params.yaml").is_file():
-        raise InputError("is no project. Go to the folder that `lyssafit init` made.", Place(str(project.resolve())))
+        raise InputError(
+            "is no project. Go to the folder that `lyssafit init` made.", SourceLocation(str(project.resolve()))
+        )
     params = read_document(project / "params.yaml")
     return [checked_name(node.text(), node.place) for node in params["studies"].items()] or list(
         params["all"].mapping()
     )
 
 
-def checked_name(name: str, place: Place) -> str:
+def checked_name(name: str, place: SourceLocation) -> str:
     if not re.fullmatch(r"\w[\w.-]*", name):
         raise InputError(f"{quoted(name)} cannot name a study. Use letters, digits, _ . and -.", place)
     return name
@@ -102,10 +104,10 @@ def _code(project: Path, *modules: str) -> list[str]:
 def _reading(member: _Member, members: list[_Member]) -> dict[str, Any]:
     """It watches a file's whole folder where it can, so that the study may move to another file there."""
     project, watched = member.project, [member.folder / "study.yaml"]
-    made = [project / "fits", *(one.made("synthesize") for one in members)]
+    made = [project / "fits", *(member.made("synthesize") for member in members)]
     for path in map(Path.resolve, named_files(member.study, member.folder)):
         inside = path.is_relative_to(project)
-        shared = any(one.is_relative_to(path.parent) or path.is_relative_to(one) for one in made)
+        shared = any(output.is_relative_to(path.parent) or path.is_relative_to(output) for output in made)
         if inside or not path.is_relative_to(PACKAGE):
             watched.append(path.parent if inside and not shared else path)
     deps = _written([*watched, project / RELEASE_FILE, *[PACKAGE] * PACKAGE.is_relative_to(project)], project)
@@ -133,7 +135,7 @@ def _stage(name: str, members: list[_Member]) -> dict[str, Any]:
     awaited = {need: [member.awaited(name, need) for member in members] for need in STAGES[name].needs}
     deps = [for_each(need, paths) for need, paths in awaited.items() if any(p.parent.name != MARKS for p in paths)]
     packages = ["stages", "report.wording"]
-    packages += [f"{package}.places" for package in packages if any(one.study["places"].value for one in members)]
+    packages += [f"{package}.places" for package in packages if any(member.study["places"].value for member in members)]
     code = _code(project, "lyssafit.stages.runner", *(f"lyssafit.{package}.{name}" for package in packages))
     stage: dict[str, Any] = {
         "cmd": f"lyssafit {name} ${{item.folder}}/study.yaml --dvc",
@@ -166,7 +168,7 @@ def pipeline_text(project: Path) -> str:
     for name, stage in earlier.pop("stages", {}).items():
         command = str(stage.get("do", stage).get("cmd"))
         if command.startswith("lyssafit papers"):
-            others = [one for one in stage["deps"] if not (project / one).is_relative_to(PACKAGE)]
+            others = [path for path in stage["deps"] if not (project / path).is_relative_to(PACKAGE)]
             stage["deps"] = [*others, *_code(project, "lyssafit.stages.papers")]
         if not _OURS.fullmatch(command):
             stages[name] = stage

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from lyssafit.project.pipeline import write_pipeline
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.shipped import PACKAGE, shipped
 
 
@@ -21,7 +21,9 @@ def start_project(folder: Path) -> bool:
     generated = ("dvc.yaml", "schemas/model.schema.json", "schemas/study.schema.json")
     for path in [folder] if folder.is_file() else [folder / name for name in (".dvc", *generated, *copies)]:
         if path.exists():
-            raise InputError("already exists, and would be overwritten. Give a new or empty folder.", Place(str(path)))
+            raise InputError(
+                "already exists, and would be overwritten. Give a new or empty folder.", SourceLocation(str(path))
+            )
     new = [
         folder / name for name in (".dvc", ".dvcignore", ".git", *generated, *copies) if not (folder / name).exists()
     ]
@@ -49,8 +51,8 @@ def _start_version_control(folder: Path) -> bool:
     existing = next((parent for parent in (folder, *folder.parents) if (parent / ".git").exists()), None)
     if existing not in (None, folder):
         with closing(Git(str(existing))) as git:
-            parts = [folder / ".dvc", *(one for one in (folder, *folder.parents) if existing in one.parents)]
-            existing = None if any(git.is_ignored(str(one)) for one in parts) else existing
+            parts = [folder / ".dvc", *(parent for parent in (folder, *folder.parents) if existing in parent.parents)]
+            existing = None if any(git.is_ignored(str(part)) for part in parts) else existing
     if existing is None:
         porcelain.init(str(folder)).close()
     logging.getLogger("dvc").setLevel(logging.ERROR)

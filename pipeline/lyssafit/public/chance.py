@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lyssafit.chance.branching import branching, extinction_from
 from lyssafit.dynamics.reproduction import spectral_radius
 from lyssafit.model.definition import Definition
+from lyssafit.stochastic.branching import branching, extinction_from
 from lyssafit.support.errors import InputError, quoted, suggestion
 
 

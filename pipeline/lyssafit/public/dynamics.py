@@ -16,7 +16,13 @@ from lyssafit.support.errors import InputError, quoted, suggestion
 
 def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
     rows = [
-        {"kind": one.kind, "stability": one.stability, **one.state, "eigenvalues": one.eigenvalues} for one in found
+        {
+            "kind": equilibrium.kind,
+            "stability": equilibrium.stability,
+            **equilibrium.state,
+            "eigenvalues": equilibrium.eigenvalues,
+        }
+        for equilibrium in found
     ]
     return pd.DataFrame(rows, columns=None if rows else ["kind", "stability", "eigenvalues"])
 
@@ -37,7 +43,9 @@ class Sweep:
         """A row for each equilibrium at each value, and for the lowest and highest points of any cycle."""
         found, rows = self._found, []
         for index, (value, r0) in enumerate(zip(found.values, found.r0, strict=True)):
-            states = [(one.kind, one.stability, one.state) for one in found.equilibria[index]]
+            states = [
+                (equilibrium.kind, equilibrium.stability, equilibrium.state) for equilibrium in found.equilibria[index]
+            ]
             for kind, extreme in (("cycle_lowest", found.lowest[index]), ("cycle_highest", found.highest[index])):
                 if not pd.isna(extreme).any():
                     states.append((kind, "", dict(zip(self._model.compartments, extreme, strict=True))))
@@ -60,7 +68,7 @@ class Sweep:
     @property
     def folds(self) -> pd.DataFrame:
         """Where two equilibria meet and vanish."""
-        return pd.DataFrame({"value": [one.value for one in self._found.folds]}, dtype=float)
+        return pd.DataFrame({"value": [fold.value for fold in self._found.folds]}, dtype=float)
 
     def plot(self, compartment: str | None = None) -> Figure:
         """The bifurcation diagram. Filled marks are stable equilibria, open ones unstable; lines bound a cycle."""

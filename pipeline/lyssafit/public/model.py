@@ -20,7 +20,7 @@ from lyssafit.model.printing import model_text
 from lyssafit.model.reader import find_model, read_model
 from lyssafit.model.seasons import cycle
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +59,10 @@ class Model:
         )
 
     def _repr_html_(self) -> str:
-        rows = {name: (one.value, one.unit, one.description) for name, one in self.definition.parameters.items()}
+        rows = {
+            name: (parameter.value, parameter.unit, parameter.description)
+            for name, parameter in self.definition.parameters.items()
+        }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "unit", "meaning"])
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{table.to_html(float_format='{:.6g}'.format)}"
 
@@ -94,7 +97,7 @@ class Model:
         from lyssafit.engine.ode.solver import Accuracy
 
         if not 1e-14 <= rtol < 1:
-            raise InputError("must lie from 1e-14 to below 1. Leave it out for the default.", Place("rtol"))
+            raise InputError("must lie from 1e-14 to below 1. Leave it out for the default.", SourceLocation("rtol"))
         times = checked_times(times)
         values, index = self._batch(parameters)
         ordered, back = np.unique(times, return_inverse=True)
@@ -120,9 +123,9 @@ class Model:
         """
         import xarray as xr
 
-        from lyssafit.chance.paths import simulate
-        from lyssafit.engine.chain.simulator import METHODS, MOST_EVENTS, Rules
+        from lyssafit.engine.ctmc.simulator import METHODS, MOST_EVENTS, Rules
         from lyssafit.report.wording.chance import method_name, runaway_warnings
+        from lyssafit.stochastic.paths import simulate
 
         times, (values, index) = checked_times(times), self._batch(parameters)
         count = len(index) if paths is None else paths
@@ -144,8 +147,8 @@ class Model:
 
     def branching(self) -> BranchingProcess:
         """The branching process of the infected, which gives the probability of extinction."""
-        from lyssafit.chance.branching import branching
         from lyssafit.public.chance import BranchingProcess
+        from lyssafit.stochastic.branching import branching
 
         reproduction(self.definition).disease_free.require(self.parameters)
         if np.isnan(branching(self.definition).outbreak(self.parameters)).any():
@@ -187,7 +190,9 @@ class Model:
         from lyssafit.dynamics.hosts import type_numbers
 
         reproduction(self.definition).require(self.parameters)
-        numbers = pd.Series({host: one[0] for host, one in type_numbers(self.definition, self.parameters).items()})
+        numbers = pd.Series(
+            {host: numbers[0] for host, numbers in type_numbers(self.definition, self.parameters).items()}
+        )
         thresholds = herd_immunity(numbers.where(np.isfinite(numbers)))
         return pd.DataFrame({"type_reproduction": numbers, "threshold": thresholds}).rename_axis("host")
 
@@ -233,7 +238,7 @@ class Model:
         """A value that is NaN fails its own set alone; one outside its bounds is an error."""
         if parameters is None:
             return dict(self.parameters), [0]
-        place = Place("parameters")
+        place = SourceLocation("parameters")
         try:
             single = not isinstance(parameters, pd.DataFrame) and not any(map(np.ndim, dict(parameters).values()))
             table = pd.DataFrame([dict(parameters)] if single else parameters)
@@ -251,7 +256,7 @@ class Model:
             parameter = self.definition.parameter(name, place)
             if (outside := (column < parameter.bounds[0]) | (column > parameter.bounds[1])).any():
                 row = int(np.argmax(outside))
-                parameter.check(name, column[row], Place(f"parameters, row {quoted(table.index[row])}"))
+                parameter.check(name, column[row], SourceLocation(f"parameters, row {quoted(table.index[row])}"))
             values[name] = column
         return values, table.index.to_flat_index().to_numpy()
 
@@ -262,5 +267,7 @@ def checked_times(times: Any) -> Array:
     except (TypeError, ValueError):
         checked = np.empty(0)
     if checked.ndim != 1 or not len(checked) or not (np.isfinite(checked) & (checked >= 0)).all():
-        raise InputError("must be one or more numbers, none below 0, since the model starts at time 0.", Place("times"))
+        raise InputError(
+            "must be one or more numbers, none below 0, since the model starts at time 0.", SourceLocation("times")
+        )
     return checked

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lyssafit.report.wording.sensitivity import prcc_warnings
-from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted, suggestion
 from lyssafit.uncertainty.prcc import varies
 from lyssafit.uncertainty.sensitivity import analyse_runs
 
@@ -25,7 +25,7 @@ def prcc(table: pd.DataFrame, output: str | Sequence[str], inputs: Sequence[str]
 def prcc_with_notes(
     table: pd.DataFrame, outputs: Sequence[str], inputs: Sequence[str] | None, source: str
 ) -> tuple[pd.DataFrame, list[str]]:
-    place, notes = Place(source), []
+    place, notes = SourceLocation(source), []
     inputs = [name for name in inputs or table.columns if name not in outputs]
     columns = {}
     for name in (*outputs, *inputs):

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from lyssafit.inference.sampling.diagnostics import arviz
+from lyssafit.inference.sample.diagnostics import arviz
 from lyssafit.public.model import Model
 from lyssafit.report.wording.fit import likelihood_warnings
 from lyssafit.results.base import Result
@@ -27,7 +27,7 @@ from lyssafit.stages.runner import run_stages
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.study.reader import read_study
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 from lyssafit.support.files import sole_writer, write_beside
 from lyssafit.support.releases import why_stale
 from lyssafit.support.tables import as_csv
@@ -62,23 +62,25 @@ def new_study(
     The other arguments are the flags of `lyssafit run` that have their names.
     """
     if not isinstance(table, pd.DataFrame):
-        raise InputError("is no DataFrame. Read it with pandas, or use `lyssafit run --data`.", Place("table"))
+        raise InputError("is no DataFrame. Read it with pandas, or use `lyssafit run --data`.", SourceLocation("table"))
     dated = isinstance(table.index, (pd.DatetimeIndex, pd.PeriodIndex))
     data, path = Path(folder, "data.csv"), Path(folder, "study.yaml")
     table = table.reset_index(drop=not (dated or any(table.index.names)))
     periods = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.PeriodDtype)]
-    table = table.assign(**{str(name): [period_text(one) for one in table[name]] for name in periods})
+    table = table.assign(**{str(name): [period_text(period) for period in table[name]] for name in periods})
     asked = Request(
         model=str(model),
         data=data,
         counts=[counts] if isinstance(counts, str) else counts,
         parameter_set=parameter_set,
-        values={name: one if isinstance(one, str) else repr(float(one)) for name, one in (values or {}).items()},
+        values={
+            name: value if isinstance(value, str) else repr(float(value)) for name, value in (values or {}).items()
+        },
         priors=priors or {},
         inputs=inputs or {},
         further=observe or {},
-        totals={name: str(one) for name, one in (totals or {}).items()},
-        past={key: one for key, one in (("doses", doses), ("coverage", coverage)) if one},
+        totals={name: str(total) for name, total in (totals or {}).items()},
+        past={key: value for key, value in (("doses", doses), ("coverage", coverage)) if value},
         by=by,
         place=place,
     )
@@ -94,9 +96,11 @@ def new_study(
 def load_results(folder: str | Path) -> Results:
     """Open the results that an earlier run left in `folder`."""
     if not Path(folder).is_dir():
-        raise InputError("is not a folder. Give the folder that holds a study's results.", Place(str(folder)))
-    if not any(stored_record(record_path(Path(folder), one.record or name)) for name, one in STAGES.items()):
-        raise InputError("holds no results. Run the study first, or give its folder of results.", Place(str(folder)))
+        raise InputError("is not a folder. Give the folder that holds a study's results.", SourceLocation(str(folder)))
+    if not any(stored_record(record_path(Path(folder), stage.record or name)) for name, stage in STAGES.items()):
+        raise InputError(
+            "holds no results. Run the study first, or give its folder of results.", SourceLocation(str(folder))
+        )
     return Results(Path(folder))
 
 
@@ -231,7 +235,7 @@ class Results:
     def stale(self) -> list[str]:
         """Why results are stale, for each stage that another release made."""
         found = {stage: read_result(self.folder, Result, stage) for stage in STAGES["report"].needs}
-        return [reason for stage, one in found.items() if one and (reason := why_stale(stage, one.version))]
+        return [reason for stage, result in found.items() if result and (reason := why_stale(stage, result.version))]
 
     @property
     def warnings(self) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from lyssafit.inference.likelihood.prediction import Series
-from lyssafit.inference.scales import Unknown
+from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.planning.doubts import Doubts
 from lyssafit.results.outcomes import Outcomes

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from lyssafit.chance.frequencies import Clearing
 from lyssafit.planning.burden import Ratio
 from lyssafit.planning.headline import CONTINUE, Campaign
+from lyssafit.stochastic.frequencies import Clearing
 from lyssafit.support.arrays import Array
 
 NONE, PRESENT, ADVISED = "none", "present", "advised"
@@ -50,7 +50,7 @@ class Spread:
         return cls(middle, low, high, mean, se)
 
     def times(self, factor: float) -> Spread:
-        return Spread(*(factor * one for one in vars(self).values()))
+        return Spread(*(factor * value for value in vars(self).values()))
 
     @property
     def expected(self) -> float:
@@ -200,7 +200,7 @@ class CampaignPlan:
         }
 
     def recorded(self, series: str) -> Recorded | None:
-        return next((one for one in self.records if one.series == series), None)
+        return next((record for record in self.records if record.series == series), None)
 
     def withholding(self, series: Sequence[str]) -> CampaignPlan:
         """With no figure for these series, nor any that rests on deaths."""
@@ -209,14 +209,14 @@ class CampaignPlan:
 
         def kept(totals: Totals) -> Totals:
             return {
-                name: Spread() if any(part in name for part in (*series, *_OF_LIVES)) else one
-                for name, one in totals.items()
+                name: Spread() if any(part in name for part in (*series, *_OF_LIVES)) else total
+                for name, total in totals.items()
             }
 
         return replace(
             self,
-            options=[replace(one, totals=kept(one.totals)) for one in self.options],
-            by_year=[replace(one, totals=kept(one.totals)) for one in self.by_year],
+            options=[replace(option, totals=kept(option.totals)) for option in self.options],
+            by_year=[replace(year, totals=kept(year.totals)) for year in self.by_year],
             present=self.present and replace(self.present, totals=kept(self.present.totals)),
             missed=self.missed and replace(self.missed, added=kept(self.missed.added)),
             past=kept(self.past),
@@ -237,15 +237,21 @@ def _columns(totals: Totals) -> dict[str, float]:
 
 def campaign_table(plan: CampaignPlan | None) -> pd.DataFrame:
     rows = [
-        {"coverage": one.coverage, "every": one.every, "p_controlled": one.p_controlled, **_columns(one.totals)}
-        for one in (plan.options if plan else ())
+        {
+            "coverage": option.coverage,
+            "every": option.every,
+            "p_controlled": option.p_controlled,
+            **_columns(option.totals),
+        }
+        for option in (plan.options if plan else ())
     ]
     return _led_by(_FIRST, rows)
 
 
 def year_table(plan: CampaignPlan | None) -> pd.DataFrame:
     rows = [
-        {"programme": one.programme, "year": one.year, **_columns(one.totals)} for one in (plan.by_year if plan else ())
+        {"programme": year.programme, "year": year.year, **_columns(year.totals)}
+        for year in (plan.by_year if plan else ())
     ]
     return _led_by(["programme", "year", "cases", "deaths", "doses", "cost"], rows)
 

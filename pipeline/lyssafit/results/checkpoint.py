@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lyssafit.inference.sampling.proposal import Proposal
-from lyssafit.inference.sampling.sampler import Run
-from lyssafit.inference.sampling.transport import Transport
+from lyssafit.inference.sample.mixture import Proposal
+from lyssafit.inference.sample.run import Run
+from lyssafit.inference.sample.transport import Transport
 from lyssafit.support.arrays import Array
 from lyssafit.support.files import move_aside, replacing
 
@@ -78,10 +78,10 @@ class Checkpoint:
             arrays |= {"weights": proposal.weights, "step_weights": proposal.step_weights}
             arrays |= {
                 f"{name}_{index}": array
-                for index, one in enumerate(proposal.maps)
-                for name, array in one._asdict().items()
+                for index, transport in enumerate(proposal.maps)
+                for name, array in transport._asdict().items()
             }
-            facts |= {"freedom": proposal.freedom, "guarded": proposal.guarded}
+            facts |= {"freedom": proposal.df, "guarded": proposal.guarded}
         self._write(facts, arrays)
 
     def _write(self, facts: dict[str, Any], arrays: dict[str, Array]) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from lyssafit.inference.checking.checks import SeriesCheck
-from lyssafit.inference.checking.influence import Influence, MovedPrior
+from lyssafit.inference.check.predictive import SeriesCheck
+from lyssafit.inference.check.prior_sensitivity import Influence, MovedPrior
 from lyssafit.inference.correcting.correction import Correction
-from lyssafit.inference.fitting.fit import Estimate, Fit
-from lyssafit.inference.sampling.diagnostics import Diagnosis
+from lyssafit.inference.optimize.fit import Estimate, Fit
+from lyssafit.inference.sample.diagnostics import Diagnosis
 from lyssafit.results.base import LeftOut, Result, unrecorded
 from lyssafit.results.posterior import PosteriorFile
 from lyssafit.results.store import table_of
@@ -62,7 +62,7 @@ class FitResult(Fit, Result):
             "derived.csv": table(self.derived),
             "fitted.csv": self.fitted,
         }
-        return {name: one.assign(approximate=True) if self.approximate else one for name, one in tables.items()}
+        return {name: table.assign(approximate=True) if self.approximate else table for name, table in tables.items()}
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class SampleResult(Result):
     without_r0: int = 0
     dominant: str | None = None  # In a run that did not converge, the observation that is far from all the others.
     resumed_at: int | None = unrecorded()
-    spurned_checkpoint: bool = unrecorded(False)
+    rejected_checkpoint: bool = unrecorded(False)
     posterior: PosteriorFile = unrecorded()
 
     def files(self) -> dict[str, Any]:

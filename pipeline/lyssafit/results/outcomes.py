@@ -57,7 +57,9 @@ class Outcomes:
     def headline(self) -> tuple[str, R0Source] | None:
         """The best-informed source of R0, and its summary."""
         sources = self.propagate.sources if self.propagate else {}
-        usable = {name: one for name, one in sources.items() if math.isfinite(one.median) and not one.caveat}
+        usable = {
+            name: source for name, source in sources.items() if math.isfinite(source.median) and not source.caveat
+        }
         return next(((name, usable[name]) for name in _BEST_INFORMED if name in usable), None)
 
 
@@ -76,9 +78,13 @@ class ReportResult(Result):
             source, r0 = found.headline
             metrics |= {"r0_source": source, "r0": r0.median, "r0_lower": r0.lower, "r0_upper": r0.upper}
             metrics["p_above_1"] = r0.p_above_1
-        summary = {key: float(f"{one:.3g}") if isinstance(one, float) else one for key, one in metrics.items()}
+        summary = {
+            key: float(f"{metric:.3g}") if isinstance(metric, float) else metric for key, metric in metrics.items()
+        }
         if (fit := found.fit) and fit.parameters:
-            summary["undetermined"] = undetermined = sum(one.verdict != "determined" for one in fit.parameters)
+            summary["undetermined"] = undetermined = sum(
+                parameter.verdict != "determined" for parameter in fit.parameters
+            )
             metrics |= {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "undetermined": undetermined}
         if found.sample:
             metrics |= vars(found.sample.worst) | {"failed_solves": found.sample.failed_solves}
@@ -96,6 +102,6 @@ class ReportResult(Result):
         if (plan := found.plan and found.plan.campaigns) and plan.verdict:
             metrics |= {"advised_coverage": plan.advised.coverage, "advised_every": plan.advised.every}
             metrics |= {"verdict": plan.verdict} | ({} if plan.least is None else {"least_coverage": plan.least})
-            gained = {name: one.mean for name, one in plan.headline.items() if math.isfinite(one.mean)}
+            gained = {name: amount.mean for name, amount in plan.headline.items() if math.isfinite(amount.mean)}
             metrics |= {name: gained[name] for name in ("cases_averted", "deaths_averted") if name in gained}
         return {"metrics.json": metrics, "summary.json": summary}

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from lyssafit.inference.likelihood.tuning import FilterSize
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.results.base import Result
 from lyssafit.results.inference import CheckResult, SampleResult
 from lyssafit.results.planning import PlanResult
@@ -64,7 +64,7 @@ class PlacesPlan(PlanResult):
     summed: list[str]
 
     def files(self) -> dict[str, Any]:
-        files = {place: replace(one, converged=self.converged).files() for place, one in self.places.items()}
+        files = {place: replace(plan, converged=self.converged).files() for place, plan in self.places.items()}
         files[TOTAL] = super().files()
         return {name: by_place({place: own[name] for place, own in files.items()}) for name in files[TOTAL]}
 
@@ -104,14 +104,14 @@ class RankResult(Result):
             return {name + suffix: getattr(one, part, None) for suffix, part in parts.items()}
 
         rows = [
-            {"place": one.place, "total": one.total}
-            | numbers("r0", one.r0)
-            | {"r0_standing": one.standing, "borrowed": one.borrowed}
-            | numbers("r_now", one.r_now)
-            | {"r_now_standing": one.standing_now}
-            | {f"{name}_needed": value for name, value in one.needed.items()}
-            | {f"{name}_basis": "priors" if name in one.by_priors else "posterior" for name in one.needed}
-            | {"flags": "; ".join(one.flags)}
-            for one in self.places
+            {"place": ranked.place, "total": ranked.total}
+            | numbers("r0", ranked.r0)
+            | {"r0_standing": ranked.standing, "borrowed": ranked.borrowed}
+            | numbers("r_now", ranked.r_now)
+            | {"r_now_standing": ranked.standing_now}
+            | {f"{name}_needed": value for name, value in ranked.needed.items()}
+            | {f"{name}_basis": "priors" if name in ranked.by_priors else "posterior" for name in ranked.needed}
+            | {"flags": "; ".join(ranked.flags)}
+            for ranked in self.places
         ]
         return {"places.csv": self.marked(pd.DataFrame(rows))}

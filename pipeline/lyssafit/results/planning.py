@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from lyssafit.chance.frequencies import Clearing
 from lyssafit.planning.doubts import Doubts
 from lyssafit.planning.forecast import Score
 from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.scenarios import Lever
 from lyssafit.results.base import LeftOut, Result, unrecorded
 from lyssafit.results.campaigns import CampaignNeed, CampaignPlan, campaign_table, year_table
+from lyssafit.stochastic.frequencies import Clearing
 from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.distributions import Summary
 
@@ -141,10 +141,10 @@ class PlanResult(Result):
     def files(self) -> dict[str, Any]:
         columns = "scenario series from until without averted averted_lower averted_upper p_r_below_1 p_eliminated"
         rows = [
-            [one.name, name, one.start, one.until, own.without, own.averted.median, own.averted.lower,
-             own.averted.upper, one.p_below_1, one.elimination and one.elimination.changed.probability]
-            for one in self.scenarios
-            for name, own in one.series.items()
+            [scenario.name, name, scenario.start, scenario.until, own.without, own.averted.median, own.averted.lower,
+             own.averted.upper, scenario.p_below_1, scenario.elimination and scenario.elimination.changed.probability]
+            for scenario in self.scenarios
+            for name, own in scenario.series.items()
         ]  # fmt: skip
         scenarios = pd.DataFrame(rows, columns=columns.split())
         tables = {

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from lyssafit.inference.checking.replicates import Replicates
-from lyssafit.inference.sampling.diagnostics import by_walker
+from lyssafit.inference.check.replicates import Replicates
+from lyssafit.inference.sample.diagnostics import by_walker
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import replacing
 from lyssafit.support.late import late
 
@@ -77,7 +77,7 @@ def read_draws(path: Path, names: list[str]) -> dict[str, Array]:
         with h5netcdf.File(path, "r") as file:  # Not xarray, which takes a second to start.
             stored = file["posterior"]
             if int(stored.attrs["format"]) > FORMAT:
-                raise InputError("was written by a later release. Upgrade lyssafit.", Place(str(path)))
+                raise InputError("was written by a later release. Upgrade lyssafit.", SourceLocation(str(path)))
             return {name: stored.variables[stored_name(name)][...].ravel() for name in names}
     except (OSError, KeyError):
-        raise InputError("is missing or damaged. Run `lyssafit sample` again.", Place(str(path))) from None
+        raise InputError("is missing or damaged. Run `lyssafit sample` again.", SourceLocation(str(path))) from None

@@ -17,7 +17,7 @@ from cattrs.gen import make_dict_structure_fn, override
 from lyssafit.results.base import Result
 from lyssafit.results.posterior import PosteriorFile, write_posterior
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import write_text
 from lyssafit.support.tables import as_csv
 
@@ -34,7 +34,7 @@ _STORED_NAMES = {
 
 def _keys(kind: Any) -> dict[str, str]:
     """The stored key of each recorded field."""
-    names = [one.name for one in fields(kind) if one.metadata.get("recorded", True)]
+    names = [member.name for member in fields(kind) if member.metadata.get("recorded", True)]
     renamed = {old: new for name in names for old, new in _STORED_NAMES.get(name, {}).items()}
     return {name: renamed.get(name, name) for name in names}
 
@@ -42,7 +42,9 @@ def _keys(kind: Any) -> dict[str, str]:
 def plain(value: Any) -> Any:
     """As JSON has it. A field that is None, and need not be given, is left out."""
     if is_dataclass(value):
-        absent = {one.name for one in fields(value) if one.default is None and getattr(value, one.name) is None}
+        absent = {
+            member.name for member in fields(value) if member.default is None and getattr(value, member.name) is None
+        }
         return {key: plain(getattr(value, name)) for name, key in _keys(value).items() if name not in absent}
     if isinstance(value, dict | pd.DataFrame):
         return {str(key): plain(entry) for key, entry in value.items()}
@@ -60,7 +62,7 @@ def table_of(rows: Sequence[Any], kind: type) -> pd.DataFrame:
 def _reader(kind: Any, converter: Any) -> Any:
     keys = _keys(kind)
     changes: dict[str, Any] = {
-        one.name: override(rename=keys.get(one.name), omit=one.name not in keys) for one in fields(kind)
+        member.name: override(rename=keys.get(member.name), omit=member.name not in keys) for member in fields(kind)
     }
     return make_dict_structure_fn(kind, converter, **changes)
 
@@ -93,14 +95,16 @@ def read_result(folder: Path, kind: type[Kind], stage: str = "") -> Kind | None:
     try:
         record = json.loads(path.read_bytes())
         if record["format"] > FORMAT:
-            raise InputError("was written by a later release. Upgrade lyssafit.", Place(str(path)))
+            raise InputError("was written by a later release. Upgrade lyssafit.", SourceLocation(str(path)))
         if path.stem == "check" and "warnings" in record:  # Before warnings were ranked, a check's were all misfits.
             record.setdefault("grave", record["warnings"])
         return _CONVERTER.structure(record, kind)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, cattrs.BaseValidationError):
-        raise InputError("is missing or damaged. Run the stage that writes it again.", Place(str(path))) from None
+        raise InputError(
+            "is missing or damaged. Run the stage that writes it again.", SourceLocation(str(path))
+        ) from None
 
 
 def read_table(path: Path) -> pd.DataFrame:
@@ -110,5 +114,5 @@ def read_table(path: Path) -> pd.DataFrame:
 
 def existing(path: Path) -> Path:
     if not path.is_file():
-        raise InputError("has not been written. Run the study first.", Place(str(path)))
+        raise InputError("has not been written. Run the study first.", SourceLocation(str(path)))
     return path

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lyssafit.chance.frequencies import Frequency
-from lyssafit.engine.chain.simulator import Rules
+from lyssafit.engine.ctmc.simulator import Rules
 from lyssafit.results.base import Result, unrecorded
 from lyssafit.results.store import table_of
 from lyssafit.results.sweep import Sweep
+from lyssafit.stochastic.frequencies import Frequency
 from lyssafit.support.arrays import Array
 from lyssafit.uncertainty.distributions import R0Summary, Summary, summarise_r0
 from lyssafit.uncertainty.sensitivity import Analysis
@@ -107,7 +107,7 @@ class PropagateResult(Result):
     def files(self) -> dict[str, Any]:
         found = self.outbreak.sources if self.outbreak else {}
         keys = pd.DataFrame([(source, kind) for source in found for kind in found[source]], columns=["source", "type"])
-        summaries = table_of([one for kinds in found.values() for one in kinds.values()], Summary)
+        summaries = table_of([kind for kinds in found.values() for kind in kinds.values()], Summary)
         return {"r0.json": self.sources, "outbreak.csv": keys.join(summaries)}
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.inference.checking.checks import bands_of
+from lyssafit.inference.check.predictive import bands_of
 from lyssafit.inference.likelihood.prediction import Predictor
-from lyssafit.inference.sampling.posterior import draw_posterior
+from lyssafit.inference.sample.posterior import draw_posterior
 from lyssafit.planning.forecast import LEVELS, naive_quantiles, score
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import SampleResult
@@ -43,7 +43,9 @@ def backtest(work: Workspace, count: int, left: list[LeftOut]) -> Backtest:
         change for change in work.changes if change.parameter not in pieces or change.time < periods.opens[held][0]
     ]
     problem = work.problem_for(
-        periods, {one.name: np.where(held, np.nan, columns[one.name]) for one in study.series}, changes
+        periods,
+        {observable.name: np.where(held, np.nan, columns[observable.name]) for observable in study.series},
+        changes,
     )
     work.progress(f"back-test: sampling without the last {count} periods")
     # A chain's forecast is mostly chance. Where the correction hardly moved the whole fit, this one goes without.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.inference.checking.calibration import Design, Replicable, calibrate
+from lyssafit.inference.check.sbc import Design, Replicable, calibrate
+from lyssafit.inference.likelihood.product import ProductLikelihood
 from lyssafit.inference.pooling.calibration import PlacesDesign
-from lyssafit.inference.pooling.joint import JointProblem
 from lyssafit.report.pages.calibration import write_calibration
 from lyssafit.results.inference import CalibrationResult, Coverage
 from lyssafit.stages.workspace import Workspace
@@ -23,7 +23,7 @@ def run(work: Workspace) -> CalibrationResult:
     else:
         problem = work.problem
     design: Replicable = Design(problem, problem, study.sampler, study.seed)
-    if isinstance(problem, JointProblem):
+    if isinstance(problem, ProductLikelihood):
         design = PlacesDesign(problem, problem, study.sampler, study.seed)
     # A cluster is given everything at once; locally, batches let progress show.
     batch = {"batch": work.replicates} if work.cluster else {}

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lyssafit.chance.frequencies import Clearing
-from lyssafit.chance.requirements import obstacle
 from lyssafit.inference.priors import Prior
 from lyssafit.model.definition import names_of
 from lyssafit.planning.burden import WORST_YEAR, Course, Outcomes, Ratio
@@ -38,6 +36,8 @@ from lyssafit.stages import past
 from lyssafit.stages.programmes import Rollout
 from lyssafit.stages.trial import PATHS, Trial, timetable
 from lyssafit.stages.workspace import Workspace
+from lyssafit.stochastic.frequencies import Clearing
+from lyssafit.stochastic.requirements import obstacle
 from lyssafit.study.campaigns import Campaigns
 from lyssafit.study.observe import sized_by_data
 from lyssafit.support.arrays import Array
@@ -87,7 +87,7 @@ def compare_campaigns(
         years=plan.horizon / trial.year,
         unit=work.study.model.time_unit,
         options=options,
-        chosen=[Campaign(one.coverage, one.every) for one in options].index(advised),
+        chosen=[Campaign(option.coverage, option.every) for option in options].index(advised),
         basis=basis,
         least=None if doubts.serious or doubts.follows_priors or doubts.untold or lever.basis == "priors" else least,
         verdict=verdict(coverage, advised),
@@ -113,7 +113,7 @@ def compare_campaigns(
         chance=not isinstance(future, OdeFuture),
         **_assumptions(trial),
     )
-    return found.withholding([one.series for one in found.records if not one.reconciled])
+    return found.withholding([record.series for record in found.records if not record.reconciled])
 
 
 def _options(trial: Trial, advised: Campaign, known: dict[str, Course]) -> tuple[list[Option], int]:
@@ -181,15 +181,17 @@ def _missed(trial: Trial, advised: Campaign, kept: Rollout, course: Course) -> M
         return None
     found = trial.summarised(trial.ledger.gains(course, trial.course(broken)))
     added = {name: found[key] for name in ("cases", "deaths") if (key := f"{name}_averted") in found}
-    return Missed(which, added, *(one.shares.before(gap[1], trial.plan.immunity.loss) for one in (broken, kept)))
+    return Missed(
+        which, added, *(programme.shares.before(gap[1], trial.plan.immunity.loss) for programme in (broken, kept))
+    )
 
 
 def _worth(trial: Trial, judged: Array | Ratio) -> list[Worth]:
     """A higher R0 asks for more coverage, so the one is narrowed as far as the other."""
     values, result = trial.values, (judged.draws if isinstance(judged, Ratio) else judged)[:, 0]
     numbers = np.broadcast_to(control_number(trial.work.study.forced, {**values, trial.plan.lever: 0.0}), len(result))
-    names = [one.name for one in trial.work.unknowns]
-    names += [name for name, one in trial.assumed.items() if isinstance(one, Prior)]
+    names = [unknown.name for unknown in trial.work.unknowns]
+    names += [name for name, assumption in trial.assumed.items() if isinstance(assumption, Prior)]
     each = {name: np.broadcast_to(values[name], len(result)) for name in names}
     found = [
         Worth(
@@ -247,7 +249,10 @@ def _region(trial: Trial) -> str:
 
 def _listed(trial: Trial) -> dict[str, str]:
     """What the figures for people and money rest on."""
-    people, estimated = trial.plan.people, [one.name for one in trial.work.unknowns]
+    people, estimated = trial.plan.people, [unknown.name for unknown in trial.work.unknowns]
     used = sorted(names_of([*people.for_a_case.values(), people.healthy]) if people else ())
     fixed = {name: "estimated" if name in estimated else f"{np.median(trial.values[name]):.4g}" for name in used}
-    return fixed | {name: str(one) if isinstance(one, Prior) else f"{one:.4g}" for name, one in trial.assumed.items()}
+    return fixed | {
+        name: str(assumption) if isinstance(assumption, Prior) else f"{assumption:.4g}"
+        for name, assumption in trial.assumed.items()
+    }

@@ -25,7 +25,7 @@ _FITTED = _having("estimate")
 
 
 def _unpooled(study: Node) -> bool:
-    return _FITTED(study) and all(one["vary"].value != "pooled" for one in study["estimate"].mapping().values())
+    return _FITTED(study) and all(entry["vary"].value != "pooled" for entry in study["estimate"].mapping().values())
 
 
 @dataclass(frozen=True)

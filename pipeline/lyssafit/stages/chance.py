@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lyssafit.chance.branching import branching, extinction_from
-from lyssafit.chance.frequencies import Frequency, extinction_frequency
-from lyssafit.chance.paths import simulate
 from lyssafit.dynamics.trajectories import solve
-from lyssafit.inference.checking.checks import BANDS
+from lyssafit.inference.check.predictive import BANDS
 from lyssafit.results.uncertainty import PATH_COLUMNS, ChanceResult, Extinction
 from lyssafit.stages.workspace import Workspace
+from lyssafit.stochastic.branching import branching, extinction_from
+from lyssafit.stochastic.frequencies import Frequency, extinction_frequency
+from lyssafit.stochastic.paths import simulate
 from lyssafit.study.chance import Chance
 from lyssafit.support.arrays import Array, Values
 

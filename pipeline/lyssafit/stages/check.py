@@ -9,13 +9,13 @@ import pandas as pd
 
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
-from lyssafit.inference.checking.checks import Checks, bands_of, check
-from lyssafit.inference.checking.hindcast import hindcast
-from lyssafit.inference.checking.turning import find_turn
-from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.check.hindcast import hindcast
+from lyssafit.inference.check.predictive import Checks, bands_of, check
+from lyssafit.inference.check.turning import find_turn
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.inference.likelihood.prediction import Prediction
-from lyssafit.inference.likelihood.tuning import FilterSize
-from lyssafit.inference.sampling.diagnostics import leave_one_out, most_k
+from lyssafit.inference.sample.diagnostics import leave_one_out, most_k
 from lyssafit.planning.course import Course, follow, follow_particles
 from lyssafit.planning.doubts import rival_imports
 from lyssafit.planning.scenarios import control_number
@@ -37,7 +37,7 @@ _SURPRISE = 2.0  # Standard errors between the residuals before a peak and after
 def run(work: Workspace) -> CheckResult:
     problem, predictor, size = work.problem, work.problem.predictor, work.filter_size()
     prediction, pointwise, course, left = (
-        _by_filter(work, problem, size) if size and isinstance(problem, ChainProblem) else _by_solver(work)
+        _by_filter(work, problem, size) if size and isinstance(problem, CtmcLikelihood) else _by_solver(work)
     )
     checks = check(problem, prediction, work.rng("check"), work.among)
     elpd, pareto_k = leave_one_out(pointwise)
@@ -82,7 +82,7 @@ def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, LeftO
 
 
 def _by_filter(
-    work: Workspace, problem: ChainProblem, size: FilterSize
+    work: Workspace, problem: CtmcLikelihood, size: FilterSize
 ) -> tuple[Prediction, Array, Course | None, LeftOut]:
     """R is taken as each period closes, at the state that the data up to then imply."""
     closes = work.observations.periods.closes
@@ -131,10 +131,10 @@ def _with_course(result: CheckResult, work: Workspace, course: Course, checks: C
 def _cycle(work: Workspace, end: float) -> float | None:
     """That of the campaigns that go on. A column of immune shares is taken to have a yearly one."""
     usual = work.study.model.document["defaults"]["planning"]["campaigns"]["lever"].text("")
-    for one in work.study.inputs:
-        if programme := present_campaigns(work, one.parameter, end):
+    for source in work.study.inputs:
+        if programme := present_campaigns(work, source.parameter, end):
             return programme.cycle
-        if one.kind == "column" and one.parameter == usual:
+        if source.kind == "column" and source.parameter == usual:
             return year_in(work.study.model)
     return None
 

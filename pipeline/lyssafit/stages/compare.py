@@ -12,7 +12,7 @@ from lyssafit.report.wording.compare import cautions
 from lyssafit.results.inference import CheckResult, FitResult
 from lyssafit.results.store import read_result
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 
 
 def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
@@ -26,7 +26,7 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
                 f"was fitted to other data than {quoted(folders[0])}, so their likelihoods cannot be compared. Fit "
                 "both to the same observations."
             )
-            raise InputError(message, Place(str(folder)))
+            raise InputError(message, SourceLocation(str(folder)))
     # Observations stand series by series, and studies may list their series in any order.
     pointwise = np.array([np.concatenate([part for _, part in sorted(_by_series(check).items())]) for check in checks])
     best = pointwise[np.argmax(np.nan_to_num(pointwise.sum(axis=1), nan=-np.inf))]
@@ -55,12 +55,14 @@ def _results(folder: Path) -> tuple[FitResult | None, CheckResult]:
     if check and check.many and not (fit and fit.problem == check.problem):
         return None, check  # Pooled places have no best fit.
     if fit is None or check is None:
-        raise InputError("holds no finished fit. Give the folder that `lyssafit run` wrote.", Place(str(folder)))
+        raise InputError(
+            "holds no finished fit. Give the folder that `lyssafit run` wrote.", SourceLocation(str(folder))
+        )
     if fit.problem != check.problem:
-        raise InputError("holds results of two different studies. Run the study again.", Place(str(folder)))
+        raise InputError("holds results of two different studies. Run the study again.", SourceLocation(str(folder)))
     return fit, check
 
 
 def _by_series(check: CheckResult) -> dict[str, Array]:
-    parts = np.split(check.loo.pointwise, np.cumsum([one.observations for one in check.series])[:-1])
-    return {one.series.casefold(): part for one, part in zip(check.series, parts, strict=True)}
+    parts = np.split(check.loo.pointwise, np.cumsum([observable.observations for observable in check.series])[:-1])
+    return {observable.series.casefold(): part for observable, part in zip(check.series, parts, strict=True)}

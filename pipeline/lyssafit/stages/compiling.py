@@ -9,10 +9,10 @@ import numpy as np
 from lyssafit.engine.cache import address_of, cache_folder
 from lyssafit.engine.lanes import SCORE
 from lyssafit.inference.likelihood import noise
-from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
 from lyssafit.inference.likelihood.prediction import Prediction
-from lyssafit.inference.sampling.transport import to_normal
-from lyssafit.inference.sampling.transport_fit import fit_transport
+from lyssafit.inference.sample.transport import to_normal
+from lyssafit.inference.sample.transport_fit import fit_transport
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError
 from lyssafit.support.forks import can_fork, in_copy
@@ -27,9 +27,9 @@ def compile_ahead(work: Workspace) -> None:
     if mark.exists() or thread_count(work.threads) < 2 or not can_fork():
         return
     work.progress("compiling, once for this machine")
-    start, rng = np.array([one.start for one in problem.unknowns]), np.random.default_rng(0)
+    start, rng = np.array([unknown.start for unknown in problem.unknowns]), np.random.default_rng(0)
     with in_copy(lambda: problem.generate(start, rng)) as wait, suppress(InputError):  # The stage will say why.
-        if isinstance(problem, ChainProblem):
+        if isinstance(problem, CtmcLikelihood):
             problem.linearise(start)
         else:
             address_of(noise.log_likelihood, SCORE)

@@ -8,24 +8,27 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lyssafit.inference.fitting.fit import Fit, fit
-from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
 from lyssafit.inference.likelihood.estimates import FilterFailure, estimate_log_likelihood
+from lyssafit.inference.optimize.fit import Fit, fit
 from lyssafit.results.inference import FitResult
-from lyssafit.stages.peaks import find_peaks
+from lyssafit.stages.modes import cached_modes
 from lyssafit.stages.workspace import Workspace
 
 
 def run(work: Workspace) -> FitResult:
     problem, predictor = work.problem, work.problem.predictor
     found = fit(
-        problem, work.study.fit, work.rng("fit"), work.forks, work.progress, find_peaks(work, work.study.fit.starts)
+        problem, work.study.fit, work.rng("fit"), work.forks, work.progress, cached_modes(work, work.study.fit.starts)
     )
-    best, times = np.array([one.estimate for one in found.parameters]), predictor.periods.times[predictor.rows]
+    best, times = (
+        np.array([parameter.estimate for parameter in found.parameters]),
+        predictor.periods.times[predictor.rows],
+    )
     fitted = {"time": predictor.times, "series": predictor.labels, "observed": problem.observed}
     table = pd.DataFrame(fitted | {"fitted": problem.fitted(best)})
     result = fit_result(work, found, lambda row: work.observations.clock.label(times[row]), table)
-    if not isinstance(problem, ChainProblem):
+    if not isinstance(problem, CtmcLikelihood):
         return result
     # The chain's own log-likelihood is the one to set beside another fit's.
     work.progress("the chain's own likelihood at the best fit")

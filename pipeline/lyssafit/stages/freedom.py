@@ -16,7 +16,7 @@ from lyssafit.planning.freedom import (
     weights_after_silence,
     without_imports,
 )
-from lyssafit.planning.futures import ChainFuture
+from lyssafit.planning.futures import CtmcFuture
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.burden import merged
 from lyssafit.study.campaigns import year_in
@@ -40,17 +40,20 @@ class Silence:
 def silence(work: Workspace) -> Silence | None:
     """None if it is too short to speak of freedom, or if some series is no count of the model's flows."""
     study, observations = work.study, work.observations
-    counts = all(one.flows and one.kind.values == "count" and not (one.trials or one.below) for one in study.series)
+    counts = all(
+        observable.flows and observable.kind.values == "count" and not (observable.trials or observable.below)
+        for observable in study.series
+    )
     if not (study.model.infected and counts):
         return None
     stop = work.problem.predictor.rows.max() + 1
     first, *others = (
-        observations.columns[one.name][:stop]
-        for one in study.series
-        if not isinstance(study.records.get(one.name), float)
+        observations.columns[observable.name][:stop]
+        for observable in study.series
+        if not isinstance(study.records.get(observable.name), float)
     )
     rows = slice(stop - min(map(silent_periods, [first, *map(np.nan_to_num, others)])), stop)
-    scales = work.scales(study.series[0], work.problem.values(np.array([one.start for one in work.unknowns])))
+    scales = work.scales(study.series[0], work.problem.values(np.array([unknown.start for unknown in work.unknowns])))
     watched = stop - rows.start if scales is None else int(np.sum(scales[0, rows] > 0))
     period = float(np.mean(observations.periods.closes - observations.periods.opens))
     if not watched or _periods_in(study.planning.least_silence, period) > watched:
@@ -64,13 +67,16 @@ def _periods_in(time: float, period: float) -> int:
     return math.ceil(time / period - 0.1)
 
 
-def freedom(work: Workspace, future: ChainFuture, quiet: Silence, changes: list[Change]) -> Freedom:
+def freedom(work: Workspace, future: CtmcFuture, quiet: Silence, changes: list[Change]) -> Freedom:
     """The filter goes on through further periods with no case, under these `changes`, as a refit to them would."""
     study, series, past = work.study, work.regular_series, work.observations.periods[quiet.rows]
     ahead = work.observations.clock.following(float(past.closes[-1]), quiet.ahead)
     periods = Periods(np.append(past.opens, ahead.opens), np.append(past.closes, ahead.closes), past.dated)
     observed = np.concatenate(
-        [np.append(work.observations.columns[one.name][quiet.rows], np.zeros(quiet.ahead)) for one in series]
+        [
+            np.append(work.observations.columns[observable.name][quiet.rows], np.zeros(quiet.ahead))
+            for observable in series
+        ]
     )
 
     def filtered(own: list[Change]) -> tuple[Array, Array]:

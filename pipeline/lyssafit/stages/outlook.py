@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lyssafit.inference.checking.influence import MOSTLY
-from lyssafit.inference.likelihood.chain import ChainProblem
-from lyssafit.inference.likelihood.problem import Problem
-from lyssafit.inference.sampling.posterior import Draws
+from lyssafit.inference.check.prior_sensitivity import MOSTLY
+from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
+from lyssafit.inference.sample.posterior import Draws
 from lyssafit.planning.doubts import Doubts, Interval, lacks_check, untold_levers
 from lyssafit.planning.futures import Future, OdeFuture, filtered_future
 from lyssafit.results.base import LeftOut
@@ -19,11 +19,11 @@ from lyssafit.surveillance.observations import Periods
 
 
 def future_of(
-    work: Workspace, problem: Problem, draws: Draws, starts: Sequence[float], ahead: Periods, left: list[LeftOut]
+    work: Workspace, problem: Likelihood, draws: Draws, starts: Sequence[float], ahead: Periods, left: list[LeftOut]
 ) -> Future:
     """One that can go on from each of `starts`, through the periods `ahead`."""
     study, process = work.study, work.process_over(work.observations.periods, ahead)
-    if not (isinstance(problem, ChainProblem) and process and draws.size):
+    if not (isinstance(problem, CtmcLikelihood) and process and draws.size):
         return OdeFuture(study.forced, problem.values(draws.sets), work.seed, work.threads)
     work.progress("filtering the state to go on from")
     future, failures = filtered_future(

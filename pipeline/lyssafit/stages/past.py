@@ -49,7 +49,7 @@ def past_burden(trial: Trial, cases: Array) -> Outcomes:
     """The cases in all, and the people whom they exposed and killed."""
     total, rng, people = cases.sum(axis=1, keepdims=True), trial.work.rng("past people"), trial.plan.people
     rates = {name: trial.ledger.rates()[name] for name in people.for_a_case} if people else {}
-    return {"cases": total} | {name: rng.poisson(np.clip(one * total, 0, 1e15)) * 1.0 for name, one in rates.items()}
+    return {"cases": total} | {name: rng.poisson(np.clip(rate * total, 0, 1e15)) * 1.0 for name, rate in rates.items()}
 
 
 def records(trial: Trial, cases: Array | None) -> list[Recorded]:
@@ -58,7 +58,7 @@ def records(trial: Trial, cases: Array | None) -> list[Recorded]:
     They are reconciled if the record lies in that 95 % interval, at values that the priors allow.
     """
     work, people, found = trial.work, trial.plan.people, []
-    for series in (one for one in work.series if people and one.name in people.for_a_case):
+    for series in (observable for observable in work.series if people and observable.name in people.for_a_case):
         counts = work.observations.columns[series.name]
         total, rows, scales = float(np.nansum(counts)), np.flatnonzero(np.isfinite(counts)), trial.scales(series)
         if cases is None or scales is None or series.name == work.series[0].name:
@@ -78,9 +78,9 @@ def _strained(trial: Trial, series: Series) -> list[str]:
     """The estimates that tie this series to the first, if together they lie too far out in their priors."""
     linking = names_of([series.scale, trial.work.series[0].scale])
     scores = {
-        one.name: float(np.mean(one.prior.normal_scores(np.asarray(trial.future.values[one.name]))))
-        for one in trial.work.unknowns
-        if one.name in linking
+        unknown.name: float(np.mean(unknown.prior.normal_scores(np.asarray(trial.future.values[unknown.name]))))
+        for unknown in trial.work.unknowns
+        if unknown.name in linking
     }
     if not scores or scipy.special.chdtrc(len(scores), sum(z**2 for z in scores.values())) > _CONFLICT:
         return []
@@ -88,16 +88,23 @@ def _strained(trial: Trial, series: Series) -> list[str]:
 
 
 def has_past_campaigns(trial: Trial) -> bool:
-    own = [one for one in trial.work.changes if one.parameter == trial.plan.lever and one.time < trial.end - 1e-9]
-    return trial.programmes.known and any(one.value > 0 for one in own)
+    own = [
+        change
+        for change in trial.work.changes
+        if change.parameter == trial.plan.lever and change.time < trial.end - 1e-9
+    ]
+    return trial.programmes.known and any(change.value > 0 for change in own)
 
 
 def saved(trial: Trial) -> Outcomes:
     """The data's time is run again from its start, with the immunity that there was and with none."""
     lever, changes = trial.plan.lever, trial.work.changes
-    unvaccinated = [*(one for one in changes if one.parameter not in (lever, age_of(lever))), Change(0.0, lever, 0.0)]
+    unvaccinated = [
+        *(change for change in changes if change.parameter not in (lever, age_of(lever))),
+        Change(0.0, lever, 0.0),
+    ]
     years = years_between(0.0, trial.end, trial.year)
-    without, with_them = (trial.simulate(one, years)[0].sum(axis=2) for one in (unvaccinated, changes))
+    without, with_them = (trial.simulate(history, years)[0].sum(axis=2) for history in (unvaccinated, changes))
     averted = np.mean(without - with_them, axis=1, keepdims=True)
     deaths = {"deaths_averted": trial.ledger.rates()["deaths"] * averted} if trial.plan.people else {}
     return {"cases_averted": averted, **deaths}

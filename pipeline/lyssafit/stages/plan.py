@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from lyssafit.chance.requirements import obstacle
 from lyssafit.engine.schedule import Change, values_at
-from lyssafit.inference.checking.checks import BANDS, bands_of
+from lyssafit.inference.check.predictive import BANDS, bands_of
 from lyssafit.inference.likelihood.prediction import Predictor, Series
-from lyssafit.inference.sampling.posterior import Draws
+from lyssafit.inference.sample.posterior import Draws
 from lyssafit.planning.doubts import Doubts, advise
 from lyssafit.planning.freedom import Freedom
-from lyssafit.planning.futures import ChainFuture, Future, OdeFuture
+from lyssafit.planning.futures import CtmcFuture, Future, OdeFuture
 from lyssafit.planning.scenarios import (
     control_number,
     level_that_ends,
@@ -36,6 +35,7 @@ from lyssafit.stages.outlook import doubts_about, future_of
 from lyssafit.stages.programmes import Programmes
 from lyssafit.stages.trial import timetable
 from lyssafit.stages.workspace import Workspace, solved
+from lyssafit.stochastic.requirements import obstacle
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array, Values
 from lyssafit.support.errors import listed, quoted
@@ -110,7 +110,7 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, drawn))
         scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name], drawn))
     levers = _levers(work, future.walked(end) if walks else [values], end, doubts, drawn)
-    own, plan = {one.name: one for one in levers}, planning.campaigns
+    own, plan = {lever.name: lever for lever in levers}, planning.campaigns
     campaigns = compare_campaigns(work, plan, future, end, own[plan.lever], doubts) if plan else None
     tested = backtest(work, planning.backtest, left) if planning.backtest else None
     forecast = pd.concat(forecasts or [pd.DataFrame(columns=["scenario", "time", "when", "series", *BANDS])])
@@ -122,7 +122,7 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         levers=levers,
         backtest=tested,
         campaigns=campaigns,
-        freedom=_freedom(work, future, silent, end) if silent and isinstance(future, ChainFuture) else None,
+        freedom=_freedom(work, future, silent, end) if silent and isinstance(future, CtmcFuture) else None,
         vaccinated=planning.vaccination and planning.vaccination[0],
         doubts=doubts,
         fit_warnings=ranked(earlier),
@@ -135,7 +135,7 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
     )
 
 
-def _freedom(work: Workspace, future: ChainFuture, silent: Silence, end: float) -> Freedom:
+def _freedom(work: Workspace, future: CtmcFuture, silent: Silence, end: float) -> Freedom:
     """Campaigns that have not lapsed are taken to go on."""
     changes, edges = work.changes, np.array([end, end + (silent.ahead + 1) * silent.period])
     for one in (one for one in work.study.inputs if one.campaigns):
@@ -173,33 +173,35 @@ def _scenario(
     """Cases averted, from the scenario's start to the forecast's end; each draw is compared with itself."""
     model, clock, until = work.study.forced, work.observations.clock, float(ahead.closes[-1])
     counts = [
-        one for one in work.regular_series if one.flows and not one.trials and model.events.keys().isdisjoint(one.flows)
+        observable
+        for observable in work.regular_series
+        if observable.flows and not observable.trials and model.events.keys().isdisjoint(observable.flows)
     ]
     series = counts or _infections(work)
     # Whole periods, so that a scale which changes through time applies as it does to the data.
     edges = np.unique([start, *(t for t in (*work.observations.periods.closes, *ahead.closes) if start < t <= until)])
     periods, effects, failed, elimination = Periods(edges[:-1], edges[1:]), {}, 0, None
     if series:
-        without, changed = (future.totals(series, periods, one) for one in (work.changes, changes))
+        without, changed = (future.totals(series, periods, schedule) for schedule in (work.changes, changes))
         failed = int(np.isnan(changed - without).any(axis=1).sum())
-        drawn.totals[name] = {one.name: (without[:, i], changed[:, i]) for i, one in enumerate(series)}
+        drawn.totals[name] = {observable.name: (without[:, i], changed[:, i]) for i, observable in enumerate(series)}
         effects = {key: effect_of(*pair) for key, pair in drawn.totals[name].items()}
     values = future.walked(start)[0] if any(source.walk for source in work.study.inputs) else values
     final = work.values_at(until, values, changes)
-    bounds = {key: one.bounds for key, one in model.parameters.items()}
+    bounds = {key: parameter.bounds for key, parameter in model.parameters.items()}
     if outside := [key for key, (low, high) in bounds.items() if np.any((final[key] < low) | (final[key] > high))]:
         work.study.document["planning"]["scenarios"].fail(
             f"a scenario takes {listed(outside)} outside its bounds. Use a smaller multiple."
         )
     if not obstacle(work.study.forced):
-        ours, theirs = (future.elimination(series, periods, one) for one in (changes, work.changes))
+        ours, theirs = (future.elimination(series, periods, schedule) for schedule in (changes, work.changes))
         elimination = Elimination(ours, theirs, _has_imports(work), model.time_unit)
     description, span = work.study.planning.scenarios[name].description, (clock.label(start), clock.label(until))
     found = ScenarioAnswer(name, description, *span, effects, elimination, None, None, None, failed)
     if not model.infected:
         return found
     named = [change.parameter for change in work.study.planning.scenarios[name].changes]
-    numbers, unchanged = (control_number(model, one, named) for one in (final, work.values_at(until, values)))
+    numbers, unchanged = (control_number(model, state, named) for state in (final, work.values_at(until, values)))
     return replace(
         found,
         r=summarise(numbers),
@@ -233,11 +235,11 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, d
     model, planning, levers = study.forced, study.planning, []
     pieces = {source.parameter for source in study.inputs if source.kind == "piecewise"}
     stepped = [change for change in work.changes if change.parameter in pieces]
-    latest = [work.values_at(end - 1e-9, one) for one in walked[::-1]]
+    latest = [work.values_at(end - 1e-9, state) for state in walked[::-1]]
     values, earlier = latest[-1], []
     for time in sorted({change.time for change in stepped if change.time < end}):
         earlier.append(values | {name: values_at(time, draws, stepped)[name] for name in pieces})
-    assumed = stratified({one.name: one.prior for one in work.unknowns}, DRAWS, work.rng("prior"))
+    assumed = stratified({unknown.name: unknown.prior for unknown in work.unknowns}, DRAWS, work.rng("prior"))
     priors = work.values_at(end - 1e-9, {**work.problem.fixed, **assumed})
     drawn.cases.extend([*earlier, *latest])
     drawn.priors.append(priors)
@@ -261,7 +263,7 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, d
                 events=through_events(model, [name]) if model.events else None,
             )
         )
-    return [with_campaign(work, with_persistence(work, one, [values])) for one in levers]
+    return [with_campaign(work, with_persistence(work, lever, [values])) for lever in levers]
 
 
 def with_persistence(work: Workspace, lever: LeverAnswer, cases: Sequence[Values]) -> LeverAnswer:

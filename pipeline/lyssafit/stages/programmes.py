@@ -33,7 +33,7 @@ def present_campaigns(work: Workspace, lever: str, end: float) -> Programme | No
 
 
 def _record(work: Workspace, lever: str) -> PastCampaigns | None:
-    return next((one.campaigns for one in work.study.inputs if one.parameter == lever), None)
+    return next((source.campaigns for source in work.study.inputs if source.parameter == lever), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +61,17 @@ class Programmes:
     @cached_property
     def _latest(self) -> Change:
         """What set the share last. If nothing did, it has each draw's own value."""
-        own = [one for one in in_order(self.work.changes) if one.parameter == self.lever and one.time < self.end - 1e-9]
+        own = [
+            change
+            for change in in_order(self.work.changes)
+            if change.parameter == self.lever and change.time < self.end - 1e-9
+        ]
         return own[-1] if own else Change(0.0, self.lever, 1.0, self.lever)
 
     @property
     def known(self) -> bool:
         """Whether the present level was given, and not estimated."""
-        return bool(self.record) or all(one.name != self._latest.source for one in self.work.unknowns)
+        return bool(self.record) or all(unknown.name != self._latest.source for unknown in self.work.unknowns)
 
     @cached_property
     def level(self) -> Change:
@@ -75,7 +79,7 @@ class Programmes:
         if self._latest.source:
             return replace(self._latest, time=self.end)
         times = np.linspace(max(self.end - year_in(self.work.study.model), 0.0), self.end, 49)[1::2]
-        own = [one for one in self.work.changes if one.parameter == self.lever]
+        own = [change for change in self.work.changes if change.parameter == self.lever]
         shares = [np.mean(values_at(time, self.draws, own)[self.lever]) for time in times]
         return Change(self.end, self.lever, float(np.mean(shares)))
 
@@ -90,7 +94,9 @@ class Programmes:
 
     def _rollout(self, changes: list[Change], shares: Shares) -> Rollout:
         moved = (self.lever, age_of(self.lever))
-        kept = [one for one in self.work.changes if one.parameter not in moved or one.time < self.end - 1e-9]
+        kept = [
+            change for change in self.work.changes if change.parameter not in moved or change.time < self.end - 1e-9
+        ]
         return Rollout(kept + changes, shares)
 
     def _recorded(self, campaigns: Mapping[float, float]) -> Rollout:
@@ -125,6 +131,6 @@ class Programmes:
     def new(self, campaign: Campaign, start: float, missed: tuple[float, float] = (0.0, 0.0)) -> Rollout:
         """Its coverage is the true one. No campaign falls between the two times `missed`."""
         due = Programme(self.immunity, {start: campaign.coverage}, campaign.every).campaigns(self.edges[-1])
-        held = {time: one for time, one in due.items() if not missed[0] - 1e-9 <= time < missed[1] - 1e-9}
+        held = {time: campaign for time, campaign in due.items() if not missed[0] - 1e-9 <= time < missed[1] - 1e-9}
         shares = self.immunity.course(self._share_now, self.edges, held)
         return self._rollout(shares.changes(self.lever, aged=bool(self.record and self.record.decay)), shares)

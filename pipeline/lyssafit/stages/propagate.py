@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.chance.branching import branching
-from lyssafit.chance.requirements import obstacle
 from lyssafit.dynamics.hosts import hosts, type_numbers
 from lyssafit.dynamics.periodic import periodic_r0
 from lyssafit.dynamics.persistence import threshold_notes
@@ -15,6 +13,8 @@ from lyssafit.dynamics.reproduction import herd_immunity, reproduction
 from lyssafit.results.inference import FitResult, SampleResult
 from lyssafit.results.uncertainty import HostShare, Outbreak, PropagateResult, R0Source
 from lyssafit.stages.workspace import Workspace
+from lyssafit.stochastic.branching import branching
+from lyssafit.stochastic.requirements import obstacle
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 from lyssafit.uncertainty.distributions import normal_draws, percentiles, summarise, summarise_r0
 from lyssafit.uncertainty.ranges import stratified
@@ -33,7 +33,10 @@ def run(work: Workspace) -> PropagateResult:
     numbers = {source: reproduction(model)({**model.values, **own}) for source, own in draws.items()}
     sources = {source: R0Source.of(own) for source, own in numbers.items()}
     if fit:
-        held, found = [one.name for one in fit.parameters if one.name not in fit.varied], sources["least_squares"]
+        held, found = (
+            [parameter.name for parameter in fit.parameters if parameter.name not in fit.varied],
+            sources["least_squares"],
+        )
         sources["least_squares"] = replace(
             found, converged=fit.converged, held=held, approximate=fit.approximate or None
         )
@@ -46,7 +49,9 @@ def run(work: Workspace) -> PropagateResult:
         sources=sources,
         percentiles={source: percentiles(own) for source, own in numbers.items()},
         outbreak=_outbreak(work, draws),
-        undetermined=any(one.name == "R0" and not one.determined for one in (fit.derived if fit else ())),
+        undetermined=any(
+            estimate.name == "R0" and not estimate.determined for estimate in (fit.derived if fit else ())
+        ),
         not_run=[name for name, result in (("fit", fit), ("sample", sample)) if study.unknowns and not result],
         inputs=inputs_of_r0(work),
         notes=reproduction(model).notes() + threshold_notes(model),
@@ -56,12 +61,12 @@ def run(work: Workspace) -> PropagateResult:
 def inputs_of_r0(work: Workspace) -> dict[str, tuple[str, float]]:
     """The kind and the value of each input that R0 depends on."""
     model, found = work.study.model, {}
-    for one in work.study.inputs:
-        value, (lower, upper) = model.values[one.parameter], model.parameters[one.parameter].bounds
+    for source in work.study.inputs:
+        value, (lower, upper) = model.values[source.parameter], model.parameters[source.parameter].bounds
         tried = np.clip([value, 0.5 * value - 0.1, 2 * value + 0.1], lower, upper)
-        numbers = reproduction(model)({**model.values, one.parameter: tried}, ("R0",))["R0"]
+        numbers = reproduction(model)({**model.values, source.parameter: tried}, ("R0",))["R0"]
         if not np.allclose(numbers, numbers[0], rtol=1e-10, atol=0):
-            found[one.parameter] = one.kind, value
+            found[source.parameter] = source.kind, value
     return found
 
 
@@ -69,9 +74,11 @@ def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, d
     """Of the parameters, from every source that the study has."""
     study, draws = work.study, {}
     if study.unknowns:
-        draws["prior"] = stratified({one.name: one.prior for one in work.unknowns}, DRAWS, work.rng("prior"))
+        draws["prior"] = stratified(
+            {unknown.name: unknown.prior for unknown in work.unknowns}, DRAWS, work.rng("prior")
+        )
     if fit:
-        best = {one.name: one.estimate for one in fit.parameters}
+        best = {parameter.name: parameter.estimate for parameter in fit.parameters}
         draws["least_squares"] = normal_draws(
             work.unknowns, best, fit.varied, fit.covariance, DRAWS, work.rng("normal")
         )

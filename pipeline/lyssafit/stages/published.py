@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.inference.fitting.confounding import find_confounding
-from lyssafit.inference.fitting.optimise import Optimum, Precision, maximise, toward_prior
-from lyssafit.inference.likelihood.problem import Problem
+from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.optimize.identifiability import find_confounding
+from lyssafit.inference.optimize.scoring import Optimum, Precision, maximise, toward_prior
 from lyssafit.inference.priors import Prior
 from lyssafit.model.numeric import Formula
 from lyssafit.model.reader import check_name
@@ -35,7 +35,9 @@ def run(work: Workspace) -> PublishedResult:
 
     work.progress("fitting noise-free data")
     predictor, exact, _ = work.truth
-    columns = dict(zip((one.name for one in study.series), np.split(exact.means[0], len(study.series)), strict=True))
+    columns = dict(
+        zip((observable.name for observable in study.series), np.split(exact.means[0], len(study.series)), strict=True)
+    )
     problem = work.problem_for(predictor.periods, columns, predictor.changes)
     starts = np.array([unknown.start for unknown in study.unknowns])
     optimum = exact_fit(problem, starts)
@@ -70,7 +72,7 @@ def run(work: Workspace) -> PublishedResult:
     )
 
 
-def exact_fit(problem: Problem, start: Array) -> Optimum | None:
+def exact_fit(problem: Likelihood, start: Array) -> Optimum | None:
     """Let go of the priors by degrees, so that what the data barely feel is not thrown far off in the first steps."""
     point, pull = problem.searchable.from_values(start), toward_prior(problem)
     for weight in (1.0, 1e-2, 1e-4, 1e-6, 1e-8):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lyssafit.inference.checking.checks import BANDS
+from lyssafit.inference.check.predictive import BANDS
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.study import write_report
 from lyssafit.report.sections.summary import missing_stages, the_answer
@@ -147,7 +147,7 @@ def _observed(work: Workspace, outcomes: Outcomes) -> pd.DataFrame:
         }
     )
     if outcomes.fit:
-        table["fitted"] = problem.fitted(np.array([one.estimate for one in outcomes.fit.parameters]))
+        table["fitted"] = problem.fitted(np.array([parameter.estimate for parameter in outcomes.fit.parameters]))
     if outcomes.check:
         table = table.join(read_table(work.folder / "predictive.csv")[[*BANDS, "residual"]])
     return table

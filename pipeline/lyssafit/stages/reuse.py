@@ -33,7 +33,9 @@ def seal(work: Workspace, name: str) -> str | None:
     if name in _ALWAYS:
         return None
     needs = (stored_record(record_path(work.folder, need)) or {} for need in STAGES[name].needs)
-    return digest(repr([mark(work, name), work.fingerprint(name), source_digest(), [one.get("seal") for one in needs]]))
+    return digest(
+        repr([mark(work, name), work.fingerprint(name), source_digest(), [need.get("seal") for need in needs]])
+    )
 
 
 def is_current(work: Workspace, name: str) -> bool:
@@ -42,11 +44,13 @@ def is_current(work: Workspace, name: str) -> bool:
     if not (record and record.get("seal") and record["seal"] == seal(work, name)):
         return False
     ours = vouched_by(path, work.folder)
-    return all(file.is_file() and ours(file) for file in (work.folder / one for one in STAGES[name].writes))
+    return all(file.is_file() and ours(file) for file in (work.folder / file_name for file_name in STAGES[name].writes))
 
 
 def staleness(work: Workspace) -> list[str]:
     """Why each stage's stored results are stale, if another release made them."""
     records = {name: stored_record(record_path(work.folder, name)) for name in work.stages if name != "report"}
-    reasons = (why_stale(name, one.get("version")) for name, one in records.items() if one and one["fingerprint"])
+    reasons = (
+        why_stale(name, record.get("version")) for name, record in records.items() if record and record["fingerprint"]
+    )
     return [reason for reason in reasons if reason]

@@ -20,7 +20,7 @@ from lyssafit.results.store import read_result, record_path, write_file
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.reuse import is_current, seal
 from lyssafit.stages.workspace import Workspace
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import same_file, sole_writer, together
 from lyssafit.support.forks import can_fork, in_copy
 from lyssafit.support.releases import current_version
@@ -65,8 +65,8 @@ def _import_ahead(stages: Sequence[str]) -> None:
     """The slow imports that later stages would make while every other core stood idle."""
     import_module("lmfit")
     if "sample" in stages:
-        import_module("lyssafit.inference.sampling.ensemble")
-        import_module("lyssafit.inference.sampling.diagnostics").arviz()
+        import_module("lyssafit.inference.sample.ensemble")
+        import_module("lyssafit.inference.sample.diagnostics").arviz()
     if "report" in stages:
         import_module("lyssafit.stages.report")
 
@@ -129,7 +129,7 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
         if same_file(path, inputs):
             raise InputError(
                 "is an input of the study, which a result would replace. Rename it, or give another --out.",
-                Place(str(path)),
+                SourceLocation(str(path)),
             )
     if model.infected and "sensitivity" in stages:
         reproduction(model).require(model.values)

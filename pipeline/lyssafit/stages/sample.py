@@ -7,19 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.inference.checking.influence import contraction, influence, prior_scores, under_other_priors
-from lyssafit.inference.checking.replicates import replicates
+from lyssafit.inference.check.prior_sensitivity import contraction, influence, prior_scores, under_other_priors
+from lyssafit.inference.check.replicates import replicates
 from lyssafit.inference.correcting.correction import WEIGHTS, diagnose_weighted
-from lyssafit.inference.fitting.confounding import Combination
-from lyssafit.inference.sampling import sampler
-from lyssafit.inference.sampling.diagnostics import Diagnosis, by_walker, diagnose
-from lyssafit.inference.sampling.posterior import Sampled, complete, survey
-from lyssafit.inference.sampling.target import Posterior
+from lyssafit.inference.optimize.identifiability import Combination
+from lyssafit.inference.sample import run as sampler
+from lyssafit.inference.sample.diagnostics import Diagnosis, by_walker, diagnose
+from lyssafit.inference.sample.posterior import Sampled, complete, survey
+from lyssafit.inference.sample.target import Posterior
 from lyssafit.model.numeric import Formula
 from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.results.inference import Quantity, SampleResult
 from lyssafit.results.posterior import PosteriorFile
-from lyssafit.stages.peaks import find_peaks
+from lyssafit.stages.modes import cached_modes
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array
 from lyssafit.support.files import digest, on_success
@@ -31,14 +31,14 @@ CHECKPOINT = "checkpoint.npz"
 
 def run(work: Workspace) -> SampleResult:
     problem, settings, seed = work.problem, work.study.sampler, work.study.seed
-    peaks = find_peaks(work, settings.starts)
+    peaks = cached_modes(work, settings.starts)
     target, modes, combinations = survey(
         problem, settings.starts, settings.method == "transport", work.rng("sample"), work.mapper, peaks
     )
 
     # The coordinates and the tolerance are found anew each time, and the stored walkers mean nothing under others.
-    coordinates = target.rtol, [one.name for one in combinations]
-    prints = (digest(json.dumps([one, *coordinates])) for one in work.fingerprints("sample"))
+    coordinates = target.rtol, [combination.name for combination in combinations]
+    prints = (digest(json.dumps([fingerprint, *coordinates])) for fingerprint in work.fingerprints("sample"))
     checkpoint = Checkpoint(work.folder / CHECKPOINT, *prints)
     start, stored = checkpoint.load(), checkpoint.path.exists()
     sampled = complete(
@@ -46,7 +46,7 @@ def run(work: Workspace) -> SampleResult:
     )
     result = _summarised(work, target, sampled, combinations, len(modes))
     on_success(checkpoint.remove)
-    return replace(result, resumed_at=start.steps if start else None, spurned_checkpoint=stored and start is None)
+    return replace(result, resumed_at=start.steps if start else None, rejected_checkpoint=stored and start is None)
 
 
 def _quantities(
@@ -56,7 +56,7 @@ def _quantities(
     problem = work.problem
     values = problem.values(target.values(state.draws.reshape(-1, len(problem.names))))
     draws = {name: np.asarray(values[name]) for name in problem.names}
-    draws |= {one.name: Formula([one.expression])(values)[:, 0] for one in combinations}
+    draws |= {combination.name: Formula([combination.expression])(values)[:, 0] for combination in combinations}
     draws |= {name: Formula([problem.model.derived[name]])(values)[:, 0] for name in problem.model.shares}
     if problem.model.infected:
         # A parameter that is itself called R0 keeps its name and its draws.
@@ -79,7 +79,9 @@ def _summarised(
 
     diagnoses = [*state.diagnoses, *map_threads(diagnosis, list(draws)[len(problem.names) :], work.threads)]
     scores, failures = prior_scores(problem.unknowns, draws), _failures(sampled)
-    r_hat, bulk, tail = np.array([(one.r_hat, one.ess_bulk, one.ess_tail) for one in state.diagnoses]).T
+    r_hat, bulk, tail = np.array(
+        [(diagnosis.r_hat, diagnosis.ess_bulk, diagnosis.ess_tail) for diagnosis in state.diagnoses]
+    ).T
     attributes: dict[str, int | str] = {"converged": int(state.converged), "seed": work.study.seed, "thin": state.thin}
     attributes |= {"correction": correction.method} if correction else {}
     shaped = {name: values.reshape(shape) for name, values in draws.items()}
@@ -107,8 +109,8 @@ def _summarised(
         correction=correction,
         other_priors=under_other_priors(draws["R0"], scores) if problem.model.infected else [],
         summary=[
-            Quantity(name=name, **vars(summarise(draws[name])), **vars(one))
-            for name, one in zip(draws, diagnoses, strict=True)
+            Quantity(name=name, **vars(summarise(draws[name])), **vars(diagnosis))
+            for name, diagnosis in zip(draws, diagnoses, strict=True)
         ],
         contraction={name: contraction(score) for name, score in scores.items()},
         prior_influence={name: influence(values, scores) for name, values in draws.items()},

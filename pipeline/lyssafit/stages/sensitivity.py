@@ -32,9 +32,9 @@ def run(work: Workspace) -> SensitivityResult:
     return SensitivityResult(
         **vars(analysis),
         samples=plan.samples,
-        ranges={name: Range(str(one), one.quantile([0.025, 0.975])) for name, one in ranges.items()},
+        ranges={name: Range(str(prior), prior.quantile([0.025, 0.975])) for name, prior in ranges.items()},
         values={name: model.values[name] for name in ranges},
-        outputs=[Watched(one.kind, one.subject, one.times, one.labels) for one in plan.outputs],
+        outputs=[Watched(output.kind, output.subject, output.times, output.labels) for output in plan.outputs],
         elasticities={name: value for name, value in elasticities.items() if name in model.used},
         sobol=sobol,
         sobol_blocks=plan.sobol,

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lyssafit.chance.paths import simulate
-from lyssafit.engine.chain.simulator import Rules
+from lyssafit.engine.ctmc.simulator import Rules
 from lyssafit.engine.status import CAUSES, SOLVED
 from lyssafit.inference.likelihood import noise
-from lyssafit.inference.likelihood.chain import ChainProcess
+from lyssafit.inference.likelihood.ctmc import CtmcProcess
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
 from lyssafit.results.inference import SynthesisResult
 from lyssafit.stages.workspace import Workspace
+from lyssafit.stochastic.paths import simulate
 
 
 def run(work: Workspace) -> SynthesisResult:
@@ -33,8 +33,8 @@ def run(work: Workspace) -> SynthesisResult:
             "`time` names the time column of synthetic data. Rename the series."
         )
     table = pd.DataFrame({"time": predictor.periods.closes})
-    for one, column in zip(series, np.split(values, len(series)), strict=True):
-        table[one.name] = column
+    for observable, column in zip(series, np.split(values, len(series)), strict=True):
+        table[observable.name] = column
     return SynthesisResult(path=work.synthetic_path, table=table)
 
 
@@ -43,7 +43,7 @@ def _one_path(work: Workspace, predictor: Predictor, expected: Prediction) -> Pr
     synthetic, rules = work.study.synthetic, Rules()
     assert synthetic is not None
     from_level = (predictor.kinds == noise.NORMAL) & bool(synthetic.noise)
-    process = work.process_over(predictor.periods) or ChainProcess()
+    process = work.process_over(predictor.periods) or CtmcProcess()
     if process.step or process.walks or work.study.delays:
         found = process.one_path(predictor, synthetic.truth, work.study.seed)
         if found.status[0] != SOLVED:

@@ -44,7 +44,7 @@ def timetable(work: Workspace, plan: Campaigns, end: float) -> tuple[float, Peri
             f"the first campaign must come from the end of the data, {clock.label(end)}, to before "
             f"{clock.label(end + plan.horizon)}. Past campaigns go under `inputs`."
         )
-    flows = plan.flows or next((one.flows for one in work.study.series if one.flows), ())
+    flows = plan.flows or next((observable.flows for observable in work.study.series if observable.flows), ())
     if not flows:
         plan.node.fail("the data count no flow, so it is not clear what a case is. Name one under `flow`.")
     years = years_between(end, end + plan.horizon, year_in(work.study.model))
@@ -94,7 +94,9 @@ class Trial:
     def assumed(self) -> dict[str, float | Prior]:
         """Not what the fit itself used, which must keep the values that it had."""
         plan, fitted = self.plan, self.work.study.used
-        found = {name: one for name, one in assumptions(plan.people, plan.costs).items() if name not in fitted}
+        found = {
+            name: assumption for name, assumption in assumptions(plan.people, plan.costs).items() if name not in fitted
+        }
         if plan.assumed and plan.worst_year is not None and self.worst.max() > 0:
             found[WORST_YEAR] = plan.worst_year
         return found
@@ -132,7 +134,7 @@ class Trial:
         return Course(cases * grown, doses, hosts * grown, edges, ahead, held)
 
     def summarised(self, outcomes: Outcomes) -> dict[str, Spread]:
-        return {name: Spread.of(one, self._ess) for name, one in outcomes.items()}
+        return {name: Spread.of(outcome, self._ess) for name, outcome in outcomes.items()}
 
     @cached_property
     def _ess(self) -> float:
@@ -141,16 +143,16 @@ class Trial:
     @cached_property
     def _walked(self) -> list[Values]:
         """The draws as they stand, and as any random walk has been at its lowest and highest."""
-        walks = any(one.walk for one in self.work.study.inputs)
+        walks = any(source.walk for source in self.work.study.inputs)
         return self.future.walked(self.end) if walks else [self.future.values]
 
     @cached_property
     def _numbers_by_share(self) -> Array:
         """R for each of `_SHARES` and each draw, at the worst that a random walk has been."""
-        model, ways = self.work.study.forced, [self.work.values_at(self.end - 1e-9, one) for one in self._walked]
+        model, ways = self.work.study.forced, [self.work.values_at(self.end - 1e-9, walked) for walked in self._walked]
         return np.array(
             [
-                np.max([control_number(model, {**one, self.plan.lever: share}) for one in ways], axis=0)
+                np.max([control_number(model, {**way, self.plan.lever: share}) for way in ways], axis=0)
                 for share in _SHARES
             ]
         )

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from lyssafit.engine.status import RUNAWAY, failures
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.inference.likelihood.prediction import Prediction
-from lyssafit.inference.likelihood.tuning import FilterSize
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import SampleResult
 from lyssafit.results.posterior import read_draws
@@ -21,7 +21,7 @@ from lyssafit.study.data import StudyData
 from lyssafit.study.fingerprint import fingerprint, released_fingerprints
 from lyssafit.study.sources import named_files
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.tasks import Mapper, Progress, on_forks, on_threads, quiet
 
 
@@ -97,12 +97,12 @@ class Workspace(StudyData):
         result, stage = read_result(self.folder, kind), kind.stage
         if result is not None and result.fingerprint not in self.fingerprints(stage):
             message = f"was made from another model, study or data. Run `lyssafit {stage}` again, or `lyssafit run`."
-            raise InputError(message, Place(str(record_path(self.folder, stage))))
+            raise InputError(message, SourceLocation(str(record_path(self.folder, stage))))
         return result
 
     def require(self, kind: type[Kind]) -> Kind:
         if (result := self.read(kind)) is None:
-            place = Place(str(record_path(self.folder, kind.stage)))
+            place = SourceLocation(str(record_path(self.folder, kind.stage)))
             raise InputError(f"has not been written. Run `lyssafit {kind.stage}` first.", place)
         return result
 

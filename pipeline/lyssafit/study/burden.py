@@ -92,7 +92,7 @@ def read_people(planning: Node, model: Definition, told: set[str], preset: set[s
         read_uncertain(node["years"], "years", (0, math.inf)) if node["years"].given else None,
         healthy,
         model.parameter_set(care["better"].text(), care["better"].place) if care["better"].given else {},
-        {one.text(): model.parameter_set(name, one.place) for name, one in care["regions"].mapping().items()},
+        {region.text(): model.parameter_set(name, region.place) for name, region in care["regions"].mapping().items()},
     )
 
 

@@ -109,7 +109,7 @@ def read_campaigns(root: Node, model: Definition) -> Campaigns | None:
     if (
         lever is None
         or model.parameters[lever].bounds != (0, 1)
-        or lever not in names_of(one.rate for one in model.flows.values())
+        or lever not in names_of(flow.rate for flow in model.flows.values())
     ):
         node.fail("campaigns raise an immune share. Name it as `lever`: a parameter of a rate, with `bounds: [0, 1]`.")
     if not model.infected:
@@ -119,7 +119,7 @@ def read_campaigns(root: Node, model: Definition) -> Campaigns | None:
     coverages = sorted(
         {0.0, *(map(read_share, given["coverage"]) if given.get("coverage") else (n / 10 for n in range(1, 10)))}
     )
-    intervals = sorted({read_length(one, model) for one in given.get("every", ())} or {year})
+    intervals = sorted({read_length(entry, model) for entry in given.get("every", ())} or {year})
     horizon = read_length(node["horizon"], model) if node["horizon"].given else 10 * year
     if len(coverages) < 2 or len(coverages) * len(intervals) > MOST_OPTIONS:
         node["coverage"].fail(
@@ -174,7 +174,7 @@ def read_length(node: Node, model: Definition) -> float:
 
 def _texts(planning: Node, model: Definition, key: str, allowed: tuple[str, ...] | None = None) -> dict[str, str]:
     found = with_defaults(planning["campaigns"][key], model.document["defaults"]["planning"]["campaigns"][key])
-    return {name: one.text() for name, one in found.mapping(allowed).items()}
+    return {name: entry.text() for name, entry in found.mapping(allowed).items()}
 
 
 def _campaign(node: Node, model: Definition, usual: float) -> Campaign:

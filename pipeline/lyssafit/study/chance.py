@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from lyssafit.chance.requirements import require_chain
-from lyssafit.engine.chain.simulator import METHODS, MOST_EVENTS, Rules
+from lyssafit.engine.ctmc.simulator import METHODS, MOST_EVENTS, Rules
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import read_state
 from lyssafit.results.sweep import Sweep
+from lyssafit.stochastic.requirements import require_chain
 from lyssafit.study.synthetic import read_times
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import Node

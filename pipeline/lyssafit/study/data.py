@@ -17,13 +17,13 @@ from lyssafit.dynamics.trajectories import require_few_switches
 from lyssafit.engine.ode.solver import Accuracy
 from lyssafit.engine.schedule import Change, values_at
 from lyssafit.engine.status import CAUSES, LOST
-from lyssafit.inference.likelihood.chain import ChainProblem, ChainProcess
+from lyssafit.inference.hierarchy import Hierarchy
+from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood, CtmcProcess
 from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series, Trials
-from lyssafit.inference.likelihood.problem import Problem
-from lyssafit.inference.pooling.hierarchy import Hierarchy
-from lyssafit.inference.pooling.joint import JointProblem
-from lyssafit.inference.scales import Unknown
+from lyssafit.inference.likelihood.product import ProductLikelihood
+from lyssafit.inference.transforms import Unknown
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
 from lyssafit.planning.immunity import age_of
@@ -36,7 +36,7 @@ from lyssafit.study.reader import Study
 from lyssafit.study.records import Aligned, align
 from lyssafit.study.tables import PlaceTables, read_tables
 from lyssafit.support.arrays import Array, Values, batch_size
-from lyssafit.support.errors import InputError, Place, listed, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.support.files import digest, is_file
 from lyssafit.support.tables import by_place
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods, numeric_periods, stand_in
@@ -85,7 +85,7 @@ class StudyData:
 
         if self.data is None and not is_file(path):
             if study.synthetic:
-                raise InputError("has not been made yet. Run `lyssafit synthesize` first.", Place(str(path)))
+                raise InputError("has not been made yet. Run `lyssafit synthesize` first.", SourceLocation(str(path)))
             study.document["data"]["file"].fail(f"there is no file {quoted(path)}. Put it there, or pass --data.")
         return path
 
@@ -95,7 +95,7 @@ class StudyData:
 
     @cached_property
     def places(self) -> dict[str, Self]:
-        return {one.name: replace(self, place=one) for one in self._tables[1]}
+        return {table.name: replace(self, place=table) for table in self._tables[1]}
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
@@ -107,7 +107,7 @@ class StudyData:
     def _wanted(self) -> dict[str, Column]:
         study, wanted = self.study, {}
         exact = self.is_synthetic and study.synthetic is not None and study.synthetic.noise == 0
-        for series in (one for one in study.series if one.name not in study.records):
+        for series in (observable for observable in study.series if observable.name not in study.records):
             kind = "number" if exact and series.kind.values == "count" else series.kind.values
             parts = () if self.is_synthetic else series.columns
             wanted[series.name] = Column(kind, bool(series.flows), parts=parts, below=series.below)
@@ -125,17 +125,17 @@ class StudyData:
         main, records = self._main_table, self._records
         return replace(
             main,
-            columns=main.columns | {name: one.values for name, one in records.items()},
-            notes=main.notes + [note for one in records.values() for note in one.notes],
-            warnings=main.warnings + [warning for one in records.values() for warning in one.warnings],
+            columns=main.columns | {name: record.values for name, record in records.items()},
+            notes=main.notes + [note for record in records.values() for note in record.notes],
+            warnings=main.warnings + [warning for record in records.values() for warning in record.warnings],
         )
 
     @cached_property
     def _records(self) -> dict[str, Aligned]:
         study, found = self.study, {}
-        for series in (one for one in study.series if one.name in study.records):
+        for series in (observable for observable in study.series if observable.name in study.records):
             main = self._main_table
-            own = [main.columns[one.name] for one in study.series if one.name not in study.records]
+            own = [main.columns[observable.name] for observable in study.series if observable.name not in study.records]
             watched = np.flatnonzero(np.isfinite(own).any(axis=0))
             found[series.name] = align(series, study.records[series.name], main, watched, study.model.time_unit)
         return found
@@ -151,7 +151,7 @@ class StudyData:
         found = (
             self.place.observations if self.place else read_observations(self.data_path, options, self._wanted, unit)
         )
-        tested = {one.name: self._tested(one, found) for one in study.series if one.trials}
+        tested = {observable.name: self._tested(observable, found) for observable in study.series if observable.trials}
         return replace(found, columns=found.columns | tested)
 
     @property
@@ -168,11 +168,13 @@ class StudyData:
             raise InputError(
                 f"at {found.clock.label(times[row])}{self._where}, {series.name} is {values[row]:g}, but the number "
                 f"tested is {'missing' if np.isnan(trials[row]) else f'{trials[row]:g}'}. Correct one of the two.",
-                Place(str(self.data_path)),
+                SourceLocation(str(self.data_path)),
             )
         if not (trials[np.isfinite(values)] > 0).any():
             remedy = "List that place under `places.omit`" if self.place else "Remove that series"
-            raise InputError(f"nobody was tested for {series.name}{self._where}. {remedy}.", Place(str(self.data_path)))
+            raise InputError(
+                f"nobody was tested for {series.name}{self._where}. {remedy}.", SourceLocation(str(self.data_path))
+            )
         return np.where(trials > 0, values, np.nan)
 
     @cached_property
@@ -196,7 +198,7 @@ class StudyData:
         """What reading the data left out or assumed."""
         notes, observations = list(self.observations.notes), self.observations
         if self.is_many:
-            own = {name: one.notes for name, one in self.places.items()}
+            own = {name: own.notes for name, own in self.places.items()}
             where = {note: [name for name in own if note in own[name]] for each in own.values() for note in each}
             return notes + [
                 note if len(names) == len(own) else f"In {listed(names, 4)}: {note}" for note, names in where.items()
@@ -233,13 +235,17 @@ class StudyData:
     def tidy(self) -> pd.DataFrame:
         """A row for each observation. A total over a period stands at the time that closes it."""
         if self.is_many:
-            return by_place({name: one.on_common_clock(one.tidy()) for name, one in self.places.items()})
+            return by_place({name: own.on_common_clock(own.tidy()) for name, own in self.places.items()})
         periods, columns = self.observations.periods, self.observations.columns
         parts = [
             pd.DataFrame(
-                {"time": periods.closes if one.flows else periods.times, "series": one.name, "value": columns[one.name]}
+                {
+                    "time": periods.closes if observable.flows else periods.times,
+                    "series": observable.name,
+                    "value": columns[observable.name],
+                }
             )
-            for one in self.study.series
+            for observable in self.study.series
         ]
         return pd.concat(parts).dropna().reset_index(drop=True)
 
@@ -261,12 +267,12 @@ class StudyData:
         """How many there were to vaccinate, as the changes of a parameter with no name."""
         assert doses.campaigns is not None
         population, model = doses.campaigns.population, self.study.model
-        followed = [one for one in self.study.sources if one is population or one.parameter == population]
+        followed = [source for source in self.study.sources if source is population or source.parameter == population]
         if followed and followed[0].column is None:
             doses.node.fail("the population for doses must be fixed, or follow a column. Give it one of those ways.")
         if followed:
             table = self._input_tables.get(followed[0].parameter, self.observations)
-            return [replace(one, parameter="") for one in column_changes(followed[0], model, table)]
+            return [replace(change, parameter="") for change in column_changes(followed[0], model, table)]
         if isinstance(population, str):
             population = {**model.values, **(self.place.values if self.place else {})}[population]
         return [Change(0.0, "", population)] if isinstance(population, float) else []
@@ -308,7 +314,7 @@ class StudyData:
         if not series.flows or not series.scale.free_symbols.isdisjoint(self.study.model.states):
             return None
         scale, closes = Formula([series.scale]), self.observations.periods.closes
-        moving = [one for one in self.changes if one.parameter in scale.names]
+        moving = [change for change in self.changes if change.parameter in scale.names]
         times = closes - 1e-9 if moving or TIME.name in scale.names else closes[-1:]
         found = [scale({**values_at(time, values, moving), TIME.name: time})[:, 0] for time in times]
         return np.broadcast_to(np.column_stack(np.broadcast_arrays(*found)), (batch_size(values), len(closes)))
@@ -327,19 +333,21 @@ class StudyData:
         if not (names := sized_by_data(study.document)):
             return study.unknowns
         views = list(self.places.values()) if self.is_many else [self]
-        most = float(f"{np.exp(np.mean(np.log([one._most_cases(names[0]) for one in views]))):.2g}")
-        found = {one.name: one for one in study.unknowns}
+        most = float(f"{np.exp(np.mean(np.log([view._most_cases(names[0]) for view in views]))):.2g}")
+        found = {unknown.name: unknown for unknown in study.unknowns}
         for name in names:
             entry, own = study.document["estimate"][name], study.model.parameters[name]
             sized = read_unknown(name, entry, own.bounds, None, study.model.time_unit, most)
             stand_in_prior = found[name].prior  # The pieces of a parameter share it.
-            found |= {key: replace(sized, name=key) for key, one in found.items() if one.prior is stand_in_prior}
+            found |= {
+                key: replace(sized, name=key) for key, unknown in found.items() if unknown.prior is stand_in_prior
+            }
         return tuple(found.values())
 
     def _most_cases(self, asking: str) -> float:
         """At the priors' medians, and as if at least one had been counted."""
         first, model = self.study.series[0], self.study.model
-        medians = {one.name: float(one.prior.quantile(0.5)) for one in self.study.unknowns}
+        medians = {unknown.name: float(unknown.prior.quantile(0.5)) for unknown in self.study.unknowns}
         scales = self.scales(first, {**model.values, **(self.place.values if self.place else {}), **medians})
         if scales is None or not scales.max() > 0:
             self.study.document["estimate"][asking].fail(
@@ -385,39 +393,42 @@ class StudyData:
             study.document["synthetic"]["times"].fail(
                 "a time closes its period, so one would begin before 0 or overlap another. Space them evenly."
             )
-        plain = [replace(one, argument=one.argument.xreplace({SD_FROM_NOISE_LEVEL: sp.S.One})) for one in study.series]
+        plain = [
+            replace(observable, argument=observable.argument.xreplace({SD_FROM_NOISE_LEVEL: sp.S.One}))
+            for observable in study.series
+        ]
         predictor = Predictor(study.forced, plain, periods, self._synthetic_changes())
         exact = predictor(synthetic.truth, Accuracy(1e-12))
         if not np.isfinite(exact.means).all():
             predictor.require_solution(synthetic.truth, " at the truth")
             study.document["synthetic"].fail("an observed expression is undefined at the truth. Check its values.")
         series, arguments = list(study.series), exact.arguments.copy()
-        for index, one in enumerate(series):
-            if synthetic.noise and one.noise == "normal":
+        for index, observable in enumerate(series):
+            if synthetic.noise and observable.noise == "normal":
                 own = predictor.owners == index
                 arguments[:, own] = sd = float(f"{synthetic.noise * np.abs(exact.means[:, own]).mean():.6g}")
                 if sd == 0:
-                    study.document["observe"][one.name].fail(
+                    study.document["observe"][observable.name].fail(
                         "this series is always 0, so a share of it is no noise. Remove it."
                     )
                 series[index] = replace(
-                    one, argument=one.argument.xreplace({SD_FROM_NOISE_LEVEL: sp.Float(sd, precision=53)})
+                    observable, argument=observable.argument.xreplace({SD_FROM_NOISE_LEVEL: sp.Float(sd, precision=53)})
                 )
         return predictor, replace(exact, arguments=arguments), tuple(series)
 
     @property
     def series(self) -> tuple[Series, ...]:
         supplied = any(series.argument == SD_FROM_NOISE_LEVEL for series in self.study.series)
-        windows = {name: one.windows for name, one in self._records.items()}
+        windows = {name: record.windows for name, record in self._records.items()}
         return tuple(
-            replace(self._with_trials(one), windows=windows.get(one.name, ()))
-            for one in (self.truth[2] if supplied else self.study.series)
+            replace(self._with_trials(observable), windows=windows.get(observable.name, ()))
+            for observable in (self.truth[2] if supplied else self.study.series)
         )
 
     @property
     def regular_series(self) -> tuple[Series, ...]:
         """Those that have a value for single periods of the main table, and so can be forecast."""
-        return tuple(one for one in self.series if not one.windows)
+        return tuple(observable for observable in self.series if not observable.windows)
 
     def _with_trials(self, series: Series) -> Series:
         if not (series.trials and series.trials.column):
@@ -425,18 +436,18 @@ class StudyData:
         numbers, times = self.observations.columns[series.trials.column], self.observations.periods.times
         return replace(series, trials=Trials(tuple(numbers[numbers > 0]), tuple(times[numbers > 0])))
 
-    def process_over(self, *stretches: Periods) -> ChainProcess | None:
+    def process_over(self, *stretches: Periods) -> CtmcProcess | None:
         """The study's chain, with any random walk stepping from each of these periods to the next."""
         if (process := self.study.process) is None:
             return None
-        edges = np.unique(np.concatenate([edge for one in stretches for edge in (one.opens, one.closes)]))
+        edges = np.unique(np.concatenate([edge for stretch in stretches for edge in (stretch.opens, stretch.closes)]))
         if process.step and edges[-1] > MOST_STEPS * process.step:
             self.study.document["process"]["step"].fail(
                 f"the data span more than {MOST_STEPS:,} steps of this length. Take longer steps, or remove `step`."
             )
         return replace(process, strides=edges[edges > 0])
 
-    def problem_for(self, periods: Periods, columns: dict[str, Array], changes: Sequence[Change]) -> Problem:
+    def problem_for(self, periods: Periods, columns: dict[str, Array], changes: Sequence[Change]) -> Likelihood:
         study = self.study
         require_few_switches(study.model, float(periods.closes[-1]))
         rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
@@ -444,9 +455,9 @@ class StudyData:
         parts = Predictor(study.forced, self.series, periods, changes, rows), observed, self.unknowns
         own = self.place.values if self.place else None
         return (
-            ChainProblem(*parts, process, own, study.settling)
+            CtmcLikelihood(*parts, process, own, study.settling)
             if (process := self.process_over(periods))
-            else Problem(*parts, own, study.settling)
+            else Likelihood(*parts, own, study.settling)
         )
 
     def explain(self, failure: FilterFailure) -> InputError:
@@ -474,11 +485,11 @@ class StudyData:
             )
 
     @cached_property
-    def problem(self) -> Problem:
+    def problem(self) -> Likelihood:
         periods = self.observations.periods
         self.require_unknowns()
         if self.is_many:
-            return JointProblem(self.hierarchy, [one.problem for one in self.places.values()])
+            return ProductLikelihood(self.hierarchy, [own.problem for own in self.places.values()])
         return self.problem_for(periods, self.observations.columns, self.changes)
 
     @cached_property
@@ -487,7 +498,10 @@ class StudyData:
         if self.is_many:
             return digest(
                 json.dumps(
-                    [(one.name, one.values, one.began, self.places[one.name].data_digest) for one in self._tables[1]]
+                    [
+                        (table.name, table.values, table.began, self.places[table.name].data_digest)
+                        for table in self._tables[1]
+                    ]
                 )
             )
         periods, columns = self.observations.periods, self.observations.columns
@@ -499,7 +513,7 @@ class StudyData:
         """Of the observed values alone, in order: studies of one table may differ in inputs, start and time unit."""
         if self.is_many:
             return digest(
-                json.dumps(sorted((name.casefold(), one.observations_digest) for name, one in self.places.items()))
+                json.dumps(sorted((name.casefold(), own.observations_digest) for name, own in self.places.items()))
             )
         columns = {series.name.casefold(): self.observations.columns[series.name] for series in self.study.series}
         return digest(

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from lyssafit.inference.pooling.hierarchy import POOLED
+from lyssafit.inference.hierarchy import POOLED
 from lyssafit.model.definition import Definition, members, names_of
 from lyssafit.model.expression import names_in
 from lyssafit.study.burden import COSTS
 from lyssafit.study.campaigns import CAMPAIGNS, PARTS
 from lyssafit.study.observe import ARGUMENTS
 from lyssafit.study.planning import PLANNING
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 
 EFFORT = "effort"
 _FIGURES = {"costs": COSTS.shapes, "campaigns": CAMPAIGNS.shapes, "people": ["years"]}
@@ -51,11 +51,13 @@ class Draft:
         for name, source in sources.items():
             if name not in known:
                 message = f"{quoted(self.model.name)} has no series {quoted(name)}. {suggestion(name, known)}"
-                raise InputError(message, Place("--total" if "total" in source else "--observe"))
+                raise InputError(message, SourceLocation("--total" if "total" in source else "--observe"))
             series, estimate = {**known[name]["observe"], **source}, known[name].get("estimate") or {}
             if "total" in source and series.get("noise") == "negative_binomial":  # One count shows no dispersion.
-                estimate = {key: one for key, one in estimate.items() if key not in _names(series, "dispersion")}
-                series = {key: one for key, one in series.items() if key != "dispersion"} | {"noise": "poisson"}
+                estimate = {key: entry for key, entry in estimate.items() if key not in _names(series, "dispersion")}
+                series = {key: observable for key, observable in series.items() if key != "dispersion"} | {
+                    "noise": "poisson"
+                }
             self.observe[name] = series
             self.estimate |= estimate | ((known[name].get("with_others") or {}) if several else {})
 
@@ -75,12 +77,14 @@ class Draft:
         self.estimate |= priors
 
     def leave_out_campaigns(self) -> None:
-        self.planning = {key: one for key, one in self.planning.items() if key not in PARTS}
+        self.planning = {key: entry for key, entry in self.planning.items() if key not in PARTS}
 
     def take(self, values: Mapping[str, str], priors: Mapping[str, str]) -> None:
         """What the user knows replaces the defaults. A name may be a parameter, or a figure of `planning`."""
         for name in priors.keys() & {*values, *self.inputs}:
-            raise InputError(f"{quoted(name)} has a value and a prior too. Give one of the two.", Place("--prior"))
+            raise InputError(
+                f"{quoted(name)} has a value and a prior too. Give one of the two.", SourceLocation("--prior")
+            )
         values, priors = dict(values), dict(priors)
         self._level_controls(values, priors)
         assumed = self.planning.get("people", {}).keys() - self._fitted_names
@@ -93,7 +97,9 @@ class Draft:
                 else:
                     into[name] = text
         self._tie()
-        self.estimate = {name: one for name, one in self.estimate.items() if name not in (*self.fixed, *self.inputs)}
+        self.estimate = {
+            name: entry for name, entry in self.estimate.items() if name not in (*self.fixed, *self.inputs)
+        }
 
     def _level_controls(self, values: dict[str, str], priors: dict[str, str]) -> None:
         """As an input, a control acts during the data and is no part of R0."""

@@ -35,7 +35,7 @@ def read_delay(
         return series, None
     stages = SPREAD.read(node).get("stages", 1) if node.is_mapping else 0
     mean = read_expression(node["mean"] if stages else node, model.fixed_scope, kinds="a parameter")
-    value = mean.xreplace({sp.Symbol(name): sp.Float(one) for name, one in known.items()})
+    value = mean.xreplace({sp.Symbol(name): sp.Float(value) for name, value in known.items()})
     if TIME in mean.free_symbols or (value.is_number and not (value.is_positive or (value.is_zero and not stages))):
         node.fail(f"a delay is a length of time. Give one above 0, in {model.time_unit}s.")
     if not stages:

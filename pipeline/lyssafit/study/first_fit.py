@@ -16,7 +16,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.model.reader import builtin_models, find_model, read_model
 from lyssafit.study.defaults import EFFORT, Draft
 from lyssafit.support.document import Node, parse_document
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.support.files import is_file
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.keys import flag
@@ -70,12 +70,12 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     )
     lever = defaults["planning"]["campaigns"]["lever"].text("")
     found = _namesakes(model, table, [*inputs, *asked.values, *asked.priors, *asked.counts])
-    followed = [one for one in (*found.values(), *inputs.values(), *past.values()) if isinstance(one, str)]
+    followed = [column for column in (*found.values(), *inputs.values(), *past.values()) if isinstance(column, str)]
     found = {name: column for name, column in found.items() if not (past and name == lever)}
     notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
 
     places = _places(table, asked.by) if asked.by else None
-    others = [one for one in further.values() if isinstance(one, str)]
+    others = [column for column in further.values() if isinstance(column, str)]
     taken = asked.counts or others, [*followed, *others]
     people = _of_people(model, table, taken[1])
     if not taken[0] and people:
@@ -138,12 +138,14 @@ def _check(asked: Request, model: Definition) -> None:
             "study file."
         )
     if asked.map and not asked.by:
-        raise InputError("draws places. Say where the table has them, with --by.", Place("--map"))
+        raise InputError("draws places. Say where the table has them, with --by.", SourceLocation("--map"))
     if asked.past and not defaults["planning"]["campaigns"]["lever"].given:
         message = f"{quoted(model.name)} has no defaults for campaigns. Write a study file."
-        raise InputError(message, Place(flag(next(iter(asked.past)))))
+        raise InputError(message, SourceLocation(flag(next(iter(asked.past)))))
     for name in asked.totals.keys() & asked.further.keys():
-        raise InputError(f"{quoted(name)} is also under --observe, which has its total. Keep one.", Place("--total"))
+        raise InputError(
+            f"{quoted(name)} is also under --observe, which has its total. Keep one.", SourceLocation("--total")
+        )
 
 
 def _namesakes(model: Definition, table: Table, taken: Sequence[str]) -> dict[str, str]:
@@ -159,7 +161,9 @@ def _of_people(model: Definition, table: Table, taken: Sequence[str]) -> dict[st
     for index, column in enumerate(table.names if series else ()):
         name = fold(column)
         if (name in series or _PEOPLE.search(name)) and column not in taken and holds_numbers(table, index):
-            found[column] = next((one for one in series if one.removesuffix("s") in name), " or ".join(series))
+            found[column] = next(
+                (observable for observable in series if observable.removesuffix("s") in name), " or ".join(series)
+            )
     return found
 
 
@@ -182,8 +186,12 @@ def _require_other_counts(table: Table, people: Mapping[str, str]) -> None:
 
 def _further_sources(further: Mapping[str, Source], totals: Mapping[str, str]) -> dict[str, dict[str, Any]]:
     """Those of the main table come first."""
-    near = {name: {"columns": [one]} if one != name else {} for name, one in further.items() if isinstance(one, str)}
-    far = {name: {"data": one} for name, one in further.items() if name not in near}
+    near = {
+        name: {"columns": [column]} if column != name else {}
+        for name, column in further.items()
+        if isinstance(column, str)
+    }
+    far = {name: {"data": column} for name, column in further.items() if name not in near}
     return {**near, **far, **{name: {"total": total} for name, total in totals.items()}}
 
 
@@ -196,7 +204,7 @@ def _source(text: str, table: Table, folder: Path, flag_name: str) -> Source:
     if file and is_file(Path(file)):
         return {"file": _relative(Path(file), folder), "column": column}
     if re.search(r"\.(csv|xlsx?|ods|txt|tsv|parquet)(:|$)", text, re.IGNORECASE):
-        raise InputError(f"there is no file or column {quoted(text)}. Check its spelling.", Place(flag_name))
+        raise InputError(f"there is no file or column {quoted(text)}. Check its spelling.", SourceLocation(flag_name))
     return text
 
 
@@ -222,9 +230,9 @@ def _placed_columns(
 def _as_flags(given: Mapping[str, Any]) -> Node:
     keys = parse_document(_dump(dict(given)), "the command line").mapping()
     return Node(
-        {key: replace(node, label=flag(key), place=Place(flag(key))) for key, node in keys.items()},
+        {key: replace(node, label=flag(key), place=SourceLocation(flag(key))) for key, node in keys.items()},
         "--",
-        Place("the command line"),
+        SourceLocation("the command line"),
     )
 
 

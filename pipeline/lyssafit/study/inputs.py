@@ -13,7 +13,7 @@ import sympy as sp
 
 from lyssafit.engine.filters.system import Walk
 from lyssafit.engine.schedule import Change
-from lyssafit.inference.scales import Unknown
+from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import Definition, Parameter, names_of
 from lyssafit.model.events import Times
 from lyssafit.model.expression import number, read_expression
@@ -132,7 +132,9 @@ def _from_campaigns(name: str, root: Node, model: Definition, folder: Path) -> I
     if model.parameters[name].bounds != (0, 1):
         node.fail(f"campaigns give a share, and {quoted(name)} is none. Give it `bounds: [0, 1]` in the model.")
     planned = with_defaults(root["planning"]["campaigns"], model.document["defaults"]["planning"]["campaigns"])
-    rules = with_defaults(node, replace(planned, value={k: one for k, one in planned.mapping().items() if k != "kind"}))
+    rules = with_defaults(
+        node, replace(planned, value={k: entry for k, entry in planned.mapping().items() if k != "kind"})
+    )
     key = "doses" if node["doses"].given else "coverage"
     record = node[key]
     found = Input(name, "campaigns", node, None if record.is_mapping else record.text())
@@ -268,7 +270,7 @@ def with_pieces(
     """
     parameters, extended = dict(model.parameters), list(unknowns)
     for source in (source for source in inputs if source.kind == "piecewise"):
-        unknown = next((one for one in unknowns if one.name == source.parameter), None)
+        unknown = next((unknown for unknown in unknowns if unknown.name == source.parameter), None)
         if unknown is None:
             source.node.fail(f"the pieces of {quoted(source.parameter)} need a prior. Give it one under `estimate`.")
         for index, (_, change) in enumerate(source.steps[:-1], 1):
@@ -285,9 +287,9 @@ def with_pieces(
 def with_ages(model: Definition, inputs: tuple[Input, ...]) -> Definition:
     """With a parameter for the age of each share whose rate of loss is uncertain."""
     ages = {
-        age_of(one.parameter): Parameter(0.0, description="Mean time since vaccination, times the rate of loss")
-        for one in inputs
-        if one.campaigns and one.campaigns.decay
+        age_of(source.parameter): Parameter(0.0, description="Mean time since vaccination, times the rate of loss")
+        for source in inputs
+        if source.campaigns and source.campaigns.decay
     }
     return replace(model, parameters={**model.parameters, **ages}) if ages else model
 
@@ -296,9 +298,15 @@ def with_event_times(
     model: Definition, inputs: tuple[Input, ...], fitted: bool
 ) -> tuple[Definition, tuple[Input, ...]]:
     """An event `at: data` happens at each value of the column that its amount follows."""
-    parameters, events, marked = dict(model.parameters), dict(model.events), {one.parameter: one for one in inputs}
+    parameters, events, marked = (
+        dict(model.parameters),
+        dict(model.events),
+        {source.parameter: source for source in inputs},
+    )
     for name, event in model.events.items():
-        followed = [one for one in inputs if one.column is not None and one.parameter in names_of(event.parts)]
+        followed = [
+            source for source in inputs if source.column is not None and source.parameter in names_of(event.parts)
+        ]
         if not event.from_data or not (followed or fitted):
             continue
         if len(followed) != 1 or followed[0].parameter in names_of(flow.rate for flow in model.flows.values()):
@@ -316,7 +324,7 @@ def with_event_times(
 
 def forcings(inputs: tuple[Input, ...]) -> dict[sp.Expr, sp.Expr]:
     """What to put in place of each parameter that is seasonal, or follows uncertain campaigns."""
-    return {sp.Symbol(one.parameter): one.in_force for one in inputs if not one.in_force.is_Symbol}
+    return {sp.Symbol(source.parameter): source.in_force for source in inputs if not source.in_force.is_Symbol}
 
 
 def stepped_changes(source: Input, clock: Clock, began: float = 0.0) -> list[Change]:

@@ -10,7 +10,7 @@ import sympy as sp
 from lyssafit.inference.likelihood.noise import NOISES, OF_TRIALS
 from lyssafit.inference.likelihood.prediction import Series, Trials
 from lyssafit.inference.priors import PRIOR, read_prior
-from lyssafit.inference.scales import Unknown
+from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import ExpressionError, names_in, parse_expression, read_constant, read_expression
 from lyssafit.model.reader import read_bounds
@@ -125,7 +125,7 @@ def _with_trials(series: Series, node: Node, model: Definition, known: dict[str,
         trials = parse_expression(entry.text(), model.scope)
     except ExpressionError:
         return replace(series, trials=Trials(column=entry.text()))
-    if (size := trials.xreplace({sp.Symbol(name): sp.Float(one) for name, one in known.items()})).is_number:
+    if (size := trials.xreplace({sp.Symbol(name): sp.Float(value) for name, value in known.items()})).is_number:
         if not (size.is_finite and 1 <= size <= 1e15 and abs(float(size) - round(size)) < 1e-6):
             entry.fail(f"the trials of series {quoted(series.name)} are not a whole number above 0. Correct them.")
         return replace(series, trials=Trials((float(round(size)),)))

@@ -56,7 +56,7 @@ class PastShares(NamedTuple):
 
 def with_defaults(node: Node, defaults: Node) -> Node:
     """Each key keeps its own place, in the study or in the model."""
-    own = {key: one for key, one in node.mapping().items() if one.given}
+    own = {key: entry for key, entry in node.mapping().items() if entry.given}
     return Node({**defaults.mapping(), **own}, node.label, node.place)
 
 
@@ -124,8 +124,8 @@ def _campaigns(source: Input, table: Observations | None, clock: Clock) -> tuple
     assert source.campaigns is not None
     if table is None:
         listed = {
-            clock.time_of(Node(when, one.label, one.place)): read_constant(one)
-            for when, one in source.campaigns.listed.items()
+            clock.time_of(Node(when, campaign.label, campaign.place)): read_constant(campaign)
+            for when, campaign in source.campaigns.listed.items()
         }
         times, amounts = np.array(sorted(listed.items())).T
     else:

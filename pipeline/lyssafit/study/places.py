@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from lyssafit.inference.pooling.hierarchy import POOLED, SEPARATE, spread_of
+from lyssafit.inference.hierarchy import POOLED, SEPARATE, spread_of
 from lyssafit.inference.priors import Prior, read_prior
-from lyssafit.inference.scales import Unbounded, Unknown
+from lyssafit.inference.transforms import Unbounded, Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition
 from lyssafit.study.inputs import SECOND_TABLE, Input, read_arrangement, second_table
 from lyssafit.support.document import Node
@@ -93,7 +93,11 @@ def read_places(
     return Places(
         read_arrangement(node),
         tuple(item.text() for item in node["omit"].items()),
-        {one.name: _spread(one, estimates[one.name], model) for one in unknowns if kinds[one.name] == POOLED},
+        {
+            unknown.name: _spread(unknown, estimates[unknown.name], model)
+            for unknown in unknowns
+            if kinds[unknown.name] == POOLED
+        },
         tuple(name for name, kind in kinds.items() if kind == SEPARATE),
         tuple(_values(name, entry, folder) for name, entry in by_place(root).items()),
         node["sums"].choice(("omit", "keep"), "omit") == "keep",

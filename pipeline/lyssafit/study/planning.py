@@ -81,7 +81,9 @@ class Planning:
     @property
     def names(self) -> frozenset[str]:
         """The parameters that it uses."""
-        sources = {change.source for one in self.scenarios.values() for change in one.changes if change.source}
+        sources = {
+            change.source for scenario in self.scenarios.values() for change in scenario.changes if change.source
+        }
         return (self.campaigns.names if self.campaigns else frozenset()) | sources
 
 
@@ -111,7 +113,7 @@ def read_planning(root: Node, model: Definition) -> Planning:
     usual = merged(node, model, "campaigns")
     lever = lever_of(usual, node, model) if usual.value else None
     vaccination = (lever, read_immunity(usual, model, TOP_UP)) if lever else None
-    silence = {key: read_length(one, model) for key, one in SILENCE.read(merged(node, model, "silence")).items()}
+    silence = {key: read_length(entry, model) for key, entry in SILENCE.read(merged(node, model, "silence")).items()}
     waits = silence.get("least", year_in(model) / 2), silence.get("rule", 0.0)
     return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence, campaigns, vaccination, *waits)
 

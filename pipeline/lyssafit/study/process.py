@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from lyssafit.chance.requirements import require_chain
-from lyssafit.inference.likelihood.chain import ChainProcess
+from lyssafit.inference.likelihood.ctmc import CtmcProcess
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_constant
+from lyssafit.stochastic.requirements import require_chain
 from lyssafit.study.inputs import Input
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
@@ -22,7 +22,7 @@ PROCESS = either(one_of(KINDS), KEYS.shape)
 MOST_STEPS = 1_000_000
 
 
-def read_process(node: Node, model: Definition, inputs: tuple[Input, ...]) -> ChainProcess | None:
+def read_process(node: Node, model: Definition, inputs: tuple[Input, ...]) -> CtmcProcess | None:
     """None for the ODE."""
     if node.is_mapping and node.value:
         KEYS.check(node)
@@ -40,4 +40,4 @@ def read_process(node: Node, model: Definition, inputs: tuple[Input, ...]) -> Ch
     step = read_constant(node["step"], model.time_unit) if node["step"].given else 0.0
     if node["step"].given and step <= 0:
         node["step"].fail(f"a step is a length of time. Give one above 0, in {model.time_unit}s, such as 1/7.")
-    return ChainProcess(step, tuple(source.walk for source in walking if source.walk))
+    return CtmcProcess(step, tuple(source.walk for source in walking if source.walk))

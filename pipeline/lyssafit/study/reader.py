@@ -11,13 +11,13 @@ from functools import cached_property
 from pathlib import Path
 
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.inference.fitting.fit import FitSettings
-from lyssafit.inference.likelihood.chain import ChainProcess
+from lyssafit.inference.likelihood.ctmc import CtmcProcess
 from lyssafit.inference.likelihood.prediction import Series
 from lyssafit.inference.likelihood.settling import Settling
+from lyssafit.inference.optimize.fit import FitSettings
 from lyssafit.inference.priors import PRIOR
-from lyssafit.inference.sampling.settings import METHODS, MOST_STORED, SamplerSettings
-from lyssafit.inference.scales import Unknown
+from lyssafit.inference.sample.settings import METHODS, MOST_STORED, SamplerSettings
+from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
 from lyssafit.model.expression import names_in, read_constant
 from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_model, read_model
@@ -116,7 +116,7 @@ class Study:
     options: Options
     planning: Planning
     chance: Chance | None
-    process: ChainProcess | None
+    process: CtmcProcess | None
     delays: tuple[Delay, ...] = ()
     places: Places | None = None
     settling: Settling | None = None
@@ -138,16 +138,16 @@ class Study:
         flows = model.flows.items()
         return replace(
             model,
-            flows={name: replace(one, rate=one.rate.xreplace(forcing), unforced=one.rate) for name, one in flows},
-            events={name: replace(one.replacing(forcing), times=one.times) for name, one in model.events.items()},
+            flows={name: replace(flow, rate=flow.rate.xreplace(forcing), unforced=flow.rate) for name, flow in flows},
+            events={name: replace(event.replacing(forcing), times=event.times) for name, event in model.events.items()},
         )
 
     @cached_property
     def used(self) -> frozenset[str]:
         """The names on which a solve or an observation depends."""
         return self.forced.used.union(
-            *(one.names for one in self.series),
-            *(one.names for one in self.inputs),
+            *(observable.names for observable in self.series),
+            *(source.names for source in self.inputs),
             _filled_in(self.document),
             self.settling.model.used if self.settling else (),
         )
@@ -155,13 +155,15 @@ class Study:
     @property
     def second_tables(self) -> list[Input]:
         """Of inputs and of series."""
-        return [one for one in (*self.inputs, *self.records.values()) if isinstance(one, Input) and one.file]
+        return [
+            source for source in (*self.inputs, *self.records.values()) if isinstance(source, Input) and source.file
+        ]
 
     @property
     def sources(self) -> list[Input]:
         """The inputs, and the columns of populations that their doses need."""
-        populations = [one.campaigns.population for one in self.inputs if one.campaigns]
-        return [*self.inputs, *(one for one in populations if isinstance(one, Input))]
+        populations = [source.campaigns.population for source in self.inputs if source.campaigns]
+        return [*self.inputs, *(population for population in populations if isinstance(population, Input))]
 
     @property
     def title(self) -> str:
@@ -219,12 +221,17 @@ def build_study(root: Node, path: Path) -> Study:
     if ties:
         model = model.replacing(ties)
         model = replace(
-            model, parameters=parameters, derived={**model.derived, **{name.name: one for name, one in ties.items()}}
+            model, parameters=parameters, derived={**model.derived, **{name.name: tie for name, tie in ties.items()}}
         )
     inputs = read_inputs(root, model, path.parent)
-    estimates = {one.name: root["estimate"][one.name] for one in unknowns}
+    estimates = {unknown.name: root["estimate"][unknown.name] for unknown in unknowns}
     model, unknowns = with_pieces(with_ages(model, inputs), unknowns, inputs)
-    pieces = [(one.parameter, str(step.source)) for one in inputs if one.kind == "piecewise" for _, step in one.steps]
+    pieces = [
+        (source.parameter, str(step.source))
+        for source in inputs
+        if source.kind == "piecewise"
+        for _, step in source.steps
+    ]
     places = read_places(
         root, estimates | {piece: estimates[name] for name, piece in pieces}, model, unknowns, path.parent
     )
@@ -244,7 +251,7 @@ def build_study(root: Node, path: Path) -> Study:
         root.fail(
             "the study has data or estimates, but nothing under `observe`. Say how the data follow from the model."
         )
-    series = tuple(one.replacing(forcings(inputs)) for one in series)
+    series = tuple(observable.replacing(forcings(inputs)) for observable in series)
     planning = read_planning(root, model)
     if root["planning"].mapping() and not unknowns:
         root["planning"].fail(
@@ -295,7 +302,7 @@ def _with_study_parameters(
                     f"{quoted(name)} is not a parameter. To set or estimate it, define it by one in the model file."
                 )
     parameters |= {name: Parameter(1.0) for name in by_place(root) | tied(root) if name not in parameters}
-    if root["places"].value and any(one["seasonal"].given for one in root["inputs"].mapping().values()):
+    if root["places"].value and any(source["seasonal"].given for source in root["inputs"].mapping().values()):
         parameters[BEGAN] = Parameter(0.0, description="When a place's data begin")
     for name, value in fixed.items():
         if not root["estimate"][name].given or name in parameters:

@@ -11,7 +11,7 @@ from lyssafit.inference.likelihood.prediction import Series
 from lyssafit.study.inputs import Input, second_table
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import Node
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.surveillance.observations import Column, Observations
 from lyssafit.surveillance.reader import read_observations
 
@@ -30,25 +30,25 @@ class Aligned:
 
 def read_records(root: Node, series: tuple[Series, ...], folder: Path) -> dict[str, Record]:
     records: dict[str, Record] = {}
-    for one in series:
-        node = root["observe"][one.name]
+    for observable in series:
+        node = root["observe"][observable.name]
         if not (keys := [key for key in ("total", "data") if node[key].given]):
             continue
         entry = node[keys[0]]
-        if len(keys) > 1 or one.columns:
+        if len(keys) > 1 or observable.columns:
             entry.fail("a series has one source. Keep one of `total`, `data` and `columns`.")
-        if one is series[0]:
+        if observable is series[0]:
             entry.fail("the first series sets the periods, so it must be in the main table. Put such a series first.")
-        if not one.flows or one.trials or one.below is not None:
+        if not observable.flows or observable.trials or observable.below is not None:
             entry.fail(f"`{keys[0]}` suits only the total of a `flow`, with no `trials` or `below`. Change the series.")
         for other in (key for key in ("places", "synthetic") if root[key].value):
             entry.fail(f"with `{other}`, every series is in the main table. Remove this series, or `{other}`.")
         if node["data"].given:
-            records[one.name] = second_table(one.name, entry, folder)
-        elif one.kind.values == "count":
-            records[one.name] = float(entry.integer())
+            records[observable.name] = second_table(observable.name, entry, folder)
+        elif observable.kind.values == "count":
+            records[observable.name] = float(entry.integer())
         else:
-            records[one.name] = entry.number(above=0 if one.kind.values == "positive" else -np.inf)
+            records[observable.name] = entry.number(above=0 if observable.kind.values == "positive" else -np.inf)
     return records
 
 
@@ -89,7 +89,7 @@ def _from_table(series: Series, source: Input, main: Observations, unit: str) ->
         raise InputError(
             f"no period of {quoted(column)} begins and ends with periods of the main table. Give both the same "
             "weeks, months or years.",
-            Place(str(source.file)),
+            SourceLocation(str(source.file)),
         )
     notes = [f"{series.name}: {note}" for note in table.notes]
     if unused := int(np.isfinite(counts).sum()) - used:

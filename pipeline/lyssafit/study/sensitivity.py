@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from lyssafit.chance.branching import branching
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.priors import PRIOR, Prior, read_prior
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.expression import read_expression
 from lyssafit.model.seasons import cycle
+from lyssafit.stochastic.branching import branching
 from lyssafit.study.synthetic import read_times
 from lyssafit.support.document import Node
 from lyssafit.support.errors import listed, quoted

@@ -28,13 +28,15 @@ def read_settle(root: Node, model: Definition) -> tuple[Definition, Definition |
     if model.depends_on_time:
         node.fail("a model whose rates follow the clock cannot settle. Put what changes under `inputs`.")
     others = {
-        sp.Symbol(name): read_expression(one, model.fixed_scope, kinds="a parameter")
-        for name, one in node["set"].mapping(model.parameters).items()
+        sp.Symbol(name): read_expression(entry, model.fixed_scope, kinds="a parameter")
+        for name, entry in node["set"].mapping(model.parameters).items()
     }
     at_rest = {state: sp.Symbol(settled(state.name)) for state in model.states}
-    then = {name: read_expression(one, model.scope) for name, one in node["then"].mapping(model.compartments).items()}
+    then = {
+        name: read_expression(entry, model.scope) for name, entry in node["then"].mapping(model.compartments).items()
+    }
     starts = {state.name: then.get(state.name, state).xreplace(at_rest | {TIME: sp.S.Zero}) for state in model.states}
-    parameters = {**model.parameters, **{one.name: Parameter(0.0) for one in at_rest.values()}}
+    parameters = {**model.parameters, **{symbol.name: Parameter(0.0) for symbol in at_rest.values()}}
     return replace(model, compartments=starts, parameters=parameters), replace(model.replacing(others), events={})
 
 

@@ -64,12 +64,14 @@ class _Stick:
             part: replace(self.node, value=f"beta({self.weights[index]!r}, {sum(self.weights[index + 1 :])!r})")
             for index, part in enumerate(self.parts)
         }
-        root = root.having("estimate", {n: one for n, one in root["estimate"].mapping().items() if n != key} | priors)
-        root = root.having("set", {name: one for name, one in root["set"].mapping().items() if name not in even})
+        root = root.having(
+            "estimate", {n: entry for n, entry in root["estimate"].mapping().items() if n != key} | priors
+        )
+        root = root.having("set", {name: entry for name, entry in root["set"].mapping().items() if name not in even})
         if (truth := root["synthetic"]["truth"]).is_mapping:
-            stated = own | {name: read_constant(one) for name, one in truth.mapping().items() if name in even}
-            parts = {name: replace(truth, value=repr(one)) for name, one in self._broken(stated, truth).items()}
-            others = {name: one for name, one in truth.mapping().items() if name not in even}
+            stated = own | {name: read_constant(entry) for name, entry in truth.mapping().items() if name in even}
+            parts = {name: replace(truth, value=repr(value)) for name, value in self._broken(stated, truth).items()}
+            others = {name: entry for name, entry in truth.mapping().items() if name not in even}
             root = root.having("synthetic", root["synthetic"].having("truth", others | parts).mapping())
         return root, self._model(model, own)
 
@@ -99,14 +101,14 @@ class _Stick:
         for name, part in zip(self.names, [*map(sp.Symbol, self.parts), sp.S.One], strict=True):
             shares[name], left = left * part, left * (1 - part)
         del shares[self.names[0]]
-        parameters = {name: one for name, one in model.parameters.items() if name not in shares}
+        parameters = {name: parameter for name, parameter in model.parameters.items() if name not in shares}
         for index, (part, value) in enumerate(self._broken(values, self.node).items()):
             meaning = Parameter(
                 0.0, description=f"{self.names[index]}, of what the shares before it leave" * (index > 0)
             )
             parameters[part] = replace(parameters.get(part, meaning), value=value, bounds=(0.0, 1.0))
         sets = {
-            title: {name: one for name, one in own.items() if name not in values}
+            title: {name: value for name, value in own.items() if name not in values}
             | self._broken({**values, **own}, model.document["parameter_sets"][title])
             for title, own in model.parameter_sets.items()
         }

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from lyssafit.inference.pooling.hierarchy import NEW
+from lyssafit.inference.hierarchy import NEW
 from lyssafit.model.expression import read_constant
 from lyssafit.study.inputs import BEGAN, Input, read_arrangement
 from lyssafit.study.reader import Study
-from lyssafit.support.errors import InputError, Place, listed, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.surveillance.names import matched, with_nearest
 from lyssafit.surveillance.observations import Clock, Column, Observations
 from lyssafit.surveillance.places import ByPlace, read_places, read_second
@@ -37,16 +37,19 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
     """The whole table, with its clock and what was noted in reading all the tables; and each place's part."""
     places, unit = study.places, study.model.time_unit
     assert places is not None
-    own = {one.column: one.holds(study.model) for one in places.values if one.column and not one.file}
+    own = {source.column: source.holds(study.model) for source in places.values if source.column and not source.file}
     main = read_places(path, study.options, places.arrangement, {**own, **wanted}, unit, places.omit, places.keep_sums)
     if matched([NEW], main.columns):
         raise InputError(
-            f"has a place called {quoted(NEW)}, which results use for one with no data. Rename it.", Place(str(path))
+            f"has a place called {quoted(NEW)}, which results use for one with no data. Rename it.",
+            SourceLocation(str(path)),
         )
-    seconds = {one.parameter: _second(study, one, main) for one in (*study.sources, *places.values) if one.file}
+    seconds = {
+        source.parameter: _second(study, source, main) for source in (*study.sources, *places.values) if source.file
+    }
     values = {
-        one.parameter: _values(study, one, seconds.get(one.parameter, main), list(main.columns))
-        for one in places.values
+        source.parameter: _values(study, source, seconds.get(source.parameter, main), list(main.columns))
+        for source in places.values
     }
     found, gaps, clock = [], 0, main.whole.clock
     for place, columns in main.columns.items():
@@ -57,7 +60,9 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
         began = (
             float(main.whole.periods.opens[first]) if clock.calendar and not study.options.node["start"].given else 0.0
         )
-        inputs = {one.parameter: seconds[one.parameter].of(place, began) for one in study.sources if one.file}
+        inputs = {
+            source.parameter: seconds[source.parameter].of(place, began) for source in study.sources if source.file
+        }
         fixed = {name: each[place] for name, each in values.items()} | (
             {BEGAN: began} if BEGAN in study.model.parameters else {}
         )
@@ -65,21 +70,22 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
         for one in (one for one in study.sources if one.column and not one.file):
             if np.isnan(observations.columns[str(one.column)]).all():
                 raise InputError(
-                    f"has no value of {quoted(one.column)} for {quoted(place)}. Fill some in.", Place(str(path))
+                    f"has no value of {quoted(one.column)} for {quoted(place)}. Fill some in.",
+                    SourceLocation(str(path)),
                 )
         try:
             study.model.with_values(fixed)
         except InputError as error:
             raise InputError(f"in {quoted(place)}, {error.message}", study.document["set"].place) from None
         found.append(PlaceTables(place, observations, inputs, fixed, began, clock))
-    notes = [*main.whole.notes, *(f"{name}: {note}" for name, one in seconds.items() for note in one.whole.notes)]
+    notes = [*main.whole.notes, *(f"{name}: {note}" for name, second in seconds.items() for note in second.whole.notes)]
     notes += [f"Missing, and not taken as zero: {gaps:,} values between a place's first and last."] * bool(gaps)
-    late, warnings = [one.name for one in found if one.began], list(main.whole.warnings)
+    late, warnings = [table.name for table in found if table.began], list(main.whole.warnings)
     if late:
         notes.append(
             f"The model starts at each place's own first period, which is after {clock.label(0)} in {listed(late)}."
         )
-    if late and (study.model.depends_on_time or any(not one.from_data for one in study.model.events.values())):
+    if late and (study.model.depends_on_time or any(not event.from_data for event in study.model.events.values())):
         warnings.append(
             "The model follows the clock, and the places begin at different dates, so `t` and the times of events "
             f"count from each place's own start. For one clock in all of them, give {study.options.key('start')}."
@@ -102,7 +108,7 @@ def _values(study: Study, source: Input, table: ByPlace, places: list[str]) -> d
     if source.column is None:
         pairs = matched(places, listed_here)
         if lacking := [place for place in places if place not in pairs]:
-            spare = [one for one in listed_here if one not in pairs.values()]
+            spare = [label for label in listed_here if label not in pairs.values()]
             source.node.fail(f"{quoted(name)} has no value for {with_nearest(lacking, spare)}. Give every place one.")
         return {place: read_constant(listed_here[own], study.model.time_unit) for place, own in pairs.items()}
     found = {

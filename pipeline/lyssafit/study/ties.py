@@ -33,12 +33,12 @@ def with_ties(root: Node, model: Definition) -> tuple[Node, dict[sp.Expr, sp.Exp
         if root["estimate"][name].given or root["inputs"][name].given:
             node.fail(f"{quoted(name)} follows other parameters, so it cannot be estimated or an input too. Keep one.")
         own, first = node["by_place"].mapping() or {"": node}, parameters.pop(name)
-        ways = {place: read_expression(one, model.fixed_scope, kinds="a parameter") for place, one in own.items()}
+        ways = {place: read_expression(entry, model.fixed_scope, kinds="a parameter") for place, entry in own.items()}
         if TIME.name in names_of(ways.values()):
             node.fail(f"{quoted(name)} depends on time. Put what varies under `inputs`, or the model's `derived`.")
         del entries[name]
         parts = [way for way in dict.fromkeys(ways.values()) if not way.is_number] + [sp.S.One] * any(
-            one.is_number for one in ways.values()
+            way.is_number for way in ways.values()
         )
         meanings[sp.Symbol(name)] = parts[0] if len(parts) == 1 else sp.S.Zero
         for index, part in enumerate(parts if len(parts) > 1 else (), 1):

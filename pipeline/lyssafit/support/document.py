@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 from lyssafit.support.files import decode, read_bytes
 
 MOST_MEGABYTES = 1
@@ -33,7 +33,7 @@ class Node:
 
     value: dict[str, Node] | list[Node] | str | None
     label: str
-    place: Place
+    place: SourceLocation
 
     def fail(self, message: str) -> NoReturn:
         raise InputError(message, self.place)
@@ -149,9 +149,9 @@ def parse_document(text: str, source: str) -> Node:
     except InputError:
         raise
     except (YAMLError, AssertionError, ValueError, OverflowError):
-        raise InputError("this is not valid YAML 1.2. Save it as plain UTF-8 text.", Place(source)) from None
+        raise InputError("this is not valid YAML 1.2. Save it as plain UTF-8 text.", SourceLocation(source)) from None
     if root is None:
-        raise InputError("the file is empty. Start from one of the examples in the manual.", Place(source))
+        raise InputError("the file is empty. Start from one of the examples in the manual.", SourceLocation(source))
     return builder.build(root, "the file", root.start_mark.line, 0)
 
 
@@ -169,9 +169,9 @@ class _Builder:
         self.lines = lines
         self.count = 0
 
-    def place(self, index: int) -> Place:
+    def place(self, index: int) -> SourceLocation:
         index = min(index, len(self.lines) - 1)
-        return Place(self.source, index + 1, self.lines[index])
+        return SourceLocation(self.source, index + 1, self.lines[index])
 
     def compose(self, text: str) -> Any:
         """A long or deep text is first measured, so that it meets a limit early."""

@@ -10,7 +10,7 @@ _LONGEST_QUOTE = 160
 
 
 @dataclass(frozen=True)
-class Place:
+class SourceLocation:
     """Where in the user's input something stands: a file or flag, and a line of it."""
 
     source: str
@@ -24,7 +24,7 @@ class Place:
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the remedy."""
 
-    def __init__(self, message: str, place: Place | None = None) -> None:
+    def __init__(self, message: str, place: SourceLocation | None = None) -> None:
         super().__init__(message, place)
         self.message = message
         self.place = place

@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 
 # The UTF-32 marks start with the UTF-16 ones, so they are tried first.
 _MARKS = (
@@ -34,7 +34,7 @@ def is_file(path: Path) -> bool:
 
 
 def read_bytes(path: Path, most_megabytes: int) -> bytes:
-    place = Place(str(path))
+    place = SourceLocation(str(path))
     limit = most_megabytes * 2**20
     try:
         with path.open("rb") as stream:
@@ -70,9 +70,9 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeError:
-        raise InputError(f"is not {encoding} text. Save it as UTF-8.", Place(str(path))) from None
+        raise InputError(f"is not {encoding} text. Save it as UTF-8.", SourceLocation(str(path))) from None
     if "\0" in text:
-        raise InputError("is not a text file. Save it as UTF-8 text.", Place(str(path)))
+        raise InputError("is not a text file. Save it as UTF-8 text.", SourceLocation(str(path)))
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -224,7 +224,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
         yield
         return
     if folder.is_file():
-        raise InputError("is a file, and results need a folder. Give another --out.", Place(str(folder)))
+        raise InputError("is a file, and results need a folder. Give another --out.", SourceLocation(str(folder)))
     folder.mkdir(parents=True, exist_ok=True)
     if (path := folder / ".lock").exists() and (path.is_dir() or path.stat().st_size):  # A lock is always empty.
         move_aside(path)
@@ -232,7 +232,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
         lock = FileLock(path).acquire(timeout=0)
     except Timeout:
         raise InputError(
-            "another run is writing here. Wait for it to end, or give another --out.", Place(str(folder))
+            "another run is writing here. Wait for it to end, or give another --out.", SourceLocation(str(folder))
         ) from None
     with lock:
         for inner in (".", "figures", "tables"):

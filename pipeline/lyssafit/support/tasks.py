@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.forks import can_fork, map_forks
 from lyssafit.support.shipped import source_digest
 from lyssafit.support.threads import map_threads, thread_count
@@ -69,7 +69,7 @@ def on_processes(processes: int | None) -> Mapper:
 @contextmanager
 def on_dask(address: str, progress: Progress = quiet) -> Iterator[Mapper]:
     """Workers are sent all that they need, and compile the model themselves. A lost worker's tasks run again."""
-    place = Place("--scheduler")
+    place = SourceLocation("--scheduler")
     try:
         from distributed import Client, KilledWorker
     except ImportError:

@@ -11,7 +11,7 @@ from typing import NoReturn
 import numpy as np
 
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, quoted
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", ".", "missing", "unknown"})
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a"))
@@ -82,7 +82,7 @@ class Cells:
         cell = f"cell {self.letter}{self.lines[row]}" if self.letter else "this row"
         others = f" ({count - 1:,} more like it.)" if count > 1 else ""
         message = f"{cell}, in column {quoted(self.name)}, holds {quoted(self.text(row))}, {problem}{others}"
-        raise InputError(message, Place(self.where, int(self.lines[row])))
+        raise InputError(message, SourceLocation(self.where, int(self.lines[row])))
 
     def require(self, bad: Array, problem: str) -> None:
         if bad.any():

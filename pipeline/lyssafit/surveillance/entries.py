@@ -104,7 +104,7 @@ def _separator(rows: Entries, own: Array, places: Array, options: Options) -> st
         left = int(pd.DataFrame({"time": places[own], "label": cells.codes}).duplicated().sum())
         if cells.name not in taken and 1 < len(cells.texts) <= max(own.sum() / 2, 2):
             found.append((left, len(cells.texts), cells))
-    if not found or min(one[0] for one in found) > (own.sum() - len(np.unique(places[own]))) / 2:
+    if not found or min(entry[0] for entry in found) > (own.sum() - len(np.unique(places[own]))) / 2:
         return f"Choose rows with {options.key('where')}"
     cells = min(found, key=lambda one: one[:2])[2]
     name, first = printable(cells.name), printable(cells.texts[0])

@@ -10,7 +10,7 @@ from statistics import mode
 
 import numpy as np
 
-from lyssafit.support.errors import InputError, Place, listed, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.surveillance.calendar import SPANS
 from lyssafit.surveillance.cells import clean, fold
 from lyssafit.surveillance.dates import ORDERS, first_year, is_date, month_number, parse_date
@@ -291,7 +291,7 @@ def uncrossed(table: Table, series: Sequence[str]) -> Table:
                 yield line, [*(padded[key] for key in keys), period(index, padded), padded[index]]
 
     for line, index in sorted(cell for cell in table.source.merged if cell[0] > table.top and cell[1] in across)[:1]:
-        raise InputError(f"in column {quoted(table.names[index])}, {MERGED}", Place(table.source.where, line))
+        raise InputError(f"in column {quoted(table.names[index])}, {MERGED}", SourceLocation(table.source.where, line))
     notes = (*table.source.notes, *[wrap_note(f"month {opening}", table.options)] * wrapped)
     source = replace(table.source, rows=rows, lettered=False, merged=frozenset(), notes=notes)
     names = [*(table.names[key] for key in keys), "(period)", "(value)" if labelled else series[0]]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted, suggestion
 from lyssafit.support.files import decode, read_bytes
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.names import with_nearest
@@ -50,7 +50,7 @@ class MapOptions:
 
 
 def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
-    where = Place(str(path))
+    where = SourceLocation(str(path))
     names, parts = _features(path)
     for key in (*options.where, *filter(None, [options.property])):
         if key not in names:
@@ -69,10 +69,14 @@ def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
     }
     key = options.property or _naming_property(found, where)
     shapes = [
-        Shape(place, [one for one in own if isinstance(one, list)], [one for one in own if not isinstance(one, list)])
+        Shape(
+            place,
+            [item for item in own if isinstance(item, list)],
+            [item for item in own if not isinstance(item, list)],
+        )
         for place, own in zip(found.get(key, ()), _across_the_antimeridian(parts), strict=False)
     ]
-    drawn = {one.place for one in shapes if one.polygons or one.points}
+    drawn = {shape.place for shape in shapes if shape.polygons or shape.points}
     if not drawn.intersection(places):
         texts = {name for own in names.values() for name in own[:300] if name}
         raise InputError(
@@ -81,7 +85,7 @@ def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
             where,
         )
     spare = [name for name, place in zip(names[key], found[key], strict=True) if name and not place]
-    lacking = [one for one in places if one not in drawn]
+    lacking = [name for name in places if name not in drawn]
     warnings = [f"Not on the map: {with_nearest(lacking, spare)}. Spell them alike in both files."] if lacking else []
     return Map(
         shapes, [f"The map's places are named by its property {quoted(key)}."], warnings + _homonyms(found[key], names)
@@ -93,14 +97,14 @@ def _features(path: Path) -> tuple[dict[str, list[str]], list[list[Part]]]:
     try:
         root = json.loads(decode(read_bytes(path, MOST_MEGABYTES), path))
         features = [root] if root["type"] == "Feature" else list(root["features"])
-        labels = [{"id": one.get("id"), **(one.get("properties") or {})} for one in features]
-        parts = [list(_parts(one["geometry"])) for one in features]
+        labels = [{"id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
+        parts = [list(_parts(feature["geometry"])) for feature in features]
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError, OverflowError):
         raise InputError(
             "is not GeoJSON that can be read. Save the places as a FeatureCollection of polygons or points.",
-            Place(str(path)),
+            SourceLocation(str(path)),
         ) from None
     keys = dict.fromkeys(key for own in labels for key in own)
     return {
@@ -113,7 +117,7 @@ def _plain(name: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFKD", fold(name)) if letter.isalnum())
 
 
-def _naming_property(found: Mapping[str, list[str | None]], where: Place) -> str:
+def _naming_property(found: Mapping[str, list[str | None]], where: SourceLocation) -> str:
     """The one that matches the most places, and then with the fewest features. Rivals that disagree are refused."""
     merits = {key: (len(set(own) - {None}), own.count(None)) for key, own in found.items()}
     best = [key for key, merit in merits.items() if merit == max(merits.values())]
@@ -163,7 +167,7 @@ def _across_the_antimeridian(parts: list[list[Part]]) -> list[list[Part]]:
 def _parts(geometry: Any) -> Iterator[Part]:
     kind = geometry and geometry["type"]
     if kind == "GeometryCollection":
-        yield from (part for one in geometry["geometries"] for part in _parts(one))
+        yield from (part for member in geometry["geometries"] for part in _parts(member))
     elif kind in ("Point", "MultiPoint"):
         yield from _positions([geometry["coordinates"]] if kind == "Point" else geometry["coordinates"])
     elif kind in ("Polygon", "MultiPolygon"):
@@ -173,7 +177,7 @@ def _parts(geometry: Any) -> Iterator[Part]:
 
 
 def _positions(listed: Any) -> Array:
-    positions = np.array([(one[0], one[1]) for one in listed], float).reshape(-1, 2)
+    positions = np.array([(point[0], point[1]) for point in listed], float).reshape(-1, 2)
     if not (np.abs(positions) < 1e9).all():
         raise ValueError("a position is not finite")
     return positions

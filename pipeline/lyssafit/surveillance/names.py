@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.support.errors import InputError, Place, listed, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.surveillance.cells import MISSING, Cells, fold
 
 MOST_PLACES = 1000
@@ -33,7 +33,7 @@ def one_spelling(cells: Cells, notes: list[str]) -> Cells:
         raise InputError(
             f"column {quoted(cells.name)} names {len(first):,} places, and the limit is {MOST_PLACES:,}. Check that it "
             "is the column of places, or group them.",
-            Place(cells.where),
+            SourceLocation(cells.where),
         )
     if merged := [f"{quoted(a)} with {quoted(b)}" for a, b in zip(cells.texts, spelt, strict=True) if a != b]:
         notes.append(f"Taken as one place: {listed(merged, 6)}.")

@@ -7,13 +7,13 @@ import re
 from dataclasses import dataclass, field, fields
 
 from lyssafit.support.document import Node
-from lyssafit.support.errors import Place, quoted
+from lyssafit.support.errors import SourceLocation, quoted
 from lyssafit.support.keys import Keys
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.keys import DATA, flag
 
-_NOWHERE = Node(None, "`data`", Place("the study"))
+_NOWHERE = Node(None, "`data`", SourceLocation("the study"))
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,13 @@ def read_options(node: Node, keys: Keys = DATA) -> Options:
         "header": _header(node["header"]),
         "period": read_period(node["period"]) if node["period"].given and not since_last else None,
         "where": {
-            name: tuple(one.text("") for one in own.items() or [own]) for name, own in node["where"].mapping().items()
+            name: tuple(entry.text("") for entry in own.items() or [own])
+            for name, own in node["where"].mapping().items()
         },
         "count_by": SPANS.get(given.get("count_by", "")),
         "replace": {fold(text): new for text, new in replace.items()},
     }
-    return Options(node, **{one.name: given[one.name] for one in fields(Options) if one.name in given})
+    return Options(node, **{member.name: given[member.name] for member in fields(Options) if member.name in given})
 
 
 def _header(node: Node) -> int | None:

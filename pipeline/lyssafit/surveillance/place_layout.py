@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyssafit.support.errors import InputError, Place, listed, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.dates import is_date
 from lyssafit.surveillance.layout import NO_TIME, holds_numbers, holds_times, is_crossed, time_columns, uncrossed
@@ -86,7 +86,7 @@ def as_long(table: Table, index: int, series: Sequence[str]) -> Table:
         table = uncrossed(table, series)
         index = table.names.index(name)
     elif not options.count_by and has_a_row_each(table, index):
-        if any(table.find(one) is None for one in series):
+        if any(table.find(observable) is None for observable in series):
             return _melted(table, index, series)
         if not (options.time or any(holds_times(table, other) for other in range(len(table.names)))):
             table = replace(table, options=replace(options, time=(NO_TIME,)))
@@ -126,7 +126,9 @@ def _melted(table: Table, index: int, series: Sequence[str]) -> Table:
         for line, cells in table.source.rows(None):
             padded = [*cells, *[""] * (len(table.names) - len(cells))]
             if line > top and any(cell.strip() for cell in cells[len(table.names) :]):
-                raise InputError("this row is longer than those above it. Check it.", Place(table.source.where, line))
+                raise InputError(
+                    "this row is longer than those above it. Check it.", SourceLocation(table.source.where, line)
+                )
             for at in across if line > top and sum(bool(cell.strip()) for cell in cells) > 1 else ():
                 yield line, [*(padded[key] for key in keys), padded[at], *([header[at]] if timed else [])]
 

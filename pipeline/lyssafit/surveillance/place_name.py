@@ -21,13 +21,13 @@ _MOST_WORDS = 3
 def guess_place(table: Table, path: Path, counts: Sequence[str]) -> str:
     """The value that chose its rows; or its column, among several that are not named as counts; or its file's name."""
     chosen = [values[0] for values in table.options.where.values() if len(values) == 1]
-    if named := [one for one in chosen if one[:1].isupper() and not names_a_total(one) and _may_be_place(one)]:
+    if named := [word for word in chosen if word[:1].isupper() and not names_a_total(word) and _may_be_place(word)]:
         return named[0]
     numeric = [name for index, name in enumerate(table.names) if holds_numbers(table, index)]
     if len(counts) == 1 and len(numeric) > 2 and _may_be_place(counts[0]) and not any(map(names_a_count, numeric)):
         return counts[0]
     header = {word for name in table.names for word in fold(name).split()}
-    words = [one for one in re.findall(r"[^\W\d_]+", path.stem) if _may_be_place(one) and fold(one) not in header]
+    words = [word for word in re.findall(r"[^\W\d_]+", path.stem) if _may_be_place(word) and fold(word) not in header]
     return " ".join(word[0].upper() + word[1:] for word in words) if len(words) <= _MOST_WORDS else ""
 
 

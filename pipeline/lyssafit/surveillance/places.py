@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, listed, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.entries import in_place
 from lyssafit.surveillance.names import MOST_PLACES, matched, with_nearest
@@ -53,7 +53,7 @@ def read_places(
     omitted, series = matched(omit, found.columns), [name for name, column in wanted.items() if column.observed]
     if unknown := [name for name in omit if name not in omitted]:
         raise InputError(f"has no place {with_nearest(unknown, found.columns)} to omit. Correct the name.", table.place)
-    sums = {name: replace(one, partial=True) for name, one in wanted.items()}
+    sums = {name: replace(column, partial=True) for name, column in wanted.items()}
     columns = {
         place: added_up(replace(found.whole, columns=own), sums, table).columns
         for place, own in found.columns.items()
@@ -109,11 +109,11 @@ def read_second(
         raise InputError(
             f"has nothing for {len(lacking):,} of the places: {with_nearest(lacking, spare or found.columns)}. Add "
             f"them, spell them alike, rename them with {options.key('replace')}, or list them under `places.omit`.",
-            Place(table.source.where),
+            SourceLocation(table.source.where),
         )
     if blank := [place for place, theirs in pairs.items() if np.isnan(found.columns[theirs][column]).all()]:
         message = f"has no value of {quoted(column)} for {listed(map(quoted, blank))}. Fill them in."
-        raise InputError(message, Place(table.source.where))
+        raise InputError(message, SourceLocation(table.source.where))
     notes = [f"Not fitted, since the data have no such place: {with_nearest(spare, places)}."] if spare else []
     whole = replace(found.whole, notes=[*found.whole.notes, *notes])
     return ByPlace(whole, {place: found.columns[theirs] for place, theirs in pairs.items()})
@@ -127,7 +127,7 @@ def _read(
     whole, rows = read_table(as_long(table, place_column(table, arrangement), list(wanted)), wanted, unit, clock)
     assert rows.places is not None
     columns = {place: {name: whole.columns[in_place(name, place)] for name in wanted} for place in rows.places.texts}
-    counts = [name for name, one in wanted.items() if one.total and one.kind == "count"]
+    counts = [name for name, column in wanted.items() if column.total and column.kind == "count"]
     doubtful = [
         place
         for place, own in columns.items()

@@ -50,7 +50,7 @@ def expected_names(options: Options, columns: Iterable[str]) -> list[str]:
 
 
 def added_up(found: Observations, wanted: Mapping[str, Column], table: Table) -> Observations:
-    columns = {name: sum(found.columns[part] for part in one.parts or [name]) for name, one in wanted.items()}
+    columns = {name: sum(found.columns[part] for part in column.parts or [name]) for name, column in wanted.items()}
     for name, column in wanted.items():
         if column.parts and (
             (np.isnan(columns[name]).all() and not column.partial)

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 from lyssafit.surveillance.cells import Cells, fold
 from lyssafit.surveillance.dates import ORDERS, is_date, parse_date
 from lyssafit.surveillance.names import names_no_place
@@ -103,7 +103,9 @@ class Rows:
         if not values or self.kept.sum() < 3:
             return False
         for mark in ".,":
-            parsed = (np.array([parse_number(text, mark) for text in one.texts], float)[one.codes] for one in values)
+            parsed = (
+                np.array([parse_number(text, mark) for text in column.texts], float)[column.codes] for column in values
+            )
             if any(is_sum(numbers[self.kept]) for numbers in parsed):
                 return True
         return False
@@ -149,7 +151,7 @@ class Rows:
                 f"this row has more cells than the table's {len(self.table.names)} columns. "
                 f"Quote any cell that holds the delimiter, or give {self.table.options.key('delimiter')}."
             )
-            raise InputError(message, Place(self.table.source.where, int(self.body.lines[np.argmax(long)])))
+            raise InputError(message, SourceLocation(self.table.source.where, int(self.body.lines[np.argmax(long)])))
         if not self.kept.any():
             raise InputError(
                 f"no row of data is left. {' '.join(self.notes)} Check the table and the study's keys.",

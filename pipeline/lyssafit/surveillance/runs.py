@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from lyssafit.support.document import Node
-from lyssafit.support.errors import Place, listed
+from lyssafit.support.errors import SourceLocation, listed
 from lyssafit.surveillance.numbers import is_number, read_numbers
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.rows import Rows, is_total
@@ -19,7 +19,7 @@ def read_runs(
     path: Path, outputs: Sequence[str], inputs: Sequence[str] | None, sheet: str | None, decimal: str | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Without `inputs`, every named column that starts with numbers is one."""
-    options = Options(Node(None, "--", Place(str(path))), sheet=sheet, decimal=decimal)
+    options = Options(Node(None, "--", SourceLocation(str(path))), sheet=sheet, decimal=decimal)
     table = open_table(path, options, [*outputs, *(inputs or ())])
     columns = {name: table.require(name) for name in (*outputs, *(inputs or ()))}
     others = {name: index for index, name in enumerate(table.names) if index not in columns.values() and inputs is None}

@@ -14,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted, suggestion
 from lyssafit.support.files import detect_encoding, read_bytes
 from lyssafit.surveillance.cells import Exact, fold
 from lyssafit.surveillance.options import Options
@@ -63,14 +63,14 @@ def _delimited(content: bytes, path: Path, options: Options) -> Source:
         return io.TextIOWrapper(io.BytesIO(content), encoding, newline=None)
 
     undecodable = InputError(
-        f"is not {encoding} text. Save it as UTF-8, or give {options.key('encoding')}.", Place(str(path))
+        f"is not {encoding} text. Save it as UTF-8, or give {options.key('encoding')}.", SourceLocation(str(path))
     )
     try:
         sample = lines().read(200_000).removeprefix("\ufeff")
     except UnicodeError:
         raise undecodable from None
     if "\0" in sample:
-        raise InputError("is not a table. Save it as CSV, xlsx, ods or Parquet.", Place(str(path)))
+        raise InputError("is not a table. Save it as CSV, xlsx, ods or Parquet.", SourceLocation(str(path)))
     declared = re.match(r'"?sep=([^"\n])"?\n', sample)
     delimiter = options.delimiter or (declared[1] if declared else _sniff(sample))
 
@@ -82,7 +82,7 @@ def _delimited(content: bytes, path: Path, options: Options) -> Source:
                 line = reader.line_num + 1
         except csv.Error as error:
             message = f"this row cannot be split into cells ({error}). Check its quotation marks."
-            raise InputError(message, Place(str(path), line)) from None
+            raise InputError(message, SourceLocation(str(path), line)) from None
         except UnicodeError:
             raise undecodable from None
 
@@ -116,7 +116,7 @@ def _as_text(value: Any) -> str:
 
 
 def _workbook(content: bytes, path: Path, options: Options) -> list[Source]:
-    place = Place(str(path))
+    place = SourceLocation(str(path))
     with readable(place):
         book = open_workbook(content, place)
     every = list(book.shown)
@@ -172,7 +172,7 @@ def _parquet(content: bytes, path: Path) -> Source:
     import pyarrow as pa
     from pyarrow import parquet
 
-    damaged = InputError("is not a Parquet file that can be read. Save it again.", Place(str(path)))
+    damaged = InputError("is not a Parquet file that can be read. Save it again.", SourceLocation(str(path)))
     try:
         file = parquet.ParquetFile(pa.BufferReader(content))
         names = file.schema_arrow.names
@@ -202,4 +202,6 @@ def _parquet(content: bytes, path: Path) -> Source:
 
 
 def too_many_rows(where: str) -> InputError:
-    return InputError(f"has more than the limit of {MOST_ROWS:,} rows. Count or filter it first.", Place(where))
+    return InputError(
+        f"has more than the limit of {MOST_ROWS:,} rows. Count or filter it first.", SourceLocation(where)
+    )

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from lyssafit.support.arrays import Array
-from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted, suggestion
 from lyssafit.surveillance.cells import MISSING, Cells, clean, fold
 from lyssafit.surveillance.dates import is_date, without_clock
 from lyssafit.surveillance.numbers import is_number
@@ -48,8 +48,8 @@ class Table:
     sample: list[list[str]]
 
     @property
-    def place(self) -> Place:
-        return Place(self.source.where, max(self.top, 1))
+    def place(self) -> SourceLocation:
+        return SourceLocation(self.source.where, max(self.top, 1))
 
     def find(self, name: str) -> int | None:
         """An exact match wins, so that columns `s` and `S` stay apart."""
@@ -150,14 +150,16 @@ def open_table(path: Path, options: Options, names: Sequence[str] = ()) -> Table
         raise InputError(
             f"has no rows of data. Give a table with a header and at least one row. A hidden sheet is read only if "
             f"{options.key('sheet')} names it.",
-            Place(str(path)),
+            SourceLocation(str(path)),
         )
     expected = set(map(fold, names))
     matches = [len(expected.intersection(map(fold, table.names))) for table in tables]
     best = [table for table, count in zip(tables, matches, strict=True) if count == max(matches)]
     if len(best) > 1:
         sheets = listed((table.source.where.rpartition(", sheet ")[2] for table in best), last="or")
-        raise InputError(f"has tables on several sheets. Give {options.key('sheet')}: {sheets}.", Place(str(path)))
+        raise InputError(
+            f"has tables on several sheets. Give {options.key('sheet')}: {sheets}.", SourceLocation(str(path))
+        )
     return best[0]
 
 
@@ -170,7 +172,7 @@ def find_table(source: Source, options: Options, names: Sequence[str]) -> Table 
     if max((len(cells) for _, cells in head), default=0) > MOST_COLUMNS:
         raise InputError(
             f"has more than the limit of {MOST_COLUMNS:,} columns. Keep those that the study needs.",
-            Place(source.where),
+            SourceLocation(source.where),
         )
     rows = [(line, texts) for line, cells in head if any(texts := list(map(clean, cells)))]
     position = _header_position(rows, options, names)

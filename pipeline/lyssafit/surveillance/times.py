@@ -63,7 +63,9 @@ def joined(parts: Sequence[Cells], options: Options, notes: list[str]) -> Cells:
         return [first_year(year), str(month_number(middle) or middle.lstrip("WwQq")), *day]
 
     split, codes = list(map(fields, rows)), codes.ravel()
-    numbers = np.array([[int(text) if re.fullmatch(r"[0-9]{1,4}", text) else -1 for text in one[:2]] for one in split])
+    numbers = np.array(
+        [[int(text) if re.fullmatch(r"[0-9]{1,4}", text) else -1 for text in pieces[:2]] for pieces in split]
+    )
     years, middles = numbers[codes][(numbers[codes] > 0).all(axis=1)][:5000].T
     unit, last = {"-W": ("week", 52), "-Q": ("quarter", 4), "-": ("month", 12)}[joint]
     if options.year_starts == 1 or (options.year_starts and unit != "week"):
@@ -177,7 +179,7 @@ def outside(cells: Cells, options: Options) -> Array:
 
     def is_outside(text: str) -> bool:
         if not (first or last):
-            time, lowest, highest = (parse_number(one, ".") for one in (text, *ends))
+            time, lowest, highest = (parse_number(cell, ".") for cell in (text, *ends))
             return time is not None and (time < (lowest or 0.0) or (highest is not None and time > highest))
         if reading := parse_date(text):
             return bool((first and reading[0] < first[0]) or (last and (reading[0] - last[0]).days > 30))
@@ -206,10 +208,12 @@ def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
         best = max(readings.values(), key=lambda found: sum(map(bool, found)))
         remedy = f"Correct it, or give {options.key('weeks' if weekly else 'dates')}."
         cells.fail(
-            np.array([one is None for one in best])[cells.codes],
+            np.array([reading is None for reading in best])[cells.codes],
             f"which is not a date like the others, or like 2020-01-31. {remedy}",
         )
-    days = {way: np.array([one[0] for one in found if one], "datetime64[D]") for way, found in whole.items()}
+    days = {
+        way: np.array([reading[0] for reading in found if reading], "datetime64[D]") for way, found in whole.items()
+    }
     # Only one numbering of weeks may fit the turn of the year without a gap, and only one order be evenly spaced.
     filled = {way: _evenness(found) for way, found in days.items()}
     way, notes = next((way for way in days if filled[way] == 1), next(iter(days))), []
@@ -226,9 +230,9 @@ def _read_texts(cells: Cells, options: Options, form: str | None) -> Dates:
                     np.arange(len(unclear)) == np.argmax(unclear),
                     f"and no row shows the order of day, month and year. {remedy}",
                 )
-    spans = [one[1] for one in whole[way] if one]
+    spans = [reading[1] for reading in whole[way] if reading]
     rows = np.bincount(cells.codes, minlength=len(spans))
-    usual = max(dict.fromkeys(spans), key=lambda span: rows[[one == span for one in spans]].sum())
+    usual = max(dict.fromkeys(spans), key=lambda span: rows[[other == span for other in spans]].sum())
     # A range of months says where it ends. A bare year among months is more likely their total.
     ranged = [
         span.unit == "M" and len(re.findall(r"[^\W\d]{3,}", text)) > 1

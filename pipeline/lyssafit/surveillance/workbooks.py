@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
-from lyssafit.support.errors import InputError, Place
+from lyssafit.support.errors import InputError, SourceLocation
 
 MOST_MEGABYTES = 1000
 MOST_CELLS = 50_000_000
@@ -56,7 +56,7 @@ class Workbook:
 
 
 @contextmanager
-def readable(place: Place) -> Iterator[None]:
+def readable(place: SourceLocation) -> Iterator[None]:
     """The libraries raise errors of many kinds for a damaged file, and Rust's panic is not even an Exception."""
     try:
         yield
@@ -67,7 +67,7 @@ def readable(place: Place) -> Iterator[None]:
         raise InputError(message, place) from None
 
 
-def open_workbook(content: bytes, place: Place) -> Workbook:
+def open_workbook(content: bytes, place: SourceLocation) -> Workbook:
     if not content.startswith(b"PK"):
         return _xls(content)
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -75,8 +75,8 @@ def open_workbook(content: bytes, place: Place) -> Workbook:
     archive = zipfile.ZipFile(io.BytesIO(content))
     _check_size(archive, place)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-    shown = {one.name: one.visible == SheetVisibleEnum.Visible for one in sheets}
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    shown = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in sheets}
     marks = _xlsx_marks if "xl/workbook.xml" in archive.namelist() else _ods_marks
     marked = not {"xl/workbook.xml", "content.xml"}.isdisjoint(archive.namelist())
 
@@ -91,14 +91,14 @@ def open_workbook(content: bytes, place: Place) -> Workbook:
     return Workbook(shown, EPOCH_1904 if late else EPOCH_1900, load, marked)
 
 
-def _check_size(archive: zipfile.ZipFile, place: Place) -> None:
+def _check_size(archive: zipfile.ZipFile, place: SourceLocation) -> None:
     """A sheet is loaded as one rectangle, so a stray cell far away can ask for any amount of memory."""
     if sum(entry.file_size for entry in archive.infolist()) > MOST_MEGABYTES * 2**20:
         raise InputError(f"unpacks to more than the limit of {MOST_MEGABYTES} MB. Save the sheet as CSV.", place)
     for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
         sheet = archive.read(name)
         letters = {match[1] for match in re.finditer(rb'c r="([A-Z]{1,3})\d', sheet)}
-        width = max((_position(f"{one.decode()}1")[1] + 1 for one in letters), default=0)
+        width = max((_position(f"{letter.decode()}1")[1] + 1 for letter in letters), default=0)
         height = max((int(match[1]) for match in re.finditer(rb'row r="(\d{1,9})"', sheet)), default=0)
         if width * height > MOST_CELLS:
             raise InputError(
@@ -121,8 +121,10 @@ def _xlsx_marks(archive: zipfile.ZipFile, name: str, sheet: Sheet) -> None:
     def listed(part: str) -> list[dict[str, str]]:
         return [_local(element)[1] for element in ElementTree.fromstring(archive.read(part)).iter()]
 
-    link = next(one["id"] for one in listed("xl/workbook.xml") if one.get("name") == name and "sheetId" in one)
-    target = next(one["Target"] for one in listed("xl/_rels/workbook.xml.rels") if one.get("Id") == link)
+    link = next(
+        element["id"] for element in listed("xl/workbook.xml") if element.get("name") == name and "sheetId" in element
+    )
+    target = next(element["Target"] for element in listed("xl/_rels/workbook.xml.rels") if element.get("Id") == link)
     text, row = archive.read(posixpath.join("xl", target).lstrip("/")), -1
     if not re.search(rb"""hidden=["'][1t]|t=["']e["']|[<:]f[ >/]|mergeCell""", text):
         return
@@ -147,7 +149,7 @@ def _xlsx_marks(archive: zipfile.ZipFile, name: str, sheet: Sheet) -> None:
 def _ods_marks(archive: zipfile.ZipFile, name: str, sheet: Sheet) -> None:
     tables = ElementTree.fromstring(archive.read("content.xml")).iterfind(".//{*}table")
     row = 0
-    for element in next(one for one in tables if _local(one)[1].get("name") == name).iterfind(".//{*}table-row"):
+    for element in next(table for table in tables if _local(table)[1].get("name") == name).iterfind(".//{*}table-row"):
         own, column = _local(element)[1], 0
         height = int(own.get("number-rows-repeated", 1))
         if own.get("visibility") in ("collapse", "filter"):

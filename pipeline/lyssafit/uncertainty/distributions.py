@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.inference.scales import Unbounded, Unknown
+from lyssafit.inference.transforms import Unbounded, Unknown
 from lyssafit.support.arrays import Array
 
 PERCENTILES = np.linspace(0.025, 0.975, 39)

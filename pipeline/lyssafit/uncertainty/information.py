@@ -16,7 +16,7 @@ def narrowing(result: Array, unknown: Array) -> float:
     usable = ~(np.isnan(result) | np.isnan(unknown))
     if usable.sum() < 20 or len(np.unique(result[usable])) < 2 or len(np.unique(unknown[usable])) < 2:
         return 0.0
-    y, x = (ndtri((stats.rankdata(one[usable]) - 0.5) / usable.sum()) for one in (result, unknown))
+    y, x = (ndtri((stats.rankdata(values[usable]) - 0.5) / usable.sum()) for values in (result, unknown))
     design = np.vander(x, 4)
     left = np.sum((y - design @ np.linalg.lstsq(design, y)[0]) ** 2) / (len(y) - 4)
     return float(max(1 - np.sqrt(left / y.var(ddof=1)), 0.0))

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from lyssafit.chance.branching import branching
 from lyssafit.dynamics.equilibria import equilibria
 from lyssafit.dynamics.periodic import periodic_r0
 from lyssafit.dynamics.reproduction import reproduction
@@ -17,6 +16,7 @@ from lyssafit.engine.system import total
 from lyssafit.model.definition import Definition, members
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
+from lyssafit.stochastic.branching import branching
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 
 KINDS = ("R0", "value", "flow", "peak", "equilibrium", "outbreak")
@@ -57,7 +57,10 @@ def evaluate(model: Definition, output: Output, values: Values, threads: int | N
 
 def evaluate_all(model: Definition, outputs: Sequence[Output], values: Values, threads: int | None) -> dict[str, Array]:
     """Each label's results, with the model's own values for the parameters that `values` leaves out."""
-    rows = (zip(one.labels, evaluate(model, one, {**model.values, **values}, threads), strict=True) for one in outputs)
+    rows = (
+        zip(output.labels, evaluate(model, output, {**model.values, **values}, threads), strict=True)
+        for output in outputs
+    )
     return {label: row for pairs in rows for label, row in pairs}
 
 

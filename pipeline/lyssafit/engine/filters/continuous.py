@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from lyssafit.engine.cache import internal
-from lyssafit.engine.chain.leaping import LARGEST_COUNT
+from lyssafit.engine.ctmc.leaping import LARGEST_COUNT
 from lyssafit.engine.draws import burst, distinct_hits, noisy_mean
 from lyssafit.engine.elementary import quick_log, single_inverse
 from lyssafit.engine.filters.counts import fill_counts
@@ -19,6 +19,7 @@ from lyssafit.engine.lanes import (
     WIDTH,
     above,
     absolute,
+    broadcast,
     call,
     doubles,
     first_lane,
@@ -27,7 +28,6 @@ from lyssafit.engine.lanes import (
     maximum,
     minimum,
     rows_at,
-    spread,
     where,
 )
 from lyssafit.engine.random import uniform
@@ -51,8 +51,8 @@ def advance_continuously(
     for particle in range(size):
         queue[particle] = particle
     for block in range(size // WIDTH):
-        block_of(swarm, cloud, block)[swarm.states] = spread(time)
-    bench.clock[0] = spread(0.5 * (time + stop))
+        block_of(swarm, cloud, block)[swarm.states] = broadcast(time)
+    bench.clock[0] = broadcast(0.5 * (time + stop))
     waiting, turn, work, status = size, 0, 0.0, SOLVED
     while waiting and status == SOLVED:
         status, waiting, work = _take_turn(swarm, bench, cloud, queue, waiting, stop, turn, work, _MOST_WORK * size)
@@ -111,7 +111,7 @@ def _fire(swarm: Swarm, bench: Bench, busy: int, stop: float, patience: float) -
         crowded = (bench.fired[0] + rounds >= patience) & (expected > _MANY)
         firing = busy & ~(idle | crowded) & (wait < expected)
         now[0] = where(firing, now[0] + wait * single_inverse(total), where(idle | crowded, now[0], stop))
-        mark, reached, passed = where(firing, share * total, math.inf), spread(0.0), spread(0.0)
+        mark, reached, passed = where(firing, share * total, math.inf), broadcast(0.0), broadcast(0.0)
         for j in range(swarm.flows):
             reached += rates[j]
             counts[j] = above(reached, mark) - passed
@@ -169,7 +169,7 @@ def _pace(swarm: Swarm, bench: Bench) -> tuple[Any, Any]:
     Besides drift and turnover it bounds the scatter, so that a rate seldom halves by chance within half a leap.
     """
     call(swarm.balance, bench.clock, bench.y, bench.first, bench.scratch)
-    pace, largest = spread(1e-300), spread(0.0)
+    pace, largest = broadcast(1e-300), broadcast(0.0)
     for i in range(swarm.compartments):
         x, gain, loss = bench.y[i], bench.scratch[2 * i], bench.scratch[2 * i + 1]
         largest = maximum(x, largest)
@@ -188,10 +188,10 @@ def _half_leap(swarm: Swarm, bench: Bench, length: Any, second: int) -> None:
         rate = 2.0 * bench.second[j] - bench.first[j] if second else bench.first[j]
         means[j] = where(length > 0.0, length * rate, 0.0)
         if table[j, NOISE] >= 0:
-            present = spread(math.inf) if table[j, SOURCE] < 0 else bench.y[table[j, SOURCE]]
+            present = broadcast(math.inf) if table[j, SOURCE] < 0 else bench.y[table[j, SOURCE]]
             means[j] = noisy_mean(bench.stream, means[j], present, length / bench.first[table[j, NOISE]])
     fill_counts(bench.stream, swarm.normals, means, flows, 4.0, True)
-    present, previous = spread(math.inf), -1
+    present, previous = broadcast(math.inf), -1
     for j in range(flows):
         if table[j, SOURCE] != previous:
             present, previous = bench.y[table[j, SOURCE]], table[j, SOURCE]

@@ -18,7 +18,7 @@ from scipy.special import ndtri
 
 from lyssafit.engine.cache import internal
 from lyssafit.engine.elementary import exp, polynomial, single_inverse, single_inverse_sqrt
-from lyssafit.engine.lanes import WIDTH, above, doubles, floor, maximum, row_from, rows_at, spread, where
+from lyssafit.engine.lanes import WIDTH, above, broadcast, doubles, floor, maximum, row_from, rows_at, where
 from lyssafit.engine.random import uniform
 from lyssafit.support.arrays import Array
 
@@ -47,7 +47,7 @@ def fill_counts(stream: Any, normals: Array, rows: Any, size: int, large: float,
     """
     chances, counts, some_large, some_small = rows_at(rows, size), rows_at(rows, 2 * size), 0, 0
     for i in range(size):
-        counts[i] = spread(0.0)
+        counts[i] = broadcast(0.0)
         some_large |= rows[i] >= large
         some_small |= (rows[i] > 0.0) & (rows[i] < large)
     if some_large:
@@ -58,7 +58,7 @@ def fill_counts(stream: Any, normals: Array, rows: Any, size: int, large: float,
             place = int(doubles(places)[i]) if leap or i == 0 else (place + WIDTH) & (_TABLE - 1)
             if not leap or rows[i] >= large:
                 w = row_from(doubles(np.int64(normals.ctypes.data)), place)
-                chance = spread(0.0) if leap else chances[i]
+                chance = broadcast(0.0) if leap else chances[i]
                 counts[i] = where(rows[i] >= large, _by_expansion(w, rows[i], chance), 0.0)
     if some_small:
         for i in range(size):
@@ -66,14 +66,14 @@ def fill_counts(stream: Any, normals: Array, rows: Any, size: int, large: float,
             if small:
                 u, mean = uniform(stream), where(small, rows[i], 0.0)
                 if not leap or u > 1.0 - mean:  # Below that the count is surely zero.
-                    counts[i] = counts[i] + _by_terms(u, mean, spread(0.0) if leap else chances[i])
+                    counts[i] = counts[i] + _by_terms(u, mean, broadcast(0.0) if leap else chances[i])
 
 
 @internal
 def _by_terms(u: Any, mean: Any, chance: Any) -> Any:
     term, inverse = exp(-mean * polynomial(chance, _HAZARD_FOR_A_CHANCE)), single_inverse(1.0 - chance)
     ratio, odds = mean * inverse, chance * inverse
-    rest, count, k = u - term, spread(0.0), 0
+    rest, count, k = u - term, broadcast(0.0), 0
     while (rest > 0.0) & (term > 1e-9) and k < len(_INVERSES):  # Rounding can leave a rest that no term will take.
         for _ in range(4):
             count += above(rest, 0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from lyssafit.engine.filters.system import ChainSystem
+from lyssafit.engine.filters.system import CtmcSystem
 from lyssafit.engine.schedule import Change, timeline
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
@@ -53,7 +53,7 @@ class Readings:
 
 
 def plan_itinerary(
-    system: ChainSystem,
+    system: CtmcSystem,
     readings: Readings,
     changes: Sequence[Change],
     strides: Array,
@@ -87,7 +87,7 @@ def _split(times: Array, parts: int) -> Array:
     return np.unique(np.append(inner, times))
 
 
-def _windows(system: ChainSystem, times: Array) -> int:
+def _windows(system: CtmcSystem, times: Array) -> int:
     """Rates that follow the clock are held at the middle of short windows. This many make that nearly exact."""
     model, fine = system.model, 4 * _MOST_WINDOWS
     start = np.maximum(model.initial_state(model.values)[0], 1.0)

@@ -12,7 +12,7 @@ from itertools import product
 
 import sympy as sp
 
-from lyssafit.engine.filters.system import FILTER_HEADER, ChainSystem
+from lyssafit.engine.filters.system import FILTER_HEADER, CtmcSystem
 from lyssafit.engine.source import KernelSource, kernel_source, plain_function
 from lyssafit.model.definition import Flow, names_of
 from lyssafit.model.functions import STEPS, blend, choose, exp, jacobian, maximum, minimum, modulo
@@ -40,7 +40,7 @@ class MomentSource:
     event_table: Array
 
 
-def followed(system: ChainSystem) -> list[sp.Expr]:
+def followed(system: CtmcSystem) -> list[sp.Expr]:
     """The compartments on which a rate or an observation depends, and those that a step draws from."""
     flows = system.flows.values()
     needed = names_of([*(flow.rate for flow in flows), *(part for pair in system.observed for part in pair)])
@@ -48,7 +48,7 @@ def followed(system: ChainSystem) -> list[sp.Expr]:
     return [state for state in system.model.states if state.name in needed | {flow.source for flow in flows}]
 
 
-def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource:
+def moment_source(system: CtmcSystem, unknown: Collection[str]) -> MomentSource:
     compartments = followed(system)
     moving = [*compartments, *system.tallies]
     states, changes = [*moving, *(walk.level for walk in system.walks)], [system.changes[state] for state in moving]
@@ -66,7 +66,7 @@ def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource
             seen, typical = _as_the_infected_see_it(sources, compartments, system.model.infected, cells)
             means[j], covariances[j, j] = means[j].xreplace(seen), covariances[j, j].xreplace(seen)
             by_flow[j] = [
-                one.xreplace(seen) * (typical if s in seen else 1) for s, one in zip(states, by_flow[j], strict=True)
+                term.xreplace(seen) * (typical if s in seen else 1) for s, term in zip(states, by_flow[j], strict=True)
             ]
     drift = [sp.Add(*(change * mean for change, mean in zip(row, means, strict=True))) for row in changes]
     slopes = {
@@ -77,7 +77,10 @@ def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource
     noise = {
         (i, j): entry
         for i, j in _triangle(len(moving))
-        if (entry := sp.Add(*(changes[i][a] * changes[j][b] * one for (a, b), one in covariances.items()))) != 0
+        if (
+            entry := sp.Add(*(changes[i][a] * changes[j][b] * covariance for (a, b), covariance in covariances.items()))
+        )
+        != 0
     }
     watched = {state: drift[i] for i, state in enumerate(compartments) if any(j == i for _, j in slopes)}
     coefficients = [*drift, *slopes.values(), *noise.values(), sp.S.Zero if system.step else _pace(slopes, watched)]
@@ -97,7 +100,7 @@ def moment_source(system: ChainSystem, unknown: Collection[str]) -> MomentSource
     return MomentSource(whole, len(states), len(compartments), len(coefficients), system.event_table(states))
 
 
-def _amounts(system: ChainSystem, states: list[sp.Expr]) -> list[str]:
+def _amounts(system: CtmcSystem, states: list[sp.Expr]) -> list[str]:
     results = []
     for event in system.events.values():
         variance = event.amount * (1 - event.share) if event.count == 0 else sp.S.Zero
@@ -116,7 +119,7 @@ def _blurred(rate: sp.Expr, states: list[sp.Expr], cells: dict[tuple[int, int], 
             return node.args[1] / 2 if isinstance(node, modulo) else maximum(test - 0.5, test / 2)
         (slope,) = jacobian([test], states)
         # Counts are whole, which blurs the edge even where they are certain.
-        variance = _variance(slope, cells) + sp.Add(*(one**2 for one in slope)) / 4 + 1e-30
+        variance = _variance(slope, cells) + sp.Add(*(term**2 for term in slope)) / 4 + 1e-30
         return blend(1 / (1 + exp(minimum(-1.7 * test / sp.sqrt(variance), sp.Integer(40)))), *node.args[1:])
 
     if not rate.has(*STEPS):
@@ -152,7 +155,7 @@ def _mean_square(rate: sp.Expr, states: list[sp.Expr], cells: dict[tuple[int, in
     """
     (slope,) = jacobian([rate], states)
     variance = _variance(slope, cells)
-    most = 2 * rate * sp.Add(*(maximum(one, sp.S.Zero) for one in slope if one != 0))
+    most = 2 * rate * sp.Add(*(maximum(term, sp.S.Zero) for term in slope if term != 0))
     return rate**2 / (1 + 2 * variance / (rate**2 + most + 1e-30)) + variance * most / (variance + most + 1e-30)
 
 
@@ -189,7 +192,7 @@ def _step_counts(flows: list[Flow]) -> tuple[list[sp.Expr], dict[tuple[int, int]
     means = []
     for flow in flows:
         rivals = [other for other in flows if flow.source and other.source == flow.source]
-        hazard = maximum(_STEP * sp.Add(*(_mean_rate(one) / _present(one) for one in rivals)), sp.Float(1e-5))
+        hazard = maximum(_STEP * sp.Add(*(_mean_rate(rival) / _present(rival) for rival in rivals)), sp.Float(1e-5))
         means.append(_STEP * _mean_rate(flow) * ((1 - sp.exp(-hazard)) / hazard if rivals else 1))
     covariances = {(j, j): mean for j, mean in enumerate(means)}
     for a, b in product(range(len(flows)), repeat=2):
@@ -212,7 +215,7 @@ def _pace(slopes: dict[tuple[int, int], sp.Expr], drifts: dict[sp.Expr, sp.Expr]
 def _rounding(start: sp.Expr, values: dict[str, float], unknown: Collection[str]) -> sp.Expr:
     """The variance from rounding an initial count, made smooth in it."""
     known = names_of([start]).isdisjoint(unknown)
-    if known and float(start.xreplace({sp.Symbol(name): sp.Float(one) for name, one in values.items()})) % 1 == 0:
+    if known and float(start.xreplace({sp.Symbol(name): sp.Float(value) for name, value in values.items()})) % 1 == 0:
         return sp.S.Zero
     return start / (1 + 6 * start)
 
@@ -225,11 +228,11 @@ def _change(size: int, moving: int, slopes: list[tuple[int, int]], noise: list[t
     for i, j in product(range(size), repeat=2):
         if rows[i]:
             lines.append(f"m{i}_{j} = " + " + ".join(f"a{i}_{k} * c{max(k, j)}_{min(k, j)}" for k in rows[i]))
-    lines += [f"out[{i}] = {f'p[{i}]' if i < moving else 'spread(0.0)'}" for i in range(size)]
+    lines += [f"out[{i}] = {f'p[{i}]' if i < moving else 'broadcast(0.0)'}" for i in range(size)]
     places = {pair: moving + len(slopes) + at for at, pair in enumerate(noise)}
     for at, (i, j) in enumerate(_triangle(size)):
         terms = [f"m{a}_{b}" for a, b in ((i, j), (j, i)) if rows[a]]
         terms += [f"m{i}_{k} * a{j}_{k}" for k in rows[j] if stepped and rows[i]]
         terms += [f"p[{places[i, j]}]"] if (i, j) in places else []
-        lines.append(f"out[{size + at}] = {' + '.join(terms) or 'spread(0.0)'}")
+        lines.append(f"out[{size + at}] = {' + '.join(terms) or 'broadcast(0.0)'}")
     return "def change(t, y, p, out):\n" + "".join(f"    {line}\n" for line in lines)

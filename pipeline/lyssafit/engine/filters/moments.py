@@ -30,10 +30,11 @@ from lyssafit.engine.filters.itinerary import (
     Itinerary,
 )  # fmt: skip
 from lyssafit.engine.filters.moment_source import MomentSource
-from lyssafit.engine.filters.system import ChainSystem
+from lyssafit.engine.filters.system import CtmcSystem
 from lyssafit.engine.lanes import (
     GENERATED,
     WIDTH,
+    broadcast,
     call,
     doubles,
     floor,
@@ -41,7 +42,6 @@ from lyssafit.engine.lanes import (
     minimum,
     rows_at,
     rows_in,
-    spread,
     sqrt,
     where,
 )
@@ -86,7 +86,7 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MomentFilter:
-    system: ChainSystem
+    system: CtmcSystem
     source: MomentSource
     itinerary: Itinerary
 
@@ -152,19 +152,19 @@ def _run(
         for lane in range(WIDTH):
             doubles(rows.own)[j * WIDTH + lane] = sets[first + min(lane, filled - 1), j]
         rows.p[j] = rows.own[j]
-    stops, readings, total, read = itinerary.stops, itinerary.readings, spread(0.0), 0
+    stops, readings, total, read = itinerary.stops, itinerary.readings, broadcast(0.0), 0
     changed = _change_inputs(job, rows, itinerary.changes, 0, 0.0)
     call(job.start, clock, y, rows.p, rows.scratch)
     for i in range(size):
-        y[i] = spread(0.0)
+        y[i] = broadcast(0.0)
     for i in range(job.compartments):
         y[i], y[_at(job, i, i)] = rows.scratch[i], rows.scratch[job.compartments + i]
         total = where(y[i] >= 0.0, total, math.nan)
     for stop in range(len(stops)):
         time = stops[stop, WHEN]
-        now = spread(stops[max(stop - 1, 0), WHEN])
+        now = broadcast(stops[max(stop - 1, 0), WHEN])
         while now < time:
-            until, jumping = next_break(job.breaks, job.switches, clock, rows.p, rows.scratch, now, spread(time))
+            until, jumping = next_break(job.breaks, job.switches, clock, rows.p, rows.scratch, now, broadcast(time))
             if job.step > 0:
                 _take_steps(job, rows, now, until)
             else:
@@ -172,7 +172,7 @@ def _run(
             now = until
             if jumping:
                 _jump(job, rows, jumping, now)
-        clock[0] = spread(time)
+        clock[0] = broadcast(time)
         while read < stops[stop, READ_TO]:
             kind, value, given = int(readings[read, KIND]), readings[read, VALUE], readings[read, GIVEN]
             mean, argument = _update(job, rows, int(readings[read, CHANNEL]), kind, value, given)
@@ -199,7 +199,7 @@ def _prepare(job: _Job, rows: _Rows) -> None:
 def _change_inputs(job: _Job, rows: _Rows, changes: Array, done: int, time: float) -> int:
     while done < len(changes) and changes[done, 0] <= time:
         column = int(changes[done, 2])
-        rows.p[int(changes[done, 1])] = changes[done, 3] * (rows.own[column] if column >= 0 else spread(1.0))
+        rows.p[int(changes[done, 1])] = changes[done, 3] * (rows.own[column] if column >= 0 else broadcast(1.0))
         done += 1
     _prepare(job, rows)
     return done
@@ -251,9 +251,9 @@ def _integrate(job: _Job, rows: _Rows, time: Any, stop: Any) -> None:
 @internal
 def _covariances(job: _Job, y: Any, gradient: Any, shared: Any) -> Any:
     """The variance of what has this gradient. Its covariance with each state goes into `shared`."""
-    variance = spread(0.0)
+    variance = broadcast(0.0)
     for i in range(job.states):
-        covariance = spread(0.0)
+        covariance = broadcast(0.0)
         for j in range(job.states):
             covariance += y[_at(job, i, j)] * gradient[j]
         shared[i] = covariance
@@ -286,7 +286,7 @@ def _update(job: _Job, rows: _Rows, channel: int, kind: int, value: float, given
     mean, argument, move, kept = learn(kind, value, given, own[0], variance, own[1])
     inverse = 1.0 / variance
     for i in range(job.states):
-        change, stretch[i] = shared[i] * inverse * move, spread(1.0)
+        change, stretch[i] = shared[i] * inverse * move, broadcast(1.0)
         if i < job.states - job.walks:
             # A count that would fall by more than half goes on falling smoothly, and stays above zero.
             change = where(change < -0.5 * y[i], y[i] * (-0.25 * y[i] / change - 1.0), change)
@@ -304,9 +304,9 @@ def _open_period(job: _Job, rows: _Rows, stops: Array, stop: int) -> None:
     y, first, wander = rows.y, job.states - job.walks, stops[stop, WANDER]
     for i in range(job.compartments, first):
         if stops[stop, RESET + i - job.compartments] > 0:
-            y[i] = spread(0.0)
+            y[i] = broadcast(0.0)
             for j in range(job.states):
-                y[_at(job, i, j)] = spread(0.0)
+                y[_at(job, i, j)] = broadcast(0.0)
     for walk in range(job.walks if wander > 0 else 0):
         call(job.outputs, rows.clock, y, rows.p, rows.scratch)
         sd, at = rows.scratch[job.channels * (job.states + 2) + walk], _at(job, first + walk, first + walk)

@@ -31,10 +31,11 @@ from lyssafit.engine.filters.itinerary import (
 )  # fmt: skip
 from lyssafit.engine.filters.stepping import advance_in_steps
 from lyssafit.engine.filters.swarm import Bench, Swarm, bench_rows, block_of, cell_of, lay_out
-from lyssafit.engine.filters.system import NEVER, ChainSystem
+from lyssafit.engine.filters.system import NEVER, CtmcSystem
 from lyssafit.engine.lanes import (
     GENERATED,
     WIDTH,
+    broadcast,
     call,
     doubles,
     floor,
@@ -44,7 +45,6 @@ from lyssafit.engine.lanes import (
     minimum,
     rows_at,
     rows_in,
-    spread,
 )
 from lyssafit.engine.random import uniform
 from lyssafit.engine.status import BAD_RATE, BAD_START, LOST, SOLVED
@@ -86,7 +86,7 @@ class ParticleFilter:
     leaves the sum of the increments true, and nothing else that is recorded.
     """
 
-    system: ChainSystem
+    system: CtmcSystem
     itinerary: Itinerary
     leaps: bool = True
     lookahead: Array | None = None
@@ -171,16 +171,16 @@ def _run(
     for word in range(STREAM_WORDS):
         doubles(bench.stream)[word] = streams[index, word]
     for j in range(swarm.parameters):
-        bench.p[j] = spread(sets[index, j])
+        bench.p[j] = broadcast(sets[index, j])
     time, size, read, work, previous = stops[0, WHEN], sizes[0], 0, 0.0, -1
     changed = _change_inputs(swarm, bench, itinerary.changes, sets, index, 0, time)
     if not _populate(swarm, bench, cloud, size, starts, index, time):
         return BAD_START, time
     for stop in range(len(stops)):
         while time < stops[stop, WHEN]:
-            goal = spread(stops[stop, WHEN])
+            goal = broadcast(stops[stop, WHEN])
             reach, jumping = next_break(
-                swarm.breaks, swarm.switches, bench.clock, bench.p, bench.scratch, spread(time), goal
+                swarm.breaks, swarm.switches, bench.clock, bench.p, bench.scratch, broadcast(time), goal
             )
             until = in_lane(reach, 0)
             if swarm.step > 0:
@@ -192,7 +192,7 @@ def _run(
                 status = _jump(swarm, bench, cloud, size, time)
             if status != SOLVED:
                 return status, time
-        bench.clock[0] = spread(time)
+        bench.clock[0] = broadcast(time)
         weighed, level, total = False, 0.0, 0.0
         while read < stops[stop, READ_TO]:
             place = int(readings[read, PLACE])
@@ -226,9 +226,9 @@ def _run(
 @internal
 def _jump(swarm: Swarm, bench: Bench, cloud: Any, size: int, time: float) -> int:
     """Make the model's events that are due."""
-    bench.clock[0], table = spread(time), swarm.event_table
+    bench.clock[0], table = broadcast(time), swarm.event_table
     for j in range(swarm.flows):
-        bench.counts[j] = spread(0.0)
+        bench.counts[j] = broadcast(0.0)
     for block in range(size // WIDTH):
         y, changed = block_of(swarm, cloud, block), 1
         for event in range(len(table)):
@@ -248,7 +248,7 @@ def _jump(swarm: Swarm, bench: Bench, cloud: Any, size: int, time: float) -> int
 def _change_inputs(swarm: Swarm, bench: Bench, changes: Array, sets: Array, index: int, done: int, time: float) -> int:
     while done < len(changes) and changes[done, 0] <= time:
         column = int(changes[done, 2])
-        bench.p[int(changes[done, 1])] = spread(changes[done, 3] * (sets[index, column] if column >= 0 else 1.0))
+        bench.p[int(changes[done, 1])] = broadcast(changes[done, 3] * (sets[index, column] if column >= 0 else 1.0))
         done += 1
     call(swarm.prepare, bench.clock, bench.y, bench.p, rows_at(bench.p, swarm.parameters))
     return done
@@ -259,16 +259,16 @@ def _populate(swarm: Swarm, bench: Bench, cloud: Any, size: int, starts: Array, 
     """A fractional initial count is rounded up with the probability of its fraction."""
     call(swarm.start, bench.clock, bench.y, bench.p, bench.scratch)
     for j in range(swarm.flows):
-        bench.counts[j] = spread(0.0)
+        bench.counts[j] = broadcast(0.0)
     for block in range(size // WIDTH):
         y = block_of(swarm, cloud, block)
         for i in range(swarm.states):
-            y[i] = floor(bench.scratch[i] + uniform(bench.stream)) if i < swarm.compartments else spread(0.0)
+            y[i] = floor(bench.scratch[i] + uniform(bench.stream)) if i < swarm.compartments else broadcast(0.0)
             for lane in range(WIDTH if starts.shape[1] else 0):
                 doubles(y)[i * WIDTH + lane] = starts[index, (block * WIDTH + lane) % starts.shape[1], i]
             if i < swarm.compartments and not 0.0 <= doubles(y)[i * WIDTH] < math.inf:
                 return False
-        y[swarm.compartments + swarm.tallies], y[swarm.states] = spread(NEVER * NEVER), spread(time)
+        y[swarm.compartments + swarm.tallies], y[swarm.states] = broadcast(NEVER * NEVER), broadcast(time)
         call(swarm.move, rows_at(y, swarm.states), y, bench.counts, y)
     return True
 
@@ -314,7 +314,7 @@ def _look_ahead(
 
 @internal
 def _largest(bench: Bench, rows: Any, size: int) -> float:
-    top, largest = spread(-math.inf), -math.inf
+    top, largest = broadcast(-math.inf), -math.inf
     for block in range(size // WIDTH):
         top = maximum(rows[block], top)
     bench.scratch[0] = top
@@ -326,7 +326,7 @@ def _largest(bench: Bench, rows: Any, size: int) -> float:
 @internal
 def _exponentiate(bench: Bench, logs: Any, weights: Any, size: int, top: float) -> tuple[float, float]:
     """The sum of the weights, and of their squares."""
-    sums, squares = spread(0.0), spread(0.0)
+    sums, squares = broadcast(0.0), broadcast(0.0)
     for block in range(size // WIDTH):
         weights[block] = weight = exp(logs[block] - top)
         sums, squares = sums + weight, squares + weight * weight
@@ -402,7 +402,7 @@ def _open_period(swarm: Swarm, bench: Bench, cloud: Any, size: int, stops: Array
     first, wander = swarm.compartments + swarm.tallies + 1, stops[stop, WANDER]
     for tally in range(swarm.tallies):
         for block in range(size // WIDTH if stops[stop, RESET + tally] > 0 else 0):
-            block_of(swarm, cloud, block)[swarm.compartments + tally] = spread(0.0)
+            block_of(swarm, cloud, block)[swarm.compartments + tally] = broadcast(0.0)
     for block in range(size // WIDTH if wander > 0 else 0):
         y = block_of(swarm, cloud, block)
         for walk in range(swarm.walks):

@@ -10,12 +10,12 @@ import math
 from typing import Any
 
 from lyssafit.engine.cache import internal
-from lyssafit.engine.chain.leaping import LARGEST_COUNT
+from lyssafit.engine.ctmc.leaping import LARGEST_COUNT
 from lyssafit.engine.draws import unit_gamma
 from lyssafit.engine.elementary import share_gone, single_inverse
 from lyssafit.engine.filters.counts import fill_counts
 from lyssafit.engine.filters.swarm import NOISE, SOURCE, TILE, Bench, Swarm, block_of, take_rates, tile_rows
-from lyssafit.engine.lanes import ALL, WIDTH, call, maximum, minimum, rows_at, spread, where
+from lyssafit.engine.lanes import ALL, WIDTH, broadcast, call, maximum, minimum, rows_at, where
 from lyssafit.engine.status import BAD_RATE, SOLVED
 
 
@@ -33,12 +33,12 @@ def advance_in_steps(swarm: Swarm, bench: Bench, cloud: Any, size: int, time: fl
         part, blocks = block_of(swarm, cloud, first), min(TILE, size // WIDTH - first)
         for step in range(steps):
             length = (stop - time) / steps
-            bench.clock[0] = spread(time + step * length)
+            bench.clock[0] = broadcast(time + step * length)
             for block in range(blocks):
                 if take_rates(swarm, bench, block_of(swarm, part, block), rows_at(bench.tile, block * rows))[1] & ALL:
                     return BAD_RATE, 0.0
             _draw(swarm, bench, part, blocks, length)
-            bench.clock[0] = spread(time + (step + 1) * length)
+            bench.clock[0] = broadcast(time + (step + 1) * length)
             for block in range(blocks):
                 y = block_of(swarm, part, block)
                 call(swarm.move, bench.clock, y, rows_at(bench.tile, block * rows + 2 * swarm.flows), y)
@@ -73,7 +73,7 @@ def _draw(swarm: Swarm, bench: Bench, part: Any, blocks: int, length: float) -> 
                     chances[block] = chances[block] + tile[block * rows + other]
             if source < 0:
                 for block in range(blocks):
-                    left[block], chances[block] = spread(LARGEST_COUNT), chances[block] * (length / LARGEST_COUNT)
+                    left[block], chances[block] = broadcast(LARGEST_COUNT), chances[block] * (length / LARGEST_COUNT)
             elif j < first:
                 for block in range(blocks):
                     left[block] = present = block_of(swarm, part, block)[source]

@@ -17,7 +17,7 @@ TILE = 16
 
 
 class Swarm(NamedTuple):
-    """Addresses of the generated functions, and sizes. The tables and `watched` are those of a `ChainSystem`."""
+    """Addresses of the generated functions, and sizes. The tables and `watched` are those of a `CtmcSystem`."""
 
     start: int
     prepare: int

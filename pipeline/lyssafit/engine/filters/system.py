@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from lyssafit.engine.breaks import amounts_source, breaks_source
-from lyssafit.engine.chain.leaping import LARGEST_COUNT
+from lyssafit.engine.ctmc.leaping import LARGEST_COUNT
 from lyssafit.engine.source import HEADER, KernelSource, kernel_source, plain_function
 from lyssafit.model.definition import Definition, Flow, names_of
 from lyssafit.model.events import Event
@@ -47,7 +47,7 @@ class Walk:
 
 
 @dataclass(frozen=True, eq=False)
-class ChainSystem:
+class CtmcSystem:
     """`step` is the length of an Euler-multinomial step, or 0 for the chain in continuous time.
 
     A particle holds the compartments, a tally for each counted channel, the time at which infection was first gone,
@@ -74,8 +74,8 @@ class ChainSystem:
     @cached_property
     def events(self) -> dict[str, Event]:
         return {
-            name: replace(one, share=self.walking(self.model.guard(one.share)), count=self.walking(one.count))
-            for name, one in self.model.events.items()
+            name: replace(event, share=self.walking(self.model.guard(event.share)), count=self.walking(event.count))
+            for name, event in self.model.events.items()
         }
 
     def event_table(self, states: Sequence[sp.Expr]) -> Array:
@@ -101,15 +101,20 @@ class ChainSystem:
 
     @cached_property
     def tallies(self) -> dict[sp.Expr, tuple[str, ...]]:
-        return {sp.Symbol(f"@tally{index}"): one.flows for index, one in enumerate(self.channels) if one.flows}
+        return {
+            sp.Symbol(f"@tally{index}"): channel.flows for index, channel in enumerate(self.channels) if channel.flows
+        }
 
     @cached_property
     def observed(self) -> list[tuple[sp.Expr, sp.Expr]]:
         """Each channel's mean and argument."""
-        amounts = [sp.Symbol(f"@tally{i}") if one.value is None else one.value for i, one in enumerate(self.channels)]
+        amounts = [
+            sp.Symbol(f"@tally{i}") if channel.value is None else channel.value
+            for i, channel in enumerate(self.channels)
+        ]
         return [
-            (self.walking(self.model.guard(one.scale * amount)), self.walking(one.argument))
-            for one, amount in zip(self.channels, amounts, strict=True)
+            (self.walking(self.model.guard(channel.scale * amount)), self.walking(channel.argument))
+            for channel, amount in zip(self.channels, amounts, strict=True)
         ]
 
     @property
@@ -120,14 +125,16 @@ class ChainSystem:
             for tally, names in self.tallies.items()
         }
         whole = sp.Add(*(mean for mean, _ in self.observed)).xreplace(
-            {tally: sp.Add(*one) for tally, one in rates.items()}
+            {tally: sp.Add(*rate) for tally, rate in rates.items()}
         )
         return sp.sqrt(maximum(whole, sp.S.Zero))
 
     @cached_property
     def changes(self) -> dict[sp.Expr, list[int]]:
         """What one event of each flow adds to each compartment and tally."""
-        moved = {sp.Symbol(name): [one.change(name) for one in self.flows.values()] for name in self.model.compartments}
+        moved = {
+            sp.Symbol(name): [flow.change(name) for flow in self.flows.values()] for name in self.model.compartments
+        }
         return moved | {tally: [names.count(name) for name in self.flows] for tally, names in self.tallies.items()}
 
     @cached_property
@@ -171,7 +178,7 @@ class ChainSystem:
     @cached_property
     def kernel(self) -> KernelSource:
         model, flows = self.model, self.flows.values()
-        rates = [flow.rate for flow in flows] + [one.noise**2 for one in flows if one.noise is not None]
+        rates = [flow.rate for flow in flows] + [flow.noise**2 for flow in flows if flow.noise is not None]
         outputs = [*(part for pair in self.observed for part in pair), *(walk.sd for walk in self.walks), self._outlook]
         kernel = kernel_source(
             self.states, list(model.parameters), list(model.compartments.values()), rates, outputs, (), FILTER_HEADER

@@ -16,6 +16,7 @@ from lyssafit.engine.cache import compiled, internal
 from lyssafit.engine.lanes import (
     WIDTH,
     absolute,
+    broadcast,
     call,
     call_score,
     doubles,
@@ -25,7 +26,6 @@ from lyssafit.engine.lanes import (
     rough_power,
     rows_at,
     rows_in,
-    spread,
     where,
 )
 from lyssafit.engine.ode import steppers
@@ -137,7 +137,7 @@ def _run(
     own, w, scratch = _lay_out(job, memory)
     cells = doubles(own)
     end = times[len(times) - 2]
-    w.clock[1] = spread(min(max(10.0 * job.rtol, 1e-8), 1e-3))
+    w.clock[1] = broadcast(min(max(10.0 * job.rtol, 1e-8), 1e-3))
     taken, busy, fresh, restarted = 0, 0, 0, 0
     while True:
         for lane in range(WIDTH):
@@ -215,7 +215,7 @@ def _restart(
                 for j in range(job.constants):
                     out[row, out.shape[1] - job.constants + j] = doubles(scratch)[(w.n + j) * WIDTH + lane]
     call(job.rates, w.clock, w.y, w.p, w.last)
-    size, speed = spread(1e-300), spread(1e-300)
+    size, speed = broadcast(1e-300), broadcast(1e-300)
     for i in range(w.n):
         w.first[i] = where(changed, w.last[i], w.first[i])
         if i < job.controlled:
@@ -246,7 +246,7 @@ def _stop_at_break(job: Job, own: Any, w: Work, scratch: Any, changed: int) -> N
         job.breaks, job.switches, size, w.clock, w.p, scratch, own[_T], stop, longest, changed
     )
     own[_STOP], own[_RESUME] = where(found, low, stop), where(found, high, own[_RESUME])
-    after, lag = rows_at(scratch, size), spread(0.0)
+    after, lag = rows_at(scratch, size), broadcast(0.0)
     for j in range(SWITCHES + job.lags - 1, SWITCHES - 1, -1):
         lag = where(found & ((after[j] > 0.0) ^ (scratch[j] > 0.0)), after[j + job.switches], lag)
     own[_LAG] = where(changed, lag, own[_LAG])
@@ -281,7 +281,7 @@ def _short_of_edges(job: Job, w: Work, scratch: Any, busy: int, t: Any, h: Any) 
     for i in range(w.n):
         w.error[i] = w.y[i] + h * w.first[i]
     call(job.edge, w.clock, w.error, w.p, onward)
-    crossing, share = 0, spread(1.0)
+    crossing, share = 0, broadcast(1.0)
     for j in range(job.edges):
         over = ((before[j] > 0.0) ^ (after[j] > 0.0)) & (absolute(after[j] - before[j]) > 1e-4)
         gap = absolute(before[j])
@@ -329,7 +329,7 @@ def _advance(
         easing = where(h < 1e-5 * t, 1e4, own[_EASING])
         eased = minimum(easing * maximum(own[_FLOOR], 1e-30), -1e-5 * own[_LOWEST])
         own[_FLOOR] = maximum(where(accepted, 0.1 * own[_FLOOR], eased), job.atol)
-        own[_EASING] = where(accepted, 1.0, spread(1e4))
+        own[_EASING] = where(accepted, 1.0, broadcast(1e4))
         own[_STEPS] = own[_STEPS] + 1.0
         own[_T] = reached
 
@@ -349,7 +349,7 @@ def _advance(
 @internal
 def _measure(job: Job, own: Any, w: Work) -> Any:
     """The square of the worst error over its tolerance, NaN if any state is; and the lowest compartment."""
-    worst, total, lowest, floor = spread(0.0), spread(0.0), spread(0.0), own[_FLOOR]
+    worst, total, lowest, floor = broadcast(0.0), broadcast(0.0), broadcast(0.0), own[_FLOOR]
     for i in range(job.controlled):
         new, error = w.trial[i], w.error[i]
         worst = maximum(absolute(error) / (floor + job.rtol * maximum(absolute(w.y[i]), absolute(new))), worst)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from lyssafit.engine.cache import internal
-from lyssafit.engine.lanes import call, maximum, rows_at, spread
+from lyssafit.engine.lanes import broadcast, call, maximum, rows_at
 
 
 class Work(NamedTuple):
@@ -108,7 +108,7 @@ def explicit_stiffness(w: Work, controlled: int) -> Any:
     A fast state is often a small one, so the gaps are also measured against each state's own size.
     """
     k6 = rows_at(w.k, 4 * w.n)
-    above, below, over, under = spread(0.0), spread(1e-300), spread(0.0), spread(1e-300)
+    above, below, over, under = broadcast(0.0), broadcast(1e-300), broadcast(0.0), broadcast(1e-300)
     for i in range(w.n):
         rate, state = w.last[i] - k6[i], w.trial[i] - w.stage[i]
         above += rate * rate
@@ -132,11 +132,11 @@ def _factorise(slope: int, w: Work, t: Any, h: Any) -> None:
     for i in range(n):
         point[i] = w.y[i]
     for i in range(n + 1):
-        point[n + i] = spread(0.0)
+        point[n + i] = broadcast(0.0)
     for j in range(n + 1):
-        point[n + j] = spread(-1.0 if j < n else 1.0)
+        point[n + j] = broadcast(-1.0 if j < n else 1.0)
         _evaluate(slope, w, t, point, rows_at(a, j * n))
-        point[n + j] = spread(0.0)
+        point[n + j] = broadcast(0.0)
     for j in range(n):
         a[j * n + j] = a[j * n + j] + 1.0 / (_GAMMA * h)
     for j in range(n):

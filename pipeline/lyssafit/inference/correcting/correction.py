@@ -8,14 +8,15 @@ import numpy as np
 
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
+from lyssafit.inference.correcting.importance import ApproximatePosterior, Weighted, weigh
 from lyssafit.inference.correcting.target import ParticleTarget
-from lyssafit.inference.correcting.weighting import Rough, Weighted, weigh
-from lyssafit.inference.likelihood.chain import ChainProblem
-from lyssafit.inference.likelihood.tuning import PAIRS, VARIANCE, FilterSize, tune
-from lyssafit.inference.sampling import sampler, warm_up
-from lyssafit.inference.sampling.diagnostics import Diagnosis, diagnose, weighted_ess
-from lyssafit.inference.sampling.target import Mode, Posterior
-from lyssafit.inference.sampling.weights import resample
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
+from lyssafit.inference.likelihood.filter_size import PAIRS, VARIANCE, FilterSize, tune
+from lyssafit.inference.sample import run as sampler
+from lyssafit.inference.sample import warm_up
+from lyssafit.inference.sample.diagnostics import Diagnosis, diagnose, weighted_ess
+from lyssafit.inference.sample.target import Mode, Posterior
+from lyssafit.inference.sample.weights import resample
 from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper, Progress
 
@@ -50,7 +51,7 @@ class Correction:
 class Corrector:
     """With `ample`, it goes beyond the least effective size while that is cheap."""
 
-    problem: ChainProblem
+    problem: CtmcLikelihood
     settings: sampler.SamplerSettings
     seed: int
     mapper: Mapper
@@ -72,7 +73,7 @@ class Corrector:
         affordable = int(settings.max_steps * _WORK_FOR_A_STEP / size.work)
         most = max(min(settings.max_steps, affordable), 100)
         found = weigh(
-            Rough(approximate, rough, run.log_density.ravel(), _worth(run)),
+            ApproximatePosterior(approximate, rough, run.log_density.ravel(), _worth(run)),
             estimates := _Estimates(target, self.mapper, self.checkpoint),
             proposal,
             (settings.ess, _AMPLE * settings.ess),

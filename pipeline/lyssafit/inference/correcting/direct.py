@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.inference.sampling import warm_up
-from lyssafit.inference.sampling.proposal import Proposal
-from lyssafit.inference.sampling.target import Posterior
-from lyssafit.inference.sampling.transport_fit import fit_transport
-from lyssafit.inference.sampling.weights import flattened, resample
+from lyssafit.inference.sample import warm_up
+from lyssafit.inference.sample.mixture import Proposal
+from lyssafit.inference.sample.target import Posterior
+from lyssafit.inference.sample.transport_fit import fit_transport
+from lyssafit.inference.sample.weights import flattened, resample
 from lyssafit.support.arrays import Array
 
 _LEAST_WORTH = 12  # For each coordinate.
@@ -19,10 +19,10 @@ def from_weights(old: Proposal, target: Posterior, points: Array, logs: Array, r
     """A normal for each cluster of the weighted points, drawn toward their overall spread where they are few."""
     size = points.shape[1]
     weights = flattened(logs, max(_LEAST_WORTH * size, 60))
-    worth, draws = 1 / float(weights @ weights), points[resample(weights, 3000, rng)]
+    ess, draws = 1 / float(weights @ weights), points[resample(weights, 3000, rng)]
     overall, maps, shares = np.atleast_2d(np.cov(draws.T)), [], []
-    for own in warm_up.clusters(draws, int(np.clip(worth / (4 * size), 2, 6)), rng):
-        known = worth * len(own) / len(draws)
+    for own in warm_up.clusters(draws, int(np.clip(ess / (4 * size), 2, 6)), rng):
+        known = ess * len(own) / len(draws)
         spread = (known * np.cov(own.T, ddof=0) + 0.6 * size * overall) / (known + size)
         normal = rng.multivariate_normal(own.mean(axis=0), spread, 2000, check_valid="ignore", method="eigh")
         maps.append(fit_transport(normal, np.zeros(size, bool), np.arange(size), 2000.0))

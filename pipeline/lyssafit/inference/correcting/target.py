@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
 from lyssafit.inference.likelihood.estimates import Seed, run_filters, streams_of
-from lyssafit.inference.likelihood.tuning import Tuned
-from lyssafit.inference.sampling.target import Posterior
+from lyssafit.inference.likelihood.filter_size import Tuned
+from lyssafit.inference.sample.target import Posterior
 from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper, on_threads
 
@@ -22,7 +22,7 @@ class ParticleTarget:
     """
 
     approximate: Posterior
-    problem: ChainProblem
+    problem: CtmcLikelihood
     tuned: Tuned
     seed: Seed
 

@@ -104,27 +104,36 @@ class Predictor:
         rows: Mapping[str, Array] | None = None,
     ) -> None:
         self.model, self.series, self.periods, self.changes = model, tuple(series), periods, tuple(changes)
-        picked = [np.arange(len(periods.closes)) if rows is None else rows[one.name] for one in series]
+        picked = [np.arange(len(periods.closes)) if rows is None else rows[observable.name] for observable in series]
         self.rows = np.concatenate(picked)
         self.owners = np.repeat(np.arange(len(series)), [len(chosen) for chosen in picked])
-        self.labels = np.array([one.name for one in series], dtype=object)[self.owners]
-        self.kinds = np.array([one.kind.code for one in series])[self.owners]
-        self.given = np.concatenate([one.given(periods.times[own]) for one, own in zip(series, picked, strict=True)])
-        counted = np.array([bool(one.flows) for one in series])[self.owners]
+        self.labels = np.array([observable.name for observable in series], dtype=object)[self.owners]
+        self.kinds = np.array([observable.kind.code for observable in series])[self.owners]
+        self.given = np.concatenate(
+            [observable.given(periods.times[own]) for observable, own in zip(series, picked, strict=True)]
+        )
+        counted = np.array([bool(observable.flows) for observable in series])[self.owners]
         # A dated row's value belongs to the period that it opens, so it is read just after any change of input.
         instants = np.nextafter(periods.opens, np.inf) if periods.dated and changes else periods.times
         self.ends = ends = np.where(counted, periods.closes[self.rows], instants[self.rows])
         self.times = np.where(counted, periods.closes[self.rows], periods.times[self.rows])
-        firsts = np.concatenate([one.began(own) for one, own in zip(series, picked, strict=True)])
+        firsts = np.concatenate([observable.began(own) for observable, own in zip(series, picked, strict=True)])
         begins = periods.opens[firsts][counted]
-        if (lags := np.array([one.lag for one in series])[self.owners]).any():
+        if (lags := np.array([observable.lag for observable in series])[self.owners]).any():
             ends, begins = np.maximum(ends - lags, 0.0), np.maximum(begins - lags[counted], 0.0)
         times, slots = np.unique(np.concatenate([ends, begins]), return_inverse=True)
         self.timeline = timeline(times, changes, tuple(model.parameters))
 
         fixed = set(model.parameters) - {change.parameter for change in changes}
-        quantities = [sp.Add(*map(total, one.flows)) if one.value is None else one.value for one in series]
-        parts = [quantities, [one.scale for one in series], [one.argument for one in series]]
+        quantities = [
+            sp.Add(*map(total, observable.flows)) if observable.value is None else observable.value
+            for observable in series
+        ]
+        parts = [
+            quantities,
+            [observable.scale for observable in series],
+            [observable.argument for observable in series],
+        ]
         wanted = dict.fromkeys([*parts[0], *(scale for scale in parts[1] if scale != 1), *parts[2]])
         self._constants = [part for part in wanted if names_of([part]) <= fixed]
         self._outputs = [part for part in wanted if part not in self._constants]
@@ -139,7 +148,7 @@ class Predictor:
         plus, scale, argument = (locate(part, slots[: len(ends)], self.owners) for part in parts)
         minus = np.full(len(ends), -1)
         minus[counted] = locate(quantities, slots[len(ends) :], self.owners[counted])
-        scale[np.array([one.scale == 1 for one in series])[self.owners]] = -1
+        scale[np.array([observable.scale == 1 for observable in series])[self.owners]] = -1
         self._derivatives: dict[tuple[str, ...], Derivatives] = {}
         self.positions = np.array([plus, minus, scale, argument])
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.inference.checking.calibration import ATTEMPTS, DRAWS, Replicate, rank_of_first
-from lyssafit.inference.pooling.joint import JointProblem
-from lyssafit.inference.pooling.sampler import sample_places
-from lyssafit.inference.sampling.posterior import draw_posterior
-from lyssafit.inference.sampling.sampler import SamplerSettings
+from lyssafit.inference.check.sbc import ATTEMPTS, DRAWS, Replicate, rank_of_first
+from lyssafit.inference.likelihood.product import ProductLikelihood
+from lyssafit.inference.pooling.run import sample_places
+from lyssafit.inference.sample.posterior import draw_posterior
+from lyssafit.inference.sample.run import SamplerSettings
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError
 from lyssafit.support.tasks import on_threads
@@ -22,8 +22,8 @@ _SHOWN = 8  # Places whose own quantities are ranked. More would only blunt the 
 class PlacesDesign:
     """Data are made by `maker` and fitted by `fitter`, which is the same problem unless a fault is being planted."""
 
-    maker: JointProblem
-    fitter: JointProblem
+    maker: ProductLikelihood
+    fitter: ProductLikelihood
     settings: SamplerSettings
     seed: int
 
@@ -41,7 +41,7 @@ class PlacesDesign:
             part.with_data(part.predictor.draw(one.means[0], one.arguments[0], rng))
             for part, one in zip(self.fitter.parts.values(), exact, strict=True)
         ]
-        joint = JointProblem(hierarchy, problems)
+        joint = ProductLikelihood(hierarchy, problems)
         try:
             sampled, converged = self._posterior(joint, rng)
         except InputError:
@@ -53,7 +53,7 @@ class PlacesDesign:
         quantities["log-likelihood"] = joint.log_likelihood(np.column_stack([draws[name] for name in joint.names]))
         return Replicate({name: rank_of_first(values, rng) for name, values in quantities.items()}, converged, redrawn)
 
-    def _posterior(self, joint: JointProblem, rng: np.random.Generator) -> tuple[dict[str, Array], bool]:
+    def _posterior(self, joint: ProductLikelihood, rng: np.random.Generator) -> tuple[dict[str, Array], bool]:
         """By the sampler that `sample` would use."""
         seed, hierarchy = int(rng.integers(2**32)), joint.hierarchy
         if joint.is_plain:

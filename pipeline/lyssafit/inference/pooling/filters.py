@@ -9,12 +9,12 @@ import numpy as np
 
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
-from lyssafit.inference.likelihood.chain import ChainProblem
+from lyssafit.inference.hierarchy import Hierarchy
+from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
 from lyssafit.inference.likelihood.estimates import FilterFailure, Seed
-from lyssafit.inference.likelihood.tuning import PAIRS, Tuned, tune
+from lyssafit.inference.likelihood.filter_size import PAIRS, Tuned, tune
+from lyssafit.inference.pooling.gaussian import GaussianApproximation, conditional
 from lyssafit.inference.pooling.gibbs import Moves
-from lyssafit.inference.pooling.hierarchy import Hierarchy
-from lyssafit.inference.pooling.sites import Sites, conditional
 from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper, on_threads
 
@@ -22,7 +22,9 @@ _DEAR = 5e6  # In events. A filter that costs more is taught to look ahead.
 _PIECE = 32
 
 
-def design(hierarchy: Hierarchy, sites: Sites, common: Array, local: Array, rng: np.random.Generator) -> Array:
+def design(
+    hierarchy: Hierarchy, sites: GaussianApproximation, common: Array, local: Array, rng: np.random.Generator
+) -> Array:
     """Points with shape (places, draws, unknowns), at which the shared unknowns spread wider than in these draws.
 
     Errors in their slopes add up over the places, and a slope is better seen over a longer way.
@@ -47,7 +49,7 @@ def reach_of(hierarchy: Hierarchy, moves: Moves, tried: Array) -> Array:
     return np.minimum(np.append(common, np.sqrt(np.clip(1 - left, 0.03, 1).mean(axis=0))), 1.0)
 
 
-def _tune(problems: Sequence[ChainProblem], task: tuple[int, Array, Seed]) -> Tuned | None:
+def _tune(problems: Sequence[CtmcLikelihood], task: tuple[int, Array, Seed]) -> Tuned | None:
     place, values, seed = task
     problem, here = problems[place], on_threads(1)
     sets = problem.whole_sets(values)
@@ -62,11 +64,11 @@ def _tune(problems: Sequence[ChainProblem], task: tuple[int, Array, Seed]) -> Tu
 class Filters:
     """A place is not `tuned` if no path of the chain can follow its data."""
 
-    problems: Sequence[ChainProblem]
+    problems: Sequence[CtmcLikelihood]
     tuned: Sequence[Tuned | None]
 
     @classmethod
-    def tuned_at(cls, problems: Sequence[ChainProblem], values: Array, seed: Seed, mapper: Mapper) -> Filters:
+    def tuned_at(cls, problems: Sequence[CtmcLikelihood], values: Array, seed: Seed, mapper: Mapper) -> Filters:
         tasks = [(place, own[:PAIRS], (*seed, place)) for place, own in enumerate(values)]
         return cls(problems, mapper(_tune, problems, tasks))
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyssafit.inference.pooling.guide import Guide
-from lyssafit.inference.pooling.hierarchy import Hierarchy
-from lyssafit.inference.pooling.sites import Conditional, Sites, conditional
+from lyssafit.inference.hierarchy import Hierarchy
+from lyssafit.inference.pooling.gaussian import Conditional, GaussianApproximation, conditional
+from lyssafit.inference.pooling.pcn import AdaptivePCN
 from lyssafit.support.arrays import Array
 
 _HELD = 0.15  # The share of the common moves that tow nothing. The places, which move half as often, have twice that.
@@ -27,9 +27,9 @@ class Walkers(NamedTuple):
 class Moves(NamedTuple):
     """The `local` guide is in the scores that the `sites` give."""
 
-    sites: Sites
-    common: Guide
-    local: Guide
+    sites: GaussianApproximation
+    common: AdaptivePCN
+    local: AdaptivePCN
 
 
 class Trial(NamedTuple):
@@ -62,7 +62,7 @@ class Gibbs:
 
     def _move_common(
         self, walkers: Walkers, before: Conditional, moves: Moves, rng: np.random.Generator
-    ) -> tuple[Walkers, Conditional, Guide, Trial]:
+    ) -> tuple[Walkers, Conditional, AdaptivePCN, Trial]:
         hierarchy, (common, local, heights) = self.hierarchy, walkers
         points = hierarchy.points(common, local)
         if not common.shape[1]:
@@ -85,7 +85,7 @@ class Gibbs:
             Trial(points, heights, moved, tried.heights - heights),
         )
 
-    def _one_shared(self, common: Array, guide: Guide, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _one_shared(self, common: Array, guide: AdaptivePCN, rng: np.random.Generator) -> tuple[Array, Array]:
         """Which walkers step along one shared unknown with all else held, and where to.
 
         In a tail where an unknown has ceased to matter, towing the others along with it is wrong, and walkers stick.
@@ -98,8 +98,8 @@ class Gibbs:
         return rng.random(count) < _HELD, common + chosen * steps
 
     def _move_places(
-        self, walkers: Walkers, given: Conditional, guide: Guide, rng: np.random.Generator
-    ) -> tuple[Walkers, Guide]:
+        self, walkers: Walkers, given: Conditional, guide: AdaptivePCN, rng: np.random.Generator
+    ) -> tuple[Walkers, AdaptivePCN]:
         hierarchy, (common, local, heights) = self.hierarchy, walkers
         if not local.shape[2]:
             return walkers, guide

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyssafit.inference.fitting.starts import MOST_SCOUTED, scouted_peak
-from lyssafit.inference.likelihood.problem import Problem
-from lyssafit.inference.pooling.sites import Sites
+from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.optimize.starts import MOST_SCOUTED, scouted_mode
+from lyssafit.inference.pooling.gaussian import GaussianApproximation
 from lyssafit.inference.pooling.sweeps import Sweeps
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, listed, quoted
@@ -29,7 +29,7 @@ class Peak:
     common: Array
     local: Array
     heights: Array
-    sites: Sites
+    sites: GaussianApproximation
     covariance: Array
 
 
@@ -80,7 +80,7 @@ class _Search:
         alone = np.arange(len(self.widths)) >= self.pooled
         slope = gradient[:, own] - alone * (local - self.centres(top[None])[0]) / self.widths**2
         curvature = information[:, own, own] + np.diag(alone / self.widths**2)
-        sites = Sites(point, slope, curvature, -information[:, own, : self.shared])
+        sites = GaussianApproximation(point, slope, curvature, -information[:, own, : self.shared])
         return Peak(np.append(top, self.spreads), local, heights, sites, covariance)
 
     def _steps(
@@ -113,8 +113,8 @@ def _best(candidates: Array, heights: Array) -> tuple[Array, Array]:
     return candidates[np.argmax(heights[:, :-1], axis=0), np.arange(candidates.shape[1])], heights.max(axis=0)
 
 
-def _own_peak(problems: Sequence[Problem], task: tuple[int, int]) -> Array:
-    return scouted_peak(problems[task[0]], np.random.default_rng(task))
+def _own_peak(problems: Sequence[Likelihood], task: tuple[int, int]) -> Array:
+    return scouted_mode(problems[task[0]], np.random.default_rng(task))
 
 
 def _from_scouts(search: _Search, rng: np.random.Generator) -> list[Peak]:

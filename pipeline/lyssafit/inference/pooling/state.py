@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from lyssafit.inference.pooling.gaussian import GaussianApproximation
 from lyssafit.inference.pooling.gibbs import Moves, Walkers
-from lyssafit.inference.pooling.guide import Guide
-from lyssafit.inference.pooling.sites import Sites
+from lyssafit.inference.pooling.pcn import AdaptivePCN
 from lyssafit.support.arrays import Array
 
 WARMING, CORRECTING, DRAWING, DONE = range(4)
@@ -64,7 +64,7 @@ class State:
         def group(name: str, kind: Any) -> Any:
             return kind(*(arrays[f"{name}_{part}"] for part in kind._fields))
 
-        moves = Moves(group("sites", Sites), group("common", Guide), group("local", Guide))
+        moves = Moves(group("sites", GaussianApproximation), group("common", AdaptivePCN), group("local", AdaptivePCN))
         rest: dict[str, Any] = {
             one.name: own if (own := arrays[one.name]).ndim else own.item() for one in fields(cls)[2:]
         }

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lyssafit.inference.likelihood.problem import Problem
-from lyssafit.inference.pooling.hierarchy import Hierarchy
+from lyssafit.inference.hierarchy import Hierarchy
+from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.support.arrays import Array, or_impossible
 from lyssafit.support.tasks import Mapper, on_threads
 
@@ -20,7 +20,7 @@ _RETRIED_EVERY = 500
 class Sweeps:
     """A light sweep is done sooner here than it can be handed out, so both ways are timed. They give the same."""
 
-    def __init__(self, hierarchy: Hierarchy, problems: Sequence[Problem], mapper: Mapper) -> None:
+    def __init__(self, hierarchy: Hierarchy, problems: Sequence[Likelihood], mapper: Mapper) -> None:
         self.hierarchy, self.problems, self.mapper, self.rtol = hierarchy, tuple(problems), mapper, 1e-7
         self.failed = self.tried = self._count = 0
         self._pieces = np.array_split(np.arange(len(problems)), min(len(problems), max(4, len(problems) // 12 * 2)))
@@ -47,21 +47,21 @@ class Sweeps:
         gradients, informations = map(np.array, zip(*found, strict=True))
         return gradients[:, order], informations[:, order][:, :, order]
 
-    def _each(self, mapper: Mapper, function: Callable[[Problem, Array, float], Any], values: Array) -> list[Any]:
+    def _each(self, mapper: Mapper, function: Callable[[Likelihood, Array, float], Any], values: Array) -> list[Any]:
         tasks = [(function, piece, values[piece], self.rtol) for piece in self._pieces]
         return [one for part in mapper(_run_piece, self.problems, tasks) for one in part]
 
 
-def _run_piece(problems: Sequence[Problem], task: tuple[Callable[..., Any], Array, Array, float]) -> list[Any]:
+def _run_piece(problems: Sequence[Likelihood], task: tuple[Callable[..., Any], Array, Array, float]) -> list[Any]:
     function, piece, values, rtol = task
     return [function(problems[index], own, rtol) for index, own in zip(piece, values, strict=True)]
 
 
-def _log_likelihood(problem: Problem, values: Array, rtol: float) -> Array:
+def _log_likelihood(problem: Likelihood, values: Array, rtol: float) -> Array:
     return problem.log_likelihood(values, rtol)
 
 
-def _slopes(problem: Problem, values: Array, rtol: float) -> tuple[Array, Array]:
+def _slopes(problem: Likelihood, values: Array, rtol: float) -> tuple[Array, Array]:
     if (local := problem.linearise(values, rtol)) is None:
         return np.zeros(len(values)), np.zeros((len(values),) * 2)
     slopes = problem.unbounded.slopes(values)

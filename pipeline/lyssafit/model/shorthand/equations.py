@@ -176,7 +176,7 @@ class _Reading:
         stated = [node["role"].value for node in self.stated.values()]
         others = "infection" in (*roles.values(), *(move.role for move in paired), *stated)
         for part in unclear:
-            if not others and len({base_name(one.owner) for one in unclear}) == 1:
+            if not others and len({base_name(term.owner) for term in unclear}) == 1:
                 roles[part] = "infection"
             elif others and part.owner not in self._joined and part.owner not in part.multipliers:
                 self.shed.append(part)

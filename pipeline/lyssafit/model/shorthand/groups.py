@@ -96,7 +96,9 @@ class _Expansion:
     def expanded(self) -> Node:
         root = self.root
         for section in ("parameters", "derived"):
-            kept = {key: one for key, one in root[section].mapping().items() if not self._constant(section, key, one)}
+            kept = {
+                key: entry for key, entry in root[section].mapping().items() if not self._constant(section, key, entry)
+            }
             root = root.having(section, kept)
         for section in (*_DECLARING, "disease_free", "equations", "stages"):
             root = root.having(section, self._values(root[section]))
@@ -104,7 +106,7 @@ class _Expansion:
             root = root.having(section, self._moves(root[section]))
         sets = root["parameter_sets"].mapping()
         root = root.having(
-            "parameter_sets", {name: replace(one, value=self._values(one)) for name, one in sets.items()}
+            "parameter_sets", {name: replace(entry, value=self._values(entry)) for name, entry in sets.items()}
         )
         compartments = root["compartments"].mapping()
         totals: dict[str, Node] = {}
@@ -114,10 +116,12 @@ class _Expansion:
             totals[base] = replace(node, value=" + ".join(members(base, compartments)))
         root = root.having("derived", root["derived"].mapping() | totals)
         infected = [
-            replace(one, value=name) for one in root["infected"].items() for name in self._named(one, compartments)
+            replace(entry, value=name)
+            for entry in root["infected"].items()
+            for name in self._named(entry, compartments)
         ]
         more = {"infected": replace(root["infected"], value=infected)} if infected else {}
-        return replace(root, value={key: one for key, one in root.mapping().items() if key != "groups"} | more)
+        return replace(root, value={key: entry for key, entry in root.mapping().items() if key != "groups"} | more)
 
     def _named(self, node: Node, compartments: dict[str, Node]) -> list[str]:
         base, indices = base_name(node.text()), self._indices(node.text(), node)
@@ -134,7 +138,7 @@ class _Expansion:
             values = {labels: _pick(node, shape, labels).number() for labels in product(*shape)}
         else:
             return False
-        if sum(base_name(one) == base_name(key) for part in _DECLARING for one in self.root[part].mapping()) > 1:
+        if sum(base_name(other) == base_name(key) for part in _DECLARING for other in self.root[part].mapping()) > 1:
             node.fail(f"{quoted(base_name(key))} is given more than once. Keep all of its values in one entry.")
         self.filler.constants[base_name(key)], self.filler.shapes[base_name(key)] = values, shape
         return True
@@ -173,7 +177,7 @@ class _Expansion:
             for end in (node["from"], node["to"]):
                 indices += self._implied(end, indices)
             formula = next((node[word] for word in ("rate", "share", "count", "value") if node[word].given), node)
-            for other in (one for one in _leaves(node) if one is not formula):
+            for other in (leaf for leaf in _leaves(node) if leaf is not formula):
                 self.filler.charge(other, prod(len(labels) for _, labels in indices) * ("sum" in other.text("")))
             for labels, choice in self._each(indices, node, formula):
                 own, name = self.filler.filled(node, choice), indexed(base_name(key), labels) if labels else key
@@ -205,7 +209,7 @@ class _Expansion:
 def _leaves(node: Node) -> list[Node]:
     if isinstance(node.value, str | None):
         return [node]
-    return [leaf for one in (node.mapping().values() if node.is_mapping else node.items()) for leaf in _leaves(one)]
+    return [leaf for entry in (node.mapping().values() if node.is_mapping else node.items()) for leaf in _leaves(entry)]
 
 
 def _is_number(node: Node) -> bool:

@@ -40,7 +40,7 @@ class Pairing:
 
     def take(self, part: Part) -> bool:
         """Removes a part that a stated flow accounts for. Gives whether its equation had it."""
-        own = [one for one in self.loose if one.owner == part.owner and one.size * part.size > 0]
+        own = [term for term in self.loose if term.owner == part.owner and term.size * part.size > 0]
         for one in sorted((one for one in own if one.state == part.state), key=lambda one: one.factors != part.factors):
             if (share := part.over(one)) is not None and not (share.is_Number and share > 1 + 1e-9):
                 self.loose.remove(one)
@@ -50,8 +50,10 @@ class Pairing:
 
     def pair(self) -> None:
         # In mu N - mu S, births only happen to match the deaths. They are no move from one compartment to another.
-        lost = {(one.owner, one.factors) for one in self.loose if one.size < 0}
-        births = {(one.owner, one.term) for one in self.loose if one.size > 0 and (one.owner, one.factors) in lost}
+        lost = {(term.owner, term.factors) for term in self.loose if term.size < 0}
+        births = {
+            (term.owner, term.term) for term in self.loose if term.size > 0 and (term.owner, term.factors) in lost
+        }
         alike: dict[Factors, list[Part]] = defaultdict(list)
         for part in self.loose:
             if not (part.siblings > 1 and (part.owner, part.term) in births):
@@ -61,9 +63,9 @@ class Pairing:
             for part in parts:
                 del left[part]
             for step in (self._the_same, self._shares, self._sums, self._shares_and_rest):
-                for loss in [one for one in parts if one.size < 0]:
+                for loss in [part for part in parts if part.size < 0]:
                     if loss in parts:
-                        step(loss, [one for one in parts if one.size > 0 and one.owner != loss.owner], parts)
+                        step(loss, [part for part in parts if part.size > 0 and part.owner != loss.owner], parts)
             left |= dict.fromkeys(parts)
         order = {part: index for index, part in enumerate(self.loose)}
         self.loose = sorted(left, key=lambda part: order.get(part, len(order)))
@@ -77,24 +79,24 @@ class Pairing:
         def same(part: Part) -> bool:
             return part.factors == loss.factors and abs(abs(part.size / loss.size) - 1) < 1e-9
 
-        gains, losses = list(filter(same, gains)), [one for one in parts if one.size < 0 and same(one)]
-        sources = [one for one in losses if one.owner in one.multipliers] or losses
-        targets = [one for one in gains if one.owner not in self.tallies] or gains
+        gains, losses = list(filter(same, gains)), [part for part in parts if part.size < 0 and same(part)]
+        sources = [loss for loss in losses if loss.owner in loss.multipliers] or losses
+        targets = [gain for gain in gains if gain.owner not in self.tallies] or gains
         if not gains or loss not in sources:
             return
-        if len({one.owner for one in sources}) > 1 or len({one.owner for one in targets}) > 1:
+        if len({source.owner for source in sources}) > 1 or len({target.owner for target in targets}) > 1:
             if not loss.state:
                 return  # Equal constants are births, deaths or migrations of their own.
             self.ask(
                 loss,
-                f"{written(loss.shown)} leaves {listed(one.owner for one in losses)} and arrives in "
-                f"{listed(one.owner for one in gains)}. Who moves, and where to?",
+                f"{written(loss.shown)} leaves {listed(loss.owner for loss in losses)} and arrives in "
+                f"{listed(gain.owner for gain in gains)}. Who moves, and where to?",
             )
         self._join([loss], targets[:1], parts)
         self.notes += [
-            f"{one.owner} counts {written(one.shown)} by a flow of its own, so in the chain it counts other events."
-            for one in gains
-            if one.owner != targets[0].owner
+            f"{gain.owner} counts {written(gain.shown)} by a flow of its own, so in the chain it counts other events."
+            for gain in gains
+            if gain.owner != targets[0].owner
         ]
 
     def _shares(self, loss: Part, gains: list[Part], parts: list[Part]) -> None:
@@ -108,11 +110,11 @@ class Pairing:
 
     def _sums(self, loss: Part, gains: list[Part], parts: list[Part]) -> None:
         """As (1 - u) beta S I, where the other equation has it multiplied out."""
-        own = [one for one in parts if one.owner == loss.owner]
-        size = max(abs(one.size) for one in own)
+        own = [part for part in parts if part.owner == loss.owner]
+        size = max(abs(term.size) for term in own)
         for target in dict.fromkeys(gain.owner for gain in gains):
-            theirs = [one for one in parts if one.owner == target]
-            if loss.owner in loss.multipliers and is_nothing(sp.Add(*(one.weight for one in own + theirs)) / size):
+            theirs = [part for part in parts if part.owner == target]
+            if loss.owner in loss.multipliers and is_nothing(sp.Add(*(term.weight for term in own + theirs)) / size):
                 self._join(own, theirs, parts)
                 return
 
@@ -121,7 +123,7 @@ class Pairing:
 
         def is_share(share: sp.Expr | None) -> bool:
             known = [self.parameters.get(symbol.name) for symbol in share.free_symbols] if share is not None else [None]
-            return all(one and one.bounds[0] >= 0 and one.bounds[1] <= 1 for one in known)
+            return all(parameter and parameter.bounds[0] >= 0 and parameter.bounds[1] <= 1 for parameter in known)
 
         shares = {
             gain: share for gain in gains if loss.owner in loss.multipliers and is_share(share := gain.over(loss))

@@ -34,7 +34,7 @@ def without_stages(words: Vocabulary, most: int) -> tuple[Node, list[str]]:
         if not (names := members(key, words.compartments)):
             node.fail(f"{quoted(key)} is not a compartment. {suggestion(key, words.compartments)}")
         entries |= dict.fromkeys(names, node)
-    counts = {n: _LONG.read(one)["count"] if one.is_mapping else _COUNT.read(one) for n, one in entries.items()}
+    counts = {n: _LONG.read(entry)["count"] if entry.is_mapping else _COUNT.read(entry) for n, entry in entries.items()}
     if len(words.compartments) + sum(counts.values()) - len(counts) > most:
         root["stages"].fail(f"the stages make more than {most:,} compartments. Use fewer stages or groups.")
     chains = {name: [_suffixed(name, f"_{k + 1}") for k in range(count)] for name, count in counts.items() if count > 1}
@@ -129,7 +129,7 @@ class _Staging:
         for section, spread in (("compartments", False), ("disease_free", True)):
             entries = root[section].mapping().items()
             root = root.having(
-                section, {k: v for name, one in entries for k, v in self._held(name, one, spread).items()}
+                section, {k: v for name, entry in entries for k, v in self._held(name, entry, spread).items()}
             )
         totals = {
             name: replace(root["compartments"][chain[0]], value=" + ".join(chain)) for name, chain in chains.items()
@@ -142,12 +142,12 @@ class _Staging:
                 root["stages"].fail(f"two {section} would have the same name once the stages are made. Rename one.")
             root = root.having(section, dict(pairs))
         infected = [
-            replace(one, value=name)
-            for one in root["infected"].items()
-            for name in chains.get(one.text(), [one.text()])
+            replace(entry, value=name)
+            for entry in root["infected"].items()
+            for name in chains.get(entry.text(), [entry.text()])
         ]
         more = {"infected": replace(root["infected"], value=infected)} if infected else {}
-        return replace(root, value={key: one for key, one in root.mapping().items() if key != "stages"} | more)
+        return replace(root, value={key: entry for key, entry in root.mapping().items() if key != "stages"} | more)
 
     def _held(self, name: str, node: Node, spread: bool) -> dict[str, Node]:
         """At the start, all are in the first stage. In a steady state, they are spread evenly."""

@@ -8,7 +8,7 @@ from itertools import dropwhile, islice
 from pathlib import Path
 
 from lyssafit.support.document import Node
-from lyssafit.support.errors import InputError, Place, listed, quoted, suggestion
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted, suggestion
 from lyssafit.support.files import is_file
 from lyssafit.support.keys import TEXT, Keys
 from lyssafit.surveillance.cells import clean, fold
@@ -59,7 +59,7 @@ class _Table:
         found = {parse_number(text, mark) for mark in self.decimal or ".,"} - {None}
         if len(found) != 1 or (value := found.pop()) is None or math.isnan(value):
             remedy = "Give `decimal`." if found or "," in text else "Correct it: an empty cell is not taken as 0."
-            raise InputError(f"{quoted(text)} is not clearly a number. {remedy}", Place(self.where, line))
+            raise InputError(f"{quoted(text)} is not clearly a number. {remedy}", SourceLocation(self.where, line))
         return value
 
     def _known(self, text: str, index: int) -> str | None:
@@ -69,7 +69,7 @@ class _Table:
     def _label(self, text: str, index: int, line: int) -> str:
         if (label := self._known(text, index)) is None:
             remedy = suggestion(text, self.groups[index])
-            raise InputError(f"{quoted(text)} is not one of the groups. {remedy}", Place(self.where, line))
+            raise InputError(f"{quoted(text)} is not one of the groups. {remedy}", SourceLocation(self.where, line))
         return label
 
     def read(self, rows: list[Row]) -> dict[Labels, float]:
@@ -98,7 +98,7 @@ class _Table:
         for line, cells in rows:
             if len(cells) != len(heads) + 1:
                 raise InputError(
-                    f"a row needs its label and {len(heads)} numbers. Correct it.", Place(self.where, line)
+                    f"a row needs its label and {len(heads)} numbers. Correct it.", SourceLocation(self.where, line)
                 )
         self._require_all(0, [self._label(cells[0], 0, line) for line, cells in rows])
         return [(line, [cells[0], *pair]) for line, cells in rows for pair in zip(heads, cells[1:], strict=True)]
@@ -110,7 +110,7 @@ class _Table:
             cells = cells + [""] * (count + beyond + 1 - len(cells))
             labels = tuple(self._label(cell, index, line) for index, cell in enumerate(cells[:count]))
             if labels in values:
-                raise InputError(f"{listed(labels)} is given twice. Keep one.", Place(self.where, line))
+                raise InputError(f"{listed(labels)} is given twice. Keep one.", SourceLocation(self.where, line))
             values[labels] = self._number(cells[count + beyond], line)
         if count == 1:
             self._require_all(0, [label for (label,) in values])
@@ -118,4 +118,4 @@ class _Table:
 
     def _require_all(self, index: int, labels: Sequence[str]) -> None:
         if missing := [label for label in self.groups[index] if label not in labels]:
-            raise InputError(f"there is no row for {listed(missing)}. Add one.", Place(self.where))
+            raise InputError(f"there is no row for {listed(missing)}. Add one.", SourceLocation(self.where))

@@ -35,7 +35,7 @@ class Part:
     @cached_property
     def state(self) -> Factors:
         """The factors in which a compartment stands."""
-        return frozenset(one for one in self.factors if not one[0].free_symbols.isdisjoint(self.compartments))
+        return frozenset(factor for factor in self.factors if not factor[0].free_symbols.isdisjoint(self.compartments))
 
     @cached_property
     def weight(self) -> sp.Expr:
@@ -77,7 +77,7 @@ def is_nothing(expression: sp.Expr) -> bool:
 def parts_of(owner: str, expression: sp.Expr, words: Vocabulary, compartments: frozenset[sp.Expr]) -> list[Part]:
     found = []
     for term in sp.Add.make_args(expression):
-        pieces = [(piece, *_factored([words.filled(one) for one in piece])) for piece in _pieces(term, words)]
+        pieces = [(piece, *_factored([words.filled(factor) for factor in piece])) for piece in _pieces(term, words)]
         found += [
             Part(owner, term, len(pieces), size, factors, _amount(piece, size), compartments)
             for piece, size, factors in pieces
@@ -88,8 +88,8 @@ def parts_of(owner: str, expression: sp.Expr, words: Vocabulary, compartments: f
 
 def _amount(piece: list[sp.Expr], size: float) -> sp.Expr:
     """The product with its sign dropped. Where a sum has taken a minus in, it is turned round."""
-    turned = [-one if _is_turned(one) else one for one in piece]
-    return sp.Mul(*turned, math.prod(-1 for one in piece if _is_turned(one)) * (1 if size > 0 else -1))
+    turned = [-factor if _is_turned(factor) else factor for factor in piece]
+    return sp.Mul(*turned, math.prod(-1 for factor in piece if _is_turned(factor)) * (1 if size > 0 else -1))
 
 
 def _is_turned(node: sp.Expr) -> bool:
@@ -101,7 +101,7 @@ def _is_turned(node: sp.Expr) -> bool:
 
 def _factored(factors: list[sp.Expr]) -> tuple[float, Factors]:
     size, powers = 1.0, Counter[sp.Expr]()
-    for factor in (one for whole in factors for one in sp.Mul.make_args(whole)):
+    for factor in (term for whole in factors for term in sp.Mul.make_args(whole)):
         if factor.is_Number:
             size *= float(factor)
             continue

@@ -26,7 +26,7 @@ class Redrawn(NamedTuple):
 
 def write_papers(path: Path, title: str, subtitle: str, table: pd.DataFrame, figures: Sequence[Redrawn]) -> Result:
     sections = [Section("Summary", _summary(table))]
-    for paper in dict.fromkeys([*table["paper"], *(one.paper for one in figures)]):
+    for paper in dict.fromkeys([*table["paper"], *(figure.paper for figure in figures)]):
         blocks = _tables(paper, table[table["paper"] == paper])
         for one in (one for one in figures if one.paper == paper):
             assumed = f" Not stated in the paper, and chosen here: {one.assumed}" * bool(one.assumed)

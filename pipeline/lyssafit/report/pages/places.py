@@ -19,7 +19,7 @@ def write_report(path: Path, results: Contents) -> None:
     common, sample = results, results.sample
     if sample:
         rows = {row.name: row for row in sample.summary}
-        common = replace(results, sample=replace(sample, summary=[rows[one.name] for one in results.unknowns]))
+        common = replace(results, sample=replace(sample, summary=[rows[unknown.name] for unknown in results.unknowns]))
     convergence, posterior = fit.convergence(common), fit.posterior(common) if results.unknowns else Section("", [])
     if isinstance(sample, PlacesSample) and sample.regression:
         convergence = replace(convergence, blocks=[*convergence.blocks, Text(what_is_left(sample.regression))])

@@ -52,7 +52,9 @@ def write_study_page(path: Path, results: Contents, sections: list[Section]) -> 
     if results.stale:
         first = next(section for section in sections if section.blocks)
         notice = Bullets([*results.stale, "Run the study again to bring them up to date."], "warning")
-        sections = [replace(one, blocks=[*one.blocks, notice]) if one is first else one for one in sections]
+        sections = [
+            replace(section, blocks=[*section.blocks, notice]) if section is first else section for section in sections
+        ]
     briefed = results.plan and results.plan.campaigns  # The model's own description is no way to open a brief.
     subtitle = results.description or ("" if briefed else results.model.description)
     write_page(path, results.title, subtitle, sections, results.threads)

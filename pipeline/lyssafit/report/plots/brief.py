@@ -30,7 +30,7 @@ def past_and_future(
         past.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     for programme, (name, years) in futures.items():
         colour, dashes = _LINES[programme]
-        means = [one.mean for one in years]
+        means = [year.mean for year in years]
         future.plot(1 + np.arange(len(years)), means, dashes, color=colour, marker="o" * (len(years) == 1), label=name)
     future.set_xlabel("Years ahead")
     future.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))

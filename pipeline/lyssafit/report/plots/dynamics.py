@@ -78,19 +78,19 @@ def _diagram(axes: Any, found: Sweep, by_r0: bool, column: int, name: str, colou
     x = found.r0 if by_r0 else found.values
     for stable in (True, False):
         points = [
-            (at, one.state.get(name, np.nan))
+            (at, equilibrium.state.get(name, np.nan))
             for at, own in zip(x, found.equilibria, strict=True)
-            for one in own
-            if (one.stability == "stable") == stable and any(one.state.values())
+            for equilibrium in own
+            if (equilibrium.stability == "stable") == stable and any(equilibrium.state.values())
         ]
         style = {"ms": 3, "label": label(case)} if stable else {"ms": 2.5, "mfc": "white", "mew": 0.5, "alpha": 0.7}
         axes.plot(*np.array(points).reshape(-1, 2).T, marker, color=colour, **style)
     axes.plot(x, np.column_stack([found.lowest[:, column], found.highest[:, column]]), color=colour, lw=1.3)
     for fold in found.folds:
-        for (start, one), (end, other) in pairwise(fold.branch):
+        for (start, equilibrium), (end, other) in pairwise(fold.branch):
             heights, dashes = (
-                [own.state.get(name, np.nan) for own in (one, other)],
-                "-" if one.stability == "stable" else ":",
+                [own.state.get(name, np.nan) for own in (equilibrium, other)],
+                "-" if equilibrium.stability == "stable" else ":",
             )
             axes.plot(np.interp([start, end], found.values, x), heights, dashes, color=colour, lw=1.3)
     for value in [point.value for kind in (found.thresholds, found.hopf_points, found.folds) for point in kind]:
@@ -101,7 +101,8 @@ def _diagram(axes: Any, found: Sweep, by_r0: bool, column: int, name: str, colou
 def hurwitz_curve(found: Sweep) -> Figure:
     figure, (axes,) = panels(1)
     heights = [
-        next((hurwitz(one.eigenvalues) for one in own if one.kind == "endemic"), np.nan) for own in found.equilibria
+        next((hurwitz(equilibrium.eigenvalues) for equilibrium in own if equilibrium.kind == "endemic"), np.nan)
+        for own in found.equilibria
     ]
     axes.plot(found.values, heights)
     axes.axhline(0, color="black", lw=0.8)

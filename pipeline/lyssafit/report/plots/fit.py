@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lyssafit.inference.scales import Unknown
+from lyssafit.inference.transforms import Unknown
 from lyssafit.report.plots.style import (
     BLUE,
     COLOURS,

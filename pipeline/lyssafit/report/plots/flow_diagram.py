@@ -53,8 +53,8 @@ def flow_diagram(model: Definition) -> Figure:
             *place, label(name, 14), ha="center", va="center", bbox=box, fontsize=10 if columns < 8 else 7
         ).get_bbox_patch()
     for source, target, infects, sudden in dict.fromkeys(
-        (one.source, one.target, isinstance(one, Flow) and bool(one.role), isinstance(one, Event))
-        for one in model.moves
+        (move.source, move.target, isinstance(move, Flow) and bool(move.role), isinstance(move, Event))
+        for move in model.moves
     ):
         style: dict[str, Any] = {"color": VERMILION if infects else "black", "lw": 2 if infects else 1}
         style |= {"linestyle": "--"} if sudden else {}

@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from lyssafit.inference.checking.influence import MOSTLY
+from lyssafit.inference.check.prior_sensitivity import MOSTLY
 from lyssafit.report.plots.style import BLUE, GREY, ORANGE, VERMILION, WIDTH, label, styled
 from lyssafit.results.places import Ranked
 from lyssafit.support.arrays import Array
@@ -32,7 +32,7 @@ _MOST_LABELS = 30
 
 @styled
 def ranking(places: Sequence[Ranked], new: R0Summary | None) -> Figure:
-    names = [*(label(one.place, 24) + " (?)" * one.shaky for one in places), *["A new place"] * bool(new)]
+    names = [*(label(ranked.place, 24) + " (?)" * ranked.shaky for ranked in places), *["A new place"] * bool(new)]
     height = 1.2 + len(names) * (0.26 if len(names) < 25 else 0.135)
     figure = Figure(figsize=(WIDTH, height))
     margins = {
@@ -42,9 +42,9 @@ def ranking(places: Sequence[Ranked], new: R0Summary | None) -> Figure:
         "bottom": 0.3 / height,
     }
     left, right = figure.subplots(1, 2, gridspec_kw={**margins, "wspace": 0.08})
-    own = [(one.r0, one.standing, (one.borrowed or 0) > MOSTLY) for one in places]
+    own = [(ranked.r0, ranked.standing, (ranked.borrowed or 0) > MOSTLY) for ranked in places]
     _intervals(left, "R0", [*own, *[(new, "", True)] * bool(new)], len(names))
-    _intervals(right, "R now", [(one.r_now, one.standing_now, False) for one in places], len(names))
+    _intervals(right, "R now", [(ranked.r_now, ranked.standing_now, False) for ranked in places], len(names))
     left.set_yticks(range(len(names)), names, fontsize=9 if len(names) < 25 else 7)
     keys = {"Surely above the middle": _MARKS[ABOVE], "Not told apart": _MARKS[""], "Surely below": _MARKS[BELOW]}
     handles = [Line2D([], [], color=colour, marker=mark, ms=5, label=text) for text, (colour, mark) in keys.items()]
@@ -56,15 +56,15 @@ def ranking(places: Sequence[Ranked], new: R0Summary | None) -> Figure:
 def _intervals(axes: Any, title: str, rows: Sequence[tuple[R0Summary | None, str, bool]], count: int) -> None:
     for (standing, (colour, mark)), hollow in ((pair, hollow) for pair in _MARKS.items() for hollow in (False, True)):
         chosen = [
-            (y, one.lower, one.median, one.upper)
-            for y, (one, *kind) in enumerate(rows)
-            if one and kind == [standing, hollow]
+            (y, summary.lower, summary.median, summary.upper)
+            for y, (summary, *kind) in enumerate(rows)
+            if summary and kind == [standing, hollow]
         ]
         if chosen:
             y, lower, middle, upper = np.transpose(chosen)
             axes.hlines(y, lower, upper, color=colour, lw=1.1)
             axes.plot(middle, y, mark, color=colour, mfc="white" if hollow else colour, ms=5.5 if count < 25 else 4)
-    uppers = np.nan_to_num([one.upper for one, *_ in rows if one] or [1.0])
+    uppers = np.nan_to_num([summary.upper for summary, *_ in rows if summary] or [1.0])
     axes.axvline(1, color="black", ls="--", lw=0.8)
     axes.set(ylim=(count - 0.4, -0.6), yticks=[])
     axes.set_xlim(
@@ -103,7 +103,7 @@ def small_multiples(observed: Mapping[str, pd.DataFrame], forecasts: Mapping[str
         )
         ends = pd.concat([table[["when"]], ahead[["when"]]]).iloc[[0, -1]]
         axes.set_xticks(
-            _numbers(ends), [str(one)[:7] if isinstance(one, pd.Timestamp) else f"{one:g}" for one in ends["when"]]
+            _numbers(ends), [str(end)[:7] if isinstance(end, pd.Timestamp) else f"{end:g}" for end in ends["when"]]
         )
         axes.set_title(label(place, 24), loc="left", fontsize=8.5, pad=2, y=1)
         axes.yaxis.set_major_locator(
@@ -122,7 +122,7 @@ def _numbers(table: pd.DataFrame) -> Array:
 def place_map(shapes: Sequence[Shape], panels: Mapping[str, Mapping[str, float]]) -> Figure:
     """A map of each of the `panels`, which give a value for each place."""
     every = np.vstack(
-        [*(rings[0] for one in shapes for rings in one.polygons), *(p for one in shapes for p in one.points)]
+        [*(rings[0] for shape in shapes for rings in shape.polygons), *(p for shape in shapes for p in shape.points)]
     )
     degrees = (np.abs(every) <= [360, 90]).all()
     aspect = 1 / max(math.cos(math.radians(every[:, 1].mean())), 0.2) if degrees else 1.0
@@ -136,10 +136,12 @@ def place_map(shapes: Sequence[Shape], panels: Mapping[str, Mapping[str, float]]
             return colours.to_rgba(values[shape.place]) if shape.place and shape.place in values else "#bbbbbb"
 
         patches = [
-            PathPatch(_outline(rings), fc=fill(one), ec="#555555", lw=0.3) for one in shapes for rings in one.polygons
+            PathPatch(_outline(rings), fc=fill(shape), ec="#555555", lw=0.3)
+            for shape in shapes
+            for rings in shape.polygons
         ]
         axes.add_collection(PatchCollection(patches, match_original=True, rasterized=True))
-        if dots := [(point, fill(one)) for one in shapes for point in one.points]:
+        if dots := [(point, fill(shape)) for shape in shapes for point in shape.points]:
             axes.scatter(
                 *np.transpose([point for point, _ in dots]), 45, [own for _, own in dots], edgecolors="#555555"
             )

@@ -87,9 +87,9 @@ def r0_distributions(percentiles: Mapping[str, Mapping[str, Array]], shares: Seq
     for index, name in enumerate(numbers):
         axes = figure.add_subplot(len(numbers), 1, index + 1)
         shown = {
-            source: np.interp([0.025, 0.25, 0.5, 0.75, 0.975], shares, one[name])
-            for source, one in percentiles.items()
-            if name in one
+            source: np.interp([0.025, 0.25, 0.5, 0.75, 0.975], shares, percentile[name])
+            for source, percentile in percentiles.items()
+            if name in percentile
         }
         for row, (source, (low, lower, middle, upper, high)) in enumerate(shown.items()):
             colour = BLUE if source == "posterior" else GREY

@@ -55,7 +55,8 @@ def _chart(results: Contents, plan: CampaignPlan) -> Chart:
     spare = {ADVISED: plan.verdict == CONTINUE, PRESENT: level == 0, NONE: level is None}
     shown = [name for name in labels if not spare[name]]
     futures = {
-        name: (labels[name], [one.totals["cases"] for one in plan.by_year if one.programme == name]) for name in shown
+        name: (labels[name], [year.totals["cases"] for year in plan.by_year if year.programme == name])
+        for name in shown
     }
     titles = f"{words.counted(plan)} recorded each {results.period}", f"All {cases_of(plan)} expected each year"
     time = "" if results.clock.calendar else f"{results.model.time_unit.capitalize()}s from the start"
@@ -67,7 +68,7 @@ def _steps(plan: CampaignPlan) -> list[Table]:
     """The last few steps of coverage, up to the most that is feasible."""
     assert plan.feasible is not None
     every, top = plan.advised.every, plan.feasible.coverage
-    options = [one for one in plan.options if one.every == every and one.coverage <= top][-_STEPS - 1 :]
+    options = [option for option in plan.options if option.every == every and option.coverage <= top][-_STEPS - 1 :]
     if len(options) < 3:
         return []
 
@@ -77,12 +78,15 @@ def _steps(plan: CampaignPlan) -> list[Table]:
     rows = [
         [
             f"Fewer {cases_of(plan)} in {years(plan.years)}",
-            *(gained(one.totals["cases_averted_by_step"]) for one in options[1:]),
+            *(gained(option.totals["cases_averted_by_step"]) for option in options[1:]),
         ]
     ]
-    if all(cost := [known(one.totals).get("extra_vaccination_cost_by_step") for one in options[1:]]):
+    if all(cost := [known(option.totals).get("extra_vaccination_cost_by_step") for option in options[1:]]):
         rows.append(
-            [f"Added cost in {years(plan.years)}", *(f"{plan.currency} {expected(one)}".strip() for one in cost if one)]
+            [
+                f"Added cost in {years(plan.years)}",
+                *(f"{plan.currency} {expected(amount)}".strip() for amount in cost if amount),
+            ]
         )
     header = [f"{100 * low.coverage:.3g} to {share(high.coverage)}" for low, high in pairwise(options)]
     caption = f"What each further step buys, in the share of {hosts_of(plan)} vaccinated {interval(every, plan.unit)}."

@@ -26,7 +26,7 @@ _KINDS = {
 def campaigns(results: Contents) -> Section:
     if not (results.plan and (plan := results.plan.campaigns)):
         return Section("Campaigns", [])
-    need = next(one.campaign for one in results.plan.levers if one.name == plan.lever)
+    need = next(lever.campaign for lever in results.plan.levers if lever.name == plan.lever)
     assumed = [
         [name, results.meaning(name) if name in results.model.parameters else "", value]
         for name, value in plan.assumed.items()
@@ -43,13 +43,15 @@ def campaigns(results: Contents) -> Section:
         _worth(results, plan),
         Table("assumed", "What was assumed of people and prices.", ["Name", "Meaning", "Value"], assumed),
     ]
-    return Section("Campaigns", [one for one in blocks if one != Text("") and (not isinstance(one, Table) or one.rows)])
+    return Section(
+        "Campaigns", [block for block in blocks if block != Text("") and (not isinstance(block, Table) or block.rows)]
+    )
 
 
 def _missed(plan: CampaignPlan) -> str:
     if not (found := plan.missed):
         return ""
-    added = words.prevented({f"{name}_averted": one for name, one in found.added.items()}, plan)
+    added = words.prevented({f"{name}_averted": amount for name, amount in found.added.items()}, plan)
     return (
         f"At {words.share(plan.advised.coverage)}, missing year {found.year} lets immunity fall to "
         f"{100 * found.lowest:.0f} %, against {100 * found.lowest_otherwise:.0f} %, and adds {added}."
@@ -60,7 +62,7 @@ def _baseline(plan: CampaignPlan) -> list[str]:
     """What the figures imply, to set beside what is known."""
     nouns = {"cases": words.cases_of(plan), "exposures": "people exposed", "deaths": "deaths"}
     past = [f"{words.told(own)} {noun}" for key, noun in nouns.items() if (own := words.known(plan.past).get(key))]
-    records = [f"{one.total:,.0f} {nouns.get(one.series, one.series)}" for one in plan.records]
+    records = [f"{record.total:,.0f} {nouns.get(record.series, record.series)}" for record in plan.records]
     struck = words.told(plan.baseline.times(100)) if plan.baseline else ""
     detected = words.told(plan.detection.times(100)) if plan.detection else ""
     return holding(
@@ -138,9 +140,13 @@ def _every_campaign(plan: CampaignPlan) -> Table:
     if plan.present and plan.present.coverage != 0:
         labelled.append(("As things are", plan.present.totals, plan.present.p_controlled))
     labelled += [
-        (f"{words.share(one.coverage)} {words.interval(one.every, plan.unit)}", one.totals, one.p_controlled)
-        for one in plan.options
-        if one.coverage
+        (
+            f"{words.share(option.coverage)} {words.interval(option.every, plan.unit)}",
+            option.totals,
+            option.p_controlled,
+        )
+        for option in plan.options
+        if option.coverage
     ]
     rows = [[name, *_cells(totals, columns), percent(controlled)] for name, totals, controlled in labelled]
     caption = f"Every campaign against none: {'expected values' if plan.verdict else 'medians'} and 95 % intervals."
@@ -148,10 +154,10 @@ def _every_campaign(plan: CampaignPlan) -> Table:
 
 
 def _by_year(plan: CampaignPlan) -> Table:
-    years = [one for one in plan.by_year if one.programme == (PRESENT if plan.verdict == CONTINUE else ADVISED)]
+    years = [year for year in plan.by_year if year.programme == (PRESENT if plan.verdict == CONTINUE else ADVISED)]
     names = "doses", "vaccination_cost", "total_cost", "cases", "deaths"
     columns = _columns(plan, years[0].totals if years else {}, *names)
-    rows = [[str(one.year), *_cells(one.totals, columns)] for one in years]
+    rows = [[str(year.year), *_cells(year.totals, columns)] for year in years]
     return Table("years", "Doses and money by year, under the advice.", ["Year", *columns.values()], rows)
 
 
@@ -166,9 +172,9 @@ def _access(plan: CampaignPlan) -> Table:
 
 def _worth(results: Contents, plan: CampaignPlan) -> Table:
     rows = [
-        [results.meaning(one.name), f"{100 * one.coverage:.0f} %", f"{100 * one.result:.0f} %", one.how]
-        for one in plan.worth
-        if max(one.coverage, one.result) > _SLIGHT
+        [results.meaning(gain.name), f"{100 * gain.coverage:.0f} %", f"{100 * gain.result:.0f} %", gain.how]
+        for gain in plan.worth
+        if max(gain.coverage, gain.result) > _SLIGHT
     ]
     judged = plan.judged.replace("_per_", " for each ").replace("_", " ").capitalize()
     caption = "What to measure next: how far knowing each unknown exactly would narrow the decision."
@@ -180,9 +186,9 @@ def _sliders(results: Contents, plan: CampaignPlan) -> Sliders:
     shown = {"cases": words.cases_of(plan).capitalize(), "deaths": "Human deaths", "cost": costs}
     shown = {name: label for name, label in shown.items() if name in words.known(plan.options[0].totals)}
     coverages, intervals = (
-        list(dict.fromkeys(getattr(one, key) for one in plan.options)) for key in ("coverage", "every")
+        list(dict.fromkeys(getattr(option, key) for option in plan.options)) for key in ("coverage", "every")
     )
-    tops = {name: max(one.totals[name].high for one in plan.options) or 1.0 for name in shown}
+    tops = {name: max(option.totals[name].high for option in plan.options) or 1.0 for name in shown}
 
     def bar(spread: Spread, top: float) -> dict[str, object]:
         ends = [end / top for end in (spread.low, spread.middle, spread.high)]
@@ -193,13 +199,13 @@ def _sliders(results: Contents, plan: CampaignPlan) -> Sliders:
         }
 
     rows = [
-        {"controlled": percent(one.p_controlled), **{name: bar(one.totals[name], tops[name]) for name in shown}}
-        for one in plan.options
+        {"controlled": percent(option.p_controlled), **{name: bar(option.totals[name], tops[name]) for name in shown}}
+        for option in plan.options
     ]
     return Sliders(
         f"Try another campaign. Totals over {words.years(plan.years)}: medians, with 95 % intervals.",
-        [words.share(one) if one else "None" for one in coverages],
-        [words.interval(one, plan.unit) for one in intervals],
+        [words.share(coverage) if coverage else "None" for coverage in coverages],
+        [words.interval(interval, plan.unit) for interval in intervals],
         shown,
         rows,
         divmod(plan.chosen, len(coverages)),

@@ -71,8 +71,8 @@ def _outbreaks(results: Contents) -> list[Block]:
         return []
     source = "posterior" if "posterior" in found.sources else "ranges" if "ranges" in found.sources else "prior"
     rows = [
-        [kind, percent(one.mean), percent(one.median), f"{percent(one.lower)} to {percent(one.upper)}"]
-        for kind, one in found.sources[source].items()
+        [kind, percent(summary.mean), percent(summary.median), f"{percent(summary.lower)} to {percent(summary.upper)}"]
+        for kind, summary in found.sources[source].items()
     ]
     text = (
         "Even with R0 above 1, one introduction often dies out by chance. The table gives the probability that it "
@@ -94,11 +94,11 @@ def _extinction(record: ChanceResult) -> list[Block]:
     simulated = record.extinction[0].paths
     rows = [
         [
-            one.type,
-            f"{one.branching:.5f}",
-            *([figure(one.simulated), f"{one.lower:.3f} to {one.upper:.3f}"] if simulated else []),
+            row.type,
+            f"{row.branching:.5f}",
+            *([figure(row.simulated), f"{row.lower:.3f} to {row.upper:.3f}"] if simulated else []),
         ]
-        for one in record.extinction
+        for row in record.extinction
     ]
     caption = "The probability that infection dies out, at the study's own parameter values."
     if simulated:

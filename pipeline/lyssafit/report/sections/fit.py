@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lyssafit.inference.checking.influence import MOSTLY
+from lyssafit.inference.check.prior_sensitivity import MOSTLY
 from lyssafit.inference.correcting.correction import WEIGHTS, Correction
-from lyssafit.inference.fitting.fit import Estimate
-from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, most_k
+from lyssafit.inference.optimize.fit import Estimate
+from lyssafit.inference.sample.diagnostics import LEAST_TIMES, MOST_R_HAT, most_k
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
 from lyssafit.report.plots import fit as plots_fit
@@ -78,19 +78,19 @@ def estimates(results: Contents) -> Section:
     if fit is None:
         return Section("Estimates", [])
     rows, reasons = [], []
-    for one in (*fit.parameters, *fit.derived):
-        parameter = results.model.parameters.get(one.name)
-        truth = [figure(results.truth.get(one.name)).replace(MISSING, "")] if results.truth else []
-        if one.reason != CLOSED:
-            reasons.append(f"{one.name}: {one.reason}")
+    for estimate in (*fit.parameters, *fit.derived):
+        parameter = results.model.parameters.get(estimate.name)
+        truth = [figure(results.truth.get(estimate.name)).replace(MISSING, "")] if results.truth else []
+        if estimate.reason != CLOSED:
+            reasons.append(f"{estimate.name}: {estimate.reason}")
         rows.append(
             [
-                one.name,
-                best_value(one),
-                interval(one),
+                estimate.name,
+                best_value(estimate),
+                interval(estimate),
                 *truth,
                 parameter.unit if parameter else "",
-                one.verdict.replace("_", " "),
+                estimate.verdict.replace("_", " "),
             ]
         )
     header = ["Quantity", "Best fit", "95 % interval", *(["Truth"] if results.truth else []), "Unit", "Verdict"]

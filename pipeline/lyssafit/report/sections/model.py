@@ -114,7 +114,7 @@ def _event(node: Node) -> str:
         words = {"step": "every", "start": "from", "stop": "until"}
         when = " ".join(f"{word} {at[key].text()}" for key, word in words.items() if at[key].given)
     else:
-        when = "at the times of the data" if at.value == "data" else f"at {listed(one.text() for one in at.items())}"
+        when = "at the times of the data" if at.value == "data" else f"at {listed(node.text() for node in at.items())}"
     if node["value"].given:
         return f"{node['to'].text()} becomes {node['value'].text()} {when}"
     amount = f"a share {node['share'].text()}" if node["share"].given else f"a count {node['count'].text()}"
@@ -129,8 +129,8 @@ def _parameters(results: Contents) -> Table:
     words |= {unknown.name: "estimated" for unknown in results.unknowns}
     words |= results.varying
     rows = [
-        [name, words.get(name, f"{one.value:.6g}"), one.unit, one.description]
-        for name, one in results.model.parameters.items()
+        [name, words.get(name, f"{parameter.value:.6g}"), parameter.unit, parameter.description]
+        for name, parameter in results.model.parameters.items()
     ]
     return Table("parameters", "The parameters.", ["Parameter", "Value", "Unit", "Meaning"], rows, len(rows) > 12)
 
@@ -183,7 +183,7 @@ def _inference_methods(results: Contents) -> list[str]:
         if fit.approximate:
             sentences.append("That likelihood was approximated by a moment filter (West, Harrison and Migon, 1985).")
     if sample := results.sample:
-        priors = listed((f"{one.name} ~ {one.prior}" for one in results.unknowns), 8)
+        priors = listed((f"{unknown.name} ~ {unknown.prior}" for unknown in results.unknowns), 8)
         worst = sample.worst
         failure = "" if sample.converged else "; the sampler did NOT converge"
         sentences.append(

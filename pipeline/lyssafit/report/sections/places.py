@@ -41,8 +41,8 @@ def _middle(results: Contents) -> str:
 
 
 def _doubts(results: Contents) -> list[str]:
-    fed = [one.place for one in (results.rank.places if results.rank else ()) if "imports may explain it" in one.flags]
-    sentences = [one for one in advice.doubt_sentences(results) if not one.startswith(advice.IMPORTS)]
+    fed = [row.place for row in (results.rank.places if results.rank else ()) if "imports may explain it" in row.flags]
+    sentences = [sentence for sentence in advice.doubt_sentences(results) if not sentence.startswith(advice.IMPORTS)]
     imports = (
         f"In {plural(len(fed), 'place')} ({listed(fed, 6)}) the counts cannot tell local spread from imports, so a low "
         "R0 there is no ground for relaxing control. Contact tracing or sequencing could tell them apart."
@@ -56,14 +56,14 @@ def the_answer(results: Contents) -> tuple[str, ...]:
         _middle(results),
         *([*rank.differences(ranked), rank.borrowing(ranked), rank.without_cases(ranked)] if ranked else []),
     ]
-    lines += [*(lever_for_all(one, results.doubts) for one in levers), *_doubts(results)]
+    lines += [*(lever_for_all(lever, results.doubts) for lever in levers), *_doubts(results)]
     return tuple(filter(None, ["NOT CONVERGED. Do not act on these numbers." * (not results.converged), *lines]))
 
 
 def summary(results: Contents) -> Section:
     blocks: list[Block] = [NOT_CONVERGED] * (not results.converged)
     ranked, leads, plain = results.rank, [_middle(results)], prior_sentences(results, "R0 in the middle place")
-    if ranked and any(one.r0 for one in ranked.places):
+    if ranked and any(row.r0 for row in ranked.places):
         shown, half = ranked.places, _MOST_RANKED // 2
         caption = (
             "Medians and 95 % intervals, from the highest R0 down. R now is at the end of each place's data, with its "
@@ -71,7 +71,7 @@ def summary(results: Contents) -> Section:
             "with a probability of 95 %."
         )
         caption += " With (?), a place's fit is poor or rough, and its marks are less sure." * any(
-            one.shaky for one in shown
+            row.shaky for row in shown
         )
         if len(shown) > _MOST_RANKED:
             shown, caption = [*shown[:half], *shown[-half:]], f"The highest and the lowest {half} places. {caption}"
@@ -84,9 +84,11 @@ def summary(results: Contents) -> Section:
             rank.new_place(ranked, results.doubts),
         ]
     doubts = [*filter(None, [rank.without_cases(ranked)] if ranked else []), *_doubts(results)]
-    blocks += [Text(one, "lead") for one in (*leads, *(results.plan.answers if results.plan else ())) if one]
+    blocks += [Text(lead, "lead") for lead in (*leads, *(results.plan.answers if results.plan else ())) if lead]
     blocks += [Text("Before acting on this:"), Bullets(doubts, "warning")] if doubts else []
-    return Section("Summary", [*blocks, *(Text(one) for one in plain if one), *warning_blocks(results, doubts)])
+    return Section(
+        "Summary", [*blocks, *(Text(sentence) for sentence in plain if sentence), *warning_blocks(results, doubts)]
+    )
 
 
 def place_map(results: Contents) -> Section:
@@ -94,8 +96,8 @@ def place_map(results: Contents) -> Section:
         return Section("Map", [])
     rows = results.rank.places
     panels = {
-        "R0": {one.place: one.r0.median for one in rows if one.r0},
-        "R now": {one.place: one.r_now.median for one in rows if one.r_now},
+        "R0": {row.place: row.r0.median for row in rows if row.r0},
+        "R now": {row.place: row.r_now.median for row in rows if row.r_now},
     }
     if not (panels := {title: values for title, values in panels.items() if values}):
         return Section("Map", [Text("The model has no R0, so there is nothing to map.")])
@@ -109,7 +111,7 @@ def place_map(results: Contents) -> Section:
 def table(results: Contents) -> Section:
     if not (ranked := results.rank):
         return Section("Each place", [])
-    levers = {one.name: one.share for one in (results.plan.levers if results.plan else ())}
+    levers = {lever.name: lever.share for lever in (results.plan.levers if results.plan else ())}
     levers |= {"campaign": True} if results.plan and results.plan.vaccinated in levers else {}
 
     def needed(one: Ranked, name: str) -> str:
@@ -120,14 +122,14 @@ def table(results: Contents) -> Section:
 
     rows = [
         [
-            one.place,
-            "" if np.isnan(one.total) else f"{one.total:,.0f}",
-            *("{} ({})".format(*cells(own)) if own else MISSING for own in (one.r0, one.r_now)),
-            "" if one.borrowed is None else percent(min(max(one.borrowed, 0.015), 0.985)),
-            *(needed(one, name) for name in levers),
-            ", ".join(one.flags),
+            row.place,
+            "" if np.isnan(row.total) else f"{row.total:,.0f}",
+            *("{} ({})".format(*cells(own)) if own else MISSING for own in (row.r0, row.r_now)),
+            "" if row.borrowed is None else percent(min(max(row.borrowed, 0.015), 0.985)),
+            *(needed(row, name) for name in levers),
+            ", ".join(row.flags),
         ]
-        for one in ranked.places
+        for row in ranked.places
     ]
     header = [
         "Place",
@@ -153,9 +155,9 @@ def fits(results: Contents) -> Section:
     observed, plan = results.observed, results.plan
     if observed is None:
         return Section("Data, fits and forecasts", [])
-    order = [one.place for one in results.rank.places] if results.rank else list(observed["place"].unique())
+    order = [row.place for row in results.rank.places] if results.rank else list(observed["place"].unique())
     ahead = (
-        {place: _dated(results, one.forecast) for place, one in plan.places.items()}
+        {place: _dated(results, own.forecast) for place, own in plan.places.items()}
         if isinstance(plan, PlacesPlan)
         else {}
     )
@@ -197,7 +199,7 @@ def in_total(results: Contents) -> Section:
     if plan.levers:
         caption = "How likely Rc is to be below 1 in every place at once, at each value of the lever."
         caption += " Where the fit cannot tell, the curve is that of the priors." * any(
-            one.basis == "priors" for one in plan.levers
+            lever.basis == "priors" for lever in plan.levers
         )
         blocks.append(Chart("levers", caption, plots_planning.levers(plan.levers)))
     if len(plan.forecast):
@@ -215,10 +217,10 @@ def in_total(results: Contents) -> Section:
             )
         )
     rows = [
-        [place, one.name, name, figure(effect.without, 2), *cells(effect.averted), percent(one.p_below_1)]
+        [place, scenario.name, name, figure(effect.without, 2), *cells(effect.averted), percent(scenario.p_below_1)]
         for place, own in {TOTAL: plan, **plan.places}.items()
-        for one in own.scenarios
-        for name, effect in one.series.items()
+        for scenario in own.scenarios
+        for name, effect in scenario.series.items()
     ]
     header = ["Place", "Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that Rc < 1"]
     blocks += [Table("scenarios", "Expected totals under each scenario.", header, rows, len(rows) > 15)] if rows else []

@@ -28,14 +28,14 @@ def model_checks(results: Contents) -> Section:
         return Section("Model checks", [])
     rows = [
         [
-            one.series,
-            f"{one.observations:,}",
-            _share(one.coverage_50),
-            _share(one.coverage_95),
-            f"{one.autocorrelation:z.2f}",
-            figure(one.dispersion, 2),
+            observable.series,
+            f"{observable.observations:,}",
+            _share(observable.coverage_50),
+            _share(observable.coverage_95),
+            f"{observable.autocorrelation:z.2f}",
+            figure(observable.dispersion, 2),
         ]
-        for one in record.series
+        for observable in record.series
     ]
     caption = (
         "A good fit has about half of its observations in the 50 % band and nearly all in the 95 % band (more, "
@@ -144,9 +144,9 @@ def planning(results: Contents) -> Section:
 
 def _scenario_table(scenarios: list[ScenarioAnswer]) -> Table:
     rows = [
-        [one.name, name, figure(effect.without, 2), *cells(effect.averted), percent(one.p_below_1)]
-        for one in scenarios
-        for name, effect in one.series.items()
+        [scenario.name, name, figure(effect.without, 2), *cells(effect.averted), percent(scenario.p_below_1)]
+        for scenario in scenarios
+        for name, effect in scenario.series.items()
     ]
     caption = "Expected totals, on the scale of the data. Each posterior draw is compared with itself under no change."
     return Table(
@@ -160,8 +160,10 @@ def _scenario_table(scenarios: list[ScenarioAnswer]) -> Table:
 def _elimination(results: Contents, scenarios: list[ScenarioAnswer]) -> Block:
     if (first := scenarios[0].elimination) is None:
         return Text(scenarios[0].no_elimination or "", "note")
-    curves = {BASELINE: first.without} | {one.name: one.elimination.changed for one in scenarios if one.elimination}
-    drawn = {name: (results.clock.when(one.times), one.by_then) for name, one in curves.items()}
+    curves = {BASELINE: first.without} | {
+        scenario.name: scenario.elimination.changed for scenario in scenarios if scenario.elimination
+    }
+    drawn = {name: (results.clock.when(curve.times), curve.by_then) for name, curve in curves.items()}
     caption = (
         f"The time to elimination, the first moment with no infection: {first.without.paths:,} paths of the "
         f"Markov chain from the posterior's {'ODE' if results.step is None else 'filtered'} states, by tau-leaping "
@@ -172,13 +174,21 @@ def _elimination(results: Contents, scenarios: list[ScenarioAnswer]) -> Block:
 
 def _backtest(results: Contents, observed: pd.DataFrame, record: Backtest) -> list[Block]:
     rows = [
-        [one.series, name, figure(score.wis), _share(score.coverage_50), _share(score.coverage_95)]
-        for one in record.series
-        for score, name in ((one.model, "The model"), (one.naive, "The last value, repeated"))
+        [observable.series, name, figure(score.wis), _share(score.coverage_50), _share(score.coverage_95)]
+        for observable in record.series
+        for score, name in ((observable.model, "The model"), (observable.naive, "The last value, repeated"))
     ]
     table = pd.concat(
-        pd.DataFrame({"series": one.series, "time": one.time, "q2.5": one.lower, "q50": one.median, "q97.5": one.upper})
-        for one in record.series
+        pd.DataFrame(
+            {
+                "series": observable.series,
+                "time": observable.time,
+                "q2.5": observable.lower,
+                "q50": observable.median,
+                "q97.5": observable.upper,
+            }
+        )
+        for observable in record.series
     )
     table = table.assign(when=results.clock.when(table["time"].to_numpy()), scenario="Held-out forecast")
     caption = (

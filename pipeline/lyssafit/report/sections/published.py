@@ -26,7 +26,7 @@ def published(results: Contents) -> Section:
         fits.append([name, figure(row.baseline), figure(row.published, 5), figure(row.exact, 5), *noisy])
         if not math.isnan(row.paper_mean):
             rules.append(
-                [name, *(figure(one, 4) for one in (row.paper_mean, row.rule_mean, row.paper_sd, row.rule_sd))]
+                [name, *(figure(number, 4) for number in (row.paper_mean, row.rule_mean, row.paper_sd, row.rule_sd))]
             )
     text = (
         "Data were made from the published estimates, and fitted from the baseline values. Without noise "

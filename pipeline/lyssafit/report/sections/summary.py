@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from lyssafit.inference.checking.influence import HARDLY, MOSTLY
+from lyssafit.inference.check.prior_sensitivity import HARDLY, MOSTLY
 from lyssafit.model.expression import base_name
 from lyssafit.model.seasons import regular_events
 from lyssafit.report.contents import Contents
@@ -146,10 +146,12 @@ def _determined(results: Contents) -> str:
     fit = results.fit
     if fit is None:
         return ""
-    loose = [one.name for one in fit.parameters if one.verdict != "determined"]
+    loose = [parameter.name for parameter in fit.parameters if parameter.verdict != "determined"]
     total = len(fit.parameters)
     if not loose:
-        sentence = f"The data determine every estimated parameter: {listed(one.name for one in fit.parameters)}."
+        sentence = (
+            f"The data determine every estimated parameter: {listed(parameter.name for parameter in fit.parameters)}."
+        )
     else:
         sentence = (
             f"The data determine {total - len(loose)} of the {plural(total, 'estimated parameter')}. They do not "

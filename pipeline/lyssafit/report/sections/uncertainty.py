@@ -120,20 +120,20 @@ def reproduction_number(results: Contents) -> Section:
     sources, percentiles = dict(record.sources), dict(record.percentiles)
     if results.published:
         sources, percentiles = sources | results.published.sources, percentiles | results.published.percentiles
-    loose = {one.name for one in (results.fit.derived if results.fit else ()) if not one.determined}
+    loose = {estimate.name for estimate in (results.fit.derived if results.fit else ()) if not estimate.determined}
     if "least_squares" in percentiles:
         percentiles["least_squares"] = {
-            name: one for name, one in percentiles["least_squares"].items() if name not in loose
+            name: values for name, values in percentiles["least_squares"].items() if name not in loose
         }
     rows = []
     for source, summary in sources.items():
         numbers: list[tuple[str, str, R0Summary | None]] = [("R0", "all", summary)]
         numbers += [("", "all: the periodic R0", summary.periodic)]
-        numbers += [(f"R0_{route}", f"{route} only", one) for route, one in summary.routes.items()]
-        for label, routes, one in numbers:
-            if one is not None:
+        numbers += [(f"R0_{route}", f"{route} only", number) for route, number in summary.routes.items()]
+        for label, routes, number in numbers:
+            if number is not None:
                 unknown = source == "least_squares" and label in loose
-                shown = ["not determined", "", ""] if unknown else [*cells(one), percent(one.p_above_1)]
+                shown = ["not determined", "", ""] if unknown else [*cells(number), percent(number.p_above_1)]
                 rows.append([SOURCES[source] + " (not converged)" * (summary.converged is False), routes, *shown])
     text = "R0 is shown under each source of uncertainty. " + " ".join(
         f"{SOURCES[source]}: {_MEANINGS[source]}." for source in sources

@@ -69,12 +69,17 @@ def doubt_sentences(results: Contents) -> list[str]:
 
 def fixed_reporting(results: Contents) -> str:
     """Where cases use up the susceptible, the size of an outbreak speaks of R0 only through the share counted."""
-    counts, estimated = [one for one in results.series if one.flows], {one.name for one in results.unknowns}
+    counts, estimated = (
+        [observable for observable in results.series if observable.flows],
+        {unknown.name for unknown in results.unknowns},
+    )
     if not (counts and results.sample and results.plan) or results.doubts.no_check:
         return ""
-    if any(one.trials for one in counts) or names_of(one.scale for one in counts) & estimated:
+    if any(count.trials for count in counts) or names_of(count.scale for count in counts) & estimated:
         return ""
-    share = "every case is counted" if all(one.scale == 1 for one in counts) else "the share of cases counted is known"
+    share = (
+        "every case is counted" if all(count.scale == 1 for count in counts) else "the share of cases counted is known"
+    )
     return (
         f" It assumes that {share}. If fewer are counted, R0 can be much higher: give the series a `scale`, and "
         "estimate it."

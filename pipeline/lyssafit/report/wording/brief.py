@@ -69,7 +69,7 @@ def key_figures(plan: CampaignPlan) -> list[tuple[str, str, str]]:
         entries.append((doses, "", "doses a year"))
     if cost := _spent(plan, "vaccination_cost"):
         entries.append((cost, plan.currency, "a year for vaccination"))
-    return [(f"{unit} {expected(one)}".strip(), meaning, likely(one)) for one, unit, meaning in entries]
+    return [(f"{unit} {expected(entry)}".strip(), meaning, likely(entry)) for entry, unit, meaning in entries]
 
 
 def comparison(plan: CampaignPlan) -> str:
@@ -98,7 +98,7 @@ def _value_for_money(totals: Totals, plan: CampaignPlan) -> list[str]:
 
 def _growth(plan: CampaignPlan) -> list[str]:
     programme = PRESENT if plan.verdict == CONTINUE else ADVISED
-    doses = [known(one.totals).get("doses") for one in plan.by_year if one.programme == programme]
+    doses = [known(year.totals).get("doses") for year in plan.by_year if year.programme == programme]
     if not (plan.growth and doses[0] and doses[-1]):
         return []
     return [f"The doses needed go from {expected(doses[0])} in the first year to {expected(doses[-1])} in the last."]
@@ -292,7 +292,7 @@ def _detection(plan: CampaignPlan, remedy: str) -> str:
 
 
 def _deaths(plan: CampaignPlan) -> str:
-    for record in (one for one in plan.records if not one.reconciled):
+    for record in (record for record in plan.records if not record.reconciled):
         noun = "deaths" if record.series == "deaths" else "people exposed"
         return (
             f"The {record.total:,.0f} {noun} on record cannot be squared with the {cases_of(plan)} on record, so no "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from lyssafit.inference.checking.calibration import LEAST_REPLICATES
+from lyssafit.inference.check.sbc import LEAST_REPLICATES
 from lyssafit.results.inference import CalibrationResult
 from lyssafit.support.errors import listed
 
@@ -15,7 +15,7 @@ def tell(result: CalibrationResult) -> CalibrationResult:
 
 def verdict_sentence(found: CalibrationResult) -> str:
     if found.verdict == "fail":
-        wrong = listed(one.quantity for one in found.quantities if not one.calibrated)
+        wrong = listed(quantity.quantity for quantity in found.quantities if not quantity.calibrated)
         return (
             f"Calibration FAILED over {len(found.ranks)} replicates: the posterior of {wrong} is shifted, too narrow "
             "or too wide."

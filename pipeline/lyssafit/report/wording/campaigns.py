@@ -71,7 +71,7 @@ def money(spread: Spread, plan: CampaignPlan) -> str:
 
 def known(totals: Totals) -> Totals:
     """Without what is withheld, or has no finite value."""
-    return {name: one for name, one in totals.items() if math.isfinite(one.expected)}
+    return {name: total for name, total in totals.items() if math.isfinite(total.expected)}
 
 
 def share(value: float) -> str:
@@ -155,7 +155,7 @@ def unreconciled(record: Recorded, plan: CampaignPlan) -> str:
 
 def troubles(plan: CampaignPlan) -> list[str]:
     yearly = plan.options[0].totals["cases"].middle / plan.years
-    return [unreconciled(one, plan) for one in plan.records if not one.reconciled] + holding(
+    return [unreconciled(record, plan) for record in plan.records if not record.reconciled] + holding(
         (
             plan.failed,
             f"Up to {plan.failed:,} of a campaign's {plan.paths:,} paths failed or grew without limit, and are left "

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from lyssafit.engine.chain.leaping import LARGEST_COUNT
-from lyssafit.engine.chain.simulator import Rules
+from lyssafit.engine.ctmc.leaping import LARGEST_COUNT
+from lyssafit.engine.ctmc.simulator import Rules
 from lyssafit.results.uncertainty import ChanceResult
 
 
@@ -14,10 +14,10 @@ def tell(result: ChanceResult) -> ChanceResult:
         return replace(result, lines=("no paths were drawn, because the study's `chance` key asks for none",))
     unlike = "The paths under `chance` are in continuous time, with no `process.step` and no random walk."
     undecided = [
-        f"From one {one.type}, {one.undecided:,} paths neither died out nor reached `chance.extinction.outbreak`, and "
+        f"From one {row.type}, {row.undecided:,} paths neither died out nor reached `chance.extinction.outbreak`, and "
         "are left out."
-        for one in result.extinction
-        if one.undecided
+        for row in result.extinction
+        if row.undecided
     ]
     warnings = [
         *[unlike] * bool(result.unlike),

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.inference.checking.checks import SeriesCheck
+from lyssafit.inference.check.predictive import SeriesCheck
 from lyssafit.inference.likelihood.noise import NOISES
 from lyssafit.report.wording.common import if_unconverged, left_out
 from lyssafit.report.wording.numbers import figure
@@ -21,9 +21,12 @@ _MORE_NOISE = {
 
 def tell(result: CheckResult) -> CheckResult:
     misfits = [turn_sentence(result.turn)] if result.turn else []
-    misfits += [_fault(one, fault, result.one_step) for one in result.series for fault in one.faults]
+    misfits += [
+        _fault(observable, fault, result.one_step) for observable in result.series for fault in observable.faults
+    ]
     covered = np.average(
-        [one.coverage_95 for one in result.series], weights=[one.observations for one in result.series]
+        [observable.coverage_95 for observable in result.series],
+        weights=[observable.observations for observable in result.series],
     )
     return replace(
         result,

@@ -18,15 +18,15 @@ def if_unconverged(result: Result) -> tuple[str, ...]:
 
 def left_out(accounts: Iterable[LeftOut]) -> list[str]:
     sentences = []
-    for one in accounts:
-        lead = f"For the {one.purpose}" + f" ({one.scenario})" * bool(one.scenario)
-        trouble = one.failures or f"{one.undefined:,} draws give an undefined value"
+    for account in accounts:
+        lead = f"For the {account.purpose}" + f" ({account.scenario})" * bool(account.scenario)
+        trouble = account.failures or f"{account.undefined:,} draws give an undefined value"
         sentences += holding(
-            (one.failures or one.undefined, f"{lead}, {trouble}. They are left out."),
+            (account.failures or account.undefined, f"{lead}, {trouble}. They are left out."),
             (
-                one.runaways,
-                f"{lead}, {one.runaways:,} of {one.failures.total:,} paths grew without limit and were stopped, so its "
-                "upper limits mean nothing. Add a check on transmission, or look less far ahead.",
+                account.runaways,
+                f"{lead}, {account.runaways:,} of {account.failures.total:,} paths grew without limit and were "
+                "stopped, so its upper limits mean nothing. Add a check on transmission, or look less far ahead.",
             ),
         )
     return sentences

@@ -29,7 +29,7 @@ def cautions(table: pd.DataFrame, checks: Sequence[CheckResult]) -> list[str]:
             f"Not converged, so not to be relied on: {listed(table['fit'][~table['converged']])}.",
         ),
         (
-            len({frozenset((name.casefold(), kind) for name, kind in one.discrete.items()) for one in checks}) > 1,
+            len({frozenset((name.casefold(), kind) for name, kind in check.discrete.items()) for check in checks}) > 1,
             "Some fits give probabilities of counts and others densities, which compare only for large counts.",
         ),
         (

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from lyssafit.engine.density import LEAST_MEAN
-from lyssafit.inference.fitting.fit import WEAK_RATIO, Confounded, Estimate
 from lyssafit.inference.likelihood.estimates import LogLikelihood
+from lyssafit.inference.optimize.fit import WEAK_RATIO, Confounded, Estimate
 from lyssafit.report.wording.common import holding
 from lyssafit.results.inference import FitResult
 from lyssafit.support.errors import listed
@@ -38,15 +38,15 @@ def tell(result: FitResult) -> FitResult:
     )
     search, details = ([*failed, *search], []) if troubles.cut_short else (search, failed)
     grave = [*result.table_warnings, *_misses(result)]
-    determined = sum(one.verdict == "determined" for one in result.parameters)
+    determined = sum(parameter.verdict == "determined" for parameter in result.parameters)
     line = (
         f"log-likelihood {result.log_likelihood:.{1 if result.approximate else 3}f}; the data determine {determined} "
         f"of {len(result.parameters)} parameters{', by the approximate likelihood' * result.approximate}"
     )
     return replace(
         result,
-        parameters=[_with_reason(one, result.confounded) for one in result.parameters],
-        derived=[_with_reason(one, result.confounded) for one in result.derived],
+        parameters=[_with_reason(parameter, result.confounded) for parameter in result.parameters],
+        derived=[_with_reason(estimate, result.confounded) for estimate in result.derived],
         warnings=[*grave, *search, *_undetermined(result), *_approximation(result)],
         grave=grave if result.converged else [*grave, *search],
         details=details,
@@ -115,7 +115,10 @@ def _search(result: FitResult) -> list[str]:
 
 
 def _undetermined(result: FitResult) -> list[str]:
-    weak, pinned = ([one.name for one in result.parameters if one.verdict == kind] for kind in ("weak", "at_bound"))
+    weak, pinned = (
+        [parameter.name for parameter in result.parameters if parameter.verdict == kind]
+        for kind in ("weak", "at_bound")
+    )
     return [
         f"No data of this design can separate {listed(group.members)}."
         + f" They bear only on {listed(group.combinations)}." * bool(group.combinations)

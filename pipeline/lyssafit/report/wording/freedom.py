@@ -33,7 +33,7 @@ def in_brief(found: Freedom, period: str, case: str) -> str:
 
 def in_full(found: Freedom, period: str, in_a_year: int) -> str:
     """The projection looks as many periods ahead as there are `in_a_year`, if it reaches so far."""
-    middle, low, high = (figure(100 * one, 2) for one in found.detection)
+    middle, low, high = (figure(100 * share, 2) for share in found.detection)
     detected = f", with {middle} %{'' if low == high else f' ({low} to {high})'} of cases detected"
     sentences = [
         f"After {plural(found.silent, period)} with no case{detected if math.isfinite(found.detection[0]) else ''}, "

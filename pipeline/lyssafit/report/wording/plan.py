@@ -27,7 +27,7 @@ _EVENTS = ("Rc leaves out the events.", "Rc is here the periodic R0: it needs th
 
 def tell(result: PlanResult) -> PlanResult:
     answers = lever_sentences(result)
-    answers += [scenario_sentence(one, result.doubts) for one in result.scenarios]
+    answers += [scenario_sentence(scenario, result.doubts) for scenario in result.scenarios]
     warnings = (
         left_out(result.left_out)
         + (campaigns.troubles(result.campaigns) if result.campaigns else [])
@@ -37,13 +37,17 @@ def tell(result: PlanResult) -> PlanResult:
             for series, name in result.far
         ]
     )
-    for one in result.scenarios:
-        stopped = max(one.elimination.changed.stopped, one.elimination.without.stopped) if one.elimination else 0
+    for scenario in result.scenarios:
+        stopped = (
+            max(scenario.elimination.changed.stopped, scenario.elimination.without.stopped)
+            if scenario.elimination
+            else 0
+        )
         warnings += holding(
             (
-                one.failed,
-                f"A scenario cannot be solved, or grows without limit, for {one.failed:,} draws. Its cases averted "
-                "leave those out.",
+                scenario.failed,
+                f"A scenario cannot be solved, or grows without limit, for {scenario.failed:,} draws. Its cases "
+                "averted leave those out.",
             ),
             (stopped, f"{stopped:,} paths of a scenario ran away or could not start, and count as not eliminated."),
         )
@@ -53,11 +57,15 @@ def tell(result: PlanResult) -> PlanResult:
         result,
         answers=answers,
         lines=tuple(answers),
-        grave=[campaigns.unreconciled(one, result.campaigns) for one in result.campaigns.records if not one.reconciled]
+        grave=[
+            campaigns.unreconciled(record, result.campaigns)
+            for record in result.campaigns.records
+            if not record.reconciled
+        ]
         if result.campaigns
         else [],
         warnings=warnings + (_backtest(result.backtest) if result.backtest else []),
-        scenarios=[replace(one, no_elimination=reason) for one in result.scenarios],
+        scenarios=[replace(scenario, no_elimination=reason) for scenario in result.scenarios],
         cautions=(*holding((result.fit_grave and answers, carried)), *if_unconverged(result)),
     )
 
@@ -65,10 +73,10 @@ def tell(result: PlanResult) -> PlanResult:
 def _backtest(tested: Backtest) -> list[str]:
     short = "The back-test's sampler did not converge, so its scores cannot be relied on. Raise `sampler.max_steps`."
     return [short] * (not tested.converged) + [
-        f"In the back-test, the model forecast {one.series} worse than repeating the last value would have (score "
-        f"{one.model.wis:.3g} against {one.naive.wis:.3g}). Do not lean on its forecasts."
-        for one in tested.series
-        if one.model.wis > one.naive.wis
+        f"In the back-test, the model forecast {observable.series} worse than repeating the last value would have "
+        f"(score {observable.model.wis:.3g} against {observable.naive.wis:.3g}). Do not lean on its forecasts."
+        for observable in tested.series
+        if observable.model.wis > observable.naive.wis
     ]
 
 
@@ -101,7 +109,8 @@ def _needed(value: float, lever: LeverAnswer) -> str:
 def lever_sentences(result: PlanResult) -> list[str]:
     """Where campaigns are compared, the coverage to aim for is the brief's, so a lever gives none beside it."""
     return [
-        lever_sentence(replace(one, campaign=None) if result.campaigns else one, result.doubts) for one in result.levers
+        lever_sentence(replace(lever, campaign=None) if result.campaigns else lever, result.doubts)
+        for lever in result.levers
     ]
 
 

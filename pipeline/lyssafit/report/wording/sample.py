@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from lyssafit.inference.sampling.diagnostics import LEAST_TIMES, MOST_R_HAT, most_k
+from lyssafit.inference.sample.diagnostics import LEAST_TIMES, MOST_R_HAT, most_k
 from lyssafit.report.wording.common import holding
 from lyssafit.results.inference import SampleResult
 
@@ -38,7 +38,7 @@ def tell(result: SampleResult) -> SampleResult:
     lines = holding(
         (result.resumed_at is not None, f"Resumed from a checkpoint at step {result.resumed_at or 0:,}."),
         (
-            result.spurned_checkpoint,
+            result.rejected_checkpoint,
             "The checkpoint here is damaged, or is of another model, data set, prior or setting. It was not used.",
         ),
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyssafit.inference.pooling.hierarchy import at
+from lyssafit.inference.hierarchy import at
 from lyssafit.results.inference import CheckResult, LeaveOneOut, SampleResult
 from lyssafit.results.places import PlacesCheck
 from lyssafit.stages import check

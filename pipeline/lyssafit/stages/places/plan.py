@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lyssafit.inference.checking.checks import bands_of
-from lyssafit.inference.checking.influence import MOSTLY
+from lyssafit.inference.check.predictive import bands_of
+from lyssafit.inference.check.prior_sensitivity import MOSTLY
 from lyssafit.planning.doubts import Doubts, advise
 from lyssafit.results.inference import CheckResult, SampleResult
 from lyssafit.results.places import PlacesCheck, PlacesPlan
@@ -66,7 +66,7 @@ def _plan(view: PlaceWork) -> Planned:
 
 def _lean(result: PlanResult, view: PlaceWork) -> PlanResult:
     """On the clock of all places, and without the curves that only the total shows."""
-    levers = [replace(one, grid=np.empty(0), curve=np.empty(0)) for one in result.levers]
+    levers = [replace(lever, grid=np.empty(0), curve=np.empty(0)) for lever in result.levers]
     return replace(result, forecast=view.on_common_clock(result.forecast), levers=levers, fit_warnings=[])
 
 
@@ -101,7 +101,11 @@ def _total_forecast(work: Workspace, places: dict[str, PlanResult], summed: dict
         total = _added(own.reshape(len(own), len(series), -1)[..., -ahead:] for own in draws)
         tables.append(rows.groupby("series", sort=False).tail(ahead).assign(**bands_of(total.reshape(len(total), -1))))
     table = pd.concat(tables)
-    return table[table["series"].isin([one.name for one in series if one.flows or one.kind.values == "count"])]
+    return table[
+        table["series"].isin(
+            [observable.name for observable in series if observable.flows or observable.kind.values == "count"]
+        )
+    ]
 
 
 def _total_scenario(index: int, summed: Sequence[Planned]) -> ScenarioAnswer:
@@ -120,7 +124,7 @@ def _total_scenario(index: int, summed: Sequence[Planned]) -> ScenarioAnswer:
         None,
         None,
         None,
-        max(one.failed for one in answers),
+        max(answer.failed for answer in answers),
     )
 
 
@@ -142,7 +146,7 @@ def _levers(work: Workspace, found: Sequence[Planned], doubts: Doubts) -> list[L
         return subset(values, np.arange(_LEVER_DRAWS) * batch_size(values) // _LEVER_DRAWS)
 
     cases, priors = ([fewer(one) for _, drawn in found for one in getattr(drawn, part)] for part in ("cases", "priors"))
-    levers, suspect = [], cases if any(one.p_persists for own, _ in found for one in own.levers) else cases[:1]
+    levers, suspect = [], cases if any(lever.p_persists for own, _ in found for lever in own.levers) else cases[:1]
     for index, first in enumerate(found[0][0].levers):
         work.progress(f"solving for {first.name} in every place")
         advice = advise(work.study.forced, cases, priors, first.name, first.range, first.confidence, doubts)
@@ -150,4 +154,4 @@ def _levers(work: Workspace, found: Sequence[Planned], doubts: Doubts) -> list[L
         levers.append(
             replace(first, **vars(advice.lever), present=present, basis=advice.basis, cautious=advice.cautious)
         )
-    return [plan.with_campaign(work, plan.with_persistence(work, one, suspect)) for one in levers]
+    return [plan.with_campaign(work, plan.with_persistence(work, lever, suspect)) for lever in levers]

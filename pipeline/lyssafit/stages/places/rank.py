@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.inference.pooling.hierarchy import NEW, at
+from lyssafit.inference.hierarchy import NEW, at
 from lyssafit.results.places import MISFITS, ROUGH, PlacesCheck, PlacesPlan, PlacesSample, Ranked, RankResult
 from lyssafit.results.posterior import read_draws
 from lyssafit.stages.workspace import Workspace
@@ -22,7 +22,7 @@ def run(work: Workspace) -> RankResult:
     for place, data in work.places.items():
         checked, planned = check.places.get(place) if check else None, plan.places.get(place) if plan else None
         levers = planned.levers if planned else []
-        raised = next((one for one in levers if planned and one.name == planned.vaccinated), None)
+        raised = next((lever for lever in levers if planned and lever.name == planned.vaccinated), None)
         counts = data.observations.columns[first.name]
         total = float(np.nansum(counts)) if first.flows and np.isfinite(counts).any() else np.nan
         flags = {
@@ -41,12 +41,13 @@ def run(work: Workspace) -> RankResult:
                 checked.r_now if checked else None,
                 check.standing.get(place, "") if check else "",
                 sample.borrowed.get(place),
-                {one.name: one.needed for one in levers} | ({"campaign": raised.campaign_needed} if raised else {}),
+                {lever.name: lever.needed for lever in levers}
+                | ({"campaign": raised.campaign_needed} if raised else {}),
                 [
                     name
-                    for one in levers
-                    if one.basis == "priors"
-                    for name in (one.name, *["campaign"] * bool(one.campaign))
+                    for lever in levers
+                    if lever.basis == "priors"
+                    for name in (lever.name, *["campaign"] * bool(lever.campaign))
                 ],
                 [flag for flag, holds in flags.items() if holds],
             )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lyssafit.inference.checking.checks import BANDS
+from lyssafit.inference.check.predictive import BANDS
 from lyssafit.report.pages.places import write_report
 from lyssafit.report.sections.places import the_answer
 from lyssafit.results.base import Result

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from lyssafit.dynamics.reproduction import reproduction
-from lyssafit.inference.checking.influence import contraction, influence, prior_scores, under_other_priors
-from lyssafit.inference.checking.replicates import replicates
-from lyssafit.inference.pooling.gaps import errors_of
-from lyssafit.inference.pooling.hierarchy import NEW, at
-from lyssafit.inference.pooling.joint import JointProblem
-from lyssafit.inference.pooling.sampler import Pooled, sample_places
+from lyssafit.inference.check.prior_sensitivity import contraction, influence, prior_scores, under_other_priors
+from lyssafit.inference.check.replicates import replicates
+from lyssafit.inference.hierarchy import NEW, at
+from lyssafit.inference.likelihood.product import ProductLikelihood
+from lyssafit.inference.likelihood.surrogate import errors_of
+from lyssafit.inference.pooling.run import Pooled, sample_places
 from lyssafit.inference.pooling.state import State
 from lyssafit.inference.pooling.straying import MOST_STRAYED, strayed
-from lyssafit.inference.sampling.diagnostics import Diagnosis, by_walker, diagnose
+from lyssafit.inference.sample.diagnostics import Diagnosis, by_walker, diagnose
 from lyssafit.model.numeric import Formula
 from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.results.inference import Quantity, SampleResult
@@ -35,12 +35,12 @@ _ROUGH, _NOISY = 0.7, 4.0  # Variances of a place's log-likelihood.
 
 def run(work: Workspace) -> SampleResult:
     problem, study = work.problem, work.study
-    assert isinstance(problem, JointProblem)
+    assert isinstance(problem, ProductLikelihood)
     hierarchy = problem.hierarchy
     told: dict[str, Any] = {"notes": work.notes, "grave": work.observations.warnings}
     if problem.is_plain:
         return replace(sample.run(work), **told)
-    prints = (digest(METHOD + one) for one in work.fingerprints("sample"))
+    prints = (digest(METHOD + fingerprint) for fingerprint in work.fingerprints("sample"))
     checkpoint = Checkpoint(work.folder / sample.CHECKPOINT, *prints)
     start, stored = checkpoint.load_arrays(State.of), checkpoint.path.exists()
     found = sample_places(
@@ -50,10 +50,10 @@ def run(work: Workspace) -> SampleResult:
     work.progress("summarising")
     result = _summarised(work, problem, found)
     on_success(checkpoint.remove)
-    return replace(result, resumed_at=start.steps if start else None, spurned_checkpoint=stored and not start, **told)
+    return replace(result, resumed_at=start.steps if start else None, rejected_checkpoint=stored and not start, **told)
 
 
-def _summarised(work: Workspace, problem: JointProblem, found: Pooled) -> PlacesSample:
+def _summarised(work: Workspace, problem: ProductLikelihood, found: Pooled) -> PlacesSample:
     hierarchy, model, state, shape = problem.hierarchy, problem.model, found.state, found.density.shape
     draws = hierarchy.named(*found.flat)
     values: Values = {**model.values, **draws}
@@ -65,7 +65,9 @@ def _summarised(work: Workspace, problem: JointProblem, found: Pooled) -> Places
     draws |= {label: own for label, own in numbers.items() if label not in draws}
     shaped = {name: own.reshape(shape) for name, own in draws.items()}
     diagnoses = {name: found.diagnoses.get(name) or diagnose(own) for name, own in shaped.items()}
-    r_hat, bulk, tail = np.array([(one.r_hat, one.ess_bulk, one.ess_tail) for one in found.diagnoses.values()]).T
+    r_hat, bulk, tail = np.array(
+        [(diagnosis.r_hat, diagnosis.ess_bulk, diagnosis.ess_tail) for diagnosis in found.diagnoses.values()]
+    ).T
     regression = _regression(problem, found, shaped, list(numbers or draws))
     converged = found.converged and not (regression and regression.error > MOST_ERROR)
     common = prior_scores(hierarchy.common, draws)
@@ -99,7 +101,10 @@ def _summarised(work: Workspace, problem: JointProblem, found: Pooled) -> Places
         failed_solves=state.failed,
         without_r0=int(np.isnan(numbers.get("R0", 0.0)).sum()),
         other_priors=under_other_priors(draws["R0"], common) if numbers else [],
-        summary=[Quantity(name=name, **vars(summarise(draws[name])), **vars(one)) for name, one in diagnoses.items()],
+        summary=[
+            Quantity(name=name, **vars(summarise(draws[name])), **vars(diagnosis))
+            for name, diagnosis in diagnoses.items()
+        ],
         contraction={name: contraction(score) for each in (common, *own.values()) for name, score in each.items()},
         prior_influence={name: influence(each, scores.get(name, common | every)) for name, each in draws.items()},
         posterior=PosteriorFile(
@@ -114,14 +119,14 @@ def _summarised(work: Workspace, problem: JointProblem, found: Pooled) -> Places
 
 
 def _from_the_rest(
-    problem: JointProblem, found: Pooled, numbers: dict[str, Array], rng: np.random.Generator
+    problem: ProductLikelihood, found: Pooled, numbers: dict[str, Array], rng: np.random.Generator
 ) -> tuple[Array, dict[str, float]]:
     """R0 in a new place, which has the middle fixed values; and each place's pooling factor (Gelman and Pardoe, 2006).
 
     That is the variance of its log R0's standard score among the places, which would be 1 with no data of its own.
     """
     hierarchy, (common, local) = problem.hierarchy, found.flat
-    names, pooled = [one.name for one in hierarchy.unknowns], hierarchy.sizes[1]
+    names, pooled = [unknown.name for unknown in hierarchy.unknowns], hierarchy.sizes[1]
 
     def r0(fixed: dict[str, float], own: Array) -> Array:
         sets = hierarchy.values(hierarchy.points(common, own[:, None]))[:, 0]
@@ -141,7 +146,7 @@ def _from_the_rest(
 
 
 def _regression(
-    problem: JointProblem, found: Pooled, quantities: dict[str, Array], judged: list[str]
+    problem: ProductLikelihood, found: Pooled, quantities: dict[str, Array], judged: list[str]
 ) -> Regression | None:
     if not (found.gaps and found.filters):
         return None

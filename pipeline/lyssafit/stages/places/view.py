@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lyssafit.inference.hierarchy import at
 from lyssafit.inference.likelihood.estimates import FilterFailure
-from lyssafit.inference.likelihood.tuning import FilterSize
-from lyssafit.inference.pooling.hierarchy import at
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.results.inference import SampleResult
 from lyssafit.results.places import PlacesSample
 from lyssafit.results.posterior import read_draws
@@ -78,13 +78,13 @@ def each_place(work: Workspace) -> dict[str, PlaceWork]:
         size, influence = sizes.get(place), sample.prior_influence
         own = replace(sample, prior_influence={"R0": influence[name]} if (name := at("R0", place)) in influence else {})
         views[place] = PlaceWork(
-            **{one.name: getattr(data, one.name) for one in fields(data)}
+            **{member.name: getattr(data, member.name) for member in fields(data)}
             | {"threads": 1, "progress": quiet, "among": len(work.places)},
             index=index,
             drawn={name: draws[stored] for name, stored in hierarchy.names_in(place).items()},
             rows=rows,
             size=size and replace(size, particles=size.particles.astype(int)),
-            load=sum(one.work for one in sizes.values()),
+            load=sum(size.work for size in sizes.values()),
             known={SampleResult: own},
         )
     return views

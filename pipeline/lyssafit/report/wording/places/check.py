@@ -13,7 +13,7 @@ from lyssafit.support.errors import listed
 def tell(result: PlacesCheck) -> PlacesCheck:
     places = {place: check.tell(one) for place, one in result.places.items()}
     misfits = [place for place, one in places.items() if one.grave]
-    whole = check.tell(replace(result, series=[replace(one, faults=()) for one in result.series]))
+    whole = check.tell(replace(result, series=[replace(observable, faults=()) for observable in result.series]))
     grave = holding(
         (
             misfits,

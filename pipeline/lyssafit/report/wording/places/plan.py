@@ -22,13 +22,14 @@ def lever_for_all(lever: LeverAnswer, doubts: Doubts) -> str:
 
 
 def tell(result: PlacesPlan) -> PlacesPlan:
-    answers = [lever_for_all(one, result.doubts) for one in result.levers]
+    answers = [lever_for_all(lever, result.doubts) for lever in result.levers]
     answers += [
-        f"Over {len(result.summed):,} places: {scenario_sentence(one, result.doubts)}" for one in result.scenarios
+        f"Over {len(result.summed):,} places: {scenario_sentence(scenario, result.doubts)}"
+        for scenario in result.scenarios
     ]
     forecast = [place for place, one in result.places.items() if len(one.forecast)]
     apart = [place for place in forecast if place not in result.summed]
-    troubled = [one.scenario for one in result.left_out if one.runaways]
+    troubled = [account.scenario for account in result.left_out if account.runaways]
     warnings = holding(
         (result.lost, f"There is no forecast or lever for {listed(result.lost, 20)}, and totals leave them out."),
         (

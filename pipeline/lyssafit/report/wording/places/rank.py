@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from lyssafit.inference.checking.influence import MOSTLY
+from lyssafit.inference.check.prior_sensitivity import MOSTLY
 from lyssafit.planning.doubts import Doubts
 from lyssafit.report.wording.common import holding
 from lyssafit.report.wording.numbers import percent, with_interval

@@ -1,0 +1,83 @@
+"""Proposals for a block of coordinates, from a guess at their posterior."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lyssafit.support.arrays import Array
+
+_FREEDOM = 7.0
+_ACCEPTED = 0.3
+
+
+class Proposed(NamedTuple):
+    """The logs of the Hastings `ratios`, and which moves were of the `whole` block."""
+
+    points: Array
+    ratios: Array
+    whole: Array
+
+
+class AdaptivePCN(NamedTuple):
+    """Student's t around each row of `centre`. Points have the shape (walkers, rows, coordinates).
+
+    A move of the whole block leaves that t as it is, and with a `stride` of 1 draws afresh from it (Cotter et al.,
+    2013). It would stick in a tail that the t has not. So other moves step along one coordinate, chosen by its
+    `shares`, while the rest follow by regression. Such a step is seldom short (Yang and Rodríguez, 2013). The
+    guess is `worth` so many independent draws.
+    """
+
+    centre: Array
+    root: Array
+    stride: Array
+    shares: Array
+    worth: Array
+
+    @classmethod
+    def around(cls, centre: Array, root: Array, stride: float) -> AdaptivePCN:
+        return cls(
+            centre, root, np.full(len(centre), stride), np.full(centre.shape, 1 / max(centre.shape[1], 1)), np.zeros(())
+        )
+
+    def propose(self, points: Array, rng: np.random.Generator) -> Proposed:
+        freedom, shape = _FREEDOM + points.shape[2], (*points.shape[:2], 1)
+        here = np.einsum("jkl,wjl->wjk", np.linalg.inv(self.root), points - self.centre)
+        reach = _FREEDOM + np.sum(here**2, axis=2, keepdims=True)
+        stride = np.minimum(self.stride[:, None] * np.exp(0.3 * rng.standard_normal(shape)), 1.0)
+        noise = np.sqrt(reach / rng.chisquare(freedom, shape)) * rng.standard_normal(points.shape)
+        there = np.sqrt(1 - stride**2) * here + stride * noise
+        ratios = 0.5 * freedom * np.log((_FREEDOM + np.sum(there**2, axis=2)) / reach[..., 0])
+        chosen = np.minimum(np.sum(rng.random(shape) > np.cumsum(self.shares, axis=1), axis=2), points.shape[2] - 1)
+        ways = self.root[np.arange(len(self.root)), chosen]
+        steps = rng.choice([-1.4, 1.4], shape) * np.exp(0.55 * rng.standard_normal(shape))
+        whole = rng.random(shape[:2]) < np.clip(self.stride**2, 0.2, 0.75)
+        there = np.where(whole[..., None], there, here + steps * ways / np.linalg.norm(ways, axis=2, keepdims=True))
+        return Proposed(self.centre + np.einsum("jlk,wjk->wjl", self.root, there), whole * ratios, whole)
+
+    def adapted(self, accepted: Array, whole: Array) -> AdaptivePCN:
+        excess = np.sum(whole * (accepted - _ACCEPTED), axis=0) / (whole.sum(axis=0) + 2)
+        return self._replace(stride=np.clip(self.stride * np.exp(0.3 * excess), 1e-3, 1.5))
+
+    def refitted(self, draws: Array, times: Array, steps: int) -> AdaptivePCN:
+        """To the draws of so many `steps`, whose coordinates have these autocorrelation `times`.
+
+        Few draws leave some of the old shape. A slow coordinate has shown less than its range, and gets more moves.
+        """
+        centre, size, worth = draws.mean(axis=0), draws.shape[2], len(draws) / np.median(times) if times.size else 1.0
+        seen = np.einsum("njk,njl->jkl", draws - centre, draws - centre) / len(draws)
+        kept = size + 0.5 * self.worth
+        old = self.root @ self.root.swapaxes(1, 2)
+        ratios = np.sqrt(np.clip(np.einsum("jkk->jk", seen) / np.einsum("jkk->jk", old), 0.1, 10.0))
+        blend = (worth * seen + kept * old * ratios[:, :, None] * ratios[:, None]) / (worth + kept)
+        wider = 1 + 0.3 * np.minimum(times / steps, 1)
+        shares = np.sqrt(self.shares) * times
+        shares = 0.8 * shares / shares.sum(axis=1, keepdims=True) + 0.2 / max(size, 1)
+        return AdaptivePCN(
+            centre,
+            wider[:, :, None] * np.linalg.cholesky(blend),
+            self.stride,
+            shares,
+            np.asarray(worth + 0.5 * self.worth),
+        )
