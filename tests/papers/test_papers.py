@@ -13,7 +13,6 @@ from helpers import ROOT
 from lyssafit import load_study
 from lyssafit.papers.ledger import UNEXPLAINED, agrees
 from lyssafit.stages import papers
-from lyssafit.support.tasks import quiet
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +39,7 @@ def charles(project):
 @pytest.fixture(scope="module")
 def ledger(project, charles):
     load_study(project / "fits/bornaa/study.yaml").run("sensitivity")
-    papers.run(project / "fits/papers/papers.yaml", None, quiet)
+    papers.run(project / "fits/papers/papers.yaml", None)
     return pd.read_csv(project / "fits/papers/ledger.csv", keep_default_na=False)
 
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from distributed import Client
@@ -16,6 +16,7 @@ from filelock import FileLock
 
 from helpers import SEIR, SEIR_STUDY, contents, write_study
 from lyssafit import load_study
+from lyssafit.cli import console
 from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.stages.runner import run_stages
 from lyssafit.stages.workspace import Workspace
@@ -45,6 +46,16 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
+@contextmanager
+def on_progress(react):
+    class Listener(console.ProgressLine):
+        def emit(self, record):
+            react(record.getMessage())
+
+    with Listener().listening():
+        yield
+
+
 def interrupt(study, after):
     """Press Ctrl-C at the first line of progress that holds `after`."""
 
@@ -52,8 +63,8 @@ def interrupt(study, after):
         if after in message:
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt):
-        list(run_stages(Workspace(read_study(study), progress=progress), ["sample"]))
+    with pytest.raises(KeyboardInterrupt), on_progress(progress):
+        list(run_stages(Workspace(read_study(study)), ["sample"]))
 
 
 @pytest.mark.long
@@ -158,7 +169,8 @@ def test_dask_with_a_worker_killed_gives_the_local_numbers(study, unbroken, tmp_
         ]
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
-        list(run_stages(Workspace(read_study(study), progress=progress), ["fit", "sample"], address))
+        stack.enter_context(on_progress(progress))
+        list(run_stages(Workspace(read_study(study)), ["fit", "sample"], address))
         assert workers[0].poll() is not None
     assert min(working) > 0
     for name in ("estimates.csv", "derived.csv", "posterior.csv", "posterior.nc"):

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import importlib
 import logging
 import os
 import sys
 import warnings
-from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager
 from typing import NoReturn
 
 from lyssafit.cli.arguments import build_parser
@@ -22,37 +19,18 @@ DEBUG = "LYSSAFIT_DEBUG"
 
 
 def command() -> NoReturn:
-    """As a process of its own. It leaves last of all, without the quarter second that Python takes to free memory."""
-    status: int | None = None
-
-    def leave() -> None:
-        if status is not None:
-            with suppress(OSError):
-                sys.stdout.flush()
-                sys.stderr.flush()
-            os._exit(status)
-
-    atexit.register(leave)
-    arguments = build_parser().parse_args()
-    if not getattr(arguments, "scheduler", None):
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # Or xarray takes half a second to load it.
-    sys.exit(status := _handle(arguments, _seldom_collecting()))
+    sys.exit(main())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return _handle(build_parser().parse_args(argv), nullcontext())
-
-
-def _handle(arguments: Namespace, importing: AbstractContextManager[None]) -> int:
+    arguments = build_parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     module, function = arguments.handler.split(":")
     try:
         with _quiet_libraries():
-            with importing:
-                handler = getattr(importlib.import_module(f"lyssafit.cli.{module}"), function)
-            converged = handler(arguments)
+            converged = getattr(importlib.import_module(f"lyssafit.cli.{module}"), function)(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(error, file=sys.stderr)
@@ -83,16 +61,6 @@ def _handle(arguments: Namespace, importing: AbstractContextManager[None]) -> in
         )
         return FAILED
     return NOT_CONVERGED if converged is False else DONE
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Imports, SymPy and Numba make millions of objects that stay, and are slow to search for cycles."""
-    gc.set_threshold(0)
-    yield
-    gc.freeze()
-    gc.set_threshold(200_000, 20, 100)
-    atexit.register(gc.freeze)
 
 
 @contextmanager

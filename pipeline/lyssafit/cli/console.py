@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from lyssafit.support.files import write_beside
+from lyssafit.support.progress import LOGGER
 
 _LOG_EVERY = 5.0  # Seconds between lines of progress where they cannot overwrite one another.
 _USUAL = 10.0  # The weight of the usual pace, in seconds.
@@ -26,22 +29,35 @@ def write_keeping(path: Path, text: str) -> None:
         tell([f"The earlier {path} is kept as {spare}."])
 
 
-class ProgressLine:
+class ProgressLine(logging.Handler):
     """On a terminal, one line that is rewritten; in a log, a line every few seconds.
 
     `efforts` are the usual seconds of the stages to come, from which and the pace so far it guesses the time left.
     """
 
     def __init__(self, efforts: Mapping[str, float] | None = None) -> None:
+        super().__init__()
         self.started = self.shown = self.began = time.monotonic()
         self.efforts, self.done, self.width = dict(efforts or {}), 0, 0
 
-    def __call__(self, message: str = "") -> None:
+    @contextmanager
+    def listening(self, quiet: bool = False) -> Iterator[None]:
+        level = LOGGER.level
+        LOGGER.setLevel(logging.WARNING if quiet else logging.INFO)
+        LOGGER.addHandler(self)
+        try:
+            yield
+        finally:
+            LOGGER.removeHandler(self)
+            LOGGER.setLevel(level)
+            self.clear()
+
+    def emit(self, record: logging.LogRecord) -> None:
         now, names = time.monotonic(), list(self.efforts)
         parts = [f"{now - self.started:.0f} s"]
         if self.done < len(names):
             parts = [f"{names[self.done]}, {self.done + 1} of {len(names)}", *parts, f"about {self._left(now)} left"]
-        line = f"  [{'; '.join(parts)}] {message}".rstrip()
+        line = f"  [{'; '.join(parts)}] {record.getMessage()}"
         if sys.stderr.isatty():
             line = line[: shutil.get_terminal_size().columns - 1]
             print("\r" + line.ljust(self.width), end="", file=sys.stderr, flush=True)

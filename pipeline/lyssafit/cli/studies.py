@@ -23,7 +23,6 @@ from lyssafit.study.reader import read_study
 from lyssafit.support.document import Node
 from lyssafit.support.errors import SourceLocation, quoted
 from lyssafit.support.tables import as_csv
-from lyssafit.support.tasks import quiet
 
 
 def run(arguments: Namespace) -> bool:
@@ -40,7 +39,6 @@ def _run(arguments: Namespace, first_fit: bool) -> bool:
         arguments.data,
         arguments.out,
         arguments.threads,
-        quiet if arguments.quiet else progress,
         replicates=arguments.replicates,
         map=arguments.map,
     )
@@ -60,15 +58,13 @@ def _run(arguments: Namespace, first_fit: bool) -> bool:
         return True
     if arguments.dvc:  # An edit may have given the study a stage that the running DVC does not know of.
         batches = ([stage] for stage in chain(stale_needs(work, command), [command]))
-    try:
+    with progress.listening(arguments.quiet):
         runs = (run_stages(work, batch, arguments.scheduler, reuse) for batch in batches)
         for stage, result in chain.from_iterable(runs):
             progress.clear()
             _show(stage, replace(result, warnings=[warning for warning in result.warnings if warning not in told]))
             progress.next_stage()
             converged &= result.converged
-    finally:
-        progress.clear()
     return converged or (arguments.dvc and command != "report")  # DVC goes on as far as the marked report.
 
 
@@ -101,11 +97,8 @@ def loglik(arguments: Namespace) -> None:
 def papers(arguments: Namespace) -> None:
     from lyssafit.stages import papers
 
-    progress = ProgressLine()
-    try:
-        result = papers.run(arguments.file, arguments.out, progress)
-    finally:
-        progress.clear()
+    with ProgressLine().listening():
+        result = papers.run(arguments.file, arguments.out)
     _show("papers", result)
 
 

@@ -16,6 +16,7 @@ from lyssafit.results.planning import Backtest, HeldOut
 from lyssafit.stages.outlook import future_of
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.support.arrays import Array
+from lyssafit.support.progress import progress
 
 _DRAWS = 4000
 _SLIGHT = 0.5  # Posterior standard deviations.
@@ -47,11 +48,11 @@ def backtest(work: Workspace, count: int, left: list[LeftOut]) -> Backtest:
         {observable.name: np.where(held, np.nan, columns[observable.name]) for observable in study.series},
         changes,
     )
-    work.progress(f"back-test: sampling without the last {count} periods")
+    progress(f"back-test: sampling without the last {count} periods")
     # A chain's forecast is mostly chance. Where the correction hardly moved the whole fit, this one goes without.
     correction, size = work.require(SampleResult).correction, work.filter_size()
     rough = correction is not None and correction.shift < _SLIGHT
-    posterior = draw_posterior(problem, study.sampler, study.seed, work.mapper, _DRAWS, work.progress, not rough)
+    posterior = draw_posterior(problem, study.sampler, study.seed, work.mapper, _DRAWS, not rough)
     if rough and size:
         posterior = replace(posterior, size=replace(size, particles=size.particles[~held[work.problem.predictor.rows]]))
 

@@ -27,7 +27,7 @@ def run(work: Workspace) -> CalibrationResult:
         design = PlacesDesign(problem, problem, study.sampler, study.seed)
     # A cluster is given everything at once; locally, batches let progress show.
     batch = {"batch": work.replicates} if work.cluster else {}
-    found = calibrate(design, work.replicates, work.cluster or on_processes(work.threads), work.progress, **batch)
+    found = calibrate(design, work.replicates, work.cluster or on_processes(work.threads), **batch)
     result = CalibrationResult(
         converged=found.verdict == "pass",
         verdict=found.verdict,

@@ -41,6 +41,7 @@ from lyssafit.stochastic.requirements import obstacle
 from lyssafit.study.campaigns import Campaigns
 from lyssafit.study.observe import sized_by_data
 from lyssafit.support.arrays import Array
+from lyssafit.support.progress import progress
 from lyssafit.uncertainty.information import narrowing
 
 _ODE_DRAWS = 1000
@@ -122,7 +123,7 @@ def _options(trial: Trial, advised: Campaign, known: dict[str, Course]) -> tuple
     intervals, coverages = sorted({*plan.intervals, advised.every}), sorted({*plan.coverages, advised.coverage})
     scales, before = trial.scales(trial.work.series[0]), known[NONE]
     for campaign in (Campaign(coverage, every) for every, coverage in product(intervals, coverages)):
-        trial.work.progress(f"campaign {len(options) + 1} of {len(intervals) * len(coverages)}")
+        progress(f"campaign {len(options) + 1} of {len(intervals) * len(coverages)}")
         if not campaign.coverage:
             course = before = known[NONE]
         else:

@@ -16,6 +16,7 @@ from lyssafit.stochastic.frequencies import Frequency, extinction_frequency
 from lyssafit.stochastic.paths import simulate
 from lyssafit.study.chance import Chance
 from lyssafit.support.arrays import Array, Values
+from lyssafit.support.progress import progress
 
 
 def run(work: Workspace) -> ChanceResult:
@@ -23,10 +24,10 @@ def run(work: Workspace) -> ChanceResult:
         return ChanceResult()  # A dvc.yaml of format 1 runs this stage for every study, and needs its files.
     chance, process = replace(chance, model=work.study.with_forcings(chance.model)), work.study.process
     model, runaways, sweeps = chance.model, list[tuple[int, int]](), []
-    work.progress(f"{chance.paths:,} paths")
+    progress(f"{chance.paths:,} paths")
     bands, examples = _bands(work, chance, model.values, chance.paths, 0, runaways)
     for index, (name, sweep) in enumerate(chance.sweeps.items(), 1):
-        work.progress(f"sweep of {name}")
+        progress(f"sweep of {name}")
         for factor in sweep.factors:
             values = model.values | {parameter: factor * model.values[parameter] for parameter in sweep.parameters}
             table, _ = _bands(work, chance, values, sweep.paths, index, runaways)
@@ -68,7 +69,7 @@ def _with_extinction(result: ChanceResult, work: Workspace, chance: Chance) -> C
     survival = branching(model).outbreak(model.values)[0]
     for index, kind in enumerate(model.infected):
         if chance.extinction_paths:
-            work.progress(f"extinction from one {kind}")
+            progress(f"extinction from one {kind}")
             seed = (work.study.seed, 0, index + 2)
             found = extinction_frequency(model, kind, chance.extinction_paths, chance.outbreak, seed, work.threads)
         rows.append(Extinction(**vars(found), type=kind, branching=1 - survival[index]))

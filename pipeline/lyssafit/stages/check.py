@@ -25,6 +25,7 @@ from lyssafit.stages.programmes import present_campaigns
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array, Values, subset
+from lyssafit.support.progress import progress
 from lyssafit.uncertainty.distributions import summarise_r0
 
 DRAWS = 4000
@@ -90,7 +91,7 @@ def _by_filter(
     times = _times(work, closes[: problem.predictor.rows.max() + 1])
     particle_filter = problem.process.filter(problem.predictor, problem.observed, times)
     shown = max(min(DRAWS, _MOST_CELLS // len(problem.observed)) // len(sets), 2)
-    work.progress(f"filtering at {len(sets):,} draws")
+    progress(f"filtering at {len(sets):,} draws")
     past = hindcast(
         particle_filter,
         problem.whole_sets(sets),

@@ -16,6 +16,7 @@ from lyssafit.inference.sample.transport_fit import fit_transport
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError
 from lyssafit.support.forks import can_fork, in_copy
+from lyssafit.support.progress import progress
 from lyssafit.support.threads import thread_count
 
 
@@ -26,7 +27,7 @@ def compile_ahead(work: Workspace) -> None:
     mark = cache_folder() / f"{type(problem).__name__}.compiled"
     if mark.exists() or thread_count(work.threads) < 2 or not can_fork():
         return
-    work.progress("compiling, once for this machine")
+    progress("compiling, once for this machine")
     start, rng = np.array([unknown.start for unknown in problem.unknowns]), np.random.default_rng(0)
     with in_copy(lambda: problem.generate(start, rng)) as wait, suppress(InputError):  # The stage will say why.
         if isinstance(problem, CtmcLikelihood):

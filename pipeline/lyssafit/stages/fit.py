@@ -14,13 +14,12 @@ from lyssafit.inference.optimize.fit import Fit, fit
 from lyssafit.results.inference import FitResult
 from lyssafit.stages.modes import cached_modes
 from lyssafit.stages.workspace import Workspace
+from lyssafit.support.progress import progress
 
 
 def run(work: Workspace) -> FitResult:
     problem, predictor = work.problem, work.problem.predictor
-    found = fit(
-        problem, work.study.fit, work.rng("fit"), work.forks, work.progress, cached_modes(work, work.study.fit.starts)
-    )
+    found = fit(problem, work.study.fit, work.rng("fit"), work.forks, cached_modes(work, work.study.fit.starts))
     best, times = (
         np.array([parameter.estimate for parameter in found.parameters]),
         predictor.periods.times[predictor.rows],
@@ -31,7 +30,7 @@ def run(work: Workspace) -> FitResult:
     if not isinstance(problem, CtmcLikelihood):
         return result
     # The chain's own log-likelihood is the one to set beside another fit's.
-    work.progress("the chain's own likelihood at the best fit")
+    progress("the chain's own likelihood at the best fit")
     result = replace(result, approximate=True, approximate_log_likelihood=found.log_likelihood)
     try:
         sets, seed = problem.whole_sets(best), (work.study.seed, 6)

@@ -12,6 +12,7 @@ from lyssafit.inference.optimize.scoring import Optimum
 from lyssafit.inference.optimize.starts import Modes, multistart
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.files import digest, move_aside, on_success, write_text
+from lyssafit.support.progress import progress
 from lyssafit.support.shipped import source_digest
 
 FILE = ".peaks"
@@ -24,7 +25,7 @@ def cached_modes(work: Workspace, starts: int) -> Modes:
         *lists, replaced = json.loads((work.folder / FILE).read_bytes())[key]
         penalized, mle = ([Optimum(np.array(point), *rest) for point, *rest in optima] for optima in lists)
         return Modes(penalized, mle, replaced)
-    work.progress(f"searching from {starts} starts")
+    progress(f"searching from {starts} starts")
     found = multistart(work.problem, starts, work.rng("fit"), work.forks)
     lists = [
         [

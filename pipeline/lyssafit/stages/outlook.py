@@ -15,6 +15,7 @@ from lyssafit.planning.futures import Future, OdeFuture, filtered_future
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.stages.workspace import Workspace
+from lyssafit.support.progress import progress
 from lyssafit.surveillance.observations import Periods
 
 
@@ -25,7 +26,7 @@ def future_of(
     study, process = work.study, work.process_over(work.observations.periods, ahead)
     if not (isinstance(problem, CtmcLikelihood) and process and draws.size):
         return OdeFuture(study.forced, problem.values(draws.sets), work.seed, work.threads)
-    work.progress("filtering the state to go on from")
+    progress("filtering the state to go on from")
     future, failures = filtered_future(
         problem,
         process,

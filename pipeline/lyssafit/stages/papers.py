@@ -14,13 +14,13 @@ from lyssafit.results.ownership import outputs_in
 from lyssafit.results.store import write_file
 from lyssafit.support.document import read_document
 from lyssafit.support.files import sole_writer
-from lyssafit.support.tasks import Progress
+from lyssafit.support.progress import progress
 
 FORMAT = 1
 KEYS = ("format", "title", "description", "printed", "figures")
 
 
-def run(path: Path, out: Path | None, progress: Progress) -> Result:
+def run(path: Path, out: Path | None) -> Result:
     root, folder = read_document(path), out or path.parent
     check_format(root, FORMAT)
     root.mapping(KEYS, required=("printed",))

@@ -39,6 +39,7 @@ from lyssafit.stochastic.requirements import obstacle
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array, Values
 from lyssafit.support.errors import listed, quoted
+from lyssafit.support.progress import progress
 from lyssafit.surveillance.observations import Periods
 from lyssafit.uncertainty.distributions import summarise
 from lyssafit.uncertainty.ranges import stratified
@@ -105,7 +106,7 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
     forecasts = [_forecast(work, future, ahead, work.changes, end, BASELINE, drawn)] if planning.forecast else []
     scenarios = []
     for name, scenario in planning.scenarios.items():
-        work.progress(f"scenario {name}")
+        progress(f"scenario {name}")
         changes = with_scenario(work.changes, scenario.changes, starts[name])
         forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, drawn))
         scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name], drawn))
@@ -244,7 +245,7 @@ def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, d
     drawn.cases.extend([*earlier, *latest])
     drawn.priors.append(priors)
     for name, bounds in planning.levers.items():
-        work.progress(f"solving for {name}")
+        progress(f"solving for {name}")
         advice = advise(model, drawn.cases, drawn.priors, name, bounds, planning.confidence, doubts)
         levers.append(
             LeverAnswer(

@@ -18,6 +18,7 @@ from lyssafit.results.uncertainty import PublishedResult, R0Source, Refitted
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.published import read_published
 from lyssafit.support.arrays import Array
+from lyssafit.support.progress import progress
 from lyssafit.uncertainty.distributions import percentiles
 from lyssafit.uncertainty.ranges import latin_hypercube
 
@@ -33,7 +34,7 @@ def run(work: Workspace) -> PublishedResult:
     check_name(stem, node["name"])
     fit = work.require(FitResult)
 
-    work.progress("fitting noise-free data")
+    progress("fitting noise-free data")
     predictor, exact, _ = work.truth
     columns = dict(
         zip((observable.name for observable in study.series), np.split(exact.means[0], len(study.series)), strict=True)

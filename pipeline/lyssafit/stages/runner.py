@@ -23,8 +23,9 @@ from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import same_file, sole_writer, together
 from lyssafit.support.forks import can_fork, in_copy
+from lyssafit.support.progress import muted, progress
 from lyssafit.support.releases import current_version
-from lyssafit.support.tasks import on_dask, quiet
+from lyssafit.support.tasks import on_dask
 from lyssafit.support.threads import thread_count
 
 _BUSY = ("check", "plan")  # The later stages that need neither run beside these.
@@ -36,14 +37,14 @@ def run_stages(
     """`scheduler` is the address of a Dask scheduler. With `reuse`, a stage whose files are current is not run."""
     if work.data is not None and not work.study.series:
         work.study.document.fail("the study observes nothing, so it cannot use --data. Add `observe` and `estimate`.")
-    with on_dask(scheduler, work.progress) if scheduler else nullcontext() as cluster:
+    with on_dask(scheduler) if scheduler else nullcontext() as cluster:
         work = replace(work, cluster=cluster, meanwhile=partial(_import_ahead, stages))
         _check_before_writing(work, stages)
         with sole_writer(work.folder), ExitStack() as stack:
             ready: Callable[[], dict[str, Result] | None] = dict
             aside = _aside(stages)
             for stage in stages:
-                work.progress("")
+                progress(f"starting {stage}")
                 if reuse and (kept := _kept(work, stage)):
                     yield stage, kept
                     continue
@@ -77,7 +78,8 @@ def _aside(stages: Sequence[str]) -> list[str]:
 
 
 def _run_aside(work: Workspace, stages: Sequence[str]) -> dict[str, Result]:
-    return {stage: run_stage(replace(work, progress=quiet), stage) for stage in stages}
+    with muted():
+        return {stage: run_stage(work, stage) for stage in stages}
 
 
 def run_stage(work: Workspace, stage: str) -> Result:

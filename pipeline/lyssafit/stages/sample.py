@@ -41,9 +41,7 @@ def run(work: Workspace) -> SampleResult:
     prints = (digest(json.dumps([fingerprint, *coordinates])) for fingerprint in work.fingerprints("sample"))
     checkpoint = Checkpoint(work.folder / CHECKPOINT, *prints)
     start, stored = checkpoint.load(), checkpoint.path.exists()
-    sampled = complete(
-        target, modes, start, settings, seed, work.mapper, work.progress, checkpoint, ample=True, forks=work.forks
-    )
+    sampled = complete(target, modes, start, settings, seed, work.mapper, checkpoint, ample=True, forks=work.forks)
     result = _summarised(work, target, sampled, combinations, len(modes))
     on_success(checkpoint.remove)
     return replace(result, resumed_at=start.steps if start else None, rejected_checkpoint=stored and start is None)

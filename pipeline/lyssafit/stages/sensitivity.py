@@ -11,6 +11,7 @@ from lyssafit.report.plots.sensitivity import prcc_bars
 from lyssafit.report.plots.style import save_figure
 from lyssafit.results.uncertainty import Range, SensitivityResult, Watched
 from lyssafit.stages.workspace import Workspace
+from lyssafit.support.progress import progress
 from lyssafit.uncertainty.outputs import evaluate_all
 from lyssafit.uncertainty.sensitivity import analyse, bearing_on
 from lyssafit.uncertainty.sobol import COLUMNS, sobol_indices
@@ -21,11 +22,11 @@ def run(work: Workspace) -> SensitivityResult:
     elasticities, ranges = reproduction(model).elasticities(model.values) if model.infected else {}, plan.ranges
     if not plan.chosen and plan.outputs:
         ranges = bearing_on(model, plan.outputs, ranges, work.rng("screen"), work.threads)
-    work.progress(f"{plan.samples:,} samples of {len(ranges)} parameters")
+    progress(f"{plan.samples:,} samples of {len(ranges)} parameters")
     analysis = analyse(model, plan.outputs, ranges, plan.samples, work.rng("sensitivity"), work.threads)
     sobol, failed = pd.DataFrame(columns=COLUMNS), dict[str, int]()
     if plan.sobol and ranges and plan.outputs:
-        work.progress(f"{plan.sobol * (len(ranges) + 2):,} runs for Sobol indices")
+        progress(f"{plan.sobol * (len(ranges) + 2):,} runs for Sobol indices")
         outputs = partial(evaluate_all, model, plan.outputs, threads=work.threads)
         sobol, failed = sobol_indices(ranges, outputs, plan.sobol, work.rng("sobol"))
     save_figure(prcc_bars(analysis.prcc), work.folder / "prcc.png")

@@ -22,7 +22,7 @@ from lyssafit.study.fingerprint import fingerprint, released_fingerprints
 from lyssafit.study.sources import named_files
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, SourceLocation
-from lyssafit.support.tasks import Mapper, Progress, on_forks, on_threads, quiet
+from lyssafit.support.tasks import Mapper, on_forks, on_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,6 @@ class Workspace(StudyData):
     """
 
     threads: int | None = None
-    progress: Progress = quiet
     cluster: Mapper | None = None
     replicates: int = 200
     map: Path | None = None

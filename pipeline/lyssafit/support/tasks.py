@@ -13,19 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.forks import can_fork, map_forks
+from lyssafit.support.progress import progress
 from lyssafit.support.shipped import source_digest
 from lyssafit.support.threads import map_threads, thread_count
 
 Result = TypeVar("Result")
 
-# Takes a line on how far a long piece of work has come.
-Progress = Callable[[str], None]
-
 _CONNECT_SECONDS = 15
-
-
-def quiet(message: str) -> None:
-    """Progress that goes nowhere."""
 
 
 class Mapper(Protocol):
@@ -67,7 +61,7 @@ def on_processes(processes: int | None) -> Mapper:
 
 
 @contextmanager
-def on_dask(address: str, progress: Progress = quiet) -> Iterator[Mapper]:
+def on_dask(address: str) -> Iterator[Mapper]:
     """Workers are sent all that they need, and compile the model themselves. A lost worker's tasks run again."""
     place = SourceLocation("--scheduler")
     try:

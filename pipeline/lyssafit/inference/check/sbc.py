@@ -20,7 +20,8 @@ from lyssafit.inference.sample.run import SamplerSettings
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError
 from lyssafit.support.late import late
-from lyssafit.support.tasks import Mapper, Progress, on_threads, quiet
+from lyssafit.support.progress import muted, progress
+from lyssafit.support.tasks import Mapper, on_threads
 
 stats = late("scipy.stats")
 
@@ -70,7 +71,8 @@ class Calibration:
 
 
 def _replicate(design: Replicable, index: int) -> Replicate:
-    return design.replicate(index)
+    with muted():
+        return design.replicate(index)
 
 
 def _of_one_place(design: Design, index: int) -> Replicate:
@@ -102,9 +104,7 @@ def rank_of_first(values: Array, rng: np.random.Generator) -> float:
     return float((np.sum(values < values[0]) + rng.random() * np.sum(values == values[0])) / len(values))
 
 
-def calibrate(
-    design: Replicable, count: int, mapper: Mapper, progress: Progress = quiet, batch: int = _BATCH
-) -> Calibration:
+def calibrate(design: Replicable, count: int, mapper: Mapper, batch: int = _BATCH) -> Calibration:
     replicates: list[Replicate] = []
     for first in range(0, count, batch):
         progress(f"{first} of {count} replicates")

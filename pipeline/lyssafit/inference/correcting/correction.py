@@ -18,7 +18,8 @@ from lyssafit.inference.sample.diagnostics import Diagnosis, diagnose, weighted_
 from lyssafit.inference.sample.target import Mode, Posterior
 from lyssafit.inference.sample.weights import resample
 from lyssafit.support.arrays import Array
-from lyssafit.support.tasks import Mapper, Progress
+from lyssafit.support.progress import progress
+from lyssafit.support.tasks import Mapper
 
 WEIGHTS, PARTICLE_MCMC = "weights", "particle MCMC"
 _STORED = 2000  # Draws in each chain of a weighted posterior.
@@ -55,7 +56,6 @@ class Corrector:
     settings: sampler.SamplerSettings
     seed: int
     mapper: Mapper
-    progress: Progress
     checkpoint: sampler.Keeper | None = None
     ample: bool = False
 
@@ -63,7 +63,7 @@ class Corrector:
         """A weighted posterior is stored as one walker in each ensemble, with the copies of a draw side by side."""
         settings, rng = self.settings, np.random.default_rng((self.seed, 0, 0, 1))
         rough = run.draws.reshape(-1, run.draws.shape[-1])
-        self.progress("tuning the particle filter")
+        progress("tuning the particle filter")
         typical = self.problem.whole_sets(approximate.values(rough[rng.choice(len(rough), PAIRS)]))
         tuned = tune(self.problem.particle_filter, typical, (self.seed, 4), self.mapper)
         target, size = ParticleTarget(approximate, self.problem, tuned, (self.seed, 5)), tuned.size
@@ -79,7 +79,7 @@ class Corrector:
             (settings.ess, _AMPLE * settings.ess),
             (min(int(self.ample * _CHEAP_WORK / size.work), most), most),
             rng,
-            lambda so_far: self.progress(f"weighting: {len(so_far.points):,} filters, ESS {so_far.ess:,.0f}"),
+            lambda so_far: progress(f"weighting: {len(so_far.points):,} filters, ESS {so_far.ess:,.0f}"),
         )
         target, size = estimates.target, estimates.target.tuned.size
         exact, method = self._resampled(target, run, found, rng), WEIGHTS
@@ -121,7 +121,7 @@ class Corrector:
         checkpoint = self.checkpoint and self.checkpoint.beside("particles")
 
         def after_round(state: sampler.Run) -> None:
-            self.progress(f"particle MCMC: {state.steps:,} steps, autocorrelation time {state.autocorrelation:.1f}")
+            progress(f"particle MCMC: {state.steps:,} steps, autocorrelation time {state.autocorrelation:.1f}")
             if checkpoint:
                 checkpoint.offer(state)
 

@@ -26,7 +26,8 @@ from lyssafit.inference.optimize.starts import Modes, best_first, climb, multist
 from lyssafit.model.definition import Definition
 from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values, triangular
-from lyssafit.support.tasks import Mapper, Progress, quiet
+from lyssafit.support.progress import progress
+from lyssafit.support.tasks import Mapper
 
 WEAK_RATIO = 10.0
 _CLOSE = 5.0  # Optima within so many log units of the best are found to full precision.
@@ -137,7 +138,6 @@ def fit(
     settings: FitSettings,
     rng: np.random.Generator,
     mapper: Mapper,
-    progress: Progress = quiet,
     modes: Modes | None = None,
 ) -> Fit:
     found = search(problem, settings, rng, mapper, modes)

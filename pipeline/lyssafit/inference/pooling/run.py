@@ -26,7 +26,8 @@ from lyssafit.inference.sample.diagnostics import LEAST_TIMES, MOST_R_HAT, Diagn
 from lyssafit.inference.sample.run import SamplerSettings
 from lyssafit.inference.sample.target import Posterior
 from lyssafit.support.arrays import Array
-from lyssafit.support.tasks import Mapper, Progress, quiet
+from lyssafit.support.progress import progress
+from lyssafit.support.tasks import Mapper
 
 AIMED_ERROR = 0.2  # In posterior sds.
 _FIRST_TRIES, _MOST_TRIES = 64, 2048  # Points for each place, with two filters at each.
@@ -59,10 +60,10 @@ class Pooled:
 
 def sample_places(
     hierarchy: Hierarchy, problems: Sequence[Likelihood], settings: SamplerSettings, seed: int, mapper: Mapper,
-    progress: Progress = quiet, start: State | None = None, keep: Callable[[State], None] | None = None,
+    start: State | None = None, keep: Callable[[State], None] | None = None,
 ) -> Pooled:  # fmt: skip
     """Each round's random numbers come from the seed and the round, so a `State` is all that is needed to go on."""
-    sampler = _Sampler(hierarchy, problems, settings, seed, mapper, progress)
+    sampler = _Sampler(hierarchy, problems, settings, seed, mapper)
     state = sampler.resumed(start) if start else sampler.begin()
     with np.errstate(all="ignore"):
         while state.phase != DONE:
@@ -79,14 +80,13 @@ def sample_places(
 class _Sampler:
     def __init__(
         self, hierarchy: Hierarchy, problems: Sequence[Likelihood], settings: SamplerSettings, seed: int,
-        mapper: Mapper, progress: Progress,
+        mapper: Mapper,
     ) -> None:  # fmt: skip
-        self.hierarchy, self.settings, self.seed, self.mapper, self.progress = (
+        self.hierarchy, self.settings, self.seed, self.mapper = (
             hierarchy,
             settings,
             seed,
             mapper,
-            progress,
         )
         self.sweeps, self.chain = Sweeps(hierarchy, problems, mapper), problems[0].approximate
         self.gibbs = Gibbs(hierarchy, self.heights)
@@ -114,7 +114,7 @@ class _Sampler:
 
     def begin(self) -> State:
         hierarchy, rng, places = self.hierarchy, np.random.default_rng((self.seed, 0)), len(self.hierarchy.places)
-        peak = find_peak(self.sweeps, max(self.settings.starts // (8 if self.heavy else 4), 1), rng, self.progress)
+        peak = find_peak(self.sweeps, max(self.settings.starts // (8 if self.heavy else 4), 1), rng)
         top, size = len(peak.covariance), peak.local.shape[1]
         root = np.diag(np.append(np.zeros(top), peak.common[top:] * min(0.3, places**-0.5)))
         values, axes = np.linalg.eigh(peak.covariance)
@@ -153,7 +153,7 @@ class _Sampler:
                 draws.append((walkers.common, walkers.local, self.gibbs.log_density(walkers)))
                 trials += [trial] * adapt
             if step % 10 == 0:
-                self.progress(f"{'warming up' if adapt else 'drawing'}: {state.steps + step:,} steps")
+                progress(f"{'warming up' if adapt else 'drawing'}: {state.steps + step:,} steps")
         common, local, density = map(np.array, zip(*draws, strict=True))
         return replace(
             state, walkers=walkers, moves=moves, common=common, local=local, density=density, thin=thin,
@@ -226,7 +226,7 @@ class _Sampler:
 
     def _tune(self, tried: Array) -> Filters:
         if self.filters is None:
-            self.progress("tuning each place's particle filter")
+            progress("tuning each place's particle filter")
             problems = cast(Sequence[CtmcLikelihood], self.sweeps.problems)
             self.filters = Filters.tuned_at(problems, self.hierarchy.values(tried), (self.seed, 4), self.mapper)
         return self.filters
@@ -242,7 +242,7 @@ class _Sampler:
         points = design(self.hierarchy, state.moves.sites, common, local, rng)
         tried = np.concatenate([state.tried, points], axis=1)
         filters = self._tune(tried)
-        self.progress(f"correcting: {2 * tried.shape[1]:,} filters in each place")
+        progress(f"correcting: {2 * tried.shape[1]:,} filters in each place")
         found = filters.gaps(self.hierarchy.values(points), (self.seed, 5, state.round), self.mapper)
         state = replace(state, since=min(state.since - 1, 4), corrections=state.corrections + 1)
         return self._regressed(state, tried, np.concatenate([state.gaps, found], axis=1))
@@ -268,7 +268,7 @@ class _Sampler:
         common, local = (part[rows] for part in state.flat)
         fresh = design(self.hierarchy, state.moves.sites, common, local, rng)
         fresh = np.take_along_axis(fresh, far_rows(state.tried, points[rows], count, rng)[..., None], axis=1)
-        self.progress(f"correcting again in {chosen.sum()} of the places")
+        progress(f"correcting again in {chosen.sum()} of the places")
         found = self.filters.only(chosen).gaps(self.hierarchy.values(fresh), (self.seed, 6, state.round), self.mapper)
         tried, gaps, first = state.tried.copy(), state.gaps.copy(), PAIRS + count * state.renewals
         tried[chosen, first : first + count], gaps[chosen, first : first + count] = fresh[chosen], found[chosen]

@@ -13,7 +13,7 @@ from lyssafit.inference.pooling.gaussian import GaussianApproximation
 from lyssafit.inference.pooling.sweeps import Sweeps
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, listed, quoted
-from lyssafit.support.tasks import Progress
+from lyssafit.support.progress import progress
 
 _SCREENED = 32
 _MOST_STEPS = 80
@@ -130,7 +130,7 @@ def _from_scouts(search: _Search, rng: np.random.Generator) -> list[Peak]:
     return [search.climb(top, local, heights)] if np.isfinite(heights).all() else []
 
 
-def find_peak(sweeps: Sweeps, starts: int, rng: np.random.Generator, progress: Progress) -> Peak:
+def find_peak(sweeps: Sweeps, starts: int, rng: np.random.Generator) -> Peak:
     """From the stated start, draws near the priors' middles, and scouts. At last, each place takes its best of all."""
     search, hierarchy, peaks = _Search(sweeps), sweeps.hierarchy, list[Peak]()
     stated = hierarchy.scale.from_values(np.array([one.start for one in hierarchy.unknowns]))[hierarchy.order]

@@ -16,7 +16,8 @@ from lyssafit.inference.optimize.starts import NEGLIGIBLE, Modes, multistart, po
 from lyssafit.inference.sample import run as sampler
 from lyssafit.inference.sample.target import Mode, Posterior
 from lyssafit.support.arrays import Array
-from lyssafit.support.tasks import Mapper, Progress, quiet
+from lyssafit.support.progress import progress
+from lyssafit.support.tasks import Mapper
 
 _MOST_MODES = 8
 _DEAR = 50  # Observations.
@@ -58,7 +59,6 @@ def complete(
     settings: sampler.SamplerSettings,
     seed: int,
     mapper: Mapper,
-    progress: Progress = quiet,
     checkpoint: sampler.Keeper | None = None,
     corrected: bool = True,
     ample: bool = False,
@@ -79,7 +79,7 @@ def complete(
     run = sampler.sample(target, start, settings, seed, forks or mapper, after_round)
     if not (corrected and isinstance(problem, CtmcLikelihood)):
         return Sampled(run, run)
-    corrector = Corrector(problem, settings, seed, mapper, progress, checkpoint, ample)
+    corrector = Corrector(problem, settings, seed, mapper, checkpoint, ample)
     exact, correction = corrector.correct(target, modes, run)
     return Sampled(exact, run, correction)
 
@@ -95,10 +95,10 @@ class Draws:
 
 def draw_posterior(
     problem: Likelihood, settings: sampler.SamplerSettings, seed: int, mapper: Mapper, count: int,
-    progress: Progress = quiet, corrected: bool = True,
+    corrected: bool = True,
 ) -> Draws:  # fmt: skip
     rng = np.random.default_rng(seed)
     target, modes, _ = survey(problem, settings.starts, settings.method == "transport", rng, mapper)
-    found = complete(target, modes, None, settings, seed, mapper, progress, corrected=corrected)
+    found = complete(target, modes, None, settings, seed, mapper, corrected=corrected)
     sets = target.values(rng.permutation(found.run.draws.reshape(-1, len(problem.names)))[:count])
     return Draws(sets, found.run.converged, found.correction.size if found.correction else None)

@@ -30,9 +30,7 @@ def run(work: Workspace) -> FitResult:
         )
     if len(problem.names) > max(MOST_UNKNOWNS, len(study.unknowns)):
         return _not_made(problem)
-    found = fit(
-        problem, study.fit, work.rng("fit"), work.forks, work.progress, cached_modes(work, work.study.fit.starts)
-    )
+    found = fit(problem, study.fit, work.rng("fit"), work.forks, cached_modes(work, work.study.fit.starts))
     best, tables, when = np.array([parameter.estimate for parameter in found.parameters]), {}, list[str]()
     for (place, own), columns in zip(work.places.items(), problem.columns, strict=True):
         predictor = own.problem.predictor

@@ -18,6 +18,7 @@ from lyssafit.stages import plan
 from lyssafit.stages.places.view import PlaceWork, each_place, in_each
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array, Values, batch_size, subset
+from lyssafit.support.progress import progress
 
 Planned = tuple[PlanResult, plan.Drawn]
 _LEVER_DRAWS = 1000
@@ -148,7 +149,7 @@ def _levers(work: Workspace, found: Sequence[Planned], doubts: Doubts) -> list[L
     cases, priors = ([fewer(one) for _, drawn in found for one in getattr(drawn, part)] for part in ("cases", "priors"))
     levers, suspect = [], cases if any(lever.p_persists for own, _ in found for lever in own.levers) else cases[:1]
     for index, first in enumerate(found[0][0].levers):
-        work.progress(f"solving for {first.name} in every place")
+        progress(f"solving for {first.name} in every place")
         advice = advise(work.study.forced, cases, priors, first.name, first.range, first.confidence, doubts)
         present = float(np.median([one.levers[index].present for one, _ in found]))
         levers.append(

@@ -26,6 +26,7 @@ from lyssafit.stages import sample
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array, Values
 from lyssafit.support.files import digest, on_success
+from lyssafit.support.progress import progress
 from lyssafit.uncertainty.distributions import summarise
 
 METHOD = "gibbs"
@@ -44,10 +45,10 @@ def run(work: Workspace) -> SampleResult:
     checkpoint = Checkpoint(work.folder / sample.CHECKPOINT, *prints)
     start, stored = checkpoint.load_arrays(State.of), checkpoint.path.exists()
     found = sample_places(
-        hierarchy, list(problem.parts.values()), study.sampler, study.seed, work.mapper, work.progress, start,
+        hierarchy, list(problem.parts.values()), study.sampler, study.seed, work.mapper, start,
         lambda state: checkpoint.offer_arrays(state.arrays()),
     )  # fmt: skip
-    work.progress("summarising")
+    progress("summarising")
     result = _summarised(work, problem, found)
     on_success(checkpoint.remove)
     return replace(result, resumed_at=start.steps if start else None, rejected_checkpoint=stored and not start, **told)

@@ -18,7 +18,7 @@ from lyssafit.results.store import Kind
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError
-from lyssafit.support.tasks import quiet
+from lyssafit.support.progress import muted, progress
 from lyssafit.support.threads import map_threads
 
 Found = TypeVar("Found")
@@ -79,7 +79,7 @@ def each_place(work: Workspace) -> dict[str, PlaceWork]:
         own = replace(sample, prior_influence={"R0": influence[name]} if (name := at("R0", place)) in influence else {})
         views[place] = PlaceWork(
             **{member.name: getattr(data, member.name) for member in fields(data)}
-            | {"threads": 1, "progress": quiet, "among": len(work.places)},
+            | {"threads": 1, "among": len(work.places)},
             index=index,
             drawn={name: draws[stored] for name, stored in hierarchy.names_in(place).items()},
             rows=rows,
@@ -97,12 +97,13 @@ def in_each(
     names, done = list(views), list[str]()
 
     def attempt(place: str) -> Found | InputError:
-        work.progress(f"place {len(done) + 1} of {len(names)}")
+        progress(f"place {len(done) + 1} of {len(names)}")
         view = views[place]
         try:
             if view.problem.approximate and not view.size:
                 return InputError("no path of the chain can follow its data.")
-            return function(view)
+            with muted():
+                return function(view)
         except FilterFailure as failure:
             return view.explain(failure)
         except InputError as error:
