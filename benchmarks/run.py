@@ -8,6 +8,7 @@ BENCHMARKS = (
     "commands",
     "solver",
     "sampler",
+    "hard_posteriors",
     "chain",
     "filters",
     "scaling",
