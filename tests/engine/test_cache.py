@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from helpers import DECAY
 
 PROGRAM = """
 from numba import types
@@ -14,9 +17,19 @@ print(cache_folder(), twice(4), bool(address), len(twice.stats.cache_hits))
 """
 
 
-def run(folder, **variables):
+WITHOUT_PRIVATE_PARTS = """
+import sys
+sys.modules["lyssafit.engine.numba_private"] = None
+import lyssafit
+print(lyssafit.load_model(sys.argv[1]).simulate([2]).to_numpy().item())
+"""
+
+
+def run(folder, *arguments, program=PROGRAM, **variables):
     environment = os.environ | {"LYSSAFIT_CACHE": str(folder), **variables}
-    done = subprocess.run([sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", program, *arguments], env=environment, capture_output=True, text=True, check=True
+    )
     return done.stdout.split()
 
 
@@ -31,3 +44,10 @@ def test_an_empty_or_cut_file_is_rebuilt_and_each_processor_has_its_own_folder(t
         assert run(tmp_path) == [folder, *found]
     assert run(tmp_path)[1:] == ["8", "True", "1"]
     assert run(tmp_path, NUMBA_CPU_NAME="generic")[0] != folder
+
+
+@pytest.mark.long
+def test_a_model_is_solved_with_the_public_parts_of_numba_alone(tmp_path):
+    (model := tmp_path / "model.yaml").write_text(DECAY)
+    (found,) = run(tmp_path, model, program=WITHOUT_PRIVATE_PARTS)
+    assert float(found) == pytest.approx(100 * np.exp(-0.6), rel=1e-6)

@@ -8,9 +8,10 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,8 +19,6 @@ from typing import Any
 import numba
 import platformdirs
 from llvmlite import binding
-from numba.core import caching, ccallback, codegen, compiler
-from numba.core.registry import cpu_target
 
 from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.files import digest, write_text
@@ -29,8 +28,18 @@ if numba.config.DISABLE_JIT:
         "is set, but the solvers exist only as compiled code. Unset it.", SourceLocation("NUMBA_DISABLE_JIT")
     )
 
+_private: Any = None
+with suppress(ImportError, AttributeError):
+    _private = import_module("lyssafit.engine.numba_private")
+
 _LOCK = threading.RLock()
 _LOADED: dict[Callable[..., Any], Any] = {}
+
+
+def _host_features() -> str:
+    with suppress(RuntimeError):  # LLVM cannot tell on some systems.
+        return str(binding.get_host_cpu_features().flatten())
+    return ""
 
 
 @cache
@@ -42,7 +51,8 @@ def cache_folder() -> Path:
     """
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     root = Path(os.environ.get("LYSSAFIT_CACHE") or platformdirs.user_cache_dir("lyssafit"))
-    machine = numba.__version__, sys.version, cpu_target.target_context.codegen().magic_tuple()
+    host = binding.get_process_triple(), binding.get_host_cpu_name(), _host_features()
+    machine = numba.__version__, sys.version, host, numba.config.CPU_NAME, numba.config.CPU_FEATURES
     folder = root / digest(sources + repr(machine).encode())[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -53,66 +63,29 @@ def cache_folder() -> Path:
     return folder
 
 
-class _Files(caching.IndexDataCacheFile):
-    """A file that is empty or cut counts as absent, and is written again. Unpickling one can raise anything."""
-
-    def _load_index(self) -> Any:
-        with suppress(Exception):
-            return super()._load_index()
-        return {}
-
-    def _load_data(self, name: str) -> Any:
-        with suppress(Exception):
-            return super()._load_data(name)
-        return None
-
-
-def _cached(owner: Any) -> Any:
+@contextmanager
+def _own_folder() -> Iterator[None]:
     """Numba picks a function's cache folder when caching is turned on; other users of Numba keep their own."""
     with _LOCK:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
         try:
-            owner.enable_caching()
+            yield
         finally:
             numba.config.CACHE_DIR = previous
-    owner._cache._cache_file.__class__ = _Files
-    return owner
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """A function for Python to call. It releases the GIL, and divides by zero as NumPy does."""
-    return _cached(numba.njit(nogil=True, error_model="numpy")(function))
-
-
-class _Unfinished(codegen.JITCodeLibrary):
-    """Code that is only ever linked into its callers. Numba would optimise it and make machine code of it anyway, and
-    so do both again at every level of calls.
-    """
-
-    _final_module: Any
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()
-        # Numba stores a pointer in each function's environment, so those alone are loaded.
-        kept = [str(variable) for variable in self._final_module.global_variables if "NumbaEnv" in variable.name]
-        self._final_module = binding.parse_assembly("\n".join(kept))
-        super()._finalize_final_module()
-
-
-class _ForLinking(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        return super().define_pipelines()
+    with _own_folder():
+        found = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+    if _private:
+        _private.tolerate_damage(found)
+    return found
 
 
 def internal(function: Callable[..., Any]) -> Any:
-    """A function that only compiled code calls. It allocates nothing, so it needs no reference counts."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", forceinline=True, pipeline_class=_ForLinking, **options)(function)
+    """A function that only compiled code calls."""
+    return numba.njit(error_model="numpy", forceinline=True, **(_private.INTERNAL if _private else {}))(function)
 
 
 def address_of(function: Callable[..., Any], signature: Any) -> int:
@@ -121,10 +94,10 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
     A function has one signature, which is left out of the key because Numba's are slow to hash.
     """
     if function not in _LOADED:
-        code = _cached(ccallback.CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}))
-        code.compile()
-        # Of two threads that race here, the first's code is kept, since its address may be in use.
-        _LOADED.setdefault(function, code)
+        with _own_folder():
+            public = numba.cfunc(signature, cache=True, error_model="numpy")
+            # Of two threads that race here, the first's code is kept, since its address may be in use.
+            _LOADED.setdefault(function, _private.cfunc(function, signature) if _private else public(function))
     return int(_LOADED[function].address)
 
 
