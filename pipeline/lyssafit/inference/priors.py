@@ -6,18 +6,20 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, xlog1py, xlogy
 
-from lyssafit.inference.distributions import CAUCHY, LAPLACE, NORMAL, UNIFORM, Distribution, beta, gamma
 from lyssafit.model.expression import read_constant
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted, suggestion
 from lyssafit.support.keys import Shape
+from lyssafit.support.late import late
+
+stats = late("scipy.stats")
 
 Known = Mapping[str, float]
 
@@ -28,7 +30,7 @@ class Family(NamedTuple):
     arguments: tuple[str, ...]
     rule: str
     valid: Callable[..., bool]
-    distribution: Callable[..., Distribution]
+    distribution: Callable[..., Any]
     kernel: Callable[..., Array]
 
 
@@ -37,70 +39,75 @@ FAMILIES = {
         ("mean", "sd"),
         "sd above 0",
         lambda m, s: s > 0,
-        partial(Distribution, NORMAL),
+        lambda m, s: stats.norm(m, s),
         lambda x, m, s: -0.5 * ((x - m) / s) ** 2,
     ),
     "lognormal": Family(
         ("mean of the log", "sd of the log"),
         "sd above 0, and the mean as a logarithm, such as log(12)",
         lambda m, s: 0 < s < 50 and abs(m) < 200,
-        partial(Distribution, NORMAL, logged=True),
+        lambda m, s: stats.lognorm(s, scale=math.exp(m)),
         lambda x, m, s: -0.5 * (((log := np.log(x)) - m) / s) ** 2 - log,
     ),
     "uniform": Family(
         ("lower", "upper"),
         "lower below upper",
         lambda a, b: a < b,
-        lambda a, b: Distribution(UNIFORM, a, b - a),
+        lambda a, b: stats.uniform(a, b - a),
         lambda x, a, b: 0 * x,
     ),
     "loguniform": Family(
         ("lower", "upper"),
         "0 < lower < upper",
         lambda a, b: 0 < a < b,
-        lambda a, b: Distribution(UNIFORM, math.log(a), math.log(b / a), True),
+        lambda a, b: stats.loguniform(a, b),
         lambda x, a, b: -np.log(x),
     ),
     "exponential": Family(
-        ("rate",), "a rate above 0", lambda r: r > 0, lambda r: Distribution(gamma(1), 0, 1 / r), lambda x, r: -r * x
+        ("rate",), "a rate above 0", lambda r: r > 0, lambda r: stats.expon(scale=1 / r), lambda x, r: -r * x
     ),
     "gamma": Family(
         ("shape", "rate"),
         "both above 0",
         lambda a, r: min(a, r) > 0,
-        lambda a, r: Distribution(gamma(a), 0, 1 / r),
+        lambda a, r: stats.gamma(a, scale=1 / r),
         lambda x, a, r: xlogy(a - 1, x) - r * x,
     ),
     "beta": Family(
         ("a", "b"),
         "both above 0",
         lambda a, b: min(a, b) > 0,
-        lambda a, b: Distribution(beta(a, b)),
+        lambda a, b: stats.beta(a, b),
         lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x),
     ),
     "laplace": Family(
         ("location", "scale"),
         "a scale above 0",
         lambda m, s: s > 0,
-        partial(Distribution, LAPLACE),
+        lambda m, s: stats.laplace(m, s),
         lambda x, m, s: -np.abs(x - m) / s,
     ),
     "loglaplace": Family(
         ("location of the log", "scale of the log"),
         "a scale above 0",
         lambda m, s: s > 0 and abs(m) < 200,
-        partial(Distribution, LAPLACE, logged=True),
+        lambda m, s: stats.loglaplace(1 / s, scale=math.exp(m)),
         lambda x, m, s: -np.abs((log := np.log(x)) - m) / s - log,
     ),
     "cauchy": Family(
         ("location", "scale"),
         "a scale above 0",
         lambda m, s: s > 0,
-        partial(Distribution, CAUCHY),
+        lambda m, s: stats.cauchy(m, s),
         lambda x, m, s: -np.log1p(((x - m) / s) ** 2),
     ),
 }
 PRIOR = Shape({"type": "string", "pattern": rf"^\s*({'|'.join(FAMILIES)})\s*\(.*\)\s*$"})
+
+
+@cache
+def _distribution(family: str, arguments: tuple[float, ...]) -> Any:
+    return FAMILIES[family].distribution(*arguments)
 
 
 @dataclass(frozen=True)
@@ -116,17 +123,14 @@ class Prior:
         return f"{self.family}({', '.join(shown)})"
 
     @property
-    def _whole(self) -> Distribution:
-        return FAMILIES[self.family].distribution(*self.arguments)
+    def _whole(self) -> Any:
+        return _distribution(self.family, self.arguments)
 
     def within(self, bounds: tuple[float, float]) -> Prior:
-        whole = self._whole
-        lower, upper = (0.0, math.inf) if whole.logged else whole.standard.support
-        if whole.standard is UNIFORM:
-            lower, upper = self.arguments
+        lower, upper = self.arguments if self.family == "uniform" else self._whole.support()  # The ends, unrounded.
         return replace(self, bounds=(max(float(lower), bounds[0]), min(float(upper), bounds[1])))
 
-    @property
+    @cached_property
     def mass(self) -> float:
         """The share of the whole distribution that lies within the bounds."""
         lower, upper = self.bounds
