@@ -62,33 +62,7 @@ stages:
       cmd: lyssafit synthesize ${item.folder}/study.yaml --dvc
       deps:
         - ${item.folder}/.inputs/synthesize
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning/burden.py
-        - pipeline/lyssafit/planning/headline.py
-        - pipeline/lyssafit/planning/immunity.py
-        - pipeline/lyssafit/planning/scenarios.py
-        - pipeline/lyssafit/report/wording/synthesize.py
-        - pipeline/lyssafit/results/base.py
-        - pipeline/lyssafit/results/inference.py
-        - pipeline/lyssafit/results/ownership.py
-        - pipeline/lyssafit/results/posterior.py
-        - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/sweep.py
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/synthesize.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/uncertainty/outputs.py
-        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit
       outs:
         - ${item.made}: {persist: true}
         - ${item.folder}/synthesize.json: {persist: true}
@@ -103,36 +77,7 @@ stages:
       deps:
         - ${item.folder}/.inputs/fit
         - ${item.synthesize}
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning/burden.py
-        - pipeline/lyssafit/planning/headline.py
-        - pipeline/lyssafit/planning/immunity.py
-        - pipeline/lyssafit/planning/scenarios.py
-        - pipeline/lyssafit/report/wording/common.py
-        - pipeline/lyssafit/report/wording/fit.py
-        - pipeline/lyssafit/results/base.py
-        - pipeline/lyssafit/results/inference.py
-        - pipeline/lyssafit/results/ownership.py
-        - pipeline/lyssafit/results/posterior.py
-        - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/sweep.py
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/fit.py
-        - pipeline/lyssafit/stages/modes.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic/branching.py
-        - pipeline/lyssafit/stochastic/requirements.py
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/uncertainty/outputs.py
-        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/fit.json: {persist: true}
         - ${item.folder}/estimates.csv: {persist: true}
@@ -147,26 +92,7 @@ stages:
       deps:
         - ${item.folder}/.inputs/published
         - ${item.folder}/fit.json
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning/burden.py
-        - pipeline/lyssafit/planning/headline.py
-        - pipeline/lyssafit/planning/immunity.py
-        - pipeline/lyssafit/planning/scenarios.py
-        - pipeline/lyssafit/report/wording/published.py
-        - pipeline/lyssafit/results
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/published.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/table2.csv: {persist: true}
         - ${item.folder}/published.json: {persist: true}
@@ -181,31 +107,7 @@ stages:
       deps:
         - ${item.folder}/.inputs/sample
         - ${item.synthesize}
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning/burden.py
-        - pipeline/lyssafit/planning/headline.py
-        - pipeline/lyssafit/planning/immunity.py
-        - pipeline/lyssafit/planning/scenarios.py
-        - pipeline/lyssafit/report/wording/common.py
-        - pipeline/lyssafit/report/wording/sample.py
-        - pipeline/lyssafit/results
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/modes.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/sample.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic/branching.py
-        - pipeline/lyssafit/stochastic/requirements.py
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/uncertainty/outputs.py
-        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/sample.json: {persist: true}
         - ${item.folder}/posterior.nc: {persist: true}
@@ -221,34 +123,7 @@ stages:
       deps:
         - ${item.folder}/.inputs/check
         - ${item.folder}/sample.json
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning
-        - pipeline/lyssafit/report/wording/check.py
-        - pipeline/lyssafit/report/wording/common.py
-        - pipeline/lyssafit/report/wording/numbers.py
-        - pipeline/lyssafit/results/base.py
-        - pipeline/lyssafit/results/inference.py
-        - pipeline/lyssafit/results/ownership.py
-        - pipeline/lyssafit/results/posterior.py
-        - pipeline/lyssafit/results/store.py
-        - pipeline/lyssafit/results/sweep.py
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/check.py
-        - pipeline/lyssafit/stages/programmes.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic/branching.py
-        - pipeline/lyssafit/stochastic/requirements.py
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty/distributions.py
-        - pipeline/lyssafit/uncertainty/outputs.py
-        - pipeline/lyssafit/uncertainty/ranges.py
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/check.json: {persist: true}
         - ${item.folder}/predictive.csv: {persist: true}
@@ -264,33 +139,7 @@ stages:
         - ${item.folder}/fit.json
         - ${item.folder}/sample.json
         - ${item.folder}/check.json
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning
-        - pipeline/lyssafit/report/wording/campaigns.py
-        - pipeline/lyssafit/report/wording/common.py
-        - pipeline/lyssafit/report/wording/numbers.py
-        - pipeline/lyssafit/report/wording/plan.py
-        - pipeline/lyssafit/results
-        - pipeline/lyssafit/stages/backtest.py
-        - pipeline/lyssafit/stages/campaigns.py
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/freedom.py
-        - pipeline/lyssafit/stages/outlook.py
-        - pipeline/lyssafit/stages/past.py
-        - pipeline/lyssafit/stages/plan.py
-        - pipeline/lyssafit/stages/programmes.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/trial.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/plan.json: {persist: true}
         - ${item.folder}/forecast.csv: {persist: true}
@@ -308,29 +157,7 @@ stages:
       cmd: lyssafit sensitivity ${item.folder}/study.yaml --dvc
       deps:
         - ${item.folder}/.inputs/sensitivity
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning/burden.py
-        - pipeline/lyssafit/planning/headline.py
-        - pipeline/lyssafit/planning/immunity.py
-        - pipeline/lyssafit/planning/scenarios.py
-        - pipeline/lyssafit/report/plots/sensitivity.py
-        - pipeline/lyssafit/report/plots/style.py
-        - pipeline/lyssafit/report/wording/common.py
-        - pipeline/lyssafit/report/wording/sensitivity.py
-        - pipeline/lyssafit/results
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/sensitivity.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/sensitivity.json: {persist: true}
         - ${item.folder}/prcc.csv: {persist: true}
@@ -350,27 +177,7 @@ stages:
         - ${item.folder}/.inputs/propagate
         - ${item.fit}
         - ${item.sample}
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning/burden.py
-        - pipeline/lyssafit/planning/headline.py
-        - pipeline/lyssafit/planning/immunity.py
-        - pipeline/lyssafit/planning/scenarios.py
-        - pipeline/lyssafit/report/wording/common.py
-        - pipeline/lyssafit/report/wording/propagate.py
-        - pipeline/lyssafit/results
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/propagate.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/propagate.json: {persist: true}
         - ${item.folder}/r0.json: {persist: true}
@@ -382,26 +189,7 @@ stages:
       cmd: lyssafit chance ${item.folder}/study.yaml --dvc
       deps:
         - ${item.folder}/.inputs/chance
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning/burden.py
-        - pipeline/lyssafit/planning/headline.py
-        - pipeline/lyssafit/planning/immunity.py
-        - pipeline/lyssafit/planning/scenarios.py
-        - pipeline/lyssafit/report/wording/chance.py
-        - pipeline/lyssafit/results
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/chance.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/chance.json: {persist: true}
         - ${item.folder}/paths.csv: {persist: true}
@@ -425,23 +213,7 @@ stages:
         - ${item.folder}/sensitivity.json
         - ${item.folder}/propagate.json
         - ${item.chance}
-        - pipeline/lyssafit/dynamics
-        - pipeline/lyssafit/engine
-        - pipeline/lyssafit/inference
-        - pipeline/lyssafit/model
-        - pipeline/lyssafit/planning
-        - pipeline/lyssafit/report
-        - pipeline/lyssafit/results
-        - pipeline/lyssafit/stages/catalogue.py
-        - pipeline/lyssafit/stages/report.py
-        - pipeline/lyssafit/stages/reuse.py
-        - pipeline/lyssafit/stages/runner.py
-        - pipeline/lyssafit/stages/workspace.py
-        - pipeline/lyssafit/stochastic
-        - pipeline/lyssafit/study
-        - pipeline/lyssafit/support
-        - pipeline/lyssafit/surveillance
-        - pipeline/lyssafit/uncertainty
+        - pipeline/lyssafit
       outs:
         - ${item.folder}/report.json: {persist: true}
         - ${item.folder}/report.html: {persist: true}
@@ -469,52 +241,7 @@ stages:
       - models
       - fits/charles/table2.csv
       - fits/bornaa/prcc.csv
-      - pipeline/lyssafit/dynamics
-      - pipeline/lyssafit/engine/breaks.py
-      - pipeline/lyssafit/engine/cache.py
-      - pipeline/lyssafit/engine/density.py
-      - pipeline/lyssafit/engine/draws.py
-      - pipeline/lyssafit/engine/elementary.py
-      - pipeline/lyssafit/engine/lanes.py
-      - pipeline/lyssafit/engine/ode
-      - pipeline/lyssafit/engine/random.py
-      - pipeline/lyssafit/engine/schedule.py
-      - pipeline/lyssafit/engine/source.py
-      - pipeline/lyssafit/engine/status.py
-      - pipeline/lyssafit/engine/system.py
-      - pipeline/lyssafit/inference/check/replicates.py
-      - pipeline/lyssafit/inference/distributions.py
-      - pipeline/lyssafit/inference/likelihood/base.py
-      - pipeline/lyssafit/inference/likelihood/noise.py
-      - pipeline/lyssafit/inference/likelihood/prediction.py
-      - pipeline/lyssafit/inference/likelihood/settling.py
-      - pipeline/lyssafit/inference/priors.py
-      - pipeline/lyssafit/inference/sample/diagnostics.py
-      - pipeline/lyssafit/inference/transforms.py
-      - pipeline/lyssafit/model
-      - pipeline/lyssafit/papers
-      - pipeline/lyssafit/report/pages/blocks.py
-      - pipeline/lyssafit/report/pages/papers.py
-      - pipeline/lyssafit/report/plots/dynamics.py
-      - pipeline/lyssafit/report/plots/style.py
-      - pipeline/lyssafit/report/templates
-      - pipeline/lyssafit/results/base.py
-      - pipeline/lyssafit/results/ownership.py
-      - pipeline/lyssafit/results/posterior.py
-      - pipeline/lyssafit/results/store.py
-      - pipeline/lyssafit/stages/papers.py
-      - pipeline/lyssafit/stochastic/branching.py
-      - pipeline/lyssafit/stochastic/requirements.py
-      - pipeline/lyssafit/support
-      - pipeline/lyssafit/surveillance/calendar.py
-      - pipeline/lyssafit/surveillance/cells.py
-      - pipeline/lyssafit/surveillance/dates.py
-      - pipeline/lyssafit/surveillance/keys.py
-      - pipeline/lyssafit/surveillance/numbers.py
-      - pipeline/lyssafit/surveillance/observations.py
-      - pipeline/lyssafit/surveillance/options.py
-      - pipeline/lyssafit/surveillance/sources.py
-      - pipeline/lyssafit/surveillance/workbooks.py
+      - pipeline/lyssafit
     outs:
       - fits/papers/ledger.csv: &kept {persist: true}
       - fits/papers/report.html: *kept

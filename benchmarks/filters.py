@@ -17,7 +17,7 @@ import filter_peer
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.inference.sample.diagnostics import arviz
-from lyssafit.inference.sample.posterior import complete, survey
+from lyssafit.inference.sample.posterior import find_start, sample_posterior
 from lyssafit.study.data import StudyData
 from lyssafit.study.reader import read_study
 from lyssafit.support.tasks import on_threads
@@ -109,12 +109,14 @@ def posterior(study):
     # Compiled code and libraries are loaded first, as the peer's are.
     filter_of(problem, 8)(), problem.log_likelihood(np.ones((1, len(problem.names)))), arviz()
     started = time.perf_counter()
-    target, modes, _ = survey(problem, settings.starts, True, np.random.default_rng(1), on_threads(1))
-    run = complete(target, modes, None, settings, 1, on_threads(1)).run
-    assert run.converged
-    ours = "lyssafit", min(one.ess_bulk for one in run.diagnoses), time.perf_counter() - started
+    start = find_start(problem, settings, np.random.default_rng(1), on_threads(1))
+    found = sample_posterior(problem, settings, 1, on_threads(1), start)
+    assert found.converged
+    ess = min(found.diagnose(found.parameters[name], found.unweighted[name]).ess_bulk for name in problem.names)
+    ours = "lyssafit", ess, time.perf_counter() - started
+    draws = start.target.points(np.column_stack(list(found.parameters.values()))[found.rows.ravel()])
     header("Sampler", "Least ESS", "Seconds", "ESS a second", "lyssafit is faster by")
-    for label, ess, taken in (ours, plain_particle_mcmc(target, run.draws.reshape(-1, len(problem.names)))):
+    for label, ess, taken in (ours, plain_particle_mcmc(start.target, draws)):
         row(label, f"{ess:,.0f}", f"{taken:.0f}", f"{ess / taken:.2f}", f"{ours[1] / ours[2] / (ess / taken):.1f}")
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.inference.likelihood.prediction import Predictor
-from lyssafit.inference.sample.posterior import Draws, draw_posterior
+from lyssafit.inference.sample.posterior import sample_posterior
 from lyssafit.planning.forecast import LEVELS, naive_quantiles, score
-from lyssafit.stages.outlook import future_of
+from lyssafit.stages.outlook import Draws, future_of
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.study.reader import read_study
@@ -30,10 +30,11 @@ def quantiles(work, origin):
     """The parameters come from the moment filter's posterior, and the state to go on from out of particle filters."""
     periods, cases = work.observations.periods, work.observations.columns["cases"]
     problem = work.problem_for(periods[:origin], {"cases": cases[:origin]}, work.changes)
-    found = draw_posterior(problem, work.study.sampler, origin, work.mapper, 2000, corrected=False)
+    found = sample_posterior(problem, work.study.sampler, origin, work.mapper, corrected=False)
+    sets = np.column_stack(list(found.some(2000, work.rng("draws")).values()))
     size = FilterSize(np.full(origin, 256), 1.0, 1e7) if problem.approximate else None
     ahead = periods[origin : origin + AHEAD]
-    future = future_of(work, problem, Draws(found.sets, found.converged, size), [float(origin)], ahead, [])
+    future = future_of(work, problem, Draws(sets, size), [float(origin)], ahead, [])
     prediction = future.predict(work.series, ahead, work.changes, float(origin))
     usable = np.isfinite(prediction.means).all(axis=1)
     predictor = Predictor(work.study.forced, work.series, ahead, work.changes)

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from lyssafit.cli import main
-from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.likelihood.ode import OdeLikelihood
 from lyssafit.inference.optimize.fit import FitSettings, search
 from lyssafit.inference.optimize.scoring import Precision, maximise
 from lyssafit.stages.workspace import Workspace
@@ -42,7 +42,7 @@ def ours(path, folder, starts):
     problem = (
         type(whole)(replace(whole.hierarchy, unknowns=tuple(unknowns)), list(whole.parts.values()))
         if work.study.places
-        else Likelihood(whole.predictor, whole.observed, unknowns)
+        else OdeLikelihood(whole.predictor, whole.observed, unknowns)
     )
     compiled = time.perf_counter()
     found = search(problem, FitSettings(starts), rng, work.mapper)

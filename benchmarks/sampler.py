@@ -11,9 +11,9 @@ import emcee
 import numpy as np
 
 import sampler_peers
-from lyssafit.inference.sample import run as sampler
 from lyssafit.inference.sample.diagnostics import arviz
-from lyssafit.inference.sample.posterior import survey
+from lyssafit.inference.sample.posterior import find_start, sample_posterior
+from lyssafit.inference.sample.settings import SamplerSettings
 from lyssafit.study.data import StudyData
 from lyssafit.study.reader import read_study
 from lyssafit.support.tasks import on_threads
@@ -38,16 +38,10 @@ def ours(name, seed):
     found = evidence(name)
     problem, settings = found.problem, found.study.sampler
     started = time.perf_counter()
-    target, modes, _ = survey(problem, settings.starts, True, np.random.default_rng(seed), on_threads(1))
-    run = sampler.sample(
-        target, sampler.begin(target, modes, settings, seed), settings, seed, on_threads(1), lambda _: None
-    )
-    assert run.converged
-    return (
-        min(one.ess_bulk for one in run.diagnoses),
-        time.perf_counter() - started,
-        target.values(run.draws[:, -1].reshape(-1, len(problem.names))),
-    )
+    found = sample_posterior(problem, settings, seed, on_threads(1))
+    assert found.converged
+    last = np.column_stack(list(found.parameters.values()))[found.rows[:, -1].ravel()]
+    return min(diagnosis.ess_bulk for diagnosis in found.run.diagnoses), time.perf_counter() - started, last
 
 
 def median_of_ours(name):
@@ -57,7 +51,8 @@ def median_of_ours(name):
 
 def plain_emcee(name, move, start):
     """On the same kernel and log parameters. It is handed walkers that are already in the posterior, free of charge."""
-    target, _, _ = survey(evidence(name).problem, 1, False, np.random.default_rng(0), on_threads(1))
+    settings = SamplerSettings(method="emcee", starts=1)
+    target = find_start(evidence(name).problem, settings, np.random.default_rng(0), on_threads(1)).target
     ensemble = emcee.EnsembleSampler(
         128, start.shape[1], lambda x: np.nan_to_num(target.log_density(x), nan=-1e300), moves=move, vectorize=True
     )

@@ -23,6 +23,7 @@ from lyssafit.study.reader import read_study
 from lyssafit.support.document import parse_document
 
 ROOT = Path(__file__).parents[1]
+SEED = int(os.environ.get("LYSSAFIT_TEST_SEED", "1"))  # The samplers' tests must hold for any.
 CASES = ROOT / "tests/cases"
 
 SEIR = """\

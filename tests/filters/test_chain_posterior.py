@@ -7,13 +7,11 @@ import pytest
 from scipy import special, stats
 
 import chains
-from helpers import contents, workspace, write_study
+from helpers import SEED, contents, workspace, write_study
 from lyssafit import compare, load_study
-from lyssafit.inference.correcting import correction
-from lyssafit.inference.correcting import importance as weighting
-from lyssafit.inference.correcting.target import ParticleTarget
+from lyssafit.inference.sample.correction import Estimates
 from lyssafit.inference.sample.diagnostics import pareto_k, weighted_ess
-from lyssafit.inference.sample.posterior import complete, survey
+from lyssafit.inference.sample.posterior import sample_posterior
 from lyssafit.support.tasks import on_processes, on_threads
 
 STUDY = chains.STUDY + 'estimate: {beta: "lognormal(0, 1)", mu: "lognormal(-1, 1)"}\nsampler: {starts: 4}\n'
@@ -49,50 +47,44 @@ LEVEL = "time,ill\n" + "".join(f"{day},{count}\n" for day, count in enumerate([3
 
 @pytest.fixture(scope="module")
 def exact():
-    """The mean and sd of log beta and log mu."""
+    """The mean and sd of log beta and log mu, and the log evidence."""
     grid = np.stack(np.meshgrid(np.linspace(-3.5, 3.5, 22), np.linspace(-4, 1.5, 20)), axis=-1).reshape(-1, 2)
     logs = [chains.master_log_likelihood(beta, mu=mu) for beta, mu in np.exp(grid)]
-    weights = special.softmax(logs + stats.norm.logpdf(grid, [0, -1]).sum(axis=1))
-    return weights @ grid, np.sqrt(weights @ (grid - weights @ grid) ** 2)
+    weights = special.softmax(logs := logs + stats.norm.logpdf(grid, [0, -1]).sum(axis=1))
+    evidence = special.logsumexp(logs) + np.log(7 / 21 * 5.5 / 19)
+    return weights @ grid, np.sqrt(weights @ (grid - weights @ grid) ** 2), evidence
 
 
 def sampled(folder, mapper, study=STUDY):
     work = workspace(folder, study, chains.MODEL, chains.DATA)
-    target, modes, _ = survey(work.problem, 4, True, np.random.default_rng(1), mapper)
-    return complete(target, modes, None, work.study.sampler, 1, mapper)
+    return sample_posterior(work.problem, work.study.sampler, SEED, mapper)
 
 
-def assert_exact(run, exact):
-    points, ess = run.draws.reshape(-1, 2), min(one.ess_bulk for one in run.diagnoses)
-    assert run.converged
+def assert_exact(draws, ess, exact):
+    points = np.log(list(draws.values())).T
     assert (np.abs(points.mean(axis=0) - exact[0]) < 4 * exact[1] / np.sqrt(ess)).all()
     np.testing.assert_allclose(points.std(axis=0), exact[1], rtol=4 / np.sqrt(2 * ess))
 
 
-def test_weights_give_the_exact_posterior_where_the_moment_filter_does_not(tmp_path, exact):
-    found = sampled(tmp_path, on_threads(2), STUDY.replace("starts: 4", "ess: 4000"))
-    assert found.correction.method == correction.WEIGHTS
-    assert_exact(found.run, exact)
+@pytest.mark.parametrize("method", ["transport", pytest.param("emcee", marks=pytest.mark.long)])
+def test_weights_give_the_exact_posterior_where_the_moment_filter_does_not(tmp_path, exact, method):
+    found = sampled(tmp_path, on_threads(2), STUDY.replace("starts: 4", f"ess: 4000, method: {method}"))
+    assert found.converged
+    assert_exact(found.some(found.rows.size, np.random.default_rng(0)), found.correction.ess, exact)
+    assert found.evidence[0] == pytest.approx(exact[2], abs=4 * found.evidence[1])
     with pytest.raises(AssertionError):
-        assert_exact(found.ensembles, exact)
-
-
-@pytest.mark.long
-def test_particle_mcmc_takes_over_where_weights_are_not_trusted(tmp_path, exact, monkeypatch):
-    monkeypatch.setattr(weighting, "most_k", lambda draws: -np.inf)
-    found = sampled(tmp_path, on_threads(1))
-    assert found.correction.method == correction.PARTICLE_MCMC
-    assert_exact(found.run, exact)
+        assert_exact(found.unweighted, found.correction.ess, exact)
 
 
 @pytest.mark.long
 def test_other_processes_give_the_same_draws(tmp_path):
-    assert np.array_equal(sampled(tmp_path, on_threads(1)).run.draws, sampled(tmp_path, on_processes(2)).run.draws)
+    here, there = sampled(tmp_path, on_threads(1)), sampled(tmp_path, on_processes(2))
+    assert np.array_equal(here.parameters["beta"][here.rows], there.parameters["beta"][there.rows])
 
 
 @pytest.mark.long
 def test_a_stopped_correction_resumes_to_the_same_draws(tmp_path, lyssafit, monkeypatch):
-    study, calls, estimate = write_study(tmp_path, STUDY, chains.MODEL, chains.DATA), [], ParticleTarget.estimate
+    study, calls, estimate = write_study(tmp_path, STUDY, chains.MODEL, chains.DATA), [], Estimates.estimate
 
     def counted(target, points, *rest):
         calls.append(len(points))
@@ -100,7 +92,7 @@ def test_a_stopped_correction_resumes_to_the_same_draws(tmp_path, lyssafit, monk
             raise KeyboardInterrupt
         return estimate(target, points, *rest)
 
-    monkeypatch.setattr(ParticleTarget, "estimate", counted)
+    monkeypatch.setattr(Estimates, "estimate", counted)
     stop = 0
     assert lyssafit("sample", study, "--out", tmp_path / "unbroken").status == 0
     whole, stop = calls.copy(), len(calls) + 3

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from scipy import integrate, linalg, optimize, special, stats
 
-from helpers import CASES, DECAY, ROOT, SEIR_STUDY, workspace, write_study
-from lyssafit import load_study, new_study
+from helpers import CASES, DECAY, ROOT, SEED, SEIR_STUDY, workspace, write_study
+from lyssafit import compare, load_study, new_study
 from lyssafit.inference.optimize.starts import multistart, posterior_modes, scouted_mode
 from lyssafit.inference.sample.diagnostics import arviz, diagnose, leave_one_out
 from lyssafit.report.wording.fit import tell
@@ -228,3 +228,23 @@ def test_arviz_can_score_and_plot_the_posterior(tmp_path):
 def test_too_many_walkers_are_refused(tmp_path, lyssafit):
     result = lyssafit("sample", write_study(tmp_path, SEIR_STUDY.replace("sampler: {", "sampler: {walkers: 90000, ")))
     assert (result.status, "Give at most 16,666 `walkers`" in result.err) == (2, True)
+
+
+def test_the_evidence_has_its_closed_form_and_is_compared(tmp_path):
+    """Poisson counts with a gamma prior on their level, which the second study cuts off at its bounds."""
+    counts, shares = np.array([24, 21, 12, 11]), -np.diff(np.exp(-0.3 * np.arange(5)))
+    data = "time,cases\n" + "".join(f"{day},{count}\n" for day, count in enumerate(counts, 1))
+    study = "model: model.yaml\ndata: {file: data.csv}\nobserve: {cases: {flow: loss, noise: poisson}}\n"
+    prior, posterior = stats.gamma(2, scale=50), stats.gamma(2 + counts.sum(), scale=1 / (0.02 + shares.sum()))
+    whole = stats.poisson.logpmf(counts, 90 * shares).sum() + prior.logpdf(90) - posterior.logpdf(90)
+    fits, expected = [], []
+    for upper in (1e6, 95):
+        unknown = f'estimate: {{x0: {{prior: "gamma(2, 0.02)", bounds: [0, {upper}]}}}}\nseed: {SEED}'
+        fits.append(
+            load_study(write_study(tmp_path / str(upper), study + unknown, DECAY, data)).run("fit", "sample", "check")
+        )
+        expected.append(whole + posterior.logcdf(upper) - prior.logcdf(upper))
+    with pytest.warns(UserWarning, match="do not choose"):
+        table = compare(*fits).set_index("fit").loc[[str(fit.folder) for fit in fits]]
+    assert table["log_evidence"].tolist() == pytest.approx(expected, abs=0.05)
+    assert table["log_bayes_factor"].tolist() == pytest.approx(expected - max(expected), abs=0.07)

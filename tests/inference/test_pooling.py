@@ -5,14 +5,12 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import chains
-from helpers import DECAY, workspace
-from lyssafit.inference.check.sbc import calibrate
-from lyssafit.inference.likelihood.surrogate import errors_of, fit_gaps
-from lyssafit.inference.pooling import run as sampler
-from lyssafit.inference.pooling.calibration import PlacesDesign
-from lyssafit.inference.pooling.run import sample_places
-from lyssafit.inference.pooling.state import DRAWING, State
-from lyssafit.inference.pooling.straying import far_rows, strayed
+from helpers import DECAY, SEED, workspace
+from lyssafit.inference.check.sbc import Design, calibrate
+from lyssafit.inference.likelihood.surrogate import fit_surrogate
+from lyssafit.inference.pooling.correction import PlaceFilters
+from lyssafit.inference.sample.posterior import sample_posterior
+from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.stages.runner import run_stage
 from lyssafit.support.tasks import on_processes, on_threads
 from lyssafit.uncertainty.standing import standings
@@ -33,9 +31,8 @@ def places(folder, counts=COUNTS, study=STUDY):
     return workspace(folder, study, DECAY, pd.DataFrame(counts).to_csv(index=False))
 
 
-def sampled(work, mapper=None, **more):
-    problems = list(work.problem.parts.values())
-    return sample_places(work.hierarchy, problems, work.study.sampler, 1, mapper or on_threads(1), **more)
+def sampled(work, mapper=None, store=None):
+    return sample_posterior(work.problem, work.study.sampler, SEED, mapper or on_threads(1), store=store)
 
 
 def lost_each_day(x0, rate, days=4):
@@ -61,10 +58,10 @@ def pooled_moments(likelihoods, grid, shared, centre, spread):
     return means, np.sqrt(np.maximum(squares - means**2, 0))
 
 
-def assert_matches(found, means, sds, slack=0.0):
+def assert_matches(found, means, sds):
     """Within four Monte Carlo errors of the least effective size."""
-    draws = np.column_stack([found.flat[0], found.flat[1][:, :, 0]])
-    error = 4 / np.sqrt(min(one.ess_bulk for one in found.diagnoses.values())) + slack
+    draws = found.run.flat
+    error = 4 / np.sqrt(min(diagnosis.ess_bulk for diagnosis in found.run.diagnoses))
     assert found.converged
     assert np.abs((draws.mean(axis=0) - means) / sds).max() < error
     assert np.abs(draws.std(axis=0) / sds - 1).max() < error
@@ -110,67 +107,61 @@ def test_a_pooled_chain_matches_quadrature_on_the_master_equation(tmp_path):
 
 def test_the_regression_aims_at_the_mean_of_the_estimates_and_knows_its_error():
     """The noise grows along the first unknown, so a regression of the logs would be tilted."""
-    rng, shifts, stated = np.random.default_rng(0), [], []
+    rng, shifts, stated = np.random.default_rng(SEED), [], []
     for _ in range(12):
         points, draws = rng.standard_normal((6, 400, 2)), rng.standard_normal((2000, 6, 2))
         draws[..., 0] = draws[:, :1, 0]
         variances = np.clip(0.6 + 0.25 * points[..., :1], 0.05, None)
         true = 0.1 * points[..., :1] + 0.3 * points[..., 1:]
-        gaps = fit_gaps(
-            points, true - variances / 2 + np.sqrt(variances) * rng.standard_normal((6, 400, 2)), np.ones(2)
-        )
+        gaps = fit_surrogate(points, true - variances / 2 + np.sqrt(variances) * rng.standard_normal((6, 400, 2)), 1)
         logs = (gaps(draws) - 0.1 * draws[..., 0] - 0.3 * draws[..., 1]).sum(axis=1)
         shifts.append(np.exp(logs - logsumexp(logs)) @ draws[:, 0, 0] - draws[:, 0, 0].mean())
-        stated.append(errors_of(gaps, draws, draws[:, 0, :1])[0])
+        stated.append(gaps.errors(draws, draws[:, 0, :1])[0])
     assert abs(np.mean(shifts)) < 0.15  # The logs alone would give -0.75.
     assert 0.5 < np.std(shifts) / np.mean(stated) < 2
-    assert abs(gaps.unexplained.mean()) < 0.05
+    assert gaps.scatter.mean() == pytest.approx(0.6, abs=0.1)
 
 
-def test_a_place_that_strays_is_seen_and_its_far_draws_are_tried_next():
-    rng = np.random.default_rng(0)
-    tried, points = rng.uniform(-1, 1, (2, 500, 3)), rng.uniform(-1, 1, (4000, 2, 3))
-    points[:, 1, 2] -= 0.2
-    assert strayed(tried, points) == pytest.approx([0, 0.1], abs=0.015)
-    assert np.mean(points[far_rows(tried, points, 200, rng)[1], 1, 2] < -1) > 0.3
-
-
-@pytest.mark.long
-def test_filters_that_were_run_beside_the_posterior_are_run_again_in_it(tmp_path, monkeypatch):
+def two_chains(folder, settings=""):
     data = "place,time,deaths,ill\n" + "".join(f"{p},{t},{t % 2},{2 + t}\n" for p in "AB" for t in (1, 2, 3))
     study = chains.STUDY.replace("inputs: {cut: cut}", "places: {column: place}")
-    work = workspace(
-        tmp_path, study + 'estimate:\n  beta: {prior: "lognormal(0, 0.7)", vary: separate}', chains.MODEL, data
-    )
-    states, design = [], sampler.design
-
-    def lower_half_at_first(*arguments):
-        points = design(*arguments)
-        drawing = states[-1].phase == DRAWING
-        return points if drawing else np.minimum(points, np.median(points, axis=1, keepdims=True))
-
-    monkeypatch.setattr(sampler, "design", lower_half_at_first)
-    found = sampled(work, keep=states.append)
-    before, points = next(one for one in states if one.phase == DRAWING), work.hierarchy.points(*found.flat)
-    assert found.converged
-    assert strayed(before.tried, points).min() > 0.2
-    assert strayed(found.state.tried, points).max() < 0.025
-    renewed = next(one for one in states if one.renewals)
-    assert np.array_equal(sampled(work, start=State.of(renewed.arrays()), keep=states.append).local, found.local)
+    study += 'estimate:\n  beta: {prior: "lognormal(0, 0.7)", vary: separate}\n  gamma: lognormal(log(0.3), 0.5)\n'
+    return workspace(folder, study + settings, chains.MODEL, data)
 
 
 @pytest.mark.long
-def test_threads_and_a_checkpoint_change_no_draw(tmp_path):
-    work, states = places(tmp_path), []
-    whole = sampled(work, keep=states.append)
-    assert np.array_equal(sampled(work, on_threads(2)).local, whole.local)
-    assert np.array_equal(sampled(work, start=State.of(states[len(states) // 2].arrays())).local, whole.local)
+def test_an_error_in_a_shared_parameter_alone_is_stated_and_fails_the_run(tmp_path, monkeypatch):
+    """Each batch of filters tilts gamma further, so the surrogate is always behind."""
+    gaps, batches = PlaceFilters.gaps, iter(range(99))
+
+    def drifting(filters, values, *rest):
+        return gaps(filters, values, *rest) + (-1) ** next(batches) * 3 * np.log(values[..., 1:] / 0.3)
+
+    monkeypatch.setattr(PlaceFilters, "gaps", drifting)
+    found = sampled(two_chains(tmp_path, "sampler: {max_steps: 3000}"))
+    assert found.regression.errors["gamma"] > 0.5
+    assert not found.converged
+
+
+class KeepingOne(Checkpoint):
+    def offer(self, run):
+        if run.sampling and not self.path.exists():
+            self.save(run)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("make", [places, two_chains])
+def test_threads_and_a_checkpoint_change_no_draw(tmp_path, make):
+    work, store = make(tmp_path), KeepingOne(tmp_path / "checkpoint.npz", ["this run"], 4)
+    whole = sampled(work, store=store).run
+    assert 0 < store.load().steps < whole.steps
+    assert np.array_equal(sampled(work, on_threads(2), store).run.draws, whole.draws)
 
 
 @pytest.mark.long
 def test_eight_places_are_calibrated_with_their_spread(tmp_path):
     work = places(tmp_path, dict.fromkeys("ABCDEFGH", (1, 2, 1, 0)))
-    found = calibrate(PlacesDesign(work.problem, work.problem, work.study.sampler, 1), 60, on_processes(2))
+    found = calibrate(Design(work.problem, work.problem, work.study.sampler, 1), 60, on_processes(2))
     assert (found.verdict, found.unconverged) == ("pass", 0)
     assert {"rate", "x0", "x0_spread", "x0[H]", "log-likelihood"} < set(found.table["quantity"])
 
@@ -182,7 +173,7 @@ def test_with_few_cases_pooled_estimates_are_nearer_the_truth_than_separate_ones
     counts = {f"P{index}": own for index, own in enumerate(rng.poisson(lost_each_day(np.exp(truth), np.array(0.3))))}
     fixed = STUDY.replace("  rate: lognormal(log(0.3), 0.5)\n", "").replace("log(20), 0.8", "log(6), 1.5")
     errors = [
-        np.mean((sampled(places(tmp_path, counts, study)).flat[1][:, :, 0].mean(axis=0) - truth) ** 2)
+        np.mean((sampled(places(tmp_path, counts, study)).run.flat[:, -20:].mean(axis=0) - truth) ** 2)
         for study in (fixed, fixed.replace('pooled, spread: "normal(0, 0.7)"', "separate"))
     ]
     assert errors[0] < 0.5 * errors[1]

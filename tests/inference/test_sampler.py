@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import emcee
 import numpy as np
 import pytest
@@ -7,14 +5,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from lyssafit.inference.sample import run as sampler
+from helpers import SEED
 from lyssafit.inference.sample.diagnostics import autocorrelation_steps, diagnose
-from lyssafit.inference.sample.ensemble import EnsembleTask, advance
-from lyssafit.inference.sample.mixture import STEPS, Proposal
-from lyssafit.inference.sample.patching import patched
-from lyssafit.inference.sample.target import Mode
+from lyssafit.inference.sample.emcee_run import Task, advance
+from lyssafit.inference.sample.ensemble import Ensembles
+from lyssafit.inference.sample.mixture import Mixture
+from lyssafit.inference.sample.run import run_mcmc
+from lyssafit.inference.sample.settings import SamplerSettings
+from lyssafit.inference.sample.smc import temper
 from lyssafit.inference.sample.transport import from_normal, to_normal
 from lyssafit.inference.sample.transport_fit import fit_transport
+from lyssafit.inference.sample.tuning import STEPS
+from lyssafit.inference.sample.weights import bridge_log_normalizer, ess_of, resample, tempered
 from lyssafit.support.tasks import on_threads
 
 SIZE = 6
@@ -31,9 +33,7 @@ class Known:
         return points
 
     def modes(self):
-        return [
-            Mode(centre + 0.3 * np.random.default_rng(0).standard_normal((500, SIZE)), 0.0) for centre in self.centres
-        ]
+        return [centre + np.random.default_rng(SEED).standard_normal((500, SIZE)) for centre in self.centres]
 
 
 class Banana(Known):
@@ -82,9 +82,11 @@ class Armed(Known):
         along = np.logaddexp(np.log(0.99) + stats.norm.logpdf(first), np.log(0.01) + stats.norm.logpdf(first, 3, 2.5))
         return along + self.others(first).logpdf(points[:, 1:]).sum(axis=1)
 
-    def in_arm(self, count, rng):
-        first = rng.normal(3, 2.5, count)
-        return np.column_stack([first, self.others(first).rvs((count, SIZE - 1), rng)])
+    def scores(self, points):
+        first, scores = points[:, 0], points.copy()
+        scores[:, 0] = stats.norm.ppf(0.99 * stats.norm.cdf(first) + 0.01 * stats.norm.cdf(first, 3, 2.5))
+        scores[:, 1:] = (points[:, 1:] - self.others(first).mean()) / self.others(first).std()
+        return scores
 
 
 class Round(Known):
@@ -96,10 +98,9 @@ class Round(Known):
 
 
 def run(target, threads=1, **settings):
-    settings = sampler.SamplerSettings(**settings)
-    return sampler.sample(
-        target, sampler.begin(target, target.modes(), settings, 1), settings, 1, on_threads(threads), lambda _: None
-    )
+    settings, prior = SamplerSettings(**settings), 3 * np.random.default_rng(SEED).standard_normal((2000, SIZE))
+    ensembles = Ensembles(target, settings, SEED, on_threads(threads))
+    return run_mcmc(ensembles, ensembles.begin(target.modes(), prior, 64, 500), settings, lambda _: None)
 
 
 def assert_standard_normal(scores, tolerance):
@@ -111,7 +112,13 @@ def assert_standard_normal(scores, tolerance):
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("target", "method"),
-    [(Banana(), "transport"), (HeavyTails(), "transport"), (TwoPeaks(), "transport"), (Round(), "emcee")],
+    [
+        (Banana(), "transport"),
+        (HeavyTails(), "transport"),
+        (TwoPeaks(), "transport"),
+        (Armed(), "transport"),
+        (Round(), "emcee"),
+    ],
 )
 def test_known_targets_are_recovered(target, method):
     state = run(target, method=method)
@@ -134,15 +141,12 @@ def poor_map(seed):
 @pytest.mark.long
 def test_each_kind_of_step_keeps_the_target_under_a_poor_map(kind, maps):
     target, count = Round(), 6000
-    proposal = Proposal(
+    mixture = Mixture(
         tuple(map(poor_map, range(maps))), np.array([[1.0], [0.8, 0.2]][maps - 1]), 6.0, np.eye(len(STEPS))[kind]
     )
     start = np.random.default_rng(5).standard_normal((count, SIZE))
-    legs = [
-        EnsembleTask(part, target.log_density(part), proposal, 1, 120, (kind, i))
-        for i, part in enumerate(np.split(start, 6))
-    ]
-    end = np.vstack([advance(target, leg).points[0] for leg in legs])
+    tasks = [Task(part, mixture, 1, 120, (SEED, kind, index)) for index, part in enumerate(np.split(start, 6))]
+    end = np.vstack([advance(target, task)[0][0] for task in tasks])
     assert (end != start).any(axis=1).mean() > 0.8
     # The cases make 360 comparisons in all, so an exact sampler exceeds 4.5 standard errors once in 400 runs.
     assert_standard_normal(end, 4.5 / np.sqrt(count))
@@ -170,21 +174,31 @@ def test_the_map_gives_a_point_the_same_bits_whatever_lies_beside_it(carry):
     assert np.isnan(alone[0][3]).all()
 
 
-def test_an_arm_that_no_walker_has_seen_is_patched_into_the_proposal():
-    target, rng = Armed(), np.random.default_rng(0)
-    body = fit_transport(rng.standard_normal((3000, SIZE)), target.logged, np.arange(SIZE), 3000)
-    blind = Proposal((body,), np.ones(1), 25.0, np.full(len(STEPS), 1 / len(STEPS)))
-    in_arm = target.in_arm(2000, rng)
+def test_tempering_reaches_a_narrow_target_from_afar_and_gives_its_integral():
+    reference = 2 + 5 * np.random.default_rng(SEED).standard_normal((2000, SIZE))
+    islands = [temper(Round(), (reference, 500, (SEED, index))) for index in range(8)]
+    assert np.mean([island.log_evidence for island in islands]) == pytest.approx(SIZE / 2 * np.log(2 * np.pi), abs=0.4)
+    # Copies make an island worth fewer draws than it has particles, but not under a quarter.
+    assert_standard_normal(np.vstack([island.points for island in islands]), 4 / np.sqrt(1000))
 
-    def stay(proposal):
-        """A walker stays about as many steps as the target exceeds the proposal there."""
-        return np.exp(np.quantile(target.log_density(in_arm) - proposal.log_q(in_arm), 0.9))
 
-    # A search finds the whole arm a little over half of the time, so 16 all miss it under once in 100,000 seeds.
-    # None may do harm, and the best must do what heavier tails alone cannot.
-    stays = [stay(patched(blind, target, rng)) for _ in range(16)]
-    assert max(stays) < stay(blind)
-    assert min(stays) < stay(replace(blind, df=10.0)) / 10
+def test_bridge_sampling_finds_an_integral_and_its_own_error():
+    rng, proposal = np.random.default_rng(SEED), stats.t(3, 1, 2)
+    pairs = [(rng.standard_normal(500), proposal.rvs(300, rng)) for _ in range(200)]
+    found, errors = np.transpose(
+        [bridge_log_normalizer(*(-(x**2) / 2 - proposal.logpdf(x) for x in pair), 500) for pair in pairs]
+    )
+    assert found.mean() == pytest.approx(np.log(2 * np.pi) / 2, abs=4 * found.std() / np.sqrt(200))
+    assert found.std() == pytest.approx(errors.mean(), rel=0.2)
+
+
+@given(st.lists(st.floats(-500, 500), min_size=20, max_size=60), st.integers(1, 200))
+def test_tempered_weights_keep_their_order_and_resampling_keeps_their_shares(log_weights, count):
+    weights = tempered(np.array(log_weights), 8)
+    assert ess_of(weights) > 7.8
+    assert (np.diff(weights[np.argsort(log_weights)]) >= 0).all()
+    copies = np.bincount(resample(weights, count, np.random.default_rng(0)), minlength=len(weights))
+    assert np.abs(copies - count * weights).max() < 1 + 1e-9
 
 
 def test_draws_do_not_depend_on_the_number_of_threads():

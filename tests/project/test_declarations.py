@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 from dataclasses import fields
+from importlib import import_module
 
 import jsonschema
 import pytest
@@ -13,7 +14,6 @@ from ruamel.yaml.constructor import SafeConstructor
 
 from helpers import CASES, ROOT, SEIR_STUDY, write_study
 from lyssafit import load_study
-from lyssafit.project.code import source_of
 from lyssafit.project.pipeline import generated_files
 from lyssafit.results.outcomes import KINDS
 from lyssafit.results.store import plain, read_result
@@ -28,16 +28,10 @@ def test_the_committed_pipeline_and_schemas_are_current():
     assert stale == [], "run `lyssafit pipeline`"
 
 
-@pytest.mark.long
-def test_a_stage_depends_on_every_file_that_importing_it_loads():
-    program = (
-        "import sys, lyssafit.stages.fit; print(*(m.__file__ for n, m in sys.modules.items() if 'lyssafit.' in n))"
-    )
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    watched = source_of(["lyssafit.stages.fit"])
-    missed = [name for name in loaded if not any(name.startswith(str(path)) for path in watched)]
-    assert [name for name in missed if not name.endswith("__init__.py")] == []
-    assert not any(path.is_relative_to(PACKAGE / "report") for path in watched)
+@pytest.mark.parametrize("name", STAGES)
+def test_each_declared_stage_has_its_code_and_its_words(name):
+    assert callable(import_module(f"lyssafit.stages.{name}").run)
+    assert (PACKAGE / f"report/wording/{name}.py").is_file() == STAGES[name].worded
 
 
 def test_every_key_of_a_study_bears_on_some_stage():

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from helpers import write_study
-from lyssafit.inference.correcting.correction import WEIGHTS
-from lyssafit.inference.correcting.importance import Weighted
+from lyssafit.inference.sample.correction import WEIGHTS
 from lyssafit.inference.sample.diagnostics import Diagnosis
+from lyssafit.inference.sample.importance import Weighted
 from lyssafit.report.plots.sensitivity import prcc_through_time
 from lyssafit.report.sections.model import _inference_methods
 
@@ -30,7 +30,7 @@ DATA = "place,t,cases\nA,1,26\nA,2,19\nA,3,15\nB,1,24\nB,2,21\nB,3,12\n"
 
 @pytest.mark.parametrize(("draws", "limit"), [(100, 0.5), (1000, 2 / 3), (10_000, 0.7)])
 def test_the_limit_on_pareto_k_follows_the_number_of_draws(draws, limit):
-    weighted = Weighted(None, None, np.full(draws, 1 / draws), math.inf, limit - 1e-6, None)
+    weighted = Weighted(None, None, np.full(draws, 1 / draws), math.inf, limit - 1e-6)
     assert (weighted.trusted(1), replace(weighted, pareto_k=limit + 1e-6).trusted(1)) == (True, False)
 
 
@@ -63,7 +63,7 @@ def test_a_sampler_that_seeks_no_peaks_records_no_number_of_them(tmp_path, lyssa
 
 
 def test_calibration_tests_the_sampler_that_sample_uses(tmp_path, lyssafit, monkeypatch):
-    monkeypatch.delattr("lyssafit.inference.pooling.calibration.sample_places")
+    monkeypatch.delattr("lyssafit.inference.sample.posterior.HierarchicalSampler")
     study = write_study(tmp_path, PLACES % "shared", DECAY, DATA)
     lyssafit("calibrate", study, "--replicates", 2, "--threads", 1)
     record = json.loads(next((tmp_path / "calibration").glob("*.json")).read_text())

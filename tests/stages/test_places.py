@@ -12,7 +12,7 @@ from helpers import dvc, write_study
 from lyssafit import InputError, compare, load_results, load_study
 from lyssafit.cli import main
 from lyssafit.planning.doubts import Doubts
-from lyssafit.report.wording.places.rank import differences, new_place
+from lyssafit.report.wording.rank import differences, new_place
 from lyssafit.results.places import RankResult
 from lyssafit.results.store import read_result
 from lyssafit.stages.runner import run_stage
@@ -214,3 +214,29 @@ def test_dvc_and_other_processes_rank_the_places_as_one_command_does(tmp_path, l
     for stage in ("sample", "check", "plan", "rank"):
         run_stage(work, stage)
     assert (work.folder / "places.csv").read_text() == (tmp_path / "fits/north/places.csv").read_text()
+
+
+SYNTHETIC = """\
+model: model.yaml
+places: {column: place}
+synthetic: {times: {stop: 10}, places: {Low: {beta: 0.5}, High: {beta: 1.3}}, truth: {iota: 30}}
+set: {iota: 30}
+observe: {cases: {flow: death, noise: poisson}}
+estimate: {beta: {prior: "lognormal(0, 0.5)", vary: separate}}
+sampler: {starts: 2}
+planning: {backtest: 2, forecast: 2}
+"""
+
+
+@pytest.mark.long
+def test_synthetic_places_give_back_their_own_truths_and_each_is_back_tested(tmp_path):
+    results = load_study(write_study(tmp_path, SYNTHETIC, MODEL)).run("synthesize", "sample", "check", "plan", "report")
+    data = pd.read_csv(tmp_path / "synthetic.csv")
+    scores = json.loads((tmp_path / "plan.json").read_text())["backtest"]["series"]
+    for (place, beta), held in zip({"Low": 0.5, "High": 1.3}.items(), scores, strict=True):
+        row = results.summary.loc[f"beta[{place}]"]
+        assert row["mean"] == pytest.approx(beta, abs=4 * row["sd"])
+        assert row["sd"] < 0.05
+        assert (held["place"], held["observed"]) == (place, data.query("place == @place")["cases"].tolist()[-2:])
+        assert held["q50"] == pytest.approx(held["observed"], rel=0.6)
+    assert "High" in results.report.read_text(encoding="utf-8").partition("held out")[2]

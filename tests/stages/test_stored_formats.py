@@ -4,6 +4,7 @@ Never edit the fixtures: a new format gets a new folder, and these must still op
 """
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -43,9 +44,21 @@ def test_a_posterior_written_beside_either_arviz_opens_in_this_one(name):
 def test_a_checkpoint_opens_whole_and_is_resumed(folder, lyssafit):
     with np.load(folder / "checkpoint.npz") as stored:
         facts, draws = json.loads(str(stored["facts"])), stored["draws"]
-    run = Checkpoint(folder / "checkpoint.npz", facts["fingerprint"]).load()
+    run = Checkpoint(folder / "checkpoint.npz", [facts["fingerprint"]], 4).load()
     assert np.array_equal(run.draws, draws)
     assert "Resumed from a checkpoint" in lyssafit("sample", folder).err
+
+
+@pytest.mark.parametrize("name", ["pooled", "chain", pytest.param("pooled_chain", marks=pytest.mark.long)])
+def test_the_checkpoints_of_the_second_release_are_resumed(tmp_path, lyssafit, name):
+    folder = shutil.copytree(ROOT / "tests/fixtures/format_1_checkpoints" / name, tmp_path / "stored")
+    with np.load(folder / "checkpoint.npz") as stored:
+        run = Checkpoint(folder / "checkpoint.npz", [json.loads(str(stored["facts"]))["fingerprint"]], 4).load()
+        parts = [stored[key] for key in ("draws", "common", "local") if key in stored]
+    assert np.array_equal(np.sort(run.draws, axis=None), np.sort(np.concatenate(parts, axis=None)))
+    result = lyssafit("sample", folder)
+    assert (result.status, f"Resumed from a checkpoint at step {run.steps:,}" in result.err) == (0, True)
+    assert not list(folder.glob("checkpoint*"))
 
 
 def test_the_study_and_a_papers_file_open(folder, lyssafit):
@@ -53,10 +66,31 @@ def test_the_study_and_a_papers_file_open(folder, lyssafit):
     assert "1 of 1 printed values agree" in lyssafit("papers", folder / "papers.yaml").err
 
 
-def test_a_released_first_fit_of_rabies_keeps_its_meaning_and_its_results(tmp_path, lyssafit):
-    """The built-in model has gained parameters and defaults since."""
+def released_rabies(tmp_path):
+    """The release took fingerprints of computed shares, whose last digit differs with and without AVX-512.
+
+    The fixture has those of the first kind of processor, and the JSON file those that it gives on the second.
+    """
     released = ROOT / "tests/fixtures/format_1_rabies"
     folder = shutil.copytree(released, tmp_path / "stored")
+    others = json.loads(released.with_name("format_1_rabies_fingerprints.json").read_text())
+    if set(others.values()) & set(load_study(folder)._work.fingerprints("sample")):
+        for path in folder.glob("*.json"):
+            path.write_text(re.sub(r"\w{64}", lambda match: others.get(match[0], match[0]), path.read_text()))
+    return released, folder
+
+
+def test_a_fingerprint_does_not_depend_on_how_the_processor_rounds(tmp_path, monkeypatch):
+    folder, exp = released_rabies(tmp_path)[1], np.exp
+    first = load_study(folder)._work.fingerprints("sample")
+    monkeypatch.setattr(np, "exp", lambda x: np.nextafter(exp(x), 0))
+    second = load_study(folder)._work.fingerprints("sample")
+    assert (first[0] == second[0], first[1] == second[1]) == (True, False)
+
+
+def test_a_released_first_fit_of_rabies_keeps_its_meaning_and_its_results(tmp_path, lyssafit):
+    """The built-in model has gained parameters and defaults since."""
+    released, folder = released_rabies(tmp_path)
     assert lyssafit("report", folder).status == 0
     assert json.loads((folder / "metrics.json").read_text()) == json.loads((released / "metrics.json").read_text())
     assert "made by an earlier release" in (folder / "report.html").read_text(encoding="utf-8")
@@ -69,8 +103,7 @@ def test_a_released_first_fit_of_rabies_keeps_its_meaning_and_its_results(tmp_pa
 
 @pytest.mark.long
 def test_a_released_posterior_of_rabies_gets_todays_plan(tmp_path, lyssafit):
-    released = ROOT / "tests/fixtures/format_1_rabies"
-    folder = shutil.copytree(released, tmp_path / "stored")
+    released, folder = released_rabies(tmp_path)
     assert [lyssafit(stage, folder).status for stage in ("plan", "report")] == [0, 0]
     assert json.loads((folder / "metrics.json").read_text())["advised_coverage"] == 0.7
     before, after = (load_results(one).table("campaigns") for one in (released, folder))

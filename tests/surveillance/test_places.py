@@ -151,7 +151,6 @@ def test_fixed_values_differ_by_place(tmp_path, entry):
         ("set: {x0: {by_place: {Bongo: -1, All Saints: 1}}}", 'in "Bongo", parameter "x0" is -1'),
         ("estimate:\n  x0: {prior: 'normal(1, 1)', spread: 'normal(0, 1)'}", "only a pooled parameter has a spread"),
         ("estimate:\n  x0: {prior: 'normal(1, 1)', vary: poled}", 'Did you mean "pooled"'),
-        ("estimate:\n  x0: normal(1, 1)\nplanning: {backtest: 1}", "no back-test with `places`"),
     ],
 )
 def test_bad_entries_are_refused_by_name(tmp_path, keys, said):

@@ -1,7 +1,8 @@
 """Which unknowns the places share, pool or keep separate, and the priors that follow.
 
-On the sampler's scale, a pooled parameter is normal across the places. Its own prior is that of the centre. The
-`common` coordinates are the shared unknowns, the centres and the spreads; a place's `local` ones are the rest.
+On the sampler's scale, a pooled parameter is normal across the places. The mean and sd of that normal are
+hyperparameters, which files call the centre and the spread. The `common` coordinates are the shared unknowns and the
+hyperparameters; a place's `local` ones are the rest.
 """
 
 from __future__ import annotations
@@ -73,6 +74,15 @@ class Hierarchy:
         """The shared unknowns, the centres and the spreads."""
         shared, pooled, _ = self.sizes
         return [common[..., :shared], common[..., shared : shared + pooled], common[..., shared + pooled :]]
+
+    def split(self, draws: Array) -> tuple[Array, Array]:
+        """The common and the local coordinates, from rows that have all of them."""
+        shared, pooled, separate = self.sizes
+        common, local = np.split(draws, [shared + 2 * pooled], axis=1)
+        return common, local.reshape(len(draws), len(self.places), pooled + separate)
+
+    def join(self, common: Array, local: Array) -> Array:
+        return np.hstack([common, local.reshape(len(local), local[0].size)])
 
     def points(self, common: Array, local: Array) -> Array:
         """Each place's unknowns, in `order`, with shape (rows, places, unknowns)."""
@@ -147,9 +157,10 @@ class Hierarchy:
     def common(self) -> list[Unknown]:
         """The shared unknowns, and each centre with its spread."""
         found = []
-        for one in (one for one in self.unknowns if one.name not in self.separate):
-            spread = self.spreads.get(one.name)
-            found += [one, *([Unknown(spread_of(one.name), spread, float(spread.quantile(0.5)))] if spread else [])]
+        for unknown in self.unknowns:
+            found += [unknown] * (unknown.name not in self.separate)
+            if spread := self.spreads.get(unknown.name):
+                found.append(Unknown(spread_of(unknown.name), spread, float(spread.quantile(0.5))))
         return found
 
     def own(self, place: str) -> list[Unknown]:

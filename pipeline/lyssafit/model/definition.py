@@ -128,6 +128,10 @@ class Definition:
         return names_of([*rates, *self.compartments.values(), *(self.disease_free or {}).values()])
 
     @property
+    def has_imports(self) -> bool:
+        return any(flow.role == "import" for flow in self.flows.values())
+
+    @property
     def depends_on_time(self) -> bool:
         return TIME.name in names_of(flow.rate for flow in self.flows.values())
 

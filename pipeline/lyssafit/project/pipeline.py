@@ -17,7 +17,6 @@ from typing import Any
 
 from ruamel.yaml import YAML, CommentedMap
 
-from lyssafit.project.code import source_of
 from lyssafit.stages.catalogue import STAGES, stages_for
 from lyssafit.study.schemas import KINDS, schema_text
 from lyssafit.study.sources import named_files
@@ -97,8 +96,9 @@ def _written(paths: Iterable[Path], project: Path) -> list[str]:
     return list(dict.fromkeys(Path(os.path.relpath(path, project)).as_posix().replace("${", "\\${") for path in paths))
 
 
-def _code(project: Path, *modules: str) -> list[str]:
-    return _written(source_of(modules), project) if PACKAGE.is_relative_to(project) else []
+def _code(project: Path) -> list[str]:
+    """A checkout of lyssafit is a project too, and there its source is a dependency."""
+    return _written([PACKAGE], project) if PACKAGE.is_relative_to(project) else []
 
 
 def _reading(member: _Member, members: list[_Member]) -> dict[str, Any]:
@@ -110,7 +110,7 @@ def _reading(member: _Member, members: list[_Member]) -> dict[str, Any]:
         shared = any(output.is_relative_to(path.parent) or path.is_relative_to(output) for output in made)
         if inside or not path.is_relative_to(PACKAGE):
             watched.append(path.parent if inside and not shared else path)
-    deps = _written([*watched, project / RELEASE_FILE, *[PACKAGE] * PACKAGE.is_relative_to(project)], project)
+    deps = _written([*watched, project / RELEASE_FILE], project) + _code(project)
     return {"cmd": f"lyssafit read fits/{member.name}", "deps": deps, "outs": [_kept(f"fits/{member.name}/{MARKS}")]}
 
 
@@ -134,12 +134,9 @@ def _stage(name: str, members: list[_Member]) -> dict[str, Any]:
 
     awaited = {need: [member.awaited(name, need) for member in members] for need in STAGES[name].needs}
     deps = [for_each(need, paths) for need, paths in awaited.items() if any(p.parent.name != MARKS for p in paths)]
-    packages = ["stages", "report.wording"]
-    packages += [f"{package}.places" for package in packages if any(member.study["places"].value for member in members)]
-    code = _code(project, "lyssafit.stages.runner", *(f"lyssafit.{package}.{name}" for package in packages))
     stage: dict[str, Any] = {
         "cmd": f"lyssafit {name} ${{item.folder}}/study.yaml --dvc",
-        "deps": [f"${{item.folder}}/{MARKS}/{name}", *deps, *code],
+        "deps": [f"${{item.folder}}/{MARKS}/{name}", *deps, *_code(project)],
     }
     outs = [for_each("made", [member.made(name) for member in members])]
     outs += [f"${{item.folder}}/{file}" for file in (f"{name}.json", *STAGES[name].writes)]
@@ -169,7 +166,7 @@ def pipeline_text(project: Path) -> str:
         command = str(stage.get("do", stage).get("cmd"))
         if command.startswith("lyssafit papers"):
             others = [path for path in stage["deps"] if not (project / path).is_relative_to(PACKAGE)]
-            stage["deps"] = [*others, *_code(project, "lyssafit.stages.papers")]
+            stage["deps"] = [*others, *_code(project)]
         if not _OURS.fullmatch(command):
             stages[name] = stage
     yaml.width = 4096

@@ -48,6 +48,11 @@ class Contents(Outcomes):
     stale: list[str] = field(default_factory=list)
 
     @property
+    def many(self) -> bool:
+        """Whether the data are of many places. The `unknowns` are then the hyperparameters."""
+        return self.observed is not None and "place" in self.observed
+
+    @property
     def nothing_counted(self) -> bool:
         return self.observed is not None and not self.observed["observed"].any()
 

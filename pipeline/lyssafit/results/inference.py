@@ -10,8 +10,9 @@ import pandas as pd
 
 from lyssafit.inference.check.predictive import SeriesCheck
 from lyssafit.inference.check.prior_sensitivity import Influence, MovedPrior
-from lyssafit.inference.correcting.correction import Correction
 from lyssafit.inference.optimize.fit import Estimate, Fit
+from lyssafit.inference.pooling.correction import Regression
+from lyssafit.inference.sample.correction import Correction
 from lyssafit.inference.sample.diagnostics import Diagnosis
 from lyssafit.results.base import LeftOut, Result, unrecorded
 from lyssafit.results.posterior import PosteriorFile
@@ -28,7 +29,7 @@ class SynthesisResult(Result):
     table: pd.DataFrame = unrecorded()
 
     def files(self) -> dict[str, Any]:
-        digits = self.table.map(lambda value: repr(value).removesuffix(".0"))
+        digits = self.table.map(lambda value: value if isinstance(value, str) else repr(value).removesuffix(".0"))
         return {str(self.path.resolve()): digits.to_csv(index=False, lineterminator="\n")}
 
 
@@ -74,7 +75,8 @@ class Quantity(Diagnosis, Summary):
 class SampleResult(Result):
     """`failures` has, for each part of the run, how many tries failed and how many there were.
 
-    It `fell_short` in its `ensembles` or in its `correction`, if it did not converge.
+    It `fell_short` in its `ensembles` or in its `correction`, if it did not converge. `borrowed` is the share of
+    what is known of each place's R0 that comes from the other places.
     """
 
     stage = "sample"
@@ -93,7 +95,11 @@ class SampleResult(Result):
     summary: list[Quantity]
     contraction: dict[str, float]
     prior_influence: dict[str, Influence]
+    log_evidence: float | None = None
+    log_evidence_se: float | None = None
     correction: Correction | None = None
+    regression: Regression | None = None
+    borrowed: dict[str, float] = field(default_factory=dict)
     other_priors: list[MovedPrior] = field(default_factory=list)
     failures: dict[str, tuple[int, int]] = field(default_factory=dict)
     fell_short: str | None = None
@@ -140,6 +146,8 @@ class CheckResult(Result):
 
     Under campaigns, R at the end of the data lies at a trough or a peak. `r_cycle` is its mean over their last cycle,
     which is so many `cycle_years` long.
+
+    With `many` places it holds each one's own, and the `standing` of its R now. Those that were `lost` have the reason.
     """
 
     stage = "check"
@@ -157,6 +165,9 @@ class CheckResult(Result):
     imports: tuple[float, float] | None = None
     turn: MissedTurn | None = None
     left_out: list[LeftOut] = field(default_factory=list)
+    places: dict[str, CheckResult] = field(default_factory=dict)
+    lost: dict[str, str] = field(default_factory=dict)
+    standing: dict[str, str] = field(default_factory=dict)
     r_now_draws: Array = unrecorded()
     predictive: pd.DataFrame = unrecorded()
     effective: pd.DataFrame = unrecorded()

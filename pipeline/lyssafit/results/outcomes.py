@@ -15,6 +15,7 @@ from lyssafit.results.uncertainty import ChanceResult, PropagateResult, Publishe
 
 KINDS: tuple[type[Result], ...] = (
     SampleResult, CheckResult, PlanResult, FitResult, PublishedResult, SensitivityResult, PropagateResult, ChanceResult,
+    RankResult,
 )  # fmt: skip
 _BEST_INFORMED = ("posterior", "least_squares", "prior", "ranges")
 

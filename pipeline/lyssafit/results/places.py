@@ -1,72 +1,16 @@
-"""The results of a study of many places. Each is that of all together, and holds each place's own."""
+"""The ranking of many places."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.results.base import Result
-from lyssafit.results.inference import CheckResult, SampleResult
-from lyssafit.results.planning import PlanResult
-from lyssafit.support.tables import by_place
 from lyssafit.uncertainty.distributions import R0Summary
 
-TOTAL = "Total"
 MISFITS, ROUGH = "misfits", "roughly corrected"
-
-
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """How a chain's likelihood was corrected, by `filters` in each place, and what is left of the error.
-
-    `errors` are the sds, in posterior sds, by which their noise moves the means of the common parameters. `error` is
-    the same for the `worst` of the reproduction numbers, or of the parameters if there is none. `unexplained` is the sd
-    of the log-likelihood that the regression misses in a typical place, and is large in the `rough` ones. A place that
-    no filter could follow has no `sizes`.
-    """
-
-    filters: int
-    error: float
-    worst: str
-    errors: dict[str, float]
-    unexplained: float
-    rough: list[str]
-    uncorrected: list[str]
-    sizes: dict[str, FilterSize]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PlacesSample(SampleResult):
-    """`borrowed` is the share of what is known of each place's R0 that comes from the other places."""
-
-    regression: Regression | None = None
-    borrowed: dict[str, float] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PlacesCheck(CheckResult):
-    """`standing` is where each place's R now stands. Those that were `lost` have the reason, and no check."""
-
-    places: dict[str, CheckResult]
-    lost: dict[str, str]
-    standing: dict[str, str]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PlacesPlan(PlanResult):
-    """Forecasts and scenarios are totals over the places that are `summed`. Levers hold for every place at once."""
-
-    places: dict[str, PlanResult]
-    lost: dict[str, str]
-    summed: list[str]
-
-    def files(self) -> dict[str, Any]:
-        files = {place: replace(plan, converged=self.converged).files() for place, plan in self.places.items()}
-        files[TOTAL] = super().files()
-        return {name: by_place({place: own[name] for place, own in files.items()}) for name in files[TOTAL]}
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lyssafit.planning.doubts import Doubts
@@ -15,15 +16,20 @@ from lyssafit.results.base import LeftOut, Result, unrecorded
 from lyssafit.results.campaigns import CampaignNeed, CampaignPlan, campaign_table, year_table
 from lyssafit.stochastic.frequencies import Clearing
 from lyssafit.support.arrays import Array
-from lyssafit.uncertainty.distributions import Summary
+from lyssafit.support.tables import by_place
+from lyssafit.uncertainty.distributions import Summary, summarise
 
-BASELINE = "No change"
+BASELINE, TOTAL = "No change", "Total"
 
 
 @dataclass(frozen=True)
 class Effect:
     without: float
     averted: Summary
+
+    @classmethod
+    def of(cls, without: Array, changed: Array) -> Effect:
+        return cls(summarise(without).median, summarise(without - changed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +109,7 @@ class HeldOut:
     median: Array
     q75: Array
     upper: Array
+    place: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +119,15 @@ class Backtest:
     series: list[HeldOut]
     approximate: bool = False
 
+    @property
+    def scores(self) -> dict[str, tuple[Score, Score]]:
+        """Of the model and of the naive forecast, for each series: the means over the places."""
+        found = dict[str, list[Any]]()
+        for held in self.series:
+            found.setdefault(held.series, []).append((astuple(held.model), astuple(held.naive)))
+        means = {name: np.mean(own, axis=0).tolist() for name, own in found.items()}
+        return {name: (Score(*model), Score(*naive)) for name, (model, naive) in means.items()}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlanResult(Result):
@@ -119,6 +135,9 @@ class PlanResult(Result):
 
     `obstacle` is why the model has no Markov chain, and so no elimination. `vaccinated` is the lever that campaigns
     raise.
+
+    With many `places` it holds each one's own plan, or the reason why it was `lost`. Forecasts and scenarios are then
+    totals over those that are `summed`, and levers hold for every place at once.
     """
 
     stage = "plan"
@@ -135,10 +154,20 @@ class PlanResult(Result):
     campaigns: CampaignPlan | None = None
     freedom: Freedom | None = None
     vaccinated: str | None = None
+    places: dict[str, PlanResult] = field(default_factory=dict)
+    lost: dict[str, str] = field(default_factory=dict)
+    summed: list[str] = field(default_factory=list)
     obstacle: str | None = unrecorded()
     fit_grave: tuple[str, ...] = unrecorded(())
 
     def files(self) -> dict[str, Any]:
+        tables = self._tables()
+        if self.places:
+            each = {place: plan._tables() for place, plan in self.places.items()} | {TOTAL: tables}
+            tables = {name: by_place({place: own[name] for place, own in each.items()}) for name in tables}
+        return {name: self.marked(table) for name, table in tables.items()}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
         columns = "scenario series from until without averted averted_lower averted_upper p_r_below_1 p_eliminated"
         rows = [
             [scenario.name, name, scenario.start, scenario.until, own.without, own.averted.median, own.averted.lower,
@@ -147,10 +176,9 @@ class PlanResult(Result):
             for name, own in scenario.series.items()
         ]  # fmt: skip
         scenarios = pd.DataFrame(rows, columns=columns.split())
-        tables = {
+        return {
             "forecast.csv": self.forecast,
             "scenarios.csv": scenarios,
             "campaigns.csv": campaign_table(self.campaigns),
             "campaign_years.csv": year_table(self.campaigns),
         }
-        return {name: self.marked(table) for name, table in tables.items()}

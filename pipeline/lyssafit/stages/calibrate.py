@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.inference.check.sbc import Design, Replicable, calibrate
-from lyssafit.inference.likelihood.product import ProductLikelihood
-from lyssafit.inference.pooling.calibration import PlacesDesign
+from lyssafit.inference.check.sbc import Design, calibrate
+from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.report.pages.calibration import write_calibration
 from lyssafit.results.inference import CalibrationResult, Coverage
 from lyssafit.stages.workspace import Workspace
@@ -16,15 +15,13 @@ from lyssafit.support.tasks import on_processes
 def run(work: Workspace) -> CalibrationResult:
     study, folder = work.study, work.folder / "calibration"
     work.require_unknowns()
-    if work.is_synthetic:  # Only the design matters, so the data need not have been made.
+    if work.is_synthetic and not work.is_many:  # Only the design matters, so the data need not have been made.
         predictor = work.truth[0]
         ones = {series.name: np.ones(len(predictor.periods.closes)) for series in study.series}
-        problem = work.problem_for(predictor.periods, ones, predictor.changes)
+        problem: Likelihood = work.problem_for(predictor.periods, ones, predictor.changes)
     else:
         problem = work.problem
-    design: Replicable = Design(problem, problem, study.sampler, study.seed)
-    if isinstance(problem, ProductLikelihood):
-        design = PlacesDesign(problem, problem, study.sampler, study.seed)
+    design = Design(problem, problem, study.sampler, study.seed)
     # A cluster is given everything at once; locally, batches let progress show.
     batch = {"batch": work.replicates} if work.cluster else {}
     found = calibrate(design, work.replicates, work.cluster or on_processes(work.threads), **batch)

@@ -1,7 +1,6 @@
 """Each stage, declared once. The commands, the fingerprints and dvc.yaml all come from here.
 
-A stage called NAME is `run` in stages/NAME.py. If report/wording/NAME.py exists, its `tell` words the result.
-For a study of many places, stages/places/NAME.py and report/wording/places/NAME.py stand in, where they exist.
+A stage called NAME is `run` in stages/NAME.py. If it is `worded`, `tell` in report/wording/NAME.py words its result.
 """
 
 from __future__ import annotations
@@ -44,6 +43,7 @@ class Stage:
     reads_data: Callable[[Node], bool] = _FITTED
     seconds: tuple[float, float] = (1, 1)
     idle: Callable[[Node], bool] = lambda study: False
+    worded: bool = True
     record: str = ""  # If it is not called after the stage.
 
 
@@ -130,6 +130,7 @@ STAGES = {
         ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance", "rank"),
         _having(),
         seconds=(4, 5),
+        worded=False,
     ),
     "calibrate": Stage(
         "test the posterior by simulation-based calibration",

@@ -12,6 +12,7 @@ from lyssafit.dynamics.trajectories import solve
 from lyssafit.inference.check.hindcast import hindcast
 from lyssafit.inference.check.predictive import Checks, bands_of, check
 from lyssafit.inference.check.turning import find_turn
+from lyssafit.inference.hierarchy import at
 from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
 from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.inference.likelihood.prediction import Prediction
@@ -22,11 +23,13 @@ from lyssafit.planning.scenarios import control_number
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import CheckResult, LeaveOneOut, MissedTurn, RNow, SampleResult
 from lyssafit.stages.programmes import present_campaigns
+from lyssafit.stages.view import PlaceWork, each_place, in_each
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array, Values, subset
 from lyssafit.support.progress import progress
 from lyssafit.uncertainty.distributions import summarise_r0
+from lyssafit.uncertainty.standing import standings
 
 DRAWS = 4000
 _MOST_CELLS = 5_000_000
@@ -36,6 +39,45 @@ _SURPRISE = 2.0  # Standard errors between the residuals before a peak and after
 
 
 def run(work: Workspace) -> CheckResult:
+    if not work.is_many:
+        return _check(work)
+    views = each_place(work)
+    found, lost = in_each(work, views, _check_along_r0)
+    elpd, rng = np.concatenate([checked.loo.pointwise for checked in found.values()]), work.rng("standing")
+    now = {place: rng.choice(checked.r_now_draws, DRAWS) for place, checked in found.items() if checked.r_now}
+    return CheckResult(
+        converged=work.require(SampleResult).converged,
+        series=[
+            replace(own, series=at(own.series, place)) for place, checked in found.items() for own in checked.series
+        ],
+        loo=LeaveOneOut(
+            elpd.sum(), np.sqrt(len(elpd)) * elpd.std(), sum(checked.loo.unreliable for checked in found.values()), elpd
+        ),
+        title=work.study.title,
+        observations_digest=work.observations_digest + "".join(lost),
+        discrete=next(iter(found.values())).discrete,
+        one_step=work.problem.approximate,
+        many=True,
+        left_out=[replace(own, scenario=place) for place, checked in found.items() for own in checked.left_out],
+        predictive=work.joined({place: checked.predictive for place, checked in found.items()}),
+        effective=work.joined({place: checked.effective for place, checked in found.items()}),
+        places={
+            place: replace(checked, loo=replace(checked.loo, pointwise=np.empty(0))) for place, checked in found.items()
+        },
+        lost=lost,
+        standing=standings(now) if len(now) > 1 else {},
+    )
+
+
+def _check_along_r0(view: PlaceWork) -> CheckResult:
+    """A chain can afford few draws in each place. Taken evenly along its R0, they still give that its right spread."""
+    if view.size and view.study.model.infected:
+        values = view.problem.values(view.some_draws(len(view.rows)))
+        view = replace(view, along=view.problem.reproduction_numbers(values)["R0"])
+    return _check(view)
+
+
+def _check(work: Workspace) -> CheckResult:
     problem, predictor, size = work.problem, work.problem.predictor, work.filter_size()
     prediction, pointwise, course, left = (
         _by_filter(work, problem, size) if size and isinstance(problem, CtmcLikelihood) else _by_solver(work)

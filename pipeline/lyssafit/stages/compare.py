@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lyssafit.report.wording.compare import cautions
-from lyssafit.results.inference import CheckResult, FitResult
+from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.store import read_result
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, SourceLocation, quoted
@@ -31,6 +31,11 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
     pointwise = np.array([np.concatenate([part for _, part in sorted(_by_series(check).items())]) for check in checks])
     best = pointwise[np.argmax(np.nan_to_num(pointwise.sum(axis=1), nan=-np.inf))]
     aic = pd.Series([fit.aic if fit else np.nan for fit in fits], dtype=float)
+    samples = [read_result(folder, SampleResult) for folder in folders]
+    current = [
+        own if own and own.problem == check.problem else None for own, check in zip(samples, checks, strict=True)
+    ]
+    evidence = pd.Series([own.log_evidence if own else None for own in current], dtype=float)
     table = pd.DataFrame(
         {
             "fit": list(map(str, folders)),
@@ -44,6 +49,8 @@ def compare(folders: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
             "converged": [
                 (not fit or fit.converged) and check.converged for fit, check in zip(fits, checks, strict=True)
             ],
+            "log_evidence": evidence,
+            "log_bayes_factor": evidence - evidence.max(),
         }
     ).sort_values("elpd_loo", ascending=False, kind="stable", ignore_index=True)
     table.insert(0, "rank", table.index + 1)

@@ -23,7 +23,7 @@ from lyssafit.support.threads import thread_count
 def compile_ahead(work: Workspace) -> None:
     """A copy of the process takes the longest part, and leaves its machine code in the cache."""
     work.require_unknowns()
-    problem = (next(iter(work.places.values())) if work.is_many else work).problem
+    problem = next(iter(work.problem.parts.values()))
     mark = cache_folder() / f"{type(problem).__name__}.compiled"
     if mark.exists() or thread_count(work.threads) < 2 or not can_fork():
         return

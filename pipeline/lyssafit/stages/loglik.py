@@ -4,52 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
-from lyssafit.inference.likelihood.estimates import (
-    MOST_PARTICLES,
-    FilterFailure,
-    LogLikelihood,
-    estimate_log_likelihood,
-)
+from lyssafit.inference.likelihood.estimates import MOST_PARTICLES, FilterFailure, LogLikelihood
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.errors import InputError, SourceLocation
 
+_ERROR = 0.04  # In log units, for each place.
+
 
 def log_likelihood(work: Workspace, particles: int | None) -> LogLikelihood:
-    if not work.is_many:
-        return _of_one(work, particles, (work.study.seed, 6))
-    found = [_of_one(own, particles, (work.study.seed, 6, index)) for index, own in enumerate(work.places.values())]
-    total, se = (
-        sum(estimate.log_likelihood for estimate in found),
-        float(np.linalg.norm([estimate.se for estimate in found])),
-    )
-    filters, lost = sum(estimate.filters for estimate in found), sum(estimate.lost for estimate in found)
-    return LogLikelihood(total, se, max(estimate.particles for estimate in found), filters, lost)
-
-
-def _of_one(work: Workspace, particles: int | None, seed: tuple[int, ...]) -> LogLikelihood:
-    study, observations = work.study, work.observations
-    problem = work.problem_for(observations.periods, observations.columns, work.changes)
-    if isinstance(problem, CtmcLikelihood):
-        if particles is not None and not 0 < particles <= MOST_PARTICLES:
-            raise InputError(
-                f"a filter takes from 1 to {MOST_PARTICLES:,} particles. Give such a number.",
-                SourceLocation("--particles"),
-            )
-        values = problem.whole_sets(np.array([problem.fixed[name] for name in problem.names]))
-        try:
-            return estimate_log_likelihood(problem.particle_filter, values, particles, seed, work.mapper)
-        except FilterFailure as failure:
-            raise work.explain(failure) from None
-    if particles is not None:
-        raise InputError(
-            "the ODE needs no particles. Leave them out, or give `process: chain`.", SourceLocation("--particles")
-        )
-    prediction = problem.predict(np.array([problem.fixed[name] for name in problem.names]), 1e-10)
-    if not np.isfinite(total := float(problem.pointwise(prediction).sum())):
-        problem.predictor.require_solution(problem.fixed, " at the study's values")
-        study.document.fail(
+    problem, flag = work.product_of([part.own_problem for part in work.parts.values()]), SourceLocation("--particles")
+    if particles is not None and not problem.approximate:
+        raise InputError("the ODE needs no particles. Leave them out, or give `process: chain`.", flag)
+    if particles is not None and not 0 < particles <= MOST_PARTICLES:
+        raise InputError(f"a filter takes from 1 to {MOST_PARTICLES:,} particles. Give such a number.", flag)
+    point = np.empty(len(problem.names))
+    for part, columns in zip(problem.parts.values(), problem.columns, strict=True):
+        point[columns] = [part.fixed[name] for name in part.names]
+    try:
+        found = problem.exact(point, (work.study.seed, 6), work.mapper, _ERROR, particles)
+    except FilterFailure as failure:
+        raise work.explain(failure) from None
+    if not np.isfinite(found.log_likelihood):
+        problem.require_solution(point, " at the study's values")
+        work.study.document.fail(
             "there is no likelihood at the study's values: an expected value or a noise argument is not above zero. "
             "Give others under `set`."
         )
-    return LogLikelihood(total)
+    return found

@@ -3,20 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lyssafit.inference.check.prior_sensitivity import MOSTLY
 from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.inference.likelihood.ctmc import CtmcLikelihood
-from lyssafit.inference.sample.posterior import Draws
+from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.planning.doubts import Doubts, Interval, lacks_check, untold_levers
 from lyssafit.planning.futures import Future, OdeFuture, filtered_future
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.stages.workspace import Workspace
+from lyssafit.support.arrays import Array, Values
 from lyssafit.support.progress import progress
 from lyssafit.surveillance.observations import Periods
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """`sets` has a row for each draw, in random order. For a chain, `size` is what its filter needs."""
+
+    sets: Array
+    size: FilterSize | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """The draws behind a plan, for adding places up.
+
+    By scenario are its `forecasts`, and each series' `totals` without and with it. Levers were solved for the `cases`,
+    and for the `priors`.
+    """
+
+    left: list[LeftOut] = field(default_factory=list)
+    forecasts: dict[str, Array] = field(default_factory=dict)
+    totals: dict[str, dict[str, tuple[Array, Array]]] = field(default_factory=dict)
+    cases: list[Values] = field(default_factory=list)
+    priors: list[Values] = field(default_factory=list)
 
 
 def future_of(

@@ -2,47 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 
-from lyssafit.engine.schedule import Change, values_at
+from lyssafit.engine.schedule import Change
 from lyssafit.inference.check.predictive import BANDS, bands_of
 from lyssafit.inference.likelihood.prediction import Predictor, Series
-from lyssafit.inference.sample.posterior import Draws
-from lyssafit.planning.doubts import Doubts, advise
 from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.futures import CtmcFuture, Future, OdeFuture
 from lyssafit.planning.scenarios import (
     control_number,
-    level_that_ends,
     share_below_1,
     share_persisting,
     through_events,
     with_scenario,
 )
-from lyssafit.results.base import LeftOut, Result
+from lyssafit.results.base import Result
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.outcomes import ranked
-from lyssafit.results.planning import BASELINE, Effect, Elimination, LeverAnswer, PlanResult, ScenarioAnswer
+from lyssafit.results.planning import BASELINE, Effect, Elimination, PlanResult, ScenarioAnswer
 from lyssafit.stages.backtest import backtest, held_out
-from lyssafit.stages.campaigns import compare_campaigns, need_of
+from lyssafit.stages.campaigns import compare_campaigns
 from lyssafit.stages.freedom import Silence, freedom, silence
-from lyssafit.stages.outlook import doubts_about, future_of
+from lyssafit.stages.levers import solve_levers
+from lyssafit.stages.outlook import Drawn, Draws, doubts_about, future_of
 from lyssafit.stages.programmes import Programmes
+from lyssafit.stages.totals import over_places
 from lyssafit.stages.trial import timetable
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.stochastic.requirements import obstacle
 from lyssafit.study.campaigns import year_in
-from lyssafit.support.arrays import Array, Values
+from lyssafit.support.arrays import Values
 from lyssafit.support.errors import listed, quoted
 from lyssafit.support.progress import progress
 from lyssafit.surveillance.observations import Periods
 from lyssafit.uncertainty.distributions import summarise
-from lyssafit.uncertainty.ranges import stratified
 
 DRAWS = 4000
 
@@ -66,29 +63,18 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
     return end, future, starts
 
 
-@dataclass(frozen=True, eq=False)
-class Drawn:
-    """The draws behind a plan, for adding places up.
-
-    By scenario are its `forecasts`, and each series' `totals` without and with it. Levers were solved for the `cases`,
-    and for the `priors`.
-    """
-
-    left: list[LeftOut] = field(default_factory=list)
-    forecasts: dict[str, Array] = field(default_factory=dict)
-    totals: dict[str, dict[str, tuple[Array, Array]]] = field(default_factory=dict)
-    cases: list[Values] = field(default_factory=list)
-    priors: list[Values] = field(default_factory=list)
-
-
 def run(work: Workspace) -> PlanResult:
-    return answer(work, Drawn())
+    result = over_places(work, answer) if work.is_many else answer(work, Drawn())
+    if not (periods := work.study.planning.backtest):
+        return result
+    tested = backtest(work, periods, left := list(result.left_out))
+    return replace(result, backtest=tested, converged=result.converged and tested.converged, left_out=left)
 
 
 def answer(work: Workspace, drawn: Drawn) -> PlanResult:
     planning, problem, sample = work.study.planning, work.problem, work.require(SampleResult)
     earlier = [Result(grave=work.observations.warnings), work.read(CheckResult), sample, work.read(FitResult)]
-    draws = Draws(work.some_draws(DRAWS), sample.converged, work.filter_size())
+    draws = Draws(work.some_draws(DRAWS), work.filter_size())
     values, doubts, left = problem.values(draws.sets), doubts_about(work), drawn.left
     end, ahead, starts = schedule(work)
     walks = planning.levers and any(source.walk for source in work.study.inputs)
@@ -110,18 +96,17 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         changes = with_scenario(work.changes, scenario.changes, starts[name])
         forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, drawn))
         scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name], drawn))
-    levers = _levers(work, future.walked(end) if walks else [values], end, doubts, drawn)
+    levers = solve_levers(work, future.walked(end) if walks else [values], end, doubts, drawn)
     own, plan = {lever.name: lever for lever in levers}, planning.campaigns
     campaigns = compare_campaigns(work, plan, future, end, own[plan.lever], doubts) if plan else None
-    tested = backtest(work, planning.backtest, left) if planning.backtest else None
     forecast = pd.concat(forecasts or [pd.DataFrame(columns=["scenario", "time", "when", "series", *BANDS])])
     highest = forecast.groupby(["series", "scenario"], sort=False)["q50"].max()
     return PlanResult(
-        converged=sample.converged and (tested is None or tested.converged),
+        converged=sample.converged,
         forecast=forecast,
         scenarios=scenarios,
         levers=levers,
-        backtest=tested,
+        backtest=None,
         campaigns=campaigns,
         freedom=_freedom(work, future, silent, end) if silent and isinstance(future, CtmcFuture) else None,
         vaccinated=planning.vaccination and planning.vaccination[0],
@@ -186,7 +171,7 @@ def _scenario(
         without, changed = (future.totals(series, periods, schedule) for schedule in (work.changes, changes))
         failed = int(np.isnan(changed - without).any(axis=1).sum())
         drawn.totals[name] = {observable.name: (without[:, i], changed[:, i]) for i, observable in enumerate(series)}
-        effects = {key: effect_of(*pair) for key, pair in drawn.totals[name].items()}
+        effects = {key: Effect.of(*pair) for key, pair in drawn.totals[name].items()}
     values = future.walked(start)[0] if any(source.walk for source in work.study.inputs) else values
     final = work.values_at(until, values, changes)
     bounds = {key: parameter.bounds for key, parameter in model.parameters.items()}
@@ -196,7 +181,7 @@ def _scenario(
         )
     if not obstacle(work.study.forced):
         ours, theirs = (future.elimination(series, periods, schedule) for schedule in (changes, work.changes))
-        elimination = Elimination(ours, theirs, _has_imports(work), model.time_unit)
+        elimination = Elimination(ours, theirs, model.has_imports, model.time_unit)
     description, span = work.study.planning.scenarios[name].description, (clock.label(start), clock.label(until))
     found = ScenarioAnswer(name, description, *span, effects, elimination, None, None, None, failed)
     if not model.infected:
@@ -213,76 +198,7 @@ def _scenario(
     )
 
 
-def effect_of(without: Array, changed: Array) -> Effect:
-    return Effect(summarise(without).median, summarise(without - changed))
-
-
-def _has_imports(work: Workspace) -> bool:
-    return any(flow.role == "import" for flow in work.study.model.flows.values())
-
-
 def _infections(work: Workspace) -> list[Series]:
     """Where no flow is observed, what a scenario averts is new infections."""
     flows = tuple(name for name, flow in work.study.model.flows.items() if flow.role)
     return [Series("infections", None, flows, sp.S.One, "poisson", sp.S.One)] if flows else []
-
-
-def _levers(work: Workspace, walked: list[Values], end: float, doubts: Doubts, drawn: Drawn) -> list[LeverAnswer]:
-    """With inputs as they stand at the end of the data. A quiet last piece must not hide what the others needed.
-
-    Nor must a random walk's last level, so `walked` has the draws at its extremes as well.
-    """
-    study, draws = work.study, walked[0]
-    model, planning, levers = study.forced, study.planning, []
-    pieces = {source.parameter for source in study.inputs if source.kind == "piecewise"}
-    stepped = [change for change in work.changes if change.parameter in pieces]
-    latest = [work.values_at(end - 1e-9, state) for state in walked[::-1]]
-    values, earlier = latest[-1], []
-    for time in sorted({change.time for change in stepped if change.time < end}):
-        earlier.append(values | {name: values_at(time, draws, stepped)[name] for name in pieces})
-    assumed = stratified({unknown.name: unknown.prior for unknown in work.unknowns}, DRAWS, work.rng("prior"))
-    priors = work.values_at(end - 1e-9, {**work.problem.fixed, **assumed})
-    drawn.cases.extend([*earlier, *latest])
-    drawn.priors.append(priors)
-    for name, bounds in planning.levers.items():
-        progress(f"solving for {name}")
-        advice = advise(model, drawn.cases, drawn.priors, name, bounds, planning.confidence, doubts)
-        levers.append(
-            LeverAnswer(
-                **vars(advice.lever),
-                name=name,
-                description=model.parameters[name].description,
-                range=bounds,
-                confidence=planning.confidence,
-                present=float(np.median(values[name])),
-                share=model.parameters[name].bounds == (0, 1),
-                imports=_has_imports(work),
-                pieces=bool(pieces),
-                walks=len(walked) > 1,
-                basis=advice.basis,
-                cautious=advice.cautious,
-                events=through_events(model, [name]) if model.events else None,
-            )
-        )
-    return [with_campaign(work, with_persistence(work, lever, [values])) for lever in levers]
-
-
-def with_persistence(work: Workspace, lever: LeverAnswer, cases: Sequence[Values]) -> LeverAnswer:
-    """For the one of the `cases` in which R < 1 promises least."""
-    model = work.study.forced
-    if lever.events or lever.outcome in ("nowhere", "unknown"):
-        return lever
-    shares = [share_persisting(model, {**values, lever.name: lever.value}) for values in cases]
-    if not max(shares):
-        return replace(lever, p_persists=0.0, to_end=None)
-    far = max(lever.range, key=lambda end: abs(end - lever.value))
-    span = lever.value, {"at_least": lever.range[1], "at_most": lever.range[0]}.get(lever.outcome, far)
-    to_end = level_that_ends(model, cases[int(np.argmax(shares))], lever.name, span, lever.confidence)
-    return replace(lever, p_persists=max(shares), to_end=to_end)
-
-
-def with_campaign(work: Workspace, lever: LeverAnswer) -> LeverAnswer:
-    vaccination = work.study.planning.vaccination
-    if not vaccination or vaccination[0] != lever.name:
-        return lever
-    return replace(lever, campaign=need_of(lever, vaccination[1], year_in(work.study.model)))

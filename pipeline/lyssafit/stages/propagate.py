@@ -20,7 +20,7 @@ from lyssafit.uncertainty.distributions import normal_draws, percentiles, summar
 from lyssafit.uncertainty.ranges import stratified
 
 DRAWS = 20_000
-DEAR_DRAWS = 4000
+_EXPENSIVE_DRAWS = 4000
 _MOST_HOSTS = 20
 
 
@@ -29,10 +29,11 @@ def run(work: Workspace) -> PropagateResult:
     if not model.infected:
         return PropagateResult(outbreak=None, has_r0=False)
     fit, sample = (work.read(FitResult), work.read(SampleResult)) if study.unknowns else (None, None)
-    draws = _draws(work, fit, sample is not None)
-    numbers = {source: reproduction(model)({**model.values, **own}) for source, own in draws.items()}
+    by_place = work.is_many and bool(study.unknowns)
+    draws = _draws_by_place(work, sample is not None) if by_place else _draws(work, fit, sample is not None)
+    numbers = {source: _numbers(work, own) for source, own in draws.items()}
     sources = {source: R0Source.of(own) for source, own in numbers.items()}
-    if fit:
+    if fit and "least_squares" in sources:
         held, found = (
             [parameter.name for parameter in fit.parameters if parameter.name not in fit.varied],
             sources["least_squares"],
@@ -42,23 +43,37 @@ def run(work: Workspace) -> PropagateResult:
         )
     if sample:
         sources["posterior"] = replace(sources["posterior"], converged=sample.converged)
-    for best in [source for source in ("posterior", "ranges", "prior") if source in sources][:1]:
+    for best in [source for source in ("posterior", "ranges", "prior") if source in sources and not by_place][:1]:
         sources[best] = _with_thresholds(sources[best], work, _some(work, draws[best], "thresholds"))
     return PropagateResult(
         converged=all(result.converged for result in (fit, sample) if result),
         sources=sources,
         percentiles={source: percentiles(own) for source, own in numbers.items()},
-        outbreak=_outbreak(work, draws),
+        outbreak=None if by_place else _outbreak(work, draws),
         undetermined=any(
             estimate.name == "R0" and not estimate.determined for estimate in (fit.derived if fit else ())
         ),
-        not_run=[name for name, result in (("fit", fit), ("sample", sample)) if study.unknowns and not result],
-        inputs=inputs_of_r0(work),
+        not_run=[name for name, result in (("fit", fit), ("sample", sample)) if name in work.stages and not result],
+        inputs=_inputs_of_r0(work),
         notes=reproduction(model).notes() + threshold_notes(model),
     )
 
 
-def inputs_of_r0(work: Workspace) -> dict[str, tuple[str, float]]:
+def _numbers(work: Workspace, draws: Values) -> dict[str, Array]:
+    """With many places, those of the middle one."""
+    model, values = work.study.model, {**work.study.model.values, **draws}
+    if not (work.is_many and work.study.unknowns):
+        return reproduction(model)(values)
+    every = work.problem.reproduction_numbers(values)
+    return {label: every[label] for label in reproduction(model).labels}
+
+
+def _draws_by_place(work: Workspace, sampled: bool) -> dict[str, dict[str, Array]]:
+    prior = work.hierarchy.named(*work.hierarchy.draw(_EXPENSIVE_DRAWS, work.rng("prior")))
+    return {"prior": prior} | ({"posterior": work.draws()} if sampled else {})
+
+
+def _inputs_of_r0(work: Workspace) -> dict[str, tuple[str, float]]:
     """The kind and the value of each input that R0 depends on."""
     model, found = work.study.model, {}
     for source in work.study.inputs:
@@ -90,7 +105,10 @@ def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, d
 
 
 def _some(work: Workspace, draws: Values, purpose: str) -> Values:
-    return {**work.study.model.values, **subset(draws, work.rng(purpose).permutation(batch_size(draws))[:DEAR_DRAWS])}
+    return {
+        **work.study.model.values,
+        **subset(draws, work.rng(purpose).permutation(batch_size(draws))[:_EXPENSIVE_DRAWS]),
+    }
 
 
 def _with_thresholds(source: R0Source, work: Workspace, values: Values) -> R0Source:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -12,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from lyssafit.inference.check.predictive import BANDS
+from lyssafit.inference.hierarchy import at
 from lyssafit.report.contents import Contents
-from lyssafit.report.pages.study import write_report
-from lyssafit.report.sections.summary import missing_stages, the_answer
+from lyssafit.report.pages.study import the_answer, write_report
+from lyssafit.report.sections.summary import missing_stages
 from lyssafit.report.wording.numbers import plural
 from lyssafit.results.base import Result
 from lyssafit.results.outcomes import KINDS, Outcomes, ReportResult
+from lyssafit.results.posterior import read_draws
 from lyssafit.results.store import read_table
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.reuse import staleness
@@ -25,19 +26,21 @@ from lyssafit.stages.workspace import Workspace
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.files import file_digest
 from lyssafit.surveillance.calendar import Span
+from lyssafit.surveillance.maps import read_map
 from lyssafit.surveillance.observations import Clock
 
 _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", "arviz", "SALib", "pandas")
 
 
 def run(work: Workspace) -> ReportResult:
-    outcomes, warnings = gathered(work, KINDS)
-    contents = replace(
-        contents_of(work, outcomes),
-        observed=_observed(work, outcomes) if work.study.unknowns else None,
-        draws=work.draws() if outcomes.sample else {},
-        immunity=_immunity(work) if work.study.unknowns else None,
-    )
+    study, wanted = work.study, [stage for stage in work.stages if stage in STAGES["report"].needs]
+    found: dict[str, Any] = {kind.stage: work.read(kind) for kind in KINDS if kind.stage in wanted}
+    if not any(found.values()):
+        study.document.fail("there are no results to report yet. Run `lyssafit run` on the study.")
+    outlines = read_map(work.map_path, list(work.places), study.map) if work.map_path and study.unknowns else None
+    warnings = missing_stages([stage for stage in wanted if not found[stage]]) + (outlines.warnings if outlines else [])
+    outcomes = Outcomes(**found, report=Result(warnings=[*warnings, *study.notes], grave=list(study.model.warnings)))
+    contents = replace(_contents(work, outcomes), map=outlines)
     write_report(page := work.folder / "report.html", contents)
     return ReportResult(
         converged=outcomes.converged,
@@ -49,20 +52,14 @@ def run(work: Workspace) -> ReportResult:
     )
 
 
-def gathered(work: Workspace, kinds: Sequence[type[Result]], more: Sequence[str] = ()) -> tuple[Outcomes, list[str]]:
-    """The stages' results, and the report's own warnings, of which these are `more`."""
-    study, wanted = work.study, [stage for stage in work.stages if stage in STAGES["report"].needs]
-    found: dict[str, Any] = {kind.stage: work.read(kind) for kind in kinds if kind.stage in wanted}
-    if not any(found.values()):
-        study.document.fail("there are no results to report yet. Run `lyssafit run` on the study.")
-    warnings = [*missing_stages([stage for stage in wanted if not found[stage]]), *more]
-    own = Result(warnings=[*warnings, *study.notes], grave=list(study.model.warnings))
-    return Outcomes(**found, report=own), warnings
-
-
-def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
-    """All but the observations and the draws."""
-    study = work.study
+def _contents(work: Workspace, outcomes: Outcomes) -> Contents:
+    study, places = work.study, work.study.places
+    unknowns = tuple(work.problem.hierarchy.common) if study.unknowns else ()
+    varying = (
+        dict.fromkeys(places.spreads, "pooled") | dict.fromkeys(places.separate, "estimated separately")
+        if places
+        else {}
+    )
     return Contents(
         **vars(outcomes),
         threads=work.threads,
@@ -71,7 +68,13 @@ def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
         description=study.document["description"].text("").strip(),
         model=study.model,
         series=study.series,
-        unknowns=work.unknowns,
+        unknowns=unknowns,
+        observed=_observed(work, outcomes) if study.unknowns else None,
+        draws=read_draws(work.folder / "posterior.nc", [unknown.name for unknown in unknowns])
+        if outcomes.sample
+        else {},
+        immunity=_immunity(work) if study.unknowns and not places else None,
+        varying=varying | {source.parameter: "given" for source in (places.values if places else ())},
         provenance=_provenance(work),
         stale=staleness(work),
         notes=work.notes if study.unknowns else [],
@@ -83,10 +86,21 @@ def contents_of(work: Workspace, outcomes: Outcomes) -> Contents:
         },
         clock=work.observations.clock if study.unknowns else Clock(),
         effective=read_table(work.folder / "effective_r.csv") if outcomes.check else None,
-        truth=study.synthetic.truth if study.synthetic and work.is_synthetic and study.unknowns else {},
+        truth=_truth(work),
         step=study.process.step if study.process else None,
         inputs={source.parameter: source.kind for source in study.inputs},
     )
+
+
+def _truth(work: Workspace) -> dict[str, float]:
+    """A parameter that differs by place has one in each, and none of its own."""
+    if not ((synthetic := work.study.synthetic) and work.is_synthetic and work.study.unknowns):
+        return {}
+    differing = {name for own in synthetic.places.values() for name in own}
+    truth = {name: value for name, value in synthetic.truth.items() if name not in differing}
+    for place, own in synthetic.places.items() if work.is_many else ():
+        truth |= {at(name, place): value for name, value in (synthetic.truth | own).items()}
+    return truth
 
 
 def _span(work: Workspace) -> tuple[float, float]:
@@ -136,20 +150,17 @@ def _per_period(work: Workspace) -> str:
 
 
 def _observed(work: Workspace, outcomes: Outcomes) -> pd.DataFrame:
-    problem, clock = work.problem, work.observations.clock
-    predictor = problem.predictor
-    times = predictor.periods.times[predictor.rows]
-    table = pd.DataFrame(
-        {
-            "when": clock.when(times),
-            "series": predictor.labels,
-            "observed": problem.observed,
-        }
-    )
-    if outcomes.fit:
-        table["fitted"] = problem.fitted(np.array([parameter.estimate for parameter in outcomes.fit.parameters]))
-    if outcomes.check:
-        table = table.join(read_table(work.folder / "predictive.csv")[[*BANDS, "residual"]])
+    tables = {}
+    for place, part in work.parts.items():
+        predictor = part.problem.predictor
+        when = part.observations.clock.when(predictor.periods.times[predictor.rows])
+        tables[place] = pd.DataFrame({"when": when, "series": predictor.labels, "observed": part.problem.observed})
+    table = work.joined(tables)
+    if outcomes.fit and outcomes.fit.parameters:
+        table["fitted"] = work.problem.fitted(np.array([parameter.estimate for parameter in outcomes.fit.parameters]))
+    if check := outcomes.check:
+        checked = table.index[table["place"].isin(check.places)] if check.places else table.index
+        table = table.join(read_table(work.folder / "predictive.csv")[[*BANDS, "residual"]].set_axis(checked))
     return table
 
 

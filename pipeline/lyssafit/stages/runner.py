@@ -8,7 +8,6 @@ from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
-from importlib.util import find_spec
 
 from threadpoolctl import threadpool_limits
 
@@ -88,11 +87,11 @@ def run_stage(work: Workspace, stage: str) -> Result:
     with threadpool_limits(1), together(record, vouched_by(record, work.folder)) as batch, warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # What is not finite is counted, and told in words.
         try:
-            result: Result = import_module(_module(work, "stages", stage)).run(work)
+            result: Result = import_module(f"lyssafit.stages.{stage}").run(work)
         except FilterFailure as failure:
             raise work.explain(failure) from None
-        if find_spec(wording := _module(work, "report.wording", stage)):
-            result = import_module(wording).tell(result)
+        if STAGES[stage].worded:
+            result = import_module(f"lyssafit.report.wording.{stage}").tell(result)
         for name, content in result.files().items():
             write_file(work.folder / name, content)
         batch.spare(work.input_files)
@@ -100,18 +99,13 @@ def run_stage(work: Workspace, stage: str) -> Result:
             result,
             fingerprint=work.fingerprint(stage),
             # `lyssafit compare` has no study, and must see which results belong together.
-            problem=work.problem_fingerprint if stage in ("fit", "check") else "",
+            problem=work.problem_fingerprint if stage in ("fit", "sample", "check") else "",
             version=current_version(),
             seal=seal(work, stage) if stage in work.stages else None,
             written=batch.digests(work.folder),
         )
         write_file(record, stamped)
     return replace(result, moved=tuple(batch.notes))
-
-
-def _module(work: Workspace, package: str, stage: str) -> str:
-    own = f"lyssafit.{package}.places.{stage}"
-    return own if (work.study.places or stage == "rank") and find_spec(own) else f"lyssafit.{package}.{stage}"
 
 
 def stale_needs(work: Workspace, stage: str) -> Iterator[str]:
@@ -136,8 +130,9 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
     if model.infected and "sensitivity" in stages:
         reproduction(model).require(model.values)
     if "plan" in stages and "synthesize" not in stages:
-        import_module(_module(work, "stages", "plan")).schedule(work)
+        for part in work.parts.values():
+            import_module("lyssafit.stages.plan").schedule(part)
     if (work.map or "rank" in stages) and not work.study.places:
         work.study.document.fail("the study has no `places` to rank or to map. Add them, or give --by in a first fit.")
-    if "report" in stages and work.map_path:
+    if "report" in stages and work.map_path and "synthesize" not in stages:
         import_module("lyssafit.surveillance.maps").read_map(work.map_path, list(work.places), work.study.map)

@@ -77,15 +77,14 @@ class Workspace(StudyData):
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([*self.seed, *purpose.encode()])
 
-    def _data_for(self, stage: str) -> str:
-        return self.data_digest if STAGES[stage].reads_data(self.study.document) else ""
-
     def fingerprint(self, stage: str) -> str:
-        return fingerprint(self.study, STAGES[stage].keys, self._data_for(stage))
+        data = self.data_digest if STAGES[stage].reads_data(self.study.document) else ""
+        return fingerprint(self.study, STAGES[stage].keys, data)
 
     def fingerprints(self, stage: str) -> list[str]:
         """All that mark a result of this study: today's, and then those of earlier releases."""
-        return [self.fingerprint(stage), *released_fingerprints(self.study, STAGES[stage].keys, self._data_for(stage))]
+        data = self.released_data_digest if STAGES[stage].reads_data(self.study.document) else ""
+        return [self.fingerprint(stage), *released_fingerprints(self.study, STAGES[stage].keys, data)]
 
     @property
     def problem_fingerprint(self) -> str:
@@ -106,7 +105,7 @@ class Workspace(StudyData):
         return result
 
     def draws(self) -> dict[str, Array]:
-        return read_draws(self.folder / "posterior.nc", [unknown.name for unknown in self.study.unknowns])
+        return read_draws(self.folder / "posterior.nc", list(self.problem.names))
 
     def filter_size(self) -> FilterSize | None:
         """What a chain's filter needed when its posterior was drawn."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,9 +18,10 @@ from lyssafit.engine.ode.solver import Accuracy
 from lyssafit.engine.schedule import Change, values_at
 from lyssafit.engine.status import CAUSES, LOST
 from lyssafit.inference.hierarchy import Hierarchy
-from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.likelihood.base import Likelihood, PlaceLikelihood
 from lyssafit.inference.likelihood.ctmc import CtmcLikelihood, CtmcProcess
 from lyssafit.inference.likelihood.estimates import FilterFailure
+from lyssafit.inference.likelihood.ode import OdeLikelihood
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor, Series, Trials
 from lyssafit.inference.likelihood.product import ProductLikelihood
 from lyssafit.inference.transforms import Unknown
@@ -41,7 +42,10 @@ from lyssafit.support.files import digest, is_file
 from lyssafit.support.tables import by_place
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods, numeric_periods, stand_in
 from lyssafit.surveillance.options import Options
+from lyssafit.surveillance.place_layout import Arrangement
 from lyssafit.surveillance.reader import read_observations
+
+_SYNTHETIC = Options(time=("time",), dates="false", cumulative=False, screen=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +95,26 @@ class StudyData:
 
     @cached_property
     def _tables(self) -> tuple[Observations, list[PlaceTables]]:
-        return read_tables(self.study, self.data_path, self._wanted)
+        study = self.study
+        if self.is_synthetic and study.places:
+            places = replace(study.places, arrangement=Arrangement(column="place"), keep_sums=True)
+            study = replace(study, options=_SYNTHETIC, places=places)
+        return read_tables(study, self.data_path, self._wanted)
 
     @cached_property
     def places(self) -> dict[str, Self]:
         return {table.name: replace(self, place=table) for table in self._tables[1]}
+
+    @property
+    def parts(self) -> dict[str, Self]:
+        """The places. A single place is its own only part, and has no name."""
+        return self.places if self.is_many else {"": self}
+
+    def joined(self, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+        """A table of each of the `parts` as one. Places get a column, and count `time` from the start of all."""
+        if not self.is_many:
+            return tables[""]
+        return by_place({place: self.places[place].on_common_clock(table) for place, table in tables.items()})
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
@@ -143,11 +162,7 @@ class StudyData:
     @cached_property
     def _main_table(self) -> Observations:
         study, unit = self.study, self.study.model.time_unit
-        options = (
-            Options(time=("time",), dates="false", cumulative=False, screen=False)
-            if self.is_synthetic
-            else study.options
-        )
+        options = _SYNTHETIC if self.is_synthetic else study.options
         found = (
             self.place.observations if self.place else read_observations(self.data_path, options, self._wanted, unit)
         )
@@ -155,7 +170,7 @@ class StudyData:
         return replace(found, columns=found.columns | tested)
 
     @property
-    def _where(self) -> str:
+    def where(self) -> str:
         return f" in {quoted(self.place.name)}" if self.place else ""
 
     def _tested(self, series: Series, found: Observations) -> Array:
@@ -166,14 +181,14 @@ class StudyData:
         trials = found.columns[column] if column else series.trials.at(times)
         for row in np.flatnonzero(np.isfinite(values) & ~(values <= trials))[:1]:
             raise InputError(
-                f"at {found.clock.label(times[row])}{self._where}, {series.name} is {values[row]:g}, but the number "
+                f"at {found.clock.label(times[row])}{self.where}, {series.name} is {values[row]:g}, but the number "
                 f"tested is {'missing' if np.isnan(trials[row]) else f'{trials[row]:g}'}. Correct one of the two.",
                 SourceLocation(str(self.data_path)),
             )
         if not (trials[np.isfinite(values)] > 0).any():
             remedy = "List that place under `places.omit`" if self.place else "Remove that series"
             raise InputError(
-                f"nobody was tested for {series.name}{self._where}. {remedy}.", SourceLocation(str(self.data_path))
+                f"nobody was tested for {series.name}{self.where}. {remedy}.", SourceLocation(str(self.data_path))
             )
         return np.where(trials > 0, values, np.nan)
 
@@ -235,7 +250,7 @@ class StudyData:
     def tidy(self) -> pd.DataFrame:
         """A row for each observation. A total over a period stands at the time that closes it."""
         if self.is_many:
-            return by_place({name: own.on_common_clock(own.tidy()) for name, own in self.places.items()})
+            return self.joined({name: own.tidy() for name, own in self.places.items()})
         periods, columns = self.observations.periods, self.observations.columns
         parts = [
             pd.DataFrame(
@@ -251,7 +266,7 @@ class StudyData:
 
     def on_common_clock(self, table: pd.DataFrame) -> pd.DataFrame:
         """A place's table, with its `time` counted from the start of all."""
-        return table.assign(time=table["time"] + self.place.began) if self.place else table
+        return table.assign(time=table["time"] + self.place.began) if self.place and "time" in table else table
 
     @cached_property
     def past_campaigns(self) -> dict[str, PastShares]:
@@ -332,7 +347,7 @@ class StudyData:
         study = self.study
         if not (names := sized_by_data(study.document)):
             return study.unknowns
-        views = list(self.places.values()) if self.is_many else [self]
+        views = self.parts.values()
         most = float(f"{np.exp(np.mean(np.log([view._most_cases(names[0]) for view in views]))):.2g}")
         found = {unknown.name: unknown for unknown in study.unknowns}
         for name in names:
@@ -447,7 +462,7 @@ class StudyData:
             )
         return replace(process, strides=edges[edges > 0])
 
-    def problem_for(self, periods: Periods, columns: dict[str, Array], changes: Sequence[Change]) -> Likelihood:
+    def problem_for(self, periods: Periods, columns: dict[str, Array], changes: Sequence[Change]) -> PlaceLikelihood:
         study = self.study
         require_few_switches(study.model, float(periods.closes[-1]))
         rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
@@ -457,21 +472,27 @@ class StudyData:
         return (
             CtmcLikelihood(*parts, process, own, study.settling)
             if (process := self.process_over(periods))
-            else Likelihood(*parts, own, study.settling)
+            else OdeLikelihood(*parts, own, study.settling)
         )
 
+    def product_of(self, problems: Sequence[PlaceLikelihood]) -> Likelihood:
+        """From the likelihood of each of the `parts`."""
+        return ProductLikelihood(self.hierarchy, problems) if self.is_many else problems[0]
+
     def explain(self, failure: FilterFailure) -> InputError:
+        if self.is_many and failure.place:
+            return self.places[failure.place].explain(failure)
         document, clock = self.study.document, Clock() if self.is_synthetic else self.observations.clock
         if failure.status != LOST:
             return InputError(
-                f"the chain cannot be followed to {clock.label(failure.time)}{self._where}: {CAUSES[failure.status]}. "
+                f"the chain cannot be followed to {clock.label(failure.time)}{self.where}: {CAUSES[failure.status]}. "
                 "Check the model's rates and initial values, or narrow the priors.",
                 document["process"].place,
             )
         periods, series = self.observations.periods, self.study.series[failure.channel]
         row = np.argmin(np.abs((periods.closes if series.flows else periods.times) - failure.time))
         return InputError(
-            f"the filter lost every particle at {clock.label(periods.times[row])}{self._where}, where {series.name} is "
+            f"the filter lost every particle at {clock.label(periods.times[row])}{self.where}, where {series.name} is "
             f"{failure.value:g}: no path of the chain could have given that. Check the value. If infection had died "
             "out, add a flow with `role: import` or start with more infected; otherwise try a wider noise, `noise` on "
             "transmission, or more particles.",
@@ -486,26 +507,34 @@ class StudyData:
 
     @cached_property
     def problem(self) -> Likelihood:
-        periods = self.observations.periods
+        _ = self.observations  # A fault in the data is told first.
         self.require_unknowns()
-        if self.is_many:
-            return ProductLikelihood(self.hierarchy, [own.problem for own in self.places.values()])
-        return self.problem_for(periods, self.observations.columns, self.changes)
+        return self.product_of([part.own_problem for part in self.parts.values()])
+
+    @cached_property
+    def own_problem(self) -> PlaceLikelihood:
+        """Of one place."""
+        return self.problem_for(self.observations.periods, self.observations.columns, self.changes)
 
     @cached_property
     def data_digest(self) -> str:
-        """Of what was read, so that the same table saved another way gives the same digest."""
+        """Of what was read, so that the same table saved another way gives the same digest.
+
+        An input may be computed, and processors differ in the last digit, so its values count to single precision.
+        """
+        return self._digest(np.float32)
+
+    @cached_property
+    def released_data_digest(self) -> str:
+        return self._digest(np.float64)
+
+    def _digest(self, precision: type) -> str:
         if self.is_many:
-            return digest(
-                json.dumps(
-                    [
-                        (table.name, table.values, table.began, self.places[table.name].data_digest)
-                        for table in self._tables[1]
-                    ]
-                )
-            )
+            own = [(t.name, t.values, t.began, self.places[t.name]._digest(precision)) for t in self._tables[1]]
+            return digest(json.dumps(own))
         periods, columns = self.observations.periods, self.observations.columns
-        arrays = [periods.opens, periods.closes, *columns.values(), np.array([(c.time, c.value) for c in self.changes])]
+        changes = np.array([(change.time, precision(change.value)) for change in self.changes])
+        arrays = [periods.opens, periods.closes, *columns.values(), changes]
         return digest(b"".join(np.nan_to_num(array + 0.0, nan=np.inf).astype("<f8").tobytes() for array in arrays))
 
     @property

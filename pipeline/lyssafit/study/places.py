@@ -37,10 +37,6 @@ MAP = either(TEXT, _MAP.shape)
 PLACES = either(one_of((COLUMNS, ROWS)), KEYS.shape)
 _NEAR = Keys({"column": TEXT, "by_place": VALUES("A value for each place")})
 BY_PLACE = either(_NEAR.shape, SECOND_TABLE.shape)
-_REFUSED = {
-    "synthetic": "synthetic data are made for one place. Give a table under `data`; `calibrate` tests its design",
-    "published": "a paper's table is refitted for one place. Remove this",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +74,8 @@ def read_places(
             entry["vary"].fail("a parameter can vary only between places, and the study has none. Add `places`.")
     if not node.value:
         return None
-    for key, reason in _REFUSED.items():
-        if root[key].value:
-            root[key].fail(f"with `places`, {reason}.")
-    if root["planning"]["backtest"].integer(0):
-        root["planning"]["backtest"].fail(
-            "there is no back-test with `places`. Remove it, or test one place with `data.where`."
-        )
+    if root["published"].value:
+        root["published"].fail("with `places`, a paper's table is refitted for one place. Remove this.")
     if root["sampler"]["method"].text("") == "emcee":
         root["sampler"]["method"].fail("many places have a sampler of their own. Remove `method`.")
     if node.is_mapping:

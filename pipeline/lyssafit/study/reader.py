@@ -242,6 +242,8 @@ def build_study(root: Node, path: Path) -> Study:
     process = read_process(root["process"], model, inputs)
     made = root["synthetic"]
     synthetic = read_synthetic(made, model, fixed, path.parent, "chain" if process else "ode") if made.value else None
+    if synthetic and made["places"].given != bool(places):
+        made.fail("synthetic data of many places need both `places` and their names under `synthetic.places`. Add one.")
     if synthetic and root["data"].mapping():
         root["data"].fail("a study has either `data` or `synthetic`. Remove one of them.")
     for name in sized_by_data(root) if synthetic else ():

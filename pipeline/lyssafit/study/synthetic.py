@@ -12,6 +12,7 @@ from lyssafit.model.expression import read_constant
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import Node
 from lyssafit.support.keys import (
+    NAMES,
     NUMBER,
     RANGE,
     TEXT,
@@ -19,6 +20,7 @@ from lyssafit.support.keys import (
     VALUES,
     Keys,
     either,
+    named,
     one_of,
 )
 
@@ -26,6 +28,7 @@ SYNTHETIC = Keys(
     {
         "truth": either(TEXT, VALUES)("A parameter set, or values"),
         "times": TIMES(required=True),
+        "places": either(NAMES, named(VALUES))("Their names, or each one's own true values"),
         "noise": NUMBER("The sd as a share of each series' mean"),
         "file": TEXT,
         "process": one_of(("ode", "chain")),
@@ -36,13 +39,17 @@ MOST_TIMES = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Synthetic:
-    """`noise` is the sd of each normal series as a share of its mean. At 0, no series gets any noise."""
+    """`noise` is the sd of each normal series as a share of its mean. At 0, no series gets any noise.
+
+    `places` has the values in which each differs from the `truth`. A single place has no name.
+    """
 
     truth: dict[str, float]
     times: Array
     noise: float | None
     file: Path | None
     process: str
+    places: dict[str, dict[str, float]]
 
 
 def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folder: Path, process: str) -> Synthetic:
@@ -57,7 +64,23 @@ def read_synthetic(node: Node, model: Definition, fixed: dict[str, float], folde
     if (noise := given.get("noise")) is not None and noise < 0:
         node["noise"].fail("the noise level is negative. Give a share such as 0.05, or 0 for none.")
     file, process = node["file"].path(folder) if "file" in given else None, given.get("process", process)
-    return Synthetic(model.with_values(values, truth.place).values, read_times(node["times"]), noise, file, process)
+    true, times = model.with_values(values, truth.place), read_times(node["times"])
+    return Synthetic(true.values, times, noise, file, process, _places(node["places"], true))
+
+
+def _places(node: Node, model: Definition) -> dict[str, dict[str, float]]:
+    if not node.given:
+        return {"": {}}
+    names = list(node.mapping()) if node.is_mapping else [item.text() for item in node.items()]
+    if len({name.casefold() for name in names}) < max(len(names), 2) or not all(name[:1].isalnum() for name in names):
+        node.fail("give two or more places, each once, with names that begin with a letter or a digit.")
+    places: dict[str, dict[str, float]] = {name: {} for name in names}
+    for place, own in node.mapping().items() if node.is_mapping else ():
+        places[place] = {
+            name: read_constant(entry, model.time_unit) for name, entry in own.mapping(model.parameters).items()
+        }
+        model.with_values(places[place], own.place)
+    return places
 
 
 def read_times(node: Node) -> Array:

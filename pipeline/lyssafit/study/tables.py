@@ -103,20 +103,24 @@ def _second(study: Study, source: Input, main: ByPlace) -> ByPlace:
     return read_second(source.file, source.options, wanted, unit, main, named_in, stated)
 
 
+def listed_values(study: Study, source: Input, places: list[str]) -> dict[str, float]:
+    """Those that the study itself gives, under `by_place`."""
+    pairs = matched(places, given := source.node["by_place"].mapping())
+    if lacking := [place for place in places if place not in pairs]:
+        nearest = with_nearest(lacking, [label for label in given if label not in pairs.values()])
+        source.node.fail(f"{quoted(source.parameter)} has no value for {nearest}. Give every place one.")
+    return {place: read_constant(given[own], study.model.time_unit) for place, own in pairs.items()}
+
+
 def _values(study: Study, source: Input, table: ByPlace, places: list[str]) -> dict[str, float]:
-    name, listed_here = source.parameter, source.node["by_place"].mapping()
     if source.column is None:
-        pairs = matched(places, listed_here)
-        if lacking := [place for place in places if place not in pairs]:
-            spare = [label for label in listed_here if label not in pairs.values()]
-            source.node.fail(f"{quoted(name)} has no value for {with_nearest(lacking, spare)}. Give every place one.")
-        return {place: read_constant(listed_here[own], study.model.time_unit) for place, own in pairs.items()}
+        return listed_values(study, source, places)
     found = {
         place: np.unique(own[np.isfinite(own)]) for place in places for own in [table.columns[place][source.column]]
     }
     if odd := [place for place, own in found.items() if len(own) != 1]:
         source.node.fail(
             f"a fixed value needs one number for each place, and {quoted(source.column)} has none or several for "
-            f"{listed(map(quoted, odd))}. If it changes through time, put {name} under `inputs`."
+            f"{listed(map(quoted, odd))}. If it changes through time, put {source.parameter} under `inputs`."
         )
     return {place: float(own[0]) for place, own in found.items()}

@@ -7,16 +7,15 @@ log-likelihood is ranked too, since it shows faults that no single parameter doe
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.inference.hierarchy import at
 from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.inference.likelihood.estimates import FilterFailure
-from lyssafit.inference.sample.posterior import draw_posterior
-from lyssafit.inference.sample.run import SamplerSettings
+from lyssafit.inference.sample.posterior import sample_posterior
+from lyssafit.inference.sample.settings import SamplerSettings
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError
 from lyssafit.support.late import late
@@ -25,11 +24,12 @@ from lyssafit.support.tasks import Mapper, on_threads
 
 stats = late("scipy.stats")
 
-DRAWS = 399
+_DRAWS = 399
 FALSE_ALARM = 0.01
 LEAST_REPLICATES = 50
 _BATCH = 24
-ATTEMPTS = 50
+_ATTEMPTS = 50
+_RANKED_PLACES = 8  # More would only blunt the test of each.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +40,6 @@ class Design:
     fitter: Likelihood
     settings: SamplerSettings
     seed: int
-
-    def replicate(self, index: int) -> Replicate:
-        return _of_one_place(self, index)
-
-
-class Replicable(Protocol):
-    def replicate(self, index: int) -> Replicate: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,33 +63,29 @@ class Calibration:
     redrawn: int
 
 
-def _replicate(design: Replicable, index: int) -> Replicate:
-    with muted():
-        return design.replicate(index)
-
-
-def _of_one_place(design: Design, index: int) -> Replicate:
+def _replicate(design: Design, index: int) -> Replicate:
     maker, rng = design.maker, np.random.default_rng((design.seed, index))
-    for redrawn in range(ATTEMPTS):  # noqa: B007 - The count is used after the loop.
-        truth = np.array([float(unknown.prior.quantile(rng.random())) for unknown in maker.unknowns])
-        exact = maker.generate(truth, rng)
+    for redrawn in range(_ATTEMPTS):  # noqa: B007 - The count is used after the loop.
+        truth = maker.hierarchy.named(*maker.hierarchy.draw(1, rng))
+        exact = maker.generate(np.concatenate([truth[name] for name in maker.names]), rng)
         if np.isfinite(exact.means).all() and (exact.arguments > 0).all():
             break
     else:
-        return Replicate(None, False, ATTEMPTS)
+        return Replicate(None, False, _ATTEMPTS)
     problem = design.fitter.with_data(maker.predictor.draw(exact.means[0], exact.arguments[0], rng))
     try:
-        draws = draw_posterior(problem, design.settings, int(rng.integers(2**32)), on_threads(1), DRAWS)
+        with muted():
+            sampled = sample_posterior(problem, design.settings, int(rng.integers(2**32)), on_threads(1))
     except (InputError, FilterFailure):
         return Replicate(None, False, redrawn)
-    sets = np.vstack([truth, draws.sets])
-    quantities = dict(zip(problem.names, sets.T, strict=True))
-    if problem.model.infected:
-        quantities.setdefault("R0", reproduction(problem.model)(problem.values(sets), ("R0",))["R0"])
-    quantities["log-likelihood"] = problem.log_likelihood(sets)
-    return Replicate(
-        {name: rank_of_first(values, rng) for name, values in quantities.items()}, draws.converged, redrawn
-    )
+    draws = {name: np.append(truth[name], values) for name, values in sampled.some(_DRAWS, rng).items()}
+    sets = np.column_stack([draws[name] for name in problem.names])
+    numbers = problem.reproduction_numbers(problem.values(sets)) if problem.model.infected else {}
+    draws |= {label: own for label, own in numbers.items() if label not in draws}
+    draws["log-likelihood"] = problem.log_likelihood(sets)
+    hidden = tuple(at("", place) for place in problem.hierarchy.places[_RANKED_PLACES:])
+    ranks = {name: rank_of_first(values, rng) for name, values in draws.items() if not name.endswith(hidden)}
+    return Replicate(ranks, sampled.converged, redrawn)
 
 
 def rank_of_first(values: Array, rng: np.random.Generator) -> float:
@@ -104,7 +93,7 @@ def rank_of_first(values: Array, rng: np.random.Generator) -> float:
     return float((np.sum(values < values[0]) + rng.random() * np.sum(values == values[0])) / len(values))
 
 
-def calibrate(design: Replicable, count: int, mapper: Mapper, batch: int = _BATCH) -> Calibration:
+def calibrate(design: Design, count: int, mapper: Mapper, batch: int = _BATCH) -> Calibration:
     replicates: list[Replicate] = []
     for first in range(0, count, batch):
         progress(f"{first} of {count} replicates")

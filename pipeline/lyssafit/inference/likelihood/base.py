@@ -1,7 +1,8 @@
-"""An estimation problem: a predictor, the observed values and the unknown parameters."""
+"""The interface of a likelihood, which the ODE, the Markov chain and a product over places each implement."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,13 +12,15 @@ import sympy as sp
 
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.density import data_constant
-from lyssafit.engine.ode.solver import Accuracy, Solver
+from lyssafit.inference.hierarchy import Hierarchy
 from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.estimates import LogLikelihood, Seed
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
 from lyssafit.inference.likelihood.settling import Settling
 from lyssafit.inference.transforms import Searchable, Unbounded, Unknown
 from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values, as_matrix
+from lyssafit.support.tasks import Mapper
 
 
 @dataclass(frozen=True)
@@ -33,41 +36,60 @@ class Linearised:
     residuals: Array | None
 
 
-class Likelihood:
-    """Every method takes the unknowns' own values, a row for each set.
+class Likelihood(ABC):
+    """With the priors of its `unknowns` it poses an estimation problem, so an instance is called `problem`.
 
-    `kinds` are the noises by which predictions are scored. A direction in which the Jacobian is below `null_size`
-    has no effect on them. `own` are fixed values that stand in place of the model's, and
-    `settling` gives the state that it starts from.
+    Methods take the unknowns' own values: a `point`, or `sets` with a row for each. `kinds` are the noises by which
+    predictions are scored, and `fixed` the values of the other parameters. Each place is one of the `parts`, whose
+    unknowns stand in these `columns`. A single place is its own only part, and has no name.
     """
 
-    approximate = False
-    settling: Settling | None = None
-    null_size = 1e-10  # Rounding leaves an exact null direction near 1e-15.
+    approximate = False  # Whether all but `exact` rest on an approximation.
+    null_size = 1e-10  # A Jacobian below this has no effect. Rounding leaves an exact null direction near 1e-15.
+    hierarchy: Hierarchy
+    fixed: dict[str, float]
+    columns: list[list[int]]
 
-    def __init__(
-        self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown],
-        own: Mapping[str, float] | None = None, settling: Settling | None = None,
-    ) -> None:  # fmt: skip
-        self.settling = settling
-        self.fixed = {**predictor.model.values, **(own or {})}
+    def __init__(self, predictor: Predictor, observed: Array, unknowns: Sequence[Unknown]) -> None:
         self.predictor, self.unknowns, self.model = predictor, tuple(unknowns), predictor.model
-        self.kinds, self.given = predictor.kinds, predictor.given
-        self.observed = observed = noise.censored(self.kinds, np.array(observed, dtype=float), self.given)
         self.names = tuple(unknown.name for unknown in unknowns)
-        self._constants = np.array(
-            [data_constant(*datum) for datum in zip(self.kinds, observed, self.given, strict=True)]
-        )
-        self._table = np.append(
-            len(observed), np.column_stack([*predictor.positions, self.kinds, observed, self.given, self._constants])
-        )
-        self._fixed = as_matrix(self.fixed, tuple(self.model.parameters))
-        self._columns = [list(self.model.parameters).index(name) for name in self.names]
-        known = set(self.model.parameters) - {*self.names, *(c.parameter for c in predictor.changes if c.source)}
-        self.least_squares = not noise.is_censored(self.kinds, observed, self.given).any() and all(
-            series.kind.argument == "sd" and {s.name for s in series.argument.free_symbols} <= known
-            for series in predictor.series
-        )
+        self.kinds, self.given, self.observed = predictor.kinds, predictor.given, observed
+        self.constants = np.array(list(map(data_constant, self.kinds, observed, self.given)))
+
+    @property
+    @abstractmethod
+    def parts(self) -> Mapping[str, PlaceLikelihood]: ...
+
+    @abstractmethod
+    def log_likelihood(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Array:
+        """Cheap and smooth. NaN where the solve failed, and -inf where the data are impossible."""
+
+    @abstractmethod
+    def exact(self, point: Array, seed: Seed, mapper: Mapper, se: float, particles: int | None = None) -> LogLikelihood:
+        """The model's own log-likelihood. Where that must be estimated, its error is near `se` in each place."""
+
+    @abstractmethod
+    def predict(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Prediction: ...
+
+    @abstractmethod
+    def derivatives(self, point: Array, rtol: float) -> tuple[Prediction, Array, Array]:
+        """The prediction at one point, and the Jacobians of its means and arguments."""
+
+    @abstractmethod
+    def generate(self, truth: Array, rng: np.random.Generator) -> Prediction:
+        """What the observations would be under `truth`, before their noise."""
+
+    @abstractmethod
+    def with_data(self, observed: Array) -> Likelihood:
+        """The same design with other observed values."""
+
+    @abstractmethod
+    def require_solution(self, point: Array, where: str) -> None:
+        """Raises an error that says why the model cannot be solved there, if it cannot."""
+
+    @cached_property
+    def least_squares(self) -> bool:
+        return False
 
     @cached_property
     def unbounded(self) -> Unbounded:
@@ -80,28 +102,20 @@ class Likelihood:
 
     @cached_property
     def slack(self) -> Formula | None:
-        return Formula(self.risky_starts) if self.risky_starts else None
-
-    @cached_property
-    def risky_starts(self) -> list[sp.Expr]:
         """The initial values that the unknowns could make negative, each as a share of all."""
-        initial, signs = self.model.compartments.values(), {sp.Symbol(n): sp.Dummy(positive=True) for n in self.names}
-        signs |= {sp.Symbol(name): sp.Float(value) for name, value in self.fixed.items() if name not in self.names}
-        return [amount / sp.Add(*initial) for amount in initial if not amount.xreplace(signs).is_nonnegative]
-
-    def with_data(self, observed: Array) -> Likelihood:
-        """The same design with other observed values."""
-        return Likelihood(self.predictor, observed, self.unknowns, self.fixed, self.settling)
-
-    def accuracy(self, rtol: float) -> Accuracy:
-        """A point that needs far more steps than the data have times is not worth waiting for."""
-        timeline = self.predictor.timeline
-        return Accuracy(rtol, most_steps=100_000 + 200 * (len(timeline.times) + len(timeline.changes)))
+        shares = []
+        for place, part in self.parts.items():
+            own = {sp.Symbol(name): sp.Float(value) for name, value in part.fixed.items()}
+            own |= {sp.Symbol(name): sp.Symbol(stored) for name, stored in self.hierarchy.names_in(place).items()}
+            signed = own | {sp.Symbol(name): sp.Dummy(positive=True) for name in part.names}
+            initial = self.model.compartments.values()
+            risky = [amount for amount in initial if not amount.xreplace(signed).is_nonnegative]
+            shares += [(amount / sp.Add(*initial)).xreplace(own) for amount in risky]
+        return Formula(shares) if shares else None
 
     def values(self, sets: Array) -> dict[str, float | Array]:
         """All of the model's parameter values."""
-        values = {**self.fixed, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
-        return values | self.settling(values) if self.settling else values
+        return {**self.fixed, **dict(zip(self.names, np.atleast_2d(sets).T, strict=True))}
 
     @property
     def views(self) -> dict[str, Callable[[Values], Values]]:
@@ -111,47 +125,13 @@ class Likelihood:
     def reproduction_numbers(self, values: Values) -> dict[str, Array]:
         return reproduction(self.model)(values)
 
-    def require_solution(self, point: Array, where: str) -> None:
-        self.predictor.require_solution({n: np.ravel(value)[0] for n, value in self.values(point).items()}, where)
-
-    def whole_sets(self, sets: Array) -> Array:
-        """The same as a matrix, with a column for each of the model's parameters."""
-        if self.settling:
-            return as_matrix(self.values(sets), tuple(self.model.parameters))
-        sets = np.atleast_2d(sets)
-        whole = np.repeat(self._fixed, len(sets), axis=0)
-        whole[:, self._columns] = sets
-        return whole
-
-    def generate(self, truth: Array, rng: np.random.Generator) -> Prediction:
-        """What the observations would be under `truth`, before their noise."""
-        return self.predict(truth, 1e-10)
-
-    def predict(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Prediction:
-        return self.predictor(self.values(sets), self.accuracy(rtol), threads)
-
     def fitted(self, point: Array) -> Array:
         """What one set expects of each observation."""
         return self.predictor.expected(self.predict(point).means[0])
 
-    def log_likelihood(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Array:
-        """NaN where the solve failed, and -inf where the data are impossible."""
-        solver = Solver(self.predictor.system, self.predictor.timeline, self.accuracy(rtol))
-        return solver.score(self.whole_sets(sets), noise.log_likelihood, self._table, threads)[0]
-
     def pointwise(self, prediction: Prediction) -> Array:
         means, arguments = np.ascontiguousarray(prediction.means), np.ascontiguousarray(prediction.arguments)
-        return noise.pointwise(self.kinds, self.observed, self.given, means, arguments) + self._constants
-
-    def derivatives(self, point: Array, rtol: float) -> tuple[Prediction, Array, Array]:
-        """The prediction at one point, and the Jacobians of its means and arguments."""
-        values, size = self.values(point), len(self.names)
-        if not self.settling:
-            return self.predictor.derivatives(self.names)(values, self.accuracy(rtol))
-        found, *slopes = self.predictor.derivatives((*self.names, *self.settling.names))(values, self.accuracy(rtol))
-        rest = self.settling.slopes(values, self.names)
-        means, arguments = (slope[:, :size] + slope[:, size:] @ rest for slope in slopes)
-        return found, means, arguments
+        return noise.pointwise(self.kinds, self.observed, self.given, means, arguments) + self.constants
 
     def linearise(self, point: Array, rtol: float = 1e-8) -> Linearised | None:
         """None where the solve fails or the data are impossible."""
@@ -169,3 +149,46 @@ class Likelihood:
         if not (np.isfinite(root).all() and np.isfinite(gradient).all()):
             return None
         return Linearised(value, gradient, root, noise.standardised(*state) if self.least_squares else None)
+
+
+class PlaceLikelihood(Likelihood):
+    """Of one place. `own` are fixed values that replace the model's, and `settling` gives the state it starts from."""
+
+    def __init__(
+        self,
+        predictor: Predictor,
+        observed: Array,
+        unknowns: Sequence[Unknown],
+        own: Mapping[str, float] | None = None,
+        settling: Settling | None = None,
+    ) -> None:
+        observed = noise.censored(predictor.kinds, np.array(observed, dtype=float), predictor.given)
+        super().__init__(predictor, observed, unknowns)
+        self.own, self.settling = dict(own or {}), settling
+        self.fixed = {**self.model.values, **self.own}
+        self.hierarchy, self.columns = Hierarchy(("",), self.unknowns, {}, ()), [list(range(len(unknowns)))]
+        self._fixed_row = as_matrix(self.fixed, tuple(self.model.parameters))
+        self._positions = [list(self.model.parameters).index(name) for name in self.names]
+
+    @property
+    def parts(self) -> Mapping[str, PlaceLikelihood]:
+        return {"": self}
+
+    @abstractmethod
+    def with_data(self, observed: Array) -> PlaceLikelihood: ...
+
+    def values(self, sets: Array) -> dict[str, float | Array]:
+        values = super().values(sets)
+        return {**values, **self.settling(values)} if self.settling else values
+
+    def whole_sets(self, sets: Array) -> Array:
+        """The `values` as a matrix, with a column for each of the model's parameters."""
+        if self.settling:
+            return as_matrix(self.values(sets), tuple(self.model.parameters))
+        sets = np.atleast_2d(sets)
+        whole = np.repeat(self._fixed_row, len(sets), axis=0)
+        whole[:, self._positions] = sets
+        return whole
+
+    def require_solution(self, point: Array, where: str) -> None:
+        self.predictor.require_solution({name: np.ravel(own)[0] for name, own in self.values(point).items()}, where)

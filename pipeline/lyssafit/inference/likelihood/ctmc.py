@@ -1,7 +1,6 @@
-"""An estimation problem whose data arise from the model's Markov chain.
+"""The likelihood of data that arise from the model's continuous-time Markov chain (CTMC).
 
-To the optimiser and the sampler it is a problem like any other, with the moment filter's approximate likelihood.
-Its particle filter gives the chain's own.
+The optimiser and the sampler see the moment filter's approximation. The particle filter estimates the chain's own.
 """
 
 from __future__ import annotations
@@ -21,12 +20,14 @@ from lyssafit.engine.filters.system import Channel, CtmcSystem, Walk
 from lyssafit.engine.lanes import WIDTH
 from lyssafit.engine.random import streams
 from lyssafit.engine.status import NOT_FINITE, SOLVED
-from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.likelihood.base import PlaceLikelihood
+from lyssafit.inference.likelihood.estimates import LogLikelihood, Seed, estimate_log_likelihood
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
 from lyssafit.inference.likelihood.settling import Settling
 from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.support.arrays import Array, Values, as_matrix
+from lyssafit.support.tasks import Mapper
 
 MOST_FOLLOWED = 60
 _NO_TIMES = np.empty(0)
@@ -90,7 +91,7 @@ def _moment_source(system: CtmcSystem, unknown: tuple[str, ...]) -> MomentSource
     return moment_source(system, unknown)
 
 
-class CtmcLikelihood(Likelihood):
+class CtmcLikelihood(PlaceLikelihood):
     approximate = True
     null_size = 1e-7  # Derivatives come from differences here, which leave an exact null direction near 1e-10.
 
@@ -99,8 +100,7 @@ class CtmcLikelihood(Likelihood):
         own: Mapping[str, float] | None = None, settling: Settling | None = None,
     ) -> None:  # fmt: skip
         super().__init__(predictor, observed, unknowns, own, settling)
-        self.own = dict(own or {})
-        self.process, self.least_squares = process, False
+        self.process = process
         self.kinds = np.array([predictive_kind.py_func(kind) for kind in predictor.kinds])
 
     def with_data(self, observed: Array) -> CtmcLikelihood:
@@ -129,6 +129,9 @@ class CtmcLikelihood(Likelihood):
 
     def log_likelihood(self, sets: Array, rtol: float = 1e-8, threads: int | None = 1) -> Array:
         return self._moments.log_likelihood(self.whole_sets(sets))
+
+    def exact(self, point: Array, seed: Seed, mapper: Mapper, se: float, particles: int | None = None) -> LogLikelihood:
+        return estimate_log_likelihood(self.particle_filter, self.whole_sets(point), particles, seed, mapper, se)
 
     def derivatives(self, point: Array, rtol: float) -> tuple[Prediction, Array, Array]:
         """By central differences, which fill the lanes of one batch."""

@@ -29,6 +29,8 @@ _WORK_FOR_UNIT_ERROR = 4e6  # In events. A filter may cost this over the error t
 class FilterFailure(Exception):
     """No filter came through. The commonest `status` was met at `time`; if it is LOST, at a `channel`'s `value`."""
 
+    place: str | None = None
+
     def __init__(self, status: int, time: float, channel: int, value: float) -> None:
         super().__init__(status, time, channel, value)
         self.status, self.time, self.channel, self.value = status, time, channel, value

@@ -1,21 +1,21 @@
-"""The places as one problem, in which an unknown is either shared or each place's own."""
+"""The likelihood of many places: the product of each one's own, in which an unknown is shared or a place's own."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.hierarchy import Hierarchy, at
-from lyssafit.inference.likelihood.base import Likelihood
+from lyssafit.inference.likelihood.base import Likelihood, PlaceLikelihood
+from lyssafit.inference.likelihood.estimates import FilterFailure, LogLikelihood, Seed
 from lyssafit.inference.likelihood.prediction import Prediction, Predictor
-from lyssafit.model.numeric import Formula
 from lyssafit.support.arrays import Array, Values, batch_size
+from lyssafit.support.tasks import Mapper
 
 
 class _Predictors(Predictor):
@@ -37,36 +37,29 @@ class _Predictors(Predictor):
 class ProductLikelihood(Likelihood):
     """A pooled unknown counts as separate here."""
 
-    def __init__(self, hierarchy: Hierarchy, problems: Sequence[Likelihood]) -> None:
-        self.hierarchy, self.parts, first = hierarchy, dict(zip(hierarchy.places, problems, strict=True)), problems[0]
-        self.model, self.fixed, self.predictor = (
-            first.model,
-            first.model.values,
-            _Predictors({p: part.predictor for p, part in self.parts.items()}),
-        )
-        self.approximate, self.null_size = first.approximate, first.null_size
-        self.least_squares = all(problem.least_squares for problem in problems)
-        self.kinds, self.given, self.observed, self._constants = (
-            np.concatenate([getattr(problem, name) for problem in problems])
-            for name in ("kinds", "given", "observed", "_constants")
-        )
-        self.unknowns = tuple(
+    def __init__(self, hierarchy: Hierarchy, problems: Sequence[PlaceLikelihood]) -> None:
+        self.hierarchy, self._parts = hierarchy, dict(zip(hierarchy.places, problems, strict=True))
+        unknowns = [
             replace(unknown, name=name)
             for unknown in hierarchy.unknowns
-            for name in (
-                [at(unknown.name, place) for place in self.parts] if hierarchy.varies(unknown.name) else [unknown.name]
-            )
-        )
-        self.names = tuple(unknown.name for unknown in self.unknowns)
+            for name in dict.fromkeys(hierarchy.names_in(place)[unknown.name] for place in hierarchy.places)
+        ]
+        predictor = _Predictors({place: part.predictor for place, part in self._parts.items()})
+        super().__init__(predictor, np.concatenate([part.observed for part in problems]), unknowns)
+        self.fixed, self.kinds = self.model.values, np.concatenate([part.kinds for part in problems])
+        self.approximate, self.null_size = problems[0].approximate, problems[0].null_size
         columns = {name: index for index, name in enumerate(self.names)}
-        self.columns = [[columns[name] for name in hierarchy.names_in(place).values()] for place in self.parts]
+        self.columns = [[columns[name] for name in hierarchy.names_in(place).values()] for place in self._parts]
 
     @property
-    def is_plain(self) -> bool:
-        """Whether nothing varies by place and the likelihood is exact, so that the sampler of one place will do."""
-        return not (self.hierarchy.spreads or self.hierarchy.separate or self.approximate)
+    def parts(self) -> Mapping[str, PlaceLikelihood]:
+        return self._parts
 
-    def _each(self, sets: Array) -> list[tuple[Likelihood, Array]]:
+    @cached_property
+    def least_squares(self) -> bool:
+        return all(part.least_squares for part in self.parts.values())
+
+    def _each(self, sets: Array) -> list[tuple[PlaceLikelihood, Array]]:
         return [(part, sets[..., own]) for part, own in zip(self.parts.values(), self.columns, strict=True)]
 
     def in_place(self, place: str, values: Values) -> Values:
@@ -90,14 +83,24 @@ class ProductLikelihood(Likelihood):
         middle = {label: np.median([own[label] for own in found.values()], axis=0) for label in numbers}
         return middle | {at(label, place): own[label] for label in numbers for place, own in found.items()}
 
-    @cached_property
-    def slack(self) -> Formula | None:
-        risky = []
-        for place, problem in self.parts.items():
-            own = {sp.Symbol(name): sp.Float(value) for name, value in problem.fixed.items()}
-            own |= {sp.Symbol(name): sp.Symbol(stored) for name, stored in self.hierarchy.names_in(place).items()}
-            risky += [share.xreplace(own) for share in problem.risky_starts]
-        return Formula(risky) if risky else None
+    def exact(self, point: Array, seed: Seed, mapper: Mapper, se: float, particles: int | None = None) -> LogLikelihood:
+        found = []
+        for index, (part, own) in enumerate(self._each(point)):
+            try:
+                found.append(part.exact(own, (*seed, index), mapper, se, particles))
+            except FilterFailure as failure:
+                failure.place = self.hierarchy.places[index]
+                raise
+        logs, errors, sizes, filters, lost = zip(*map(astuple, found), strict=True)
+        return LogLikelihood(sum(logs), float(np.linalg.norm(errors)), max(sizes), sum(filters), sum(lost))
+
+    def generate(self, truth: Array, rng: np.random.Generator) -> Prediction:
+        return _joined([part.generate(own, rng) for part, own in self._each(truth)])
+
+    def with_data(self, observed: Array) -> ProductLikelihood:
+        ends = np.cumsum([len(part.observed) for part in self.parts.values()])
+        pieces = zip(self.parts.values(), np.split(observed, ends[:-1]), strict=True)
+        return ProductLikelihood(self.hierarchy, [part.with_data(own) for part, own in pieces])
 
     def require_solution(self, point: Array, where: str) -> None:
         for place, (problem, own) in zip(self.parts, self._each(point), strict=True):

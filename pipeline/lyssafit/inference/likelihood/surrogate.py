@@ -1,48 +1,70 @@
-"""A regression, for each place, of the gap between the particle filter's log-likelihood and the moment filter's.
+"""A regression of the discrepancy between the particle filter's log-likelihood and the moment filter's, in each place.
 
-Weights cannot correct many places at once, since their noise adds up. The gap is smooth, though, and a regression
-averages the noise away. It is a gamma regression, which aims at the mean of the filter's estimate and not of its log,
-since only that is unbiased. Each place's terms are drawn toward the average over all places.
+It is a gamma regression with a log link, so it aims at the mean of the filter's estimate, which is unbiased, and not at
+the mean of its log. A place's coefficients are the average over places plus a part of its own. Both have normal priors,
+whose variances are found by empirical Bayes (MacKay, 1992) for each group of like terms.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lyssafit.support.arrays import Array
 
-_MOST_CROSSED = 12
-_SDS = np.array([100.0, 0.3, 0.12, 0.08, 0.06])  # Of the constant, and the linear, square, crossed and cubic terms.
+_CONSTANT, _LINEAR = 0, 1  # Groups of terms. The later ones are squares, products and cubes.
+_MOST_CROSSED = 12  # Unknowns. With more, there are too many products to learn.
+_LEVELS_OFF = 3.0  # In sds of the points tried. A polynomial says nothing of what lies beyond them.
+_LOG_TURNS, _TURNS = 8, 24  # The first turns regress the logs, which brings the gamma regression near its answer.
+_LONGEST_MISS = 2.5  # In log units. One wild estimate must not bend a whole place.
+_TYPICAL_TERM = 0.3  # In log units for each sd, over all places. It counts as one coefficient in each group's variance.
+_LEAST_FOLLOWED = 0.25  # A place where fewer filters come through is left uncorrected.
 
 
 @dataclass(frozen=True, eq=False)
 class DiscrepancySurrogate:
-    """Arrays have a row for each place. A gap keeps to the `limits` that were seen.
+    """Arrays have a row for each place. A discrepancy keeps to the `limits` that were seen.
 
-    Each of the `terms` is the average over places and the place's own part, both with the prior sd `units`. In those
-    units, `covariances` are the terms' given the average, and `common` is the average's. `unexplained` is the variance
-    of the gap that the terms miss, and `noise` that of one filter's estimate.
+    Given the average, the coefficients have these `covariances`, and move with it by these `gains`. `scatter` is the
+    variance of the log estimates around the regression, and is NaN for a place that could not be followed.
     """
 
     centres: Array
     whitening: Array
-    terms: Array
+    coefficients: Array
     limits: Array
-    units: Array
     covariances: Array
-    common: Array
-    unexplained: Array
-    noise: Array
-
-    def features(self, points: Array, place: int) -> Array:
-        return self.units * _features((points - self.centres[place]) @ self.whitening[place])
+    gains: Array
+    average_covariance: Array
+    scatter: Array
 
     def __call__(self, points: Array) -> Array:
         """For points with shape (rows, places, unknowns)."""
-        z = np.einsum("njd,jde->nje", points - self.centres, self.whitening)
-        return np.clip(np.einsum("njf,jf->nj", _features(z), self.terms), *self.limits)
+        z = np.einsum("njd,jde->nje", points - self.centres, self.whitening, optimize=len(points) > 100)
+        return np.clip(np.einsum("njf,jf->nj", _features(z), self.coefficients), *self.limits)
+
+    def errors(self, points: Array, quantities: Array, earlier: Callable[[Array], Array] | None = None) -> Array:
+        """The root mean square error of each quantity's mean, in its sds, where the draws were made under `earlier`.
+
+        To first order, a change in the log density moves a mean by their covariance. Its square is taken from two
+        halves of the walkers, whose own errors cancel in a product. So the rows must run one walker after another.
+        """
+        points, quantities = (np.array(np.split(part[: len(part) // 2 * 2], 2)) for part in (points, quantities))
+        sds = np.maximum(quantities.std(axis=(0, 1)), 1e-300)
+        scores = ((quantities - quantities.mean(axis=1, keepdims=True)) / sds).swapaxes(1, 2) / points.shape[1]
+        squares, through_average = np.zeros(len(sds)), np.zeros((2, len(sds), self.coefficients.shape[1]))
+        for place, (covariance, gain) in enumerate(zip(self.covariances, self.gains, strict=True)):
+            pulls = scores @ _features((points[:, :, place] - self.centres[place]) @ self.whitening[place])
+            squares += np.sum(pulls[0] @ covariance * pulls[1], axis=1)
+            through_average += pulls @ gain
+        squares += np.sum(through_average[0] @ self.average_covariance * through_average[1], axis=1)
+        if earlier:
+            pieces = [np.array_split(half, len(half) // 200 + 1) for half in points]  # To spare memory.
+            changes = [np.concatenate([(self(own) - earlier(own)).sum(axis=1) for own in half]) for half in pieces]
+            squares += np.maximum(np.einsum("hqn,hn->hq", scores, changes).prod(axis=0), 0.0)
+        return np.sqrt(np.maximum(squares, 0.0))
 
 
 def _crossed(size: int) -> tuple[Array, ...]:
@@ -50,81 +72,74 @@ def _crossed(size: int) -> tuple[Array, ...]:
 
 
 def _features(z: Array) -> Array:
-    """Hermite polynomials, of coordinates that level off beyond the points that were tried."""
-    z, (first, second) = 3 * np.tanh(np.nan_to_num(z) / 3), _crossed(z.shape[-1])
-    square = z * z
-    return np.concatenate(
-        [np.ones_like(z[..., :1]), z, square - 1, z[..., first] * z[..., second], z * (square - 3) / (1 + square / 4)],
-        -1,
-    )
+    """Hermite polynomials of the whitened coordinates."""
+    z, (first, second) = _LEVELS_OFF * np.tanh(np.nan_to_num(z) / _LEVELS_OFF), _crossed(z.shape[-1])
+    cubes = z * (z * z - 3) / (1 + z * z / 4)
+    return np.concatenate([np.ones_like(z[..., :1]), z, z * z - 1, z[..., first] * z[..., second], cubes], axis=-1)
 
 
-def fit_gaps(points: Array, gaps: Array, reach: Array) -> DiscrepancySurrogate:
-    """`points` has shape (places, tries, unknowns). `gaps` has two estimates at each: -inf if lost, NaN if failed.
+def _groups(size: int, shared: int) -> Array:
+    """Terms are alike if they have the same form, and as many of the `shared` unknowns, which stand first."""
+    local, (first, second) = 1 * (np.arange(size) >= shared), _crossed(size)
+    return np.concatenate([[_CONSTANT], _LINEAR + local, 3 + local, 5 + local[first] + local[second], 8 + local])
 
-    The gap is expected to bend with each unknown in proportion to its `reach`: how far it moves the approximate
-    log-likelihood, up to 1. Otherwise the noise of many places would outweigh all that the data say of a weak one.
+
+def fit_surrogate(points: Array, gaps: Array, shared: int = 0, relevance: Array | None = None) -> DiscrepancySurrogate:
+    """`points` has shape (places, tries, unknowns). `gaps` has one or more estimates of the discrepancy at each: -inf
+    if the filter lost every particle, and NaN if it failed. A point counts by its `relevance`, from 0 to 1.
     """
-    first, second = _crossed(len(reach))
-    scales = [np.ones(1), reach, reach**2, reach[first] * reach[second], reach**2]
-    units = np.concatenate([sd * scale for sd, scale in zip(_SDS, scales, strict=True)])
-    centres, whitening = _whitened(points)
-    followed = np.isfinite(gaps).mean(axis=(1, 2)) > 0.25
-    tried = ~np.isnan(gaps).any(axis=2) & followed[:, None]
-    middles = [np.median(own[np.isfinite(own)]) if usable else 0.0 for own, usable in zip(gaps, followed, strict=True)]
-    gaps = np.where(tried[..., None], gaps - np.array(middles)[:, None, None], 0.0)
-    features, counts = units * _features((points - centres[:, None]) @ whitening), np.maximum(tried.sum(axis=1), 1)
-    with np.errstate(invalid="ignore"):
-        noise = np.sum(np.clip(np.nan_to_num(gaps[..., 0] - gaps[..., 1]), -5, 5) ** 2, axis=1) / (2 * counts)
-    terms, covariances, common, used = _regressed(x := features * tried[..., None], gaps, noise)
-    misses = np.clip(gaps - np.einsum("jnf,jf->jn", x, terms)[..., None], -4, 4).mean(axis=2)
-    scatter = np.sum(tried * (misses - misses.sum(axis=1, keepdims=True) / counts[:, None]) ** 2, axis=1)
-    unexplained = scatter / np.maximum(counts - used, 1) - noise / 2
-    fitted = np.einsum("jnf,jf->jn", features, terms)
+    followed = np.isfinite(gaps).mean(axis=(1, 2)) > _LEAST_FOLLOWED
+    relevance = np.ones(points.shape[:2]) if relevance is None else relevance
+    weights = relevance * (~np.isnan(gaps).any(axis=2) & followed[:, None])
+    centres, whitening = _whitened(points, relevance)
+    features, gaps = _features((points - centres[:, None]) @ whitening), np.where(weights[..., None] > 0, gaps, 0.0)
+    middles = np.array([np.median(own[np.isfinite(own)]) for own in gaps])
+    gaps = gaps - middles[:, None, None]
+    coefficients, *covariances, scatter = _regressed(features, gaps, weights, _groups(points.shape[2], shared))
+    fitted = np.einsum("jnf,jf->jn", features, coefficients)
     limits = np.array([fitted.min(axis=1), fitted.max(axis=1)])
-    left = np.where(followed, [unexplained, noise], np.nan)
-    return DiscrepancySurrogate(centres, whitening, units * terms, limits, units, covariances, common, *left)
+    return DiscrepancySurrogate(
+        centres, whitening, coefficients, limits, covariances[0], covariances[1], covariances[2],
+        np.where(followed, scatter, np.nan),
+    )  # fmt: skip
 
 
-def _whitened(points: Array) -> tuple[Array, Array]:
+def _whitened(points: Array, weights: Array) -> tuple[Array, Array]:
     """The symmetric root keeps each coordinate near its own unknown, so that terms mean the same in every place."""
-    centres, sds = points.mean(axis=1), np.maximum(points.std(axis=1), 1e-12)
+    shares = (weights / weights.sum(axis=1, keepdims=True))[..., None]
+    centres = np.sum(shares * points, axis=1)
+    sds = np.maximum(np.sqrt(np.sum(shares * (points - centres[:, None]) ** 2, axis=1)), 1e-12)
     z = (points - centres[:, None]) / sds[:, None]
-    values, axes = np.linalg.eigh(z.swapaxes(1, 2) @ z / z.shape[1])
+    values, axes = np.linalg.eigh((shares * z).swapaxes(1, 2) @ z)
     return centres, (axes / np.sqrt(np.maximum(values, 1e-10))[:, None]) @ axes.swapaxes(1, 2) / sds[:, :, None]
 
 
-def _regressed(x: Array, gaps: Array, noise: Array) -> tuple[Array, Array, Array, Array]:
-    """The terms, their covariances, their average's, and the degrees of freedom used. Unused rows of `x` are zero."""
-    products, tried, identity = x.swapaxes(1, 2) @ x, x[..., :1] != 0, np.eye(x.shape[2])
-    terms, average = np.zeros(x.shape[::2]), np.zeros(x.shape[2])
-    cap = np.clip(2.5 * np.sqrt(noise), 1.5, 2.5)[:, None, None]  # One wild estimate must not bend a whole place.
-    for turn in range(24):
-        # The first turns regress the logs, which brings the gamma regression near its answer.
-        misses, logs = gaps - np.einsum("jnf,jf->jn", x, terms)[..., None], turn < 5
-        errors = np.mean(tried * (np.clip(misses, -3, 3) if logs else np.expm1(np.minimum(misses, cap))), axis=2)
-        seen = np.sum(errors**2, axis=1) / np.maximum(tried.sum(axis=(1, 2)), 1)
-        scatter = np.maximum(seen, np.expm1(np.minimum(noise, 1.5)) / 2 + 1e-4)
-        covariances = np.linalg.inv(products / scatter[:, None, None] + identity)
-        common = np.linalg.inv(identity + np.sum(identity - covariances, axis=0))
-        pull = np.einsum("jnf,jn->jf", x, errors) / scatter[:, None] - (terms - average)
-        own = np.einsum("jfg,jg->jf", covariances, pull)
-        step, share = common @ (np.sum(terms + own - average, axis=0) - average), 1.0 if logs else 0.6
-        terms, average = terms + share * (own + covariances @ step), average + share * step
-    return terms, covariances, common, np.einsum("jfg,jgf->j", covariances, products) / scatter
-
-
-def errors_of(gaps: DiscrepancySurrogate, points: Array, quantities: Array) -> Array:
-    """How far the filters' noise may have moved each quantity's posterior mean: an sd, in posterior sds.
-
-    A change in the log density moves a mean by their covariance. That is taken from two halves of the walkers, whose
-    errors cancel in a product. So the rows of `points` and `quantities` must run one walker after another.
-    """
-    points, quantities = (np.array(np.split(part[: len(part) // 2 * 2], 2)) for part in (points, quantities))
-    scores = (quantities - quantities.mean(axis=1, keepdims=True)) / np.maximum(quantities.std(axis=(0, 1)), 1e-300)
-    variances, together = np.zeros(quantities.shape[2]), np.zeros((2, quantities.shape[2], len(gaps.units)))
-    for place, covariance in enumerate(gaps.covariances):
-        pulls = scores.swapaxes(1, 2) @ gaps.features(points[:, :, place], place) / points.shape[1]
-        variances += np.sum(pulls[0] @ covariance * pulls[1], axis=1)
-        together += pulls @ covariance
-    return np.sqrt(np.maximum(variances + np.sum(together[0] @ gaps.common * together[1], axis=1), 0.0))
+def _regressed(x: Array, gaps: Array, weights: Array, groups: Array) -> tuple[Array, ...]:
+    """By iteratively reweighted least squares. It gives the fields of the surrogate that it determines."""
+    places, weighted, counts = len(x), x * weights[..., None], np.maximum(weights.sum(axis=1), 1.0)
+    products, coefficients = weighted.swapaxes(1, 2) @ x, np.zeros(x.shape[::2])
+    typical, used = _TYPICAL_TERM**2 / np.array([[places], [places**2]]), np.zeros(places)
+    variances = np.full((2, len(groups)), _TYPICAL_TERM**2)  # Of the places' own parts, and of the average.
+    for turn in range(_TURNS):
+        # The slopes along shared unknowns add up over the places, so their average is left to the filters alone.
+        variances[0, groups == _CONSTANT], variances[1, groups <= _LINEAR] = 1e4, 1.0
+        misses = gaps - np.einsum("jnf,jf->jn", x, coefficients)[..., None]
+        logs = np.clip(misses, -_LONGEST_MISS, _LONGEST_MISS)
+        errors = np.mean(logs if turn < _LOG_TURNS else np.expm1(np.minimum(misses, _LONGEST_MISS)), axis=2)
+        dispersion = np.sum(weights * errors**2, axis=1) / np.maximum(counts - used, counts / 4) + 1e-4
+        own, pooled = 1 / variances
+        covariances = np.linalg.inv(products / dispersion[:, None, None] + np.diag(own))
+        gains = covariances * own
+        average_covariance = np.linalg.inv(np.diag(pooled + places * own) - own[:, None] * gains.sum(axis=0))
+        sides = np.einsum("jnf,jn->jf", weighted, errors) + np.einsum("jfg,jg->jf", products, coefficients)
+        alone = np.einsum("jfg,jg->jf", covariances, sides / dispersion[:, None])
+        average = average_covariance @ (own * alone.sum(axis=0))
+        coefficients += (alone + gains @ average - coefficients) * (1.0 if turn < _LOG_TURNS else 0.6)
+        determined = 1 - np.einsum("jff->jf", gains)
+        squares = np.sum((coefficients - average) ** 2, axis=0), average**2
+        evidence = determined.sum(axis=0), 1 - pooled * np.diag(average_covariance)
+        totals = np.array([[np.bincount(groups, part)[groups] for part in pair] for pair in (squares, evidence)])
+        variances, used = (totals[0] + typical) / (totals[1] + 1), determined.sum(axis=1)
+    logs -= np.sum(weights[..., None] * logs, axis=(1, 2), keepdims=True) / (counts[:, None, None] * logs.shape[2])
+    scatter = np.sum(weights * np.mean(logs**2, axis=2), axis=1) / np.maximum(counts - used / logs.shape[2], counts / 4)
+    return coefficients, covariances, gains, average_covariance, scatter

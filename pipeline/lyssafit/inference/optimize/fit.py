@@ -106,6 +106,13 @@ class Fit:
     rank: int = 0
     troubles: Troubles = field(default_factory=Troubles)
 
+    @classmethod
+    def not_made(cls, unknowns: int) -> Fit:
+        return cls(
+            parameters=[], derived=[], log_likelihood=np.nan, confounded=[], varied=[], covariance=np.empty((0, 0)),
+            starts=0, starts_at_best=0, failed_solves=0, other_optima=[], rank=unknowns,
+        )  # fmt: skip
+
     @property
     def estimates(self) -> dict[str, Estimate]:
         return {parameter.name: parameter for parameter in (*self.parameters, *self.derived)}

@@ -1,8 +1,7 @@
-"""A quadratic likeness of each place's likelihood, which says where its unknowns lie given the common ones.
+"""A Gaussian approximation of each place's likelihood, which says where its unknowns lie given the common ones.
 
-Measured from there, a place's unknowns hardly depend on the common ones, whether its data are rich or poor. So the
-common ones can move with every place in tow (Papaspiliopoulos, Roberts and Sköld, 2007). A poor likeness costs only
-time.
+As standard scores under it, a place's unknowns hardly depend on the common ones. That is a partially non-centred
+parameterisation (Papaspiliopoulos, Roberts and Sköld, 2007). A poor approximation costs only time.
 """
 
 from __future__ import annotations
@@ -43,20 +42,20 @@ class Conditional(NamedTuple):
         return -np.log(np.einsum("wjll->wjl", self.root)).sum(axis=(1, 2))
 
 
-def conditional(hierarchy: Hierarchy, sites: GaussianApproximation, common: Array) -> Conditional:
+def conditional(hierarchy: Hierarchy, gaussian: GaussianApproximation, common: Array) -> Conditional:
     (shared, centres, spreads), (size, pooled, _) = hierarchy.parts(common), hierarchy.sizes
-    anchor, held = sites.anchor[:, size:], np.arange(pooled)
-    precision = np.repeat(sites.curvature[None], len(common), axis=0)
+    anchor, held = gaussian.anchor[:, size:], np.arange(pooled)
+    precision = np.repeat(gaussian.curvature[None], len(common), axis=0)
     precision[..., held, held] += spreads[:, None] ** -2.0
-    pull = sites.slope + np.einsum("jls,wjs->wjl", sites.tie, shared[:, None] - sites.anchor[:, :size])
+    pull = gaussian.slope + np.einsum("jls,wjs->wjl", gaussian.tie, shared[:, None] - gaussian.anchor[:, :size])
     pull[..., :pooled] += (centres[:, None] - anchor[:, :pooled]) / spreads[:, None] ** 2
     return Conditional(anchor + np.linalg.solve(precision, pull[..., None])[..., 0], np.linalg.cholesky(precision))
 
 
 def refitted(
-    sites: GaussianApproximation, shared: int, points: Array, heights: Array, moved: Array, rises: Array
+    gaussian: GaussianApproximation, shared: int, points: Array, log_factors: Array, moved: Array, rises: Array
 ) -> GaussianApproximation:
-    """By regression on the `heights` at the walkers' `points`, and on the `rises` when the common unknowns `moved`
+    """By regression on the `log_factors` at the walkers' `points`, and on the `rises` when the common unknowns `moved`
     them.
 
     Rises are small and bear on just those moves, so they count for more. Arrays have a row for each draw.
@@ -64,8 +63,8 @@ def refitted(
     size = points.shape[2]
     first, second = np.triu_indices(size)
     if len(points) < 2 * len(first) or size == shared:
-        return sites
-    found = GaussianApproximation(*(part.copy() for part in sites))
+        return gaussian
+    found = GaussianApproximation(*(part.copy() for part in gaussian))
     for place in range(points.shape[1]):
         middle, sds = points[:, place].mean(axis=0), points[:, place].std(axis=0)
         if sds[shared:].min() < 1e-9 or len(np.unique(points[:, place, -1])) < len(first):
@@ -73,7 +72,7 @@ def refitted(
         sds = np.maximum(sds, 1e-9)
         z = (np.array([points[:, place], moved[:, place]]) - middle) / sds
         here, there = np.concatenate([z, z[..., first] * z[..., second]], axis=2)
-        usable, level = np.abs(rises[:, place]) < 10, heights[:, place]
+        usable, level = np.abs(rises[:, place]) < 10, log_factors[:, place]
         weight = min(1 / (np.std(rises[usable, place]) + 1e-9), 10.0) if usable.any() else 0.0
         rows = np.vstack([here - here.mean(axis=0), weight * (there - here)[usable]])
         wanted = np.append(level - level.mean(), weight * rises[usable, place])

@@ -1,4 +1,8 @@
-"""One step of every walker: the places given what they have in common, and then what they have in common."""
+"""One Metropolis-within-Gibbs step of every walker: the common unknowns, the places' own, and the hyperparameters.
+
+The first move is non-centred and the last is centred. Between them they mix whether a place's data are rich or poor
+(Yu and Meng, 2011).
+"""
 
 from __future__ import annotations
 
@@ -11,34 +15,31 @@ import numpy as np
 from lyssafit.inference.hierarchy import Hierarchy
 from lyssafit.inference.pooling.gaussian import Conditional, GaussianApproximation, conditional
 from lyssafit.inference.pooling.pcn import AdaptivePCN
+from lyssafit.inference.sample.tuning import COMMON_MOVES, COORDINATE_SHARE
 from lyssafit.support.arrays import Array
-
-_HELD = 0.15  # The share of the common moves that tow nothing. The places, which move half as often, have twice that.
 
 
 class Walkers(NamedTuple):
-    """`heights` has each place's log-likelihood, with the priors of its separate unknowns."""
+    """`log_factors` has each place's log-likelihood, with the priors of its separate unknowns."""
 
     common: Array
     local: Array
-    heights: Array
+    log_factors: Array
 
 
 class Moves(NamedTuple):
-    """The `local` guide is in the scores that the `sites` give."""
+    """The `local` proposal is in the scores that the `gaussian` give."""
 
-    sites: GaussianApproximation
+    gaussian: GaussianApproximation
     common: AdaptivePCN
     local: AdaptivePCN
 
 
 class Trial(NamedTuple):
-    """Where the places stood, and how high; and where a move of the common unknowns would take them, and how much
-    higher.
-    """
+    """The places' points and log factors; and where a move of the common unknowns would take them, with the rise."""
 
     points: Array
-    heights: Array
+    log_factors: Array
     moved: Array
     rises: Array
 
@@ -46,73 +47,81 @@ class Trial(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Gibbs:
     hierarchy: Hierarchy
-    heights: Callable[[Array], Array]
+    log_factors: Callable[[Array], Array]
 
     def log_density(self, walkers: Walkers) -> Array:
         pooled = self.hierarchy.log_pooled(walkers.common, walkers.local)
-        return self.hierarchy.log_common(walkers.common) + (walkers.heights + pooled).sum(axis=1)
+        return self.hierarchy.log_common(walkers.common) + (walkers.log_factors + pooled).sum(axis=1)
 
     def step(self, walkers: Walkers, moves: Moves, rng: np.random.Generator) -> tuple[Walkers, Moves, Trial]:
-        """Also gives the moves with their strides adapted, which only a warm-up may use."""
-        given = conditional(self.hierarchy, moves.sites, walkers.common)
-        for _ in range(2):  # The common unknowns are the slower.
+        """Also gives the moves with their step sizes adapted, which only a warm-up may use."""
+        given = conditional(self.hierarchy, moves.gaussian, walkers.common)
+        for _ in range(COMMON_MOVES):
             walkers, given, common, trial = self._move_common(walkers, given, moves, rng)
         walkers, local = self._move_places(walkers, given, moves.local, rng)
-        return self._move_pools(walkers, rng), Moves(moves.sites, common, local), trial
+        return self._move_hyperparameters(walkers, rng), Moves(moves.gaussian, common, local), trial
 
     def _move_common(
         self, walkers: Walkers, before: Conditional, moves: Moves, rng: np.random.Generator
     ) -> tuple[Walkers, Conditional, AdaptivePCN, Trial]:
-        hierarchy, (common, local, heights) = self.hierarchy, walkers
+        hierarchy, (common, local, log_factors) = self.hierarchy, walkers
         points = hierarchy.points(common, local)
         if not common.shape[1]:
-            return walkers, before, moves.common, Trial(points, heights, points, 0 * heights)
+            return walkers, before, moves.common, Trial(points, log_factors, points, 0 * log_factors)
         there, ratios, whole = (part[:, 0] for part in moves.common.propose(common[:, None], rng))
         held, alone = self._one_shared(common, moves.common, rng)
         there, ratios, whole = np.where(held[:, None], alone, there), ratios * ~held, whole & ~held
         old, new = hierarchy.log_common(np.vstack([common, there])).reshape(2, -1)
         there = np.where(np.isfinite(new)[:, None], there, common)
-        after = conditional(hierarchy, moves.sites, there)
-        towed = np.where(held[:, None, None], local, after.local(before.scores(local)))
-        moved, ratios = hierarchy.points(there, towed), ratios + np.where(held, 0, after.log_volume - before.log_volume)
-        tried = Walkers(there, towed, self.heights(moved))
-        rises = tried.heights - heights + hierarchy.log_pooled(there, towed) - hierarchy.log_pooled(common, local)
+        after = conditional(hierarchy, moves.gaussian, there)
+        followed = np.where(held[:, None, None], local, after.local(before.scores(local)))
+        moved, ratios = (
+            hierarchy.points(there, followed),
+            ratios + np.where(held, 0, after.log_volume - before.log_volume),
+        )
+        tried = Walkers(there, followed, self.log_factors(moved))
+        rises = (
+            tried.log_factors
+            - log_factors
+            + hierarchy.log_pooled(there, followed)
+            - hierarchy.log_pooled(common, local)
+        )
         accepted = _accepted(ratios + new - old + rises.sum(axis=1), rng)
         return (
             Walkers(*_either(accepted, tried, walkers)),
             Conditional(*_either(accepted, after, before)),
             moves.common.adapted(accepted[:, None], whole[:, None]),
-            Trial(points, heights, moved, tried.heights - heights),
+            Trial(points, log_factors, moved, tried.log_factors - log_factors),
         )
 
-    def _one_shared(self, common: Array, guide: AdaptivePCN, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _one_shared(self, common: Array, proposal: AdaptivePCN, rng: np.random.Generator) -> tuple[Array, Array]:
         """Which walkers step along one shared unknown with all else held, and where to.
 
-        In a tail where an unknown has ceased to matter, towing the others along with it is wrong, and walkers stick.
+        In a tail where an unknown has ceased to matter, moving the others along with it is wrong, and walkers stick.
         """
         count, shared = len(common), self.hierarchy.sizes[0]
         if not shared:
             return np.zeros(count, bool), common
         chosen = np.eye(common.shape[1])[rng.integers(shared, size=count)]
-        steps = 1.5 * rng.standard_normal((count, 1)) * np.linalg.norm(guide.root[0], axis=1)
-        return rng.random(count) < _HELD, common + chosen * steps
+        steps = 1.5 * rng.standard_normal((count, 1)) * np.linalg.norm(proposal.root[0], axis=1)
+        return rng.random(count) < COORDINATE_SHARE, common + chosen * steps
 
     def _move_places(
-        self, walkers: Walkers, given: Conditional, guide: AdaptivePCN, rng: np.random.Generator
+        self, walkers: Walkers, given: Conditional, proposal: AdaptivePCN, rng: np.random.Generator
     ) -> tuple[Walkers, AdaptivePCN]:
-        hierarchy, (common, local, heights) = self.hierarchy, walkers
+        hierarchy, (common, local, log_factors) = self.hierarchy, walkers
         if not local.shape[2]:
-            return walkers, guide
-        scores, ratios, whole = guide.propose(given.scores(local), rng)
-        held = rng.random(whole.shape) < 2 * _HELD
+            return walkers, proposal
+        scores, ratios, whole = proposal.propose(given.scores(local), rng)
+        held = rng.random(whole.shape) < 2 * COORDINATE_SHARE
         there = np.where(held[..., None], _one_local(local, given, rng), given.local(scores))
-        found, ratios, whole = self.heights(hierarchy.points(common, there)), ratios * ~held, whole & ~held
-        ratios += found - heights + hierarchy.log_pooled(common, there) - hierarchy.log_pooled(common, local)
+        found, ratios, whole = self.log_factors(hierarchy.points(common, there)), ratios * ~held, whole & ~held
+        ratios += found - log_factors + hierarchy.log_pooled(common, there) - hierarchy.log_pooled(common, local)
         accepted = _accepted(ratios, rng)
-        moved = Walkers(common, np.where(accepted[..., None], there, local), np.where(accepted, found, heights))
-        return moved, guide.adapted(accepted, whole)
+        moved = Walkers(common, np.where(accepted[..., None], there, local), np.where(accepted, found, log_factors))
+        return moved, proposal.adapted(accepted, whole)
 
-    def _move_pools(self, walkers: Walkers, rng: np.random.Generator) -> Walkers:
+    def _move_hyperparameters(self, walkers: Walkers, rng: np.random.Generator) -> Walkers:
         """The centres and spreads, with the places held. The proposal is their posterior under the prior 1 / spread."""
         hierarchy, common, count = self.hierarchy, walkers.common, walkers.local.shape[1]
         shared, pooled, _ = hierarchy.sizes
@@ -143,4 +152,4 @@ def _accepted(ratios: Array, rng: np.random.Generator) -> Array:
 
 
 def _either(accepted: Array, new: Iterable[Array], old: Iterable[Array]) -> list[Array]:
-    return [np.where(accepted, one.T, other.T).T for one, other in zip(new, old, strict=True)]
+    return [np.where(accepted, ours.T, theirs.T).T for ours, theirs in zip(new, old, strict=True)]

@@ -1,4 +1,4 @@
-"""Proposals for a block of coordinates, from a guess at their posterior."""
+"""Adaptive preconditioned Crank-Nicolson (pCN) proposals for a block of coordinates."""
 
 from __future__ import annotations
 
@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lyssafit.inference.sample.tuning import PCN_ACCEPTANCE, PCN_DF
 from lyssafit.support.arrays import Array
-
-_FREEDOM = 7.0
-_ACCEPTED = 0.3
 
 
 class Proposed(NamedTuple):
@@ -36,19 +34,19 @@ class AdaptivePCN(NamedTuple):
     worth: Array
 
     @classmethod
-    def around(cls, centre: Array, root: Array, stride: float) -> AdaptivePCN:
+    def around(cls, centre: Array, root: Array) -> AdaptivePCN:
         return cls(
-            centre, root, np.full(len(centre), stride), np.full(centre.shape, 1 / max(centre.shape[1], 1)), np.zeros(())
+            centre, root, np.full(len(centre), 0.5), np.full(centre.shape, 1 / max(centre.shape[1], 1)), np.zeros(())
         )
 
     def propose(self, points: Array, rng: np.random.Generator) -> Proposed:
-        freedom, shape = _FREEDOM + points.shape[2], (*points.shape[:2], 1)
+        df, shape = PCN_DF + points.shape[2], (*points.shape[:2], 1)
         here = np.einsum("jkl,wjl->wjk", np.linalg.inv(self.root), points - self.centre)
-        reach = _FREEDOM + np.sum(here**2, axis=2, keepdims=True)
+        reach = PCN_DF + np.sum(here**2, axis=2, keepdims=True)
         stride = np.minimum(self.stride[:, None] * np.exp(0.3 * rng.standard_normal(shape)), 1.0)
-        noise = np.sqrt(reach / rng.chisquare(freedom, shape)) * rng.standard_normal(points.shape)
+        noise = np.sqrt(reach / rng.chisquare(df, shape)) * rng.standard_normal(points.shape)
         there = np.sqrt(1 - stride**2) * here + stride * noise
-        ratios = 0.5 * freedom * np.log((_FREEDOM + np.sum(there**2, axis=2)) / reach[..., 0])
+        ratios = 0.5 * df * np.log((PCN_DF + np.sum(there**2, axis=2)) / reach[..., 0])
         chosen = np.minimum(np.sum(rng.random(shape) > np.cumsum(self.shares, axis=1), axis=2), points.shape[2] - 1)
         ways = self.root[np.arange(len(self.root)), chosen]
         steps = rng.choice([-1.4, 1.4], shape) * np.exp(0.55 * rng.standard_normal(shape))
@@ -57,7 +55,7 @@ class AdaptivePCN(NamedTuple):
         return Proposed(self.centre + np.einsum("jlk,wjk->wjl", self.root, there), whole * ratios, whole)
 
     def adapted(self, accepted: Array, whole: Array) -> AdaptivePCN:
-        excess = np.sum(whole * (accepted - _ACCEPTED), axis=0) / (whole.sum(axis=0) + 2)
+        excess = np.sum(whole * (accepted - PCN_ACCEPTANCE), axis=0) / (whole.sum(axis=0) + 2)
         return self._replace(stride=np.clip(self.stride * np.exp(0.3 * excess), 1e-3, 1.5))
 
     def refitted(self, draws: Array, times: Array, steps: int) -> AdaptivePCN:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lyssafit.inference.hierarchy import Hierarchy
 from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.support.arrays import Array, or_impossible
 from lyssafit.support.tasks import Mapper, on_threads
@@ -20,9 +19,10 @@ _RETRIED_EVERY = 500
 class Sweeps:
     """A light sweep is done sooner here than it can be handed out, so both ways are timed. They give the same."""
 
-    def __init__(self, hierarchy: Hierarchy, problems: Sequence[Likelihood], mapper: Mapper) -> None:
-        self.hierarchy, self.problems, self.mapper, self.rtol = hierarchy, tuple(problems), mapper, 1e-7
-        self.failed = self.tried = self._count = 0
+    def __init__(self, problem: Likelihood, mapper: Mapper) -> None:
+        problems = tuple(problem.parts.values())
+        self.hierarchy, self.problems, self.mapper, self.rtol = problem.hierarchy, problems, mapper, 1e-7
+        self.failed = self._count = 0
         self._pieces = np.array_split(np.arange(len(problems)), min(len(problems), max(4, len(problems) // 12 * 2)))
         self._best = [np.inf, np.inf]
 
@@ -33,11 +33,7 @@ class Sweeps:
         way, started = turn % 2 if turn < 2 * _TRIALS else int(np.argmin(self._best)), time.perf_counter()
         found = np.array(self._each((on_threads(1), self.mapper)[way], _log_likelihood, values.swapaxes(0, 1))).T
         self._best[way] = min(self._best[way], (time.perf_counter() - started) / len(points))
-        self._count, self.tried, self.failed = (
-            self._count + 1,
-            self.tried + found.size,
-            self.failed + int(np.isnan(found).sum()),
-        )
+        self._count, self.failed = self._count + 1, self.failed + int(np.isnan(found).sum())
         return or_impossible(found)
 
     def slopes(self, points: Array) -> tuple[Array, Array]:
@@ -49,7 +45,7 @@ class Sweeps:
 
     def _each(self, mapper: Mapper, function: Callable[[Likelihood, Array, float], Any], values: Array) -> list[Any]:
         tasks = [(function, piece, values[piece], self.rtol) for piece in self._pieces]
-        return [one for part in mapper(_run_piece, self.problems, tasks) for one in part]
+        return [found for part in mapper(_run_piece, self.problems, tasks) for found in part]
 
 
 def _run_piece(problems: Sequence[Likelihood], task: tuple[Callable[..., Any], Array, Array, float]) -> list[Any]:

@@ -1,79 +1,103 @@
-"""One emcee ensemble, advanced for a stretch of steps. This is the unit of work that goes to a core or a worker."""
+"""emcee's ensembles, which draw the steps of every run but a hierarchical one."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-import emcee
 import numpy as np
 
-from lyssafit.inference.sample.kernels import TransportMove
-from lyssafit.inference.sample.mixture import STEPS, Proposal
+from lyssafit.inference.sample import tuning
+from lyssafit.inference.sample.diagnostics import autocorrelation_steps
+from lyssafit.inference.sample.kernels import step_weights
+from lyssafit.inference.sample.mixture import Mixture
+from lyssafit.inference.sample.mixture_fit import boosted, defended, fit_map, refit
+from lyssafit.inference.sample.run import Run
+from lyssafit.inference.sample.settings import SamplerSettings
+from lyssafit.inference.sample.smc import pool, temper
 from lyssafit.inference.sample.target import Target
 from lyssafit.support.arrays import Array
+from lyssafit.support.errors import InputError
+from lyssafit.support.late import late
+from lyssafit.support.progress import progress
+from lyssafit.support.tasks import Mapper
 
-_DIFFERENTIAL_SHARE = 0.05  # These steps know nothing of the fitted map, so they work where it is wrong.
+emcee_run = late("lyssafit.inference.sample.emcee_run")  # emcee takes over a second to import.
 
-
-@dataclass(frozen=True, eq=False)
-class EnsembleTask:
-    """Without a `proposal`, the steps are emcee's own stretch move."""
-
-    points: Array
-    log_density: Array
-    proposal: Proposal | None
-    kept: int
-    thin: int
-    seed: tuple[int, ...]
+EnsembleRun = Run[Mixture | None]
 
 
 @dataclass(frozen=True, eq=False)
-class EnsembleDraws:
-    """`points` has shape (kept steps, walkers, coordinates). `tried` and `moved` are those of `TransportMove`."""
+class Ensembles:
+    """Their kernel is a mixture, or None for emcee's own stretch move. Each is a task of the `mapper`.
 
-    points: Array
-    log_density: Array
-    failed_solves: int
-    tried: Array
-    moved: Array
+    Draws that are to be weighted may come from a `truncated` target, since the weights undo that.
+    """
 
+    target: Target
+    settings: SamplerSettings
+    seed: int
+    mapper: Mapper
+    truncated: bool = False
 
-def advance(target: Target, task: EnsembleTask) -> EnsembleDraws:
-    failed = 0
+    def begin(self, modes: Sequence[Array], prior: Array | None, walkers: int, particles: int) -> EnsembleRun:
+        """From draws around each mode, and from the prior."""
+        progress("tempering")
+        target, rng = self.target, np.random.default_rng((self.seed, 0))
+        references = [*modes, *([] if prior is None else [prior] * tuning.PRIOR_ISLANDS)]
+        tasks = [(draws, particles, (self.seed, 0, index)) for index, draws in enumerate(references)]
+        found = self.mapper(temper, target, tasks)
+        if not (islands := [island for island in found if island]):
+            raise InputError(
+                "the data are impossible, or the model cannot be solved, all around the best fit. Narrow the priors."
+            )
+        mixture = None
+        if self.settings.method == "transport":
+            best = max(island.log_evidence for island in islands)
+            own = [
+                island for island in found[: len(modes)] if island and island.log_evidence > best - tuning.NEGLIGIBLE
+            ]
+            points, log_density = pool(islands, particles * len(islands), rng)
+            ess = tuning.KEPT_SHARE * particles
+            mixture = Mixture.of(
+                *(fit_map(target, draws, ess) for draws in [island.points for island in own] or [points])
+            )
+            mixture = boosted(refit(mixture, target, points, ess), target, points, log_density, ess, rng)
+            if len(mixture.maps) > 1 and prior is not None:
+                mixture = defended(mixture, fit_map(target, prior, len(prior)))
+        shape = (self.settings.ensembles, 1, walkers)
+        points, log_density = pool(islands, int(np.prod(shape)), rng)
+        return Run(points.reshape(*shape, -1), log_density.reshape(shape), mixture)
 
-    def log_density(points: Array) -> Array:
-        nonlocal failed
-        density = target.log_density(points)
-        unknown = np.isnan(density)
-        failed += int(unknown.sum())
-        return np.where(unknown, -np.inf, density)
+    def values(self, points: Array) -> Array:
+        return self.target.values(points)
 
-    rng = np.random.default_rng(task.seed)
-    move = None if task.proposal is None else TransportMove(task.proposal, rng)
-    # Differential steps need not span the space, since the transport move does.
-    moves = move and [(move, 1 - _DIFFERENTIAL_SHARE), (emcee.moves.DEMove(live_dangerously=True), _DIFFERENTIAL_SHARE)]
-    sampler = _BatchSampler(*task.points.shape, log_density, moves=moves, vectorize=True)
-    # emcee takes its seed only as the state of a legacy generator.
-    random_state = np.random.RandomState(rng.integers(2**32)).get_state()
-    state = emcee.State(task.points.copy(), log_prob=task.log_density.copy(), random_state=random_state)
-    points, densities = np.empty((task.kept, *task.points.shape)), np.empty((task.kept, len(task.points)))
-    with np.errstate(invalid="ignore"):
-        steps = sampler.sample(
-            state, iterations=task.kept, thin_by=task.thin, store=False, skip_initial_state_check=True
+    def advance(self, run: EnsembleRun, kept: int, thin: int) -> EnsembleRun:
+        return self._round(run, kept, thin)[0]
+
+    def _round(self, run: EnsembleRun, kept: int, thin: int) -> tuple[EnsembleRun, Array]:
+        tasks = [
+            emcee_run.Task(points, run.kernel, kept, thin, (self.seed, run.round + 1, index))
+            for index, points in enumerate(run.draws[:, -1])
+        ]
+        draws, log_density, failed, tally = map(
+            np.array, zip(*self.mapper(emcee_run.advance, self.target, tasks), strict=True)
         )
-        for index, current in enumerate(steps):
-            points[index], densities[index] = current.coords, current.log_prob
-    counts = (move.tried, move.moved) if move else (np.zeros(len(STEPS)),) * 2
-    return EnsembleDraws(points, densities, failed, *counts)
+        return run.after(draws, log_density, thin, int(failed.sum())), tally.sum(axis=0)
 
-
-class _BatchSampler(emcee.EnsembleSampler):
-    # emcee would copy its generator's state after every step, and each stretch starts from a seed anyway.
-    random_state = emcee.EnsembleSampler.random_state.getter(lambda self: None)
-
-    def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
-        """Even when vectorised, emcee searches each walker's result for extra data in a Python loop.
-
-        Its wrapper around the function would also print a traceback on Ctrl-C.
-        """
-        return self.log_prob_fn.f(coords), None
+    def warm_up(self, run: EnsembleRun, steps: int) -> EnsembleRun:
+        kept = min(steps, tuning.FIRST_WINDOW)
+        run, tally = self._round(run, kept, steps // kept)
+        if run.kernel is None:
+            return run
+        rng = np.random.default_rng((self.seed, run.round, self.settings.ensembles))
+        rows = rng.permutation(run.log_density.size)[: tuning.MOST_FITTED]
+        draws, log_density = run.flat[rows], run.log_density.ravel()[rows]
+        log_density = self.target.log_density(draws) if self.truncated else log_density
+        ess = min(run.log_density.size / float(np.median(autocorrelation_steps(run.draws))), len(rows))
+        mixture = refit(run.kernel, self.target, draws, ess, thorough=True)
+        if self.truncated:
+            mixture = replace(mixture, ceiling=float(np.median(log_density - mixture.log_q(draws))) + tuning.CEILING)
+        elif run.autocorrelation > tuning.FAST:
+            mixture = boosted(mixture, self.target, draws, log_density, ess, rng)
+        return replace(run, kernel=replace(mixture, step_weights=step_weights(tally)))

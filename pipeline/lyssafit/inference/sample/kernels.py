@@ -1,71 +1,71 @@
-"""An emcee move that proposes through fitted transport maps, one for each mode of the posterior.
+"""A t-preconditioned Crank-Nicolson (pCN) kernel through a mixture of transport maps.
 
-It is a Crank-Nicolson step that leaves their approximation q unchanged (Grumitt, Karamanis and Seljak, 2024), so it is
-accepted on the ratio of posterior to q alone. That is exact however poor q is, and near-independent sampling when q
-is good.
+Its proposal is reversible with respect to the mixture q (Grumitt, Karamanis and Seljak, 2024), so it is accepted on the
+ratio of the target to q alone. That is exact however poor q is, and near-independent sampling when q is good.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
-import emcee
 import numpy as np
 
-from lyssafit.inference.sample.mixture import STEPS, Proposal, finite
+from lyssafit.inference.sample.mixture import Mixture, finite
 from lyssafit.inference.sample.transport import from_normal
+from lyssafit.inference.sample.tuning import LEAST_WEIGHT, STEPS
 from lyssafit.support.arrays import Array
 
-_REACH = STEPS[:, 0] * (1 - np.sqrt(1 - STEPS[:, 1] ** 2))
+_SQUARED_JUMPS = STEPS[:, 0] * (1 - np.sqrt(1 - STEPS[:, 1] ** 2))
 
 
-class TransportMove(emcee.moves.Move):
-    """Moves all walkers at once. `tried` and `moved` count, for each kind of step, attempts and squared jumps."""
+def crank_nicolson(images: Array, lengths: Array, df: float, rng: np.random.Generator) -> Array:
+    """A step along the last axis that leaves a standard t as it is. A length of 1 draws a coordinate afresh.
 
-    def __init__(self, proposal: Proposal, rng: np.random.Generator) -> None:
-        self.proposal, self.rng = proposal, rng
-        self.tried, self.moved = np.zeros(len(STEPS)), np.zeros(len(STEPS))
-        self._thresholds = np.cumsum(proposal.step_weights)[:-1]
-        self._points = self._images = self._parts = np.empty(0)
+    A t is a normal with a random scale: draw the scale given the point, then step under that normal.
+    """
+    squares = np.einsum("...i,...i->...", images, images)
+    scales = np.sqrt((df + squares) / rng.chisquare(df + images.shape[-1], squares.shape))
+    return np.sqrt(1 - lengths**2) * images + lengths * scales[..., None] * rng.standard_normal(images.shape)
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, Array]:
-        proposal, rng = self.proposal, self.rng
-        if not np.array_equal(self._points, state.coords):
-            self._images, self._parts = proposal.locate(state.coords)
-        count = len(state.coords)
-        kinds = np.searchsorted(self._thresholds, rng.random(count))
-        with np.errstate(all="ignore"):
-            points, images, parts = self._step(kinds) if len(proposal.maps) == 1 else self._step_among_modes(kinds)
-            log_probability = model.compute_log_prob_fn(points)[0]
-            ratio = log_probability - state.log_prob + np.logaddexp.reduce(self._parts) - np.logaddexp.reduce(parts)
-            accepted = (ratio > -rng.standard_exponential(count)) & np.isfinite(ratio)
-        self.tried += np.bincount(kinds, minlength=len(STEPS))
-        self.moved += np.bincount(kinds, accepted * _REACH[kinds], minlength=len(STEPS))
-        np.copyto(state.coords, points, where=accepted[:, None])
-        np.copyto(state.log_prob, log_probability, where=accepted)
+
+class TransportKernel:
+    """Moves many points at once. For each kind of step, `tally` has the attempts and the squared jumps."""
+
+    def __init__(self, mixture: Mixture, rng: np.random.Generator) -> None:
+        self.mixture, self.rng, self.tally = mixture, rng, np.zeros((2, len(STEPS)))
+        self._thresholds = np.cumsum(mixture.step_weights)[:-1]
+        self._points = self._images = self._terms = np.empty(0)
+
+    def propose(self, points: Array) -> Array:
+        """Draws the map that owns each point, and steps under it. The longest kind of step then changes map."""
+        mixture, rng, (count, size) = self.mixture, self.rng, points.shape
+        if not np.array_equal(self._points, points):
+            self._points, (self._images, self._terms) = points.copy(), mixture.locate(points)
+        self._kinds = kinds = np.searchsorted(self._thresholds, rng.random(count))
+        lengths = STEPS[kinds, 1:] * (rng.random((count, size)) < np.maximum(STEPS[kinds, :1], 1 / size))
+        if len(mixture.maps) == 1:
+            images = crank_nicolson(self._images[0], lengths, mixture.df, rng)
+            proposed, log_det_jacobian = from_normal(mixture.maps[0], images)
+            self._proposal = finite(proposed), images[None], mixture.log_terms(images[None], log_det_jacobian)
+        else:
+            owners = np.argmax(self._terms + rng.gumbel(size=self._terms.shape), axis=0)
+            images = crank_nicolson(self._images[owners, np.arange(count)], lengths, mixture.df, rng)
+            proposed = mixture.place(images, np.where(kinds == 0, mixture.pick(count, rng), owners))
+            self._proposal = proposed, *mixture.locate(proposed)
+        return self._proposal[0]
+
+    def accept(self, rises: Array) -> Array:
+        """Which of the last proposals are accepted, given the `rises` in the target's log density."""
+        points, images, terms = self._proposal
+        ratios = rises + np.logaddexp.reduce(self._terms) - np.logaddexp.reduce(terms)
+        accepted = (ratios > -self.rng.standard_exponential(len(rises))) & np.isfinite(ratios)
+        self.tally[0] += np.bincount(self._kinds, minlength=len(STEPS))
+        self.tally[1] += np.bincount(self._kinds, accepted * _SQUARED_JUMPS[self._kinds], minlength=len(STEPS))
+        np.copyto(self._points, points, where=accepted[:, None])
         np.copyto(self._images, images, where=accepted[:, None])
-        np.copyto(self._parts, parts, where=accepted)
-        self._points = state.coords.copy()
-        return state, accepted
+        np.copyto(self._terms, terms, where=accepted)
+        return accepted
 
-    def _refresh(self, images: Array, kinds: Array) -> Array:
-        """A t is a normal with a random scale: draw the scale given the point, then step under that normal."""
-        count, size = images.shape
-        df, rng = self.proposal.df, self.rng
-        scales = np.sqrt((df + np.einsum("ij,ij->i", images, images)) / rng.chisquare(df + size, count))
-        share = np.maximum(STEPS[kinds, :1], 1.0 / size)
-        lengths = STEPS[kinds, 1:] * (rng.random((count, size)) < share)
-        return np.sqrt(1 - lengths**2) * images + lengths * scales[:, None] * rng.standard_normal((count, size))
 
-    def _step(self, kinds: Array) -> tuple[Array, Array, Array]:
-        images = self._refresh(self._images[0], kinds)
-        points, log_det_jacobian = from_normal(self.proposal.maps[0], images)
-        return finite(points), images[None], self.proposal.parts(images[None], log_det_jacobian)
-
-    def _step_among_modes(self, kinds: Array) -> tuple[Array, Array, Array]:
-        """Draw the map that owns each point. The longest kind of step then changes map, by the maps' weights."""
-        proposal, count = self.proposal, len(kinds)
-        owners = np.argmax(self._parts + self.rng.gumbel(size=self._parts.shape), axis=0)
-        images = self._refresh(self._images[owners, np.arange(count)], kinds)
-        points = proposal.place(images, np.where(kinds == 0, proposal.pick(count, self.rng), owners))
-        return points, *proposal.locate(points)
+def step_weights(tally: Array) -> Array:
+    """The kinds of step that have moved points furthest are tried most."""
+    merit = (tally[1] / (tally[0] + 1)) ** 2 + 1e-12
+    return LEAST_WEIGHT + (1 - LEAST_WEIGHT * len(STEPS)) * merit / merit.sum()

@@ -1,17 +1,15 @@
-"""An approximation q of the posterior: a mixture of transport maps, each of which reshapes a Student t."""
+"""An approximation q of a posterior: a mixture of transport maps, each of which reshapes a Student t."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lyssafit.inference.sample.transport import Transport, from_normal, to_normal
+from lyssafit.inference.sample.tuning import DF, STEPS
 from lyssafit.support.arrays import Array
-
-# The kinds of step: the share of coordinates that move, and how far they go toward a fresh draw.
-STEPS = np.array([(1.0, 1.0), (0.3, 1.0), (1.0, 0.6), (0.08, 1.0), (1.0, 0.25), (1.0, 0.06)])
 
 
 def log_student(squares: Array, size: int, df: float) -> Array:
@@ -21,28 +19,34 @@ def log_student(squares: Array, size: int, df: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
-    """`weights` are the maps' shares of q, and `step_weights` the chances of each kind of step.
+class Mixture:
+    """`weights` are the maps' shares of q, and `step_weights` the probabilities of each kind of step.
 
-    If it is `guarded`, the last map is of the priors, and is never refitted.
+    If it is `defensive` (Hesterberg, 1995), the last map is far wider than the posterior, and is never refitted.
+    Walkers see a target only up to exp(`ceiling`) times q.
     """
 
     maps: tuple[Transport, ...]
     weights: Array
-    df: float
-    step_weights: Array
-    guarded: bool = False
+    df: float = DF
+    step_weights: Array = field(default_factory=lambda: np.full(len(STEPS), 1 / len(STEPS)))
+    defensive: bool = False
+    ceiling: float = math.inf
 
-    def parts(self, images: Array, log_det_jacobian: Array) -> Array:
-        """Of log q, from arrays that have a row for each map."""
+    @classmethod
+    def of(cls, *maps: Transport) -> Mixture:
+        return cls(maps, np.full(len(maps), 1 / len(maps)))
+
+    def log_terms(self, images: Array, log_det_jacobian: Array) -> Array:
+        """Each map's term of q, from arrays that have a row for each map."""
         squares = np.einsum("kij,kij->ki", images, images)
         return np.log(self.weights)[:, None] + log_student(squares, images.shape[2], self.df) + log_det_jacobian
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """For each map, the points' images and that map's part of log q."""
+        """For each map, the points' images and that map's term of q."""
         points = np.ascontiguousarray(points)
-        images, log_det_jacobian = map(np.array, zip(*(to_normal(one, points) for one in self.maps), strict=True))
-        return images, self.parts(images, log_det_jacobian)
+        images, log_det_jacobian = map(np.array, zip(*(to_normal(own, points) for own in self.maps), strict=True))
+        return images, self.log_terms(images, log_det_jacobian)
 
     def place(self, images: Array, owners: Array) -> Array:
         """The points that have these images under the maps that own them."""
@@ -58,6 +62,10 @@ class Proposal:
 
     def log_q(self, points: Array) -> Array:
         return np.logaddexp.reduce(self.locate(points)[1])
+
+    def truncated(self, points: Array, log_density: Array) -> Array:
+        """A walker sticks where the target far exceeds q, so on this it mixes fast (Mengersen and Tweedie, 1996)."""
+        return log_density if self.ceiling == math.inf else np.minimum(log_density, self.ceiling + self.log_q(points))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Independent points from q."""

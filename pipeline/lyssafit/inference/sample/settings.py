@@ -22,5 +22,9 @@ class SamplerSettings:
     starts: int = 16
 
     def walker_count(self, size: int, expensive: bool = False) -> int:
-        """Many walkers share the fixed cost of a step, which counts for little beside a `expensive` likelihood."""
+        """Many walkers share the fixed cost of a step, which counts for little beside an `expensive` likelihood."""
         return self.walkers or max(32 if expensive else 64, 16 * math.ceil(3 * size / 16))
+
+    def most_kept(self, walkers: int) -> int:
+        """The few walkers of a hierarchical run each keep more steps, so that the draws are as many."""
+        return self.kept_steps * max(32 // (self.ensembles * walkers), 1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -20,7 +19,7 @@ _LOG_LIKELIHOOD_ERROR = 0.01
 
 
 class Target(Protocol):
-    """All that the sampler knows of a posterior. Masks mark the logarithms, and what the likelihood does not see."""
+    """All that the sampler knows of a posterior. Masks mark the logs and logits, and what the likelihood ignores."""
 
     @property
     def logged(self) -> Array: ...
@@ -35,20 +34,12 @@ class Target(Protocol):
         """The parameters' own values."""
 
 
-@dataclass(frozen=True, eq=False)
-class Mode:
-    """Draws from a normal approximation at one peak, and the log of its probability, up to a constant."""
-
-    draws: Array
-    log_mass: float
-
-
 class Posterior:
     """Each determined combination stands in for its pivot parameter. On the log scale that is a shear of volume 1."""
 
     def __init__(self, problem: Likelihood, combinations: Sequence[Combination] = (), rtol: float = 1e-6) -> None:
         self.problem, self.rtol = problem, rtol
-        self.logged = problem.unbounded.logged
+        self.logged = np.isfinite(problem.unbounded.lower) | np.isfinite(problem.unbounded.upper)
         positive = {unknown.name for unknown in problem.unknowns if unknown.prior.bounds == (0, np.inf)}
         usable = [combination for combination in combinations if combination.pivot in positive]
         self._pivots = [problem.names.index(str(combination.pivot)) for combination in usable]
@@ -88,17 +79,31 @@ class Posterior:
         density[possible] += self.problem.log_likelihood(values[possible], self.rtol)
         return density
 
-    def mode(self, optimum: Optimum, count: int, rng: np.random.Generator) -> Mode:
+    def prior_draws(self, count: int, rng: np.random.Generator) -> Array:
+        points = self.points(np.column_stack([own.prior.quantile(rng.random(count)) for own in self.problem.unknowns]))
+        return points[np.isfinite(points).all(axis=1)]
+
+    def log_prior_constant(self, point: Array) -> float:
+        """What `log_prior` leaves out."""
+        values, problem = self.values(point[None]), self.problem
+        densities = [unknown.prior.density(own) for unknown, own in zip(problem.unknowns, values.T, strict=True)]
+        return float(
+            np.log(np.ravel(densities) * np.abs(problem.unbounded.slopes(values))).sum()
+            - self.log_prior(point[None])[0]
+        )
+
+    def laplace(self, optimum: Optimum, count: int, rng: np.random.Generator) -> tuple[Array, float]:
+        """Draws from the Laplace approximation at a mode, and the log of its probability, up to a constant."""
         search, size = self.problem.searchable, len(optimum.point)
         root = np.linalg.cholesky(np.linalg.inv(_safely_positive(curvature(self.problem, optimum.point))))
-        # A peak on a bound is infinitely far out on the sampler's scale, so the centre steps in from it.
+        # A mode on a bound is infinitely far out on the sampler's scale, so the centre steps in from it.
         inset = np.minimum(0.5 * np.linalg.norm(root, axis=1), (search.upper - search.lower) / 4)
         centre = np.clip(optimum.point, search.lower + inset, search.upper - inset)
         steps = 1e-4 * np.diag(inset)
         points = self.points(search.to_values(np.vstack([centre, centre + steps, centre - steps])))
         slopes = (points[1 : size + 1] - points[size + 1 :]).T / (2 * np.diag(steps))
         draws = points[0] + rng.standard_normal((count, size)) @ (slopes @ root).T
-        return Mode(draws, optimum.objective + float(np.log(np.diag(root)).sum()))
+        return draws, optimum.objective + float(np.log(np.diag(root)).sum())
 
     def choose_tolerance(self, points: Array) -> float:
         """The loosest solver tolerance whose error moves the log-likelihood of these points by under 0.01."""

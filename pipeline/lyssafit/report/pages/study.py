@@ -8,43 +8,41 @@ from pathlib import Path
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Bullets, Chart, Link, Section, Table, write_page
 from lyssafit.report.plots.style import whole_years
-from lyssafit.report.sections import fit as sections_fit
-from lyssafit.report.sections import planning as sections_planning
-from lyssafit.report.sections import uncertainty as sections_uncertainty
+from lyssafit.report.sections import fit, places, planning, summary, uncertainty
 from lyssafit.report.sections.brief import brief
 from lyssafit.report.sections.campaigns import campaigns
 from lyssafit.report.sections.chance import chance
 from lyssafit.report.sections.model import methods, model_section
 from lyssafit.report.sections.published import published
-from lyssafit.report.sections.summary import summary
 from lyssafit.surveillance.calendar import Span
 
 INDEX_SUBTITLE = "Each report opens with its findings and its warnings."
 
 
-def write_report(path: Path, results: Contents) -> None:
-    sections = [
-        brief(results),
-        summary(results, results.plan.answers if results.plan else []),
-        sections_fit.data_and_fit(results),
-        sections_planning.model_checks(results),
-        sections_fit.estimates(results),
-        published(results),
-        sections_fit.posterior(results),
-        sections_fit.correlations(results),
-        sections_fit.convergence(results),
-        sections_uncertainty.sensitivity(results),
-        sections_uncertainty.reproduction_number(results),
-        sections_planning.effective_r(results),
-        sections_planning.planning(results),
-        campaigns(results),
-        chance(results),
-        *closing(results),
+def the_answer(results: Contents) -> tuple[str, ...]:
+    """For the console."""
+    return (places if results.many else summary).the_answer(results)
+
+
+def _sections(results: Contents) -> list[Section]:
+    """One that has nothing to show is empty."""
+    if results.many:
+        findings = [places.summary, places.place_map, places.table, places.fits, places.in_total]
+        findings += [fit.estimates, places.hyperparameters, places.convergence, uncertainty.sensitivity]
+    else:
+        findings = [brief, summary.summary, fit.data_and_fit, planning.model_checks, fit.estimates, published]
+        findings += [fit.posterior, fit.correlations, fit.convergence, uncertainty.sensitivity]
+        findings += [uncertainty.reproduction_number, planning.effective_r, planning.planning, campaigns]
+    caption = "What made this report. Hashes are SHA-256."
+    return [
+        *(section(results) for section in (*findings, chance, model_section, methods)),
+        Section("Details", [Bullets(results.details, "note")] if results.details else []),
+        Section("Provenance", [Table("provenance", caption, ["Item", "Value"], list(results.provenance.items()))]),
     ]
-    write_study_page(path, results, sections)
 
 
-def write_study_page(path: Path, results: Contents, sections: list[Section]) -> None:
+def write_report(path: Path, results: Contents) -> None:
+    sections = _sections(results)
     period = results.clock.period
     if isinstance(period, Span) and period.in_units("year") > 0.99:
         for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
@@ -58,16 +56,6 @@ def write_study_page(path: Path, results: Contents, sections: list[Section]) -> 
     briefed = results.plan and results.plan.campaigns  # The model's own description is no way to open a brief.
     subtitle = results.description or ("" if briefed else results.model.description)
     write_page(path, results.title, subtitle, sections, results.threads)
-
-
-def closing(results: Contents) -> list[Section]:
-    caption = "What made this report. Hashes are SHA-256."
-    return [
-        model_section(results),
-        methods(results),
-        Section("Details", [Bullets(results.details, "note")] if results.details else []),
-        Section("Provenance", [Table("provenance", caption, ["Item", "Value"], list(results.provenance.items()))]),
-    ]
 
 
 def write_index(path: Path, about: dict[str, str]) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lyssafit.inference.check.prior_sensitivity import MOSTLY
-from lyssafit.inference.correcting.correction import WEIGHTS, Correction
 from lyssafit.inference.optimize.fit import Estimate
+from lyssafit.inference.sample.correction import WEIGHTS, Correction
 from lyssafit.inference.sample.diagnostics import LEAST_TIMES, MOST_R_HAT, most_k
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
@@ -75,7 +75,7 @@ def best_value(estimate: Estimate) -> str:
 
 def estimates(results: Contents) -> Section:
     fit = results.fit
-    if fit is None:
+    if not (fit and fit.parameters):
         return Section("Estimates", [])
     rows, reasons = [], []
     for estimate in (*fit.parameters, *fit.derived):

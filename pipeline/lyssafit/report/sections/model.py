@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib.metadata import version
 
-from lyssafit.inference.correcting.correction import WEIGHTS
+from lyssafit.inference.sample.correction import WEIGHTS
 from lyssafit.model.definition import Definition
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,14 +11,16 @@ from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
 from lyssafit.report.plots import places as plots
 from lyssafit.report.plots import planning as plots_planning
-from lyssafit.report.sections.summary import NOT_CONVERGED, prior_sentences, warning_blocks
-from lyssafit.report.wording import advice
+from lyssafit.report.sections import fit
+from lyssafit.report.sections.planning import backtest_scores
+from lyssafit.report.sections.summary import opening, prior_sentences, warning_blocks
+from lyssafit.report.wording import advice, rank
 from lyssafit.report.wording.common import holding
 from lyssafit.report.wording.numbers import MISSING, cells, figure, percent, plural, with_interval
-from lyssafit.report.wording.places import rank
-from lyssafit.report.wording.places.plan import lever_for_all
-from lyssafit.results.places import TOTAL, PlacesPlan, Ranked
-from lyssafit.results.planning import BASELINE
+from lyssafit.report.wording.plan import lever_for_all
+from lyssafit.report.wording.sample import what_is_left
+from lyssafit.results.places import Ranked
+from lyssafit.results.planning import BASELINE, TOTAL
 from lyssafit.support.errors import listed
 
 _MOST_RANKED, _MOST_PANELS, _ON_A_PAGE = 160, 120, 24
@@ -61,7 +65,7 @@ def the_answer(results: Contents) -> tuple[str, ...]:
 
 
 def summary(results: Contents) -> Section:
-    blocks: list[Block] = [NOT_CONVERGED] * (not results.converged)
+    blocks = opening(results)
     ranked, leads, plain = results.rank, [_middle(results)], prior_sentences(results, "R0 in the middle place")
     if ranked and any(row.r0 for row in ranked.places):
         shown, half = ranked.places, _MOST_RANKED // 2
@@ -156,11 +160,7 @@ def fits(results: Contents) -> Section:
     if observed is None:
         return Section("Data, fits and forecasts", [])
     order = [row.place for row in results.rank.places] if results.rank else list(observed["place"].unique())
-    ahead = (
-        {place: _dated(results, own.forecast) for place, own in plan.places.items()}
-        if isinstance(plan, PlacesPlan)
-        else {}
-    )
+    ahead = {place: _dated(results, own.forecast) for place, own in plan.places.items()} if plan else {}
     blocks: list[Block] = [Text(f"{plural(len(observed), 'observation')} in {plural(len(order), 'place')}.")]
     most = _MOST_PANELS // len(results.series)
     for series in results.series:
@@ -193,7 +193,7 @@ def _dated(results: Contents, forecast: pd.DataFrame) -> pd.DataFrame:
 
 def in_total(results: Contents) -> Section:
     plan, observed, title = results.plan, results.observed, "All places together"
-    if not isinstance(plan, PlacesPlan) or observed is None:
+    if plan is None or observed is None:
         return Section(title, [])
     blocks: list[Block] = [Text(answer) for answer in plan.answers]
     if plan.levers:
@@ -224,4 +224,28 @@ def in_total(results: Contents) -> Section:
     ]
     header = ["Place", "Scenario", "Series", "With no change", "Averted", "95 % interval", "Probability that Rc < 1"]
     blocks += [Table("scenarios", "Expected totals under each scenario.", header, rows, len(rows) > 15)] if rows else []
+    blocks += [backtest_scores(results, plan.backtest)] if plan.backtest else []
     return Section(title, [*blocks, Bullets(plan.notes, "note")] if plan.notes else blocks)
+
+
+def _of_hyperparameters(results: Contents) -> Contents:
+    if not (sample := results.sample):
+        return results
+    rows = {row.name: row for row in sample.summary}
+    return replace(results, sample=replace(sample, summary=[rows[unknown.name] for unknown in results.unknowns]))
+
+
+def hyperparameters(results: Contents) -> Section:
+    if not (results.unknowns and (section := fit.posterior(_of_hyperparameters(results))).blocks):
+        return Section("", [])
+    meaning = Text(
+        "These are what the places have in common. A pooled parameter stands here for its centre, and its spread is "
+        "the standard deviation between places on the log scale, or the logit scale for a share. posterior.csv has "
+        "each place's own values."
+    )
+    return replace(section, blocks=[meaning, *section.blocks])
+
+
+def convergence(results: Contents) -> Section:
+    section, regression = fit.convergence(_of_hyperparameters(results)), results.sample and results.sample.regression
+    return replace(section, blocks=[*section.blocks, Text(what_is_left(regression))]) if regression else section

@@ -172,12 +172,22 @@ def _elimination(results: Contents, scenarios: list[ScenarioAnswer]) -> Block:
     return Chart("elimination", caption, plots_planning.elimination(drawn, results.time_label))
 
 
-def _backtest(results: Contents, observed: pd.DataFrame, record: Backtest) -> list[Block]:
+def backtest_scores(results: Contents, record: Backtest) -> Table:
     rows = [
-        [observable.series, name, figure(score.wis), _share(score.coverage_50), _share(score.coverage_95)]
-        for observable in record.series
-        for score, name in ((observable.model, "The model"), (observable.naive, "The last value, repeated"))
+        [series, name, figure(score.wis), _share(score.coverage_50), _share(score.coverage_95)]
+        for series, scores in record.scores.items()
+        for score, name in zip(scores, ("The model", "The last value, repeated"), strict=True)
     ]
+    caption = "A lower weighted interval score is better."
+    if results.many:
+        caption = (
+            f"Back-test: the model was fitted again without each place's last {plural(record.periods, 'period')}, and "
+            f"forecast them. These are means over the places. {caption}"
+        )
+    return Table("backtest", caption, ["Series", "Forecast", "Score", "In 50 % band", "In 95 % band"], rows)
+
+
+def _backtest(results: Contents, observed: pd.DataFrame, record: Backtest) -> list[Block]:
     table = pd.concat(
         pd.DataFrame(
             {
@@ -200,10 +210,5 @@ def _backtest(results: Contents, observed: pd.DataFrame, record: Backtest) -> li
         caption += " It was given the true inputs of those periods."
     return [
         Chart("backtest", caption, plots_planning.forecasts(observed, table, results.time_label, results.units)),
-        Table(
-            "backtest",
-            "A lower weighted interval score is better.",
-            ["Series", "Forecast", "Score", "In 50 % band", "In 95 % band"],
-            rows,
-        ),
+        backtest_scores(results, record),
     ]

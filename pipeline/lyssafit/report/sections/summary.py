@@ -28,8 +28,7 @@ def missing_stages(stages: list[str]) -> list[str]:
     return [f"These stages have not run, so their sections are missing: {listed(stages)}."] * bool(stages)
 
 
-def summary(results: Contents, answers: list[str]) -> Section:
-    """`answers` are sentences from the sections that not every study has."""
+def opening(results: Contents) -> list[Block]:
     blocks: list[Block] = [NOT_CONVERGED] * (not results.converged)
     if results.truth:
         blocks.append(
@@ -39,6 +38,11 @@ def summary(results: Contents, answers: list[str]) -> Section:
                 "note",
             )
         )
+    return blocks
+
+
+def summary(results: Contents) -> Section:
+    blocks, answers = opening(results), results.plan.answers if results.plan else []
     doubts = advice.doubt_sentences(results)
     priors = " ".join(filter(None, [*prior_sentences(results), advice.other_priors(results)]))
     blocks += [

@@ -8,9 +8,10 @@ import numpy as np
 
 from lyssafit.inference.check.predictive import SeriesCheck
 from lyssafit.inference.likelihood.noise import NOISES
-from lyssafit.report.wording.common import if_unconverged, left_out
+from lyssafit.report.wording.common import holding, if_unconverged, left_out
 from lyssafit.report.wording.numbers import figure
 from lyssafit.results.inference import CheckResult, MissedTurn
+from lyssafit.support.errors import listed
 
 _MORE_NOISE = {
     None: "Use a noise with a dispersion, such as negative_binomial or beta_binomial.",
@@ -20,6 +21,8 @@ _MORE_NOISE = {
 
 
 def tell(result: CheckResult) -> CheckResult:
+    if result.places:
+        return _of_places(result)
     misfits = [turn_sentence(result.turn)] if result.turn else []
     misfits += [
         _fault(observable, fault, result.one_step) for observable in result.series for fault in observable.faults
@@ -65,3 +68,23 @@ def _fault(one: SeriesCheck, fault: str, chain: bool) -> str:
         "poor": f"The fit to {one.series} is poor: only {one.coverage_95:.0%} of its values lie in their 95 % bands. "
         "Try another model or noise.",
     }[fault]
+
+
+def _of_places(result: CheckResult) -> CheckResult:
+    places = {place: tell(own) for place, own in result.places.items()}
+    misfits = [place for place, own in places.items() if own.grave]
+    whole = tell(replace(result, places={}, series=[replace(observable, faults=()) for observable in result.series]))
+    grave = holding(
+        (
+            misfits,
+            f"The model misfits {listed(misfits, 20)}, so do not lean on the figures there; the report's details say "
+            "how. To see the other places without them, list them under `places.omit`.",
+        ),
+        (result.lost, f"There is no check and no R now for {listed(result.lost, 20)}; the report's details say why."),
+    )
+    details = [f"{place}: {sentence}" for place in misfits for sentence in places[place].grave]
+    details += [f"{place}: {reason}" for place, reason in result.lost.items()]
+    return replace(
+        result, places=places, grave=grave, warnings=grave, details=details + whole.warnings, lines=whole.lines,
+        cautions=whole.cautions,
+    )  # fmt: skip

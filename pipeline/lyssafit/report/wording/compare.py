@@ -10,6 +10,8 @@ from lyssafit.report.wording.common import holding
 from lyssafit.results.inference import CheckResult
 from lyssafit.support.errors import listed
 
+_WORTH_A_MENTION = 1.0  # In the log of a Bayes factor (Kass and Raftery, 1995).
+
 
 def cautions(table: pd.DataFrame, checks: Sequence[CheckResult]) -> list[str]:
     return holding(
@@ -23,6 +25,11 @@ def cautions(table: pd.DataFrame, checks: Sequence[CheckResult]) -> list[str]:
             "score has Monte Carlo error of about 1, and its AIC is taken at an approximate best fit.",
         ),
         (table["aic_difference"][0] > 0, "AIC prefers another fit than PSIS-LOO does."),
+        (
+            table["log_bayes_factor"][0] < -_WORTH_A_MENTION,
+            "The evidence prefers another fit than PSIS-LOO does. It falls as a prior widens, so it compares priors as "
+            "well as models.",
+        ),
         (table["unreliable_points"].any(), "PSIS-LOO is unreliable for some observations (Pareto k above its limit)."),
         (
             not table["converged"].all(),

@@ -28,6 +28,9 @@ _CLOSE = 5.0  # In log-likelihood.
 
 
 def tell(result: FitResult) -> FitResult:
+    if not result.parameters:
+        reason = f"There is no best fit with profiles, since the places have {result.rank:,} unknowns in all."
+        return replace(result, details=[f"{reason} See the posterior."], lines=(reason,))
     troubles, search = result.troubles, _search(result)
     failed = holding(
         (

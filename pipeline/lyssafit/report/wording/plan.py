@@ -26,6 +26,8 @@ _EVENTS = ("Rc leaves out the events.", "Rc is here the periodic R0: it needs th
 
 
 def tell(result: PlanResult) -> PlanResult:
+    if result.places:
+        return _of_places(result)
     answers = lever_sentences(result)
     answers += [scenario_sentence(scenario, result.doubts) for scenario in result.scenarios]
     warnings = (
@@ -73,10 +75,10 @@ def tell(result: PlanResult) -> PlanResult:
 def _backtest(tested: Backtest) -> list[str]:
     short = "The back-test's sampler did not converge, so its scores cannot be relied on. Raise `sampler.max_steps`."
     return [short] * (not tested.converged) + [
-        f"In the back-test, the model forecast {observable.series} worse than repeating the last value would have "
-        f"(score {observable.model.wis:.3g} against {observable.naive.wis:.3g}). Do not lean on its forecasts."
-        for observable in tested.series
-        if observable.model.wis > observable.naive.wis
+        f"In the back-test, the model forecast {series} worse than repeating the last value would have (score "
+        f"{model.wis:.3g} against {naive.wis:.3g}). Do not lean on its forecasts."
+        for series, (model, naive) in tested.scores.items()
+        if model.wis > naive.wis
     ]
 
 
@@ -227,3 +229,41 @@ def _elimination(found: Elimination) -> str:
             f". Imports bring infection back, so the probability of none on the last day is {percent(ours.free_at_end)}"
         )
     return sentence + "."
+
+
+def lever_for_all(lever: LeverAnswer, doubts: Doubts) -> str:
+    sentence = lever_sentence(lever, doubts).replace(
+        "control, is below 1", "control, is below 1 in every place at once"
+    )
+    return sentence.replace(
+        "At the end of the data it is taken as", "At the end of the data, in the middle place, it is"
+    )
+
+
+def _of_places(result: PlanResult) -> PlanResult:
+    answers = [lever_for_all(lever, result.doubts) for lever in result.levers]
+    answers += [
+        f"Over {len(result.summed):,} places: {scenario_sentence(scenario, result.doubts)}"
+        for scenario in result.scenarios
+    ]
+    forecast = [place for place, own in result.places.items() if len(own.forecast)]
+    apart = [place for place in forecast if place not in result.summed]
+    troubled = [account.scenario for account in result.left_out if account.runaways]
+    warnings = holding(
+        (result.lost, f"There is no forecast or lever for {listed(result.lost, 20)}, and totals leave them out."),
+        (
+            result.far or troubled,
+            f"The forecasts for {listed(dict.fromkeys([*troubled, *(place for _, place in result.far)]))} go far "
+            "beyond anything observed there: take their direction, and not their size.",
+        ),
+    )
+    warnings += _backtest(result.backtest) if result.backtest else []
+    notes = holding(
+        (apart and result.summed, f"Totals leave out {listed(apart)}, where the data end too long before the others'."),
+        (apart and not result.summed, "There is no total forecast, since the places' data end too far apart."),
+    )
+    details = left_out(result.left_out) + [f"{place}: {reason}" for place, reason in result.lost.items()]
+    return replace(
+        result, answers=answers, warnings=warnings, notes=notes, details=details, lines=(*answers, *notes),
+        cautions=if_unconverged(result),
+    )  # fmt: skip

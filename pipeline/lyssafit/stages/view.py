@@ -12,8 +12,6 @@ from lyssafit.inference.hierarchy import at
 from lyssafit.inference.likelihood.estimates import FilterFailure
 from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.results.inference import SampleResult
-from lyssafit.results.places import PlacesSample
-from lyssafit.results.posterior import read_draws
 from lyssafit.results.store import Kind
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array
@@ -70,8 +68,8 @@ class PlaceWork(Workspace):
 
 
 def each_place(work: Workspace) -> dict[str, PlaceWork]:
-    sample, hierarchy = work.require(PlacesSample), work.hierarchy
-    draws = read_draws(work.folder / "posterior.nc", list(work.problem.names))
+    sample, hierarchy = work.require(SampleResult), work.hierarchy
+    draws = work.draws()
     sizes = sample.regression.sizes if sample.regression else {}
     rows, views = work.rng("draws").permutation(sample.draws)[:_MOST_DRAWS], {}
     for index, (place, data) in enumerate(work.places.items()):

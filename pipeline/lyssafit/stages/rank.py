@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from lyssafit.inference.hierarchy import NEW, at
-from lyssafit.results.places import MISFITS, ROUGH, PlacesCheck, PlacesPlan, PlacesSample, Ranked, RankResult
+from lyssafit.results.inference import CheckResult, SampleResult
+from lyssafit.results.places import MISFITS, ROUGH, Ranked, RankResult
+from lyssafit.results.planning import PlanResult
 from lyssafit.results.posterior import read_draws
 from lyssafit.stages.workspace import Workspace
 from lyssafit.uncertainty.distributions import summarise_r0
@@ -13,7 +15,7 @@ from lyssafit.uncertainty.standing import standings
 
 
 def run(work: Workspace) -> RankResult:
-    sample, check, plan = work.require(PlacesSample), work.read(PlacesCheck), work.read(PlacesPlan)
+    sample, check, plan = work.require(SampleResult), work.read(CheckResult), work.read(PlanResult)
     names = {place: name for place in (*work.places, NEW) if (name := at("R0", place)) in sample.prior_influence}
     stored = read_draws(work.folder / "posterior.nc", list(names.values()))
     draws = {place: stored[name] for place, name in names.items()}

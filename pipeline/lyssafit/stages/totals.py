@@ -1,8 +1,8 @@
-"""Forecasts, scenarios and levers, for each place and for all of them."""
+"""Planning for each place, and adding the places up."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,35 +12,31 @@ from lyssafit.inference.check.predictive import bands_of
 from lyssafit.inference.check.prior_sensitivity import MOSTLY
 from lyssafit.planning.doubts import Doubts, advise
 from lyssafit.results.inference import CheckResult, SampleResult
-from lyssafit.results.places import PlacesCheck, PlacesPlan
-from lyssafit.results.planning import LeverAnswer, PlanResult, ScenarioAnswer
-from lyssafit.stages import plan
-from lyssafit.stages.places.view import PlaceWork, each_place, in_each
+from lyssafit.results.planning import Effect, LeverAnswer, PlanResult, ScenarioAnswer
+from lyssafit.stages.levers import with_campaign, with_persistence
+from lyssafit.stages.outlook import Drawn
+from lyssafit.stages.view import PlaceWork, each_place, in_each
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 from lyssafit.support.progress import progress
 
-Planned = tuple[PlanResult, plan.Drawn]
+Planned = tuple[PlanResult, Drawn]
 _LEVER_DRAWS = 1000
 
 
-def schedule(work: Workspace) -> None:
-    for one in work.places.values():
-        plan.schedule(one)
-
-
-def run(work: Workspace) -> PlacesPlan:
-    sample, check, views = work.require(SampleResult), work.read(PlacesCheck), each_place(work)
+def over_places(work: Workspace, answer: Callable[[Workspace, Drawn], PlanResult]) -> PlanResult:
+    """`answer` plans for one place."""
+    sample, check, views = work.require(SampleResult), work.read(CheckResult), each_place(work)
     behind = _behind(views, work.forecast_periods)
     for place, view in views.items():
         checked = {CheckResult: check.places[place]} if check and place in check.places else {}
         views[place] = replace(view, known=view.known | checked, behind=behind.get(place, 0))
-    found, lost = in_each(work, views, _plan)
+    found, lost = in_each(work, views, lambda view: (answer(view, drawn := Drawn()), drawn))
     summed = {place: one for place, one in found.items() if place in behind}
     summed = summed if len(summed) > 1 else {}
     places = {place: _lean(one, views[place]) for place, (one, _) in found.items()}
     doubts = _doubts(sample, [one.doubts for one in places.values()])
-    return PlacesPlan(
+    return PlanResult(
         converged=sample.converged,
         forecast=_total_forecast(work, places, summed),
         scenarios=[
@@ -59,10 +55,6 @@ def run(work: Workspace) -> PlacesPlan:
         lost=lost,
         summed=list(summed),
     )
-
-
-def _plan(view: PlaceWork) -> Planned:
-    return plan.answer(view, drawn := plan.Drawn()), drawn
 
 
 def _lean(result: PlanResult, view: PlaceWork) -> PlanResult:
@@ -113,7 +105,7 @@ def _total_scenario(index: int, summed: Sequence[Planned]) -> ScenarioAnswer:
     answers = [one.scenarios[index] for one, _ in summed]
     first, totals = answers[0], [drawn.totals.get(answers[0].name, {}) for _, drawn in summed]
     effects = {
-        name: plan.effect_of(*(_added(own[name][side] for own in totals) for side in (0, 1))) for name in first.series
+        name: Effect.of(*(_added(own[name][side] for own in totals) for side in (0, 1))) for name in first.series
     }
     return ScenarioAnswer(
         first.name,
@@ -155,4 +147,4 @@ def _levers(work: Workspace, found: Sequence[Planned], doubts: Doubts) -> list[L
         levers.append(
             replace(first, **vars(advice.lever), present=present, basis=advice.basis, cautious=advice.cautious)
         )
-    return [plan.with_campaign(work, plan.with_persistence(work, lever, suspect)) for lever in levers]
+    return [with_campaign(work, with_persistence(work, lever, suspect)) for lever in levers]

@@ -1,1 +1,0 @@
-"""From the posterior of an approximate likelihood to that of the chain itself."""

@@ -1,1 +1,0 @@
-"""The wording of the stages of a study of many places."""
