@@ -13,6 +13,7 @@ BENCHMARKS = (
     "filters",
     "scaling",
     "places",
+    "pooled_calibration",
     "forecasts",
     "advice",
     "petab_fits",

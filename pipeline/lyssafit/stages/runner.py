@@ -65,7 +65,7 @@ def _import_ahead(stages: Sequence[str]) -> None:
     """The slow imports that later stages would make while every other core stood idle."""
     import_module("lmfit")
     if "sample" in stages:
-        import_module("lyssafit.inference.sample.ensemble")
+        import_module("lyssafit.inference.sample.emcee_run")
         import_module("lyssafit.inference.sample.diagnostics").arviz()
     if "report" in stages:
         import_module("lyssafit.stages.report")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,12 +41,6 @@ def require_some(found: Filtered, particle_filter: ParticleFilter) -> None:
         last = int(np.argmax(np.where(found.status == status, found.ended, -np.inf)))
         reading = particle_filter.itinerary.readings[np.argmin(found.increments[last, particle_filter.order])]
         raise FilterFailure(status, float(found.ended[last]), int(reading[CHANNEL]), float(reading[VALUE]))
-
-
-def streams_of(sets: Array, seed: Seed) -> Array:
-    """Random streams keyed by each set's own values, so that an estimate does not depend on where it is made."""
-    keys = [int.from_bytes(hashlib.blake2b(row.tobytes(), digest_size=16).digest()) for row in sets]
-    return np.vstack([streams((*seed, key), 1, WIDTH) for key in keys])
 
 
 def _run_piece(shared: tuple[ParticleFilter, int | Array, int], piece: tuple[Array, Array, Array | None]) -> Filtered:

@@ -54,10 +54,10 @@ _REFERENCES = {
     ),
 }
 _MOVES = {
-    "transport": "(emcee; Foreman-Mackey et al., 2013), using proposals through a fitted transport map "
-    "(Parno and Marzouk, 2018)",
+    "transport": "(emcee; Foreman-Mackey et al., 2013), using preconditioned Crank-Nicolson proposals through a "
+    "fitted transport map (Parno and Marzouk, 2018)",
     "emcee": "(emcee; Foreman-Mackey et al., 2013), using the stretch move",
-    "gibbs": "that moved each place and the common parameters in turn (Papaspiliopoulos, Roberts and Sköld, 2007)",
+    "gibbs": "by Metropolis-within-Gibbs, partially non-centred (Papaspiliopoulos, Roberts and Sköld, 2007)",
 }
 _INPUTS = {
     "column": "followed the data",

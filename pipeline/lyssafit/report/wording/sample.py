@@ -97,8 +97,8 @@ def tell(result: SampleResult) -> SampleResult:
             (
                 loose and not short,
                 f"The correction leaves {listed(loose, 6)} uncertain by up to a further "
-                f"{max(found.errors.values(), default=0):.1f} standard deviations, which their intervals do not show. A higher "
-                "`sampler.max_steps` narrows that.",
+                f"{max(found.errors.values(), default=0):.1f} standard deviations, which their intervals do not "
+                "show. A higher `sampler.max_steps` narrows that.",
             ),
         )
         lines += (what_is_left(found),)
