@@ -103,7 +103,7 @@ def test_a_stopped_correction_resumes_to_the_same_draws(tmp_path, lyssafit, monk
 
 
 def test_a_correction_that_runs_out_of_budget_is_marked(tmp_path, lyssafit):
-    study = write_study(tmp_path, STUDY.replace("starts: 4", "max_steps: 390"), chains.MODEL, chains.DATA)
+    study = write_study(tmp_path, STUDY.replace("starts: 4", "max_steps: 390, ess: 2000"), chains.MODEL, chains.DATA)
     result = lyssafit("sample", study)
     assert (result.status, "could not be corrected" in result.err) == (3, True)
     assert "converged" in (tmp_path / "posterior.csv").read_text()

@@ -46,7 +46,7 @@ def test_methods_call_a_posterior_exact_only_if_the_correction_worked(failed):
         walkers=32,
         kept_span=100,
     )
-    text = " ".join(_inference_methods(SimpleNamespace(fit=None, sample=sample, unknowns=(), step=1.0)))
+    text = " ".join(_inference_methods(SimpleNamespace(fit=None, sample=sample, unknowns=(), separate=(), step=1.0)))
     assert ("made exact" in text, "did NOT succeed" in text) == (not failed, failed)
 
 
@@ -60,6 +60,7 @@ def test_a_sampler_that_seeks_no_peaks_records_no_number_of_them(tmp_path, lyssa
     assert lyssafit("sample", write_study(tmp_path, PLACES % "separate", DECAY, DATA)).status == 0
     assert json.loads((tmp_path / "sample.json").read_text()).get("modes") is None
     assert lyssafit("report", tmp_path).status == 0
+    assert "were rate ~ lognormal(log(0.3), 0.3)." in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_calibration_tests_the_sampler_that_sample_uses(tmp_path, lyssafit, monkeypatch):

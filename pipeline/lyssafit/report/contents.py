@@ -30,6 +30,7 @@ class Contents(Outcomes):
     model: Definition
     series: tuple[Series, ...]
     unknowns: tuple[Unknown, ...]
+    separate: tuple[Unknown, ...]
     provenance: dict[str, str]
     notes: list[str] = field(default_factory=list)
     observed: pd.DataFrame | None = None
@@ -49,7 +50,7 @@ class Contents(Outcomes):
 
     @property
     def many(self) -> bool:
-        """Whether the data are of many places. The `unknowns` are then the hyperparameters."""
+        """Whether the data are of many places. The `unknowns` are then the common ones, and not the `separate`."""
         return self.observed is not None and "place" in self.observed
 
     @property

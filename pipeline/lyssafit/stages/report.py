@@ -69,6 +69,7 @@ def _contents(work: Workspace, outcomes: Outcomes) -> Contents:
         model=study.model,
         series=study.series,
         unknowns=unknowns,
+        separate=tuple(own for own in work.unknowns if own.name in places.separate) if places else (),
         observed=_observed(work, outcomes) if study.unknowns else None,
         draws=read_draws(work.folder / "posterior.nc", [unknown.name for unknown in unknowns])
         if outcomes.sample

@@ -78,7 +78,7 @@ def check(problem: Likelihood, prediction: Prediction, rng: np.random.Generator,
         if not (own := predictor.owners == index).any():  # One place may lack a series that the others have.
             continue
         own_bands, observed = {name: band[own] for name, band in bands.items()}, problem.observed[own]
-        one = SeriesCheck(
+        result = SeriesCheck(
             series.name,
             int(own.sum()),
             coverage(observed, own_bands, "q25", "q75"),
@@ -88,7 +88,7 @@ def check(problem: Likelihood, prediction: Prediction, rng: np.random.Generator,
             float(np.mean(residuals[own] ** 2)),
             float(np.mean(np.mean(imagined[:, own] ** 2, axis=1) >= np.mean(actual[:, own] ** 2, axis=1))),
         )
-        found.append(replace(one, noise=series.noise, faults=_faults(one, level)))
+        found.append(replace(result, noise=series.noise, faults=_faults(result, level)))
     return Checks(bands, residuals, found)
 
 
@@ -110,12 +110,12 @@ def _lag_one(residuals: Array) -> Array:
     return np.sum(centred[:, 1:] * centred[:, :-1], axis=1) / np.maximum(np.sum(centred**2, axis=1), 1e-300)
 
 
-def _faults(one: SeriesCheck, level: float) -> tuple[str, ...]:
-    overdispersed = one.dispersion_p < level and one.dispersion > 1.3
-    missed = stats.binom.cdf(round(one.coverage_95 * one.observations), one.observations, 0.95) < level
+def _faults(result: SeriesCheck, level: float) -> tuple[str, ...]:
+    overdispersed = result.dispersion_p < level and result.dispersion > 1.3
+    missed = stats.binom.cdf(round(result.coverage_95 * result.observations), result.observations, 0.95) < level
     found = {
-        "autocorrelated": one.autocorrelation_p < level and one.autocorrelation > 0.2,
+        "autocorrelated": result.autocorrelation_p < level and result.autocorrelation > 0.2,
         "overdispersed": overdispersed,
-        "poor": missed and one.coverage_95 < 0.9 and not overdispersed,
+        "poor": missed and result.coverage_95 < 0.9 and not overdispersed,
     }
     return tuple(fault for fault, holds in found.items() if holds)

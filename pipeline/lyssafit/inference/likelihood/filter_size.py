@@ -16,10 +16,10 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper
 
 VARIANCE = 0.8  # Of the log-likelihood. Near 1, a weighted draw costs least (Doucet et al., 2015).
-PAIRS = 16
-_FEWEST, _MOST = 32, 100_000
+PAIRS = 16  # Of trial runs, which give that variance to about a third.
+_FEWEST, _MOST = 32, 100_000  # Particles. Fewer would not fill the SIMD lanes, and more not fit in the cache.
 _MOST_WORK = 4e7  # For one filter, in events: about a second.
-_MOST_TRIALS = 2_000_000
+_MOST_TRIALS = 2_000_000  # Particles recorded for the lookahead: 50 MB.
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,7 +120,7 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`penalized` is the best point with the priors' pull; `optima` are the likelihood's own, best first."""
+    """`penalized` are the optima with the priors' pull; `optima` are the likelihood's own, best first."""
 
     penalized: list[Optimum]
     optima: list[Optimum]

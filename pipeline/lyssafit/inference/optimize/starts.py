@@ -1,4 +1,4 @@
-"""The search for peaks from many starts."""
+"""The search for modes from many starts."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.inference.optimize.scoring import Optimum, Precision, curvature, distinct, maximise, toward_prior
+from lyssafit.inference.sample.tuning import NEGLIGIBLE
 from lyssafit.support.arrays import Array, or_impossible
 from lyssafit.support.errors import InputError
 from lyssafit.support.late import late
@@ -16,12 +17,12 @@ from lyssafit.support.tasks import Mapper, on_threads
 
 qmc = late("scipy.stats.qmc")
 
-_DRAWS_FOR_A_START = 20
+_DRAWS_FOR_A_START = 20  # In reserve, for starts at which the model cannot be solved.
 _ROUGHLY = Precision(1e-7, 1e-4, plain=10)
 _SIFTED, _SCOUT_STEPS = 32, 32  # Each scout is the best of so many points, and tries so many steps.
 MOST_SCOUTED = 16  # Unknowns. Among more, a few thousand points find nothing.
-_MOST_FOLLOWED, _WAYPOINTS = 3, 8
-_APART, NEGLIGIBLE = 5.0, 10.0  # In standard errors, and in log probability.
+_MOST_FOLLOWED, _WAYPOINTS = 3, 8  # Each that is followed costs a search. The waypoints fill one SIMD block.
+_APART = 5.0  # In standard errors. A nearer point would only lead back to the known mode.
 
 
 class Modes(NamedTuple):
@@ -92,7 +93,7 @@ def _wander(problem: Likelihood, points: Array, spread: Array, rng: np.random.Ge
 def _scouts(problem: Likelihood, rng: np.random.Generator) -> Array:
     """Points that have climbed by random steps from the best of many, the highest first.
 
-    A gradient's long first steps can carry every start past a narrow peak. These stay near where they begin.
+    A gradient's long first steps can carry every start past a narrow mode. These stay near where they begin.
     Long data make each point dear, and get fewer.
     """
     scale, count = problem.searchable, int(np.clip(64_000 // max(len(problem.observed), 1), 4, 128))
@@ -112,7 +113,7 @@ def _off_the_hill(problem: Likelihood, top: Array, points: Array) -> Array:
 
 
 def _elsewhere(problem: Likelihood, best: Optimum, scouts: Array, rng: np.random.Generator) -> Array:
-    """Scouts that may be on another peak. A narrow one is slow to climb, so those off the known hill go on."""
+    """Scouts that may be on another mode. A narrow one is slow to climb, so those off the known hill go on."""
     if not len(points := _off_the_hill(problem, best.point, scouts)[: -(-len(scouts) // 4)]):
         return points
     points, log_density = _wander(problem, points, scouts.std(axis=0), rng)
@@ -120,7 +121,7 @@ def _elsewhere(problem: Likelihood, best: Optimum, scouts: Array, rng: np.random
 
 
 def _further(problem: Likelihood, known: list[Optimum], points: Array, mapper: Mapper) -> list[Optimum]:
-    """The `known` peaks, with any other that a search finds from the first few of these points that lie apart."""
+    """The `known` modes, with any other that a search finds from the first few of these points that lie apart."""
     for optimum in distinct(problem, known):
         gaps = points - optimum.point
         points = points[np.sum(gaps @ curvature(problem, optimum.point) * gaps, axis=1) > _APART**2]
@@ -131,7 +132,7 @@ def _further(problem: Likelihood, known: list[Optimum], points: Array, mapper: M
 
 
 def scouted_mode(problem: Likelihood, rng: np.random.Generator) -> Array:
-    """The values at the highest steadied peak that scouts lead to, with no other start."""
+    """The values at the highest penalised mode that scouts lead to, with no other start."""
     scouts = _scouts(problem, rng)
     if (first := _penalized_search(problem, scouts[0])) is None:
         return problem.searchable.to_values(scouts[0])
@@ -161,7 +162,7 @@ def multistart(problem: Likelihood, count: int, rng: np.random.Generator, mapper
 
 def posterior_modes(problem: Likelihood, modes: Modes, mapper: Mapper) -> list[Optimum]:
     """Where the priors are at odds with the data, every start can end near them, while most of the posterior lies by
-    a peak of the likelihood. So the search also returns from those.
+    a mode of the likelihood. So the search also returns from those.
     """
     points = np.array([mode.point for mode in modes.mle]).reshape(-1, len(problem.names))
     return distinct(problem, _further(problem, modes.penalized, points, mapper))

@@ -14,8 +14,8 @@ import numpy as np
 
 from lyssafit.inference.hierarchy import Hierarchy
 from lyssafit.inference.pooling.gaussian import Conditional, GaussianApproximation, conditional
-from lyssafit.inference.pooling.pcn import AdaptivePCN
-from lyssafit.inference.sample.tuning import COMMON_MOVES, COORDINATE_SHARE
+from lyssafit.inference.pooling.pcn import AdaptivePCN, bactrian
+from lyssafit.inference.sample.tuning import COMMON_MOVES, COORDINATE_SHARE, COORDINATE_STEP
 from lyssafit.support.arrays import Array
 
 
@@ -103,7 +103,7 @@ class Gibbs:
         if not shared:
             return np.zeros(count, bool), common
         chosen = np.eye(common.shape[1])[rng.integers(shared, size=count)]
-        steps = 1.5 * rng.standard_normal((count, 1)) * np.linalg.norm(proposal.root[0], axis=1)
+        steps = COORDINATE_STEP[0] * rng.standard_normal((count, 1)) * np.linalg.norm(proposal.root[0], axis=1)
         return rng.random(count) < COORDINATE_SHARE, common + chosen * steps
 
     def _move_places(
@@ -143,7 +143,7 @@ class Gibbs:
 def _one_local(local: Array, given: Conditional, rng: np.random.Generator) -> Array:
     """Each place steps along one unknown with its others held. Some steps are long, to cross a flat tail."""
     size, sds = local.shape[2], np.linalg.norm(np.linalg.inv(given.root), axis=2)
-    steps = rng.choice([-1.5, 1.5], local.shape) * np.exp(0.8 * rng.standard_normal(local.shape))
+    steps = bactrian(local.shape, *COORDINATE_STEP, rng)
     return local + np.eye(size)[rng.integers(size, size=local.shape[:2])] * steps * sds
 
 

@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyssafit.inference.sample.tuning import PCN_ACCEPTANCE, PCN_DF
+from lyssafit.inference.sample import tuning
 from lyssafit.support.arrays import Array
+
+
+def bactrian(shape: tuple[int, ...], length: float, log_sd: float, rng: np.random.Generator) -> Array:
+    """Symmetric steps that are seldom short (Yang and Rodríguez, 2013)."""
+    return np.asarray(rng.choice([-length, length], shape) * np.exp(log_sd * rng.standard_normal(shape)))
 
 
 class Proposed(NamedTuple):
@@ -21,10 +26,9 @@ class Proposed(NamedTuple):
 class AdaptivePCN(NamedTuple):
     """Student's t around each row of `centre`. Points have the shape (walkers, rows, coordinates).
 
-    A move of the whole block leaves that t as it is, and with a `stride` of 1 draws afresh from it (Cotter et al.,
-    2013). It would stick in a tail that the t has not. So other moves step along one coordinate, chosen by its
-    `shares`, while the rest follow by regression. Such a step is seldom short (Yang and Rodríguez, 2013). The
-    guess is `worth` so many independent draws.
+    A move of the whole block leaves that t as it is, and with a `stride`, or step size, of 1 draws afresh from it
+    (Cotter et al., 2013). It would stick in a tail that the t has not. So other moves step along one coordinate,
+    chosen by its `shares`, while the rest follow by regression. The fit is `worth` so many independent draws.
     """
 
     centre: Array
@@ -40,23 +44,23 @@ class AdaptivePCN(NamedTuple):
         )
 
     def propose(self, points: Array, rng: np.random.Generator) -> Proposed:
-        df, shape = PCN_DF + points.shape[2], (*points.shape[:2], 1)
+        df, shape = tuning.PCN_DF + points.shape[2], (*points.shape[:2], 1)
         here = np.einsum("jkl,wjl->wjk", np.linalg.inv(self.root), points - self.centre)
-        reach = PCN_DF + np.sum(here**2, axis=2, keepdims=True)
-        stride = np.minimum(self.stride[:, None] * np.exp(0.3 * rng.standard_normal(shape)), 1.0)
+        reach = tuning.PCN_DF + np.sum(here**2, axis=2, keepdims=True)
+        stride = np.minimum(self.stride[:, None] * np.exp(tuning.JITTER * rng.standard_normal(shape)), 1.0)
         noise = np.sqrt(reach / rng.chisquare(df, shape)) * rng.standard_normal(points.shape)
         there = np.sqrt(1 - stride**2) * here + stride * noise
-        ratios = 0.5 * df * np.log((PCN_DF + np.sum(there**2, axis=2)) / reach[..., 0])
+        ratios = 0.5 * df * np.log((tuning.PCN_DF + np.sum(there**2, axis=2)) / reach[..., 0])
         chosen = np.minimum(np.sum(rng.random(shape) > np.cumsum(self.shares, axis=1), axis=2), points.shape[2] - 1)
         ways = self.root[np.arange(len(self.root)), chosen]
-        steps = rng.choice([-1.4, 1.4], shape) * np.exp(0.55 * rng.standard_normal(shape))
-        whole = rng.random(shape[:2]) < np.clip(self.stride**2, 0.2, 0.75)
+        steps = bactrian(shape, *tuning.REGRESSION_STEP, rng)
+        whole = rng.random(shape[:2]) < np.clip(self.stride**2, *tuning.WHOLE_SHARE)
         there = np.where(whole[..., None], there, here + steps * ways / np.linalg.norm(ways, axis=2, keepdims=True))
         return Proposed(self.centre + np.einsum("jlk,wjk->wjl", self.root, there), whole * ratios, whole)
 
     def adapted(self, accepted: Array, whole: Array) -> AdaptivePCN:
-        excess = np.sum(whole * (accepted - PCN_ACCEPTANCE), axis=0) / (whole.sum(axis=0) + 2)
-        return self._replace(stride=np.clip(self.stride * np.exp(0.3 * excess), 1e-3, 1.5))
+        excess = np.sum(whole * (accepted - tuning.PCN_ACCEPTANCE), axis=0) / (whole.sum(axis=0) + 2)
+        return self._replace(stride=np.clip(self.stride * np.exp(tuning.GAIN * excess), 1e-3, 1.5))
 
     def refitted(self, draws: Array, times: Array, steps: int) -> AdaptivePCN:
         """To the draws of so many `steps`, whose coordinates have these autocorrelation `times`.
@@ -65,17 +69,17 @@ class AdaptivePCN(NamedTuple):
         """
         centre, size, worth = draws.mean(axis=0), draws.shape[2], len(draws) / np.median(times) if times.size else 1.0
         seen = np.einsum("njk,njl->jkl", draws - centre, draws - centre) / len(draws)
-        kept = size + 0.5 * self.worth
+        kept = size + tuning.MEMORY * self.worth
         old = self.root @ self.root.swapaxes(1, 2)
         ratios = np.sqrt(np.clip(np.einsum("jkk->jk", seen) / np.einsum("jkk->jk", old), 0.1, 10.0))
         blend = (worth * seen + kept * old * ratios[:, :, None] * ratios[:, None]) / (worth + kept)
-        wider = 1 + 0.3 * np.minimum(times / steps, 1)
+        wider = 1 + tuning.WIDENING * np.minimum(times / steps, 1)
         shares = np.sqrt(self.shares) * times
-        shares = 0.8 * shares / shares.sum(axis=1, keepdims=True) + 0.2 / max(size, 1)
+        shares = (1 - tuning.EVEN_SHARE) * shares / shares.sum(axis=1, keepdims=True) + tuning.EVEN_SHARE / max(size, 1)
         return AdaptivePCN(
             centre,
             wider[:, :, None] * np.linalg.cholesky(blend),
             self.stride,
             shares,
-            np.asarray(worth + 0.5 * self.worth),
+            np.asarray(worth + tuning.MEMORY * self.worth),
         )

@@ -15,9 +15,9 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, listed, quoted
 from lyssafit.support.progress import progress
 
-_SCREENED = 32
-_MOST_STEPS = 80
-_LONGEST_STEP = 2.0
+_SCREENED = 32  # Points for each place at a start: four SIMD blocks.
+_MOST_STEPS = 80  # The mode is only where the walkers start, so it need not be exact.
+_LONGEST_STEP = 2.0  # On the log scale. The quadratic model is no guide beyond it.
 # The shares of the common and of a place's own step that are tried together. Eight cost as much as one.
 _SHARES = np.array([(1, 1), (1, 0.4), (1, 0), (0.3, 0.6), (0.3, 0.1), (0, 1), (0, 0.2), (0, 0)])
 

@@ -12,8 +12,7 @@ from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.support.arrays import Array, or_impossible
 from lyssafit.support.tasks import Mapper, on_threads
 
-_TRIALS = 4
-_RETRIED_EVERY = 500
+_TRIALS, _RETRIED_EVERY = 4, 500  # Sweeps. The best of a few is a steady time, but the load on a machine changes.
 
 
 class Sweeps:

@@ -97,7 +97,7 @@ def correct(
     typical = problem.whole_sets(target.values(rng.choice(approximate.points, PAIRS)))
     tuned = tune(problem.particle_filter, typical, (seed, 4), mapper)
     affordable = int(settings.max_steps * tuning.WORK_FOR_A_STEP / tuned.size.work)
-    most = max(min(settings.max_steps, affordable), tuning.FIRST_FILTERS // 2)
+    most = max(min(settings.max_steps * tuning.FILTERS_FOR_A_STEP, affordable), tuning.FIRST_FILTERS // 2)
     filters = min(int(bool(store) * tuning.CHEAP_WORK / tuned.size.work), most), most
     ess = settings.ess, tuning.AMPLE * settings.ess
     found = importance_correct(approximate, Estimates(target, tuned, seed, mapper, store), ess, filters, rng)

@@ -9,10 +9,9 @@ from scipy.special import ndtr
 from lyssafit.inference.sample.transport import KNOTS, MOST_LOG_SPREAD, Transport
 from lyssafit.support.arrays import Array
 
-_BENDS = np.array([0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.98])
-_MOST_CROSSED = 30
-_MOST_WIDE = 8
-_MOST_NEW_FEATURES = 12
+_BENDS = np.array([0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.98])  # Closer near 1, where a small change bends most.
+_MOST_CROSSED, _MOST_WIDE = 30, 8  # Coordinates whose products are candidates. A fit costs their fourth power.
+_MOST_NEW_FEATURES = 12  # For each coordinate, since every step evaluates them all.
 _EVIDENCE = 14.0  # The likelihood ratio statistic that a feature must bring: chance gives it once in 5,000 tries.
 
 

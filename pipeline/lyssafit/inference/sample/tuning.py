@@ -58,6 +58,7 @@ FEWEST_WEIGHTS = 30  # Pareto k cannot be estimated from fewer.
 AMPLE = 5  # Where filters are cheap, the effective size aimed at is this many times the least.
 CHEAP_WORK = 3e8  # In events: a few seconds.
 WORK_FOR_A_STEP = 2e6  # In events, for each of `max_steps`: by default, about half an hour on one core in all.
+FILTERS_FOR_A_STEP = 4  # The limit where they are cheap, since every round regresses on all of them.
 SAVED_EVERY = 512  # Filters between checkpoints.
 STORED_DRAWS = 2000  # In each chain of a weighted posterior, so that resampling adds little error.
 
@@ -70,6 +71,13 @@ COMMON_MOVES = 2  # In each step, since the common unknowns mix more slowly than
 COORDINATE_SHARE = 0.15  # Of the common moves: those that hold all else still, for tails where the quadratic is wrong.
 PCN_DF = 7.0  # Tails heavy enough for a skewed posterior, in a proposal that has one mode.
 PCN_ACCEPTANCE = 0.3  # Near the best for a random walk in a few dimensions (Roberts and Rosenthal, 2001).
+GAIN = 0.3  # Of the log step size on the acceptance rate, so that it settles within the first window.
+JITTER = 0.3  # The sd of the log step size, since no one size suits both the bulk and the tails.
+WHOLE_SHARE = (0.2, 0.75)  # The least and most of the moves that are pCN, so that both kinds are always tried.
+REGRESSION_STEP, COORDINATE_STEP = (1.4, 0.55), (1.5, 0.8)  # In sds, and the sd of the log. Long ones cross flat tails.
+MEMORY = 0.5  # The weight left to earlier windows, whose walkers were further from the posterior.
+WIDENING = 0.3  # Of a coordinate that has not mixed within its window, and so has shown less than its range.
+EVEN_SHARE = 0.2  # Of the one-coordinate steps. The rest go to the slow coordinates.
 
 # The surrogate of many chains. Errors are those of a posterior mean, in posterior sds.
 FIRST_REVIEW = 60  # Steps, by which the walkers have left the mode. The kernel then adapts to the corrected target.

@@ -183,7 +183,7 @@ def _inference_methods(results: Contents) -> list[str]:
         if fit.approximate:
             sentences.append("That likelihood was approximated by a moment filter (West, Harrison and Migon, 1985).")
     if sample := results.sample:
-        priors = listed((f"{unknown.name} ~ {unknown.prior}" for unknown in results.unknowns), 8)
+        priors = listed((f"{unknown.name} ~ {unknown.prior}" for unknown in (*results.unknowns, *results.separate)), 8)
         worst = sample.worst
         failure = "" if sample.converged else "; the sampler did NOT converge"
         sentences.append(
