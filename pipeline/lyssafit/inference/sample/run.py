@@ -5,6 +5,7 @@ Each round's random numbers come from the seed and the round, so a `Run` is all 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
@@ -25,6 +26,7 @@ class Run(Generic[Kernel]):
     """`draws` has shape (ensembles, kept steps, walkers, coordinates), and every `thin`-th step is kept.
 
     They are of the last window of warm-up, unless it is `sampling`: then they are all under the present `kernel`.
+    `settled_time` is the autocorrelation time of that window.
     """
 
     draws: Array
@@ -36,6 +38,7 @@ class Run(Generic[Kernel]):
     warming: bool = True
     sampling: bool = False
     failed_solves: int = 0
+    settled_time: float = math.inf
     finished: bool = False
     converged: bool = False
     diagnoses: tuple[Diagnosis, ...] = ()
@@ -94,8 +97,10 @@ def run_mcmc(
     while not run.finished:
         if run.warming:
             window = min(max(tuning.WINDOW_SHARE * run.steps, tuning.FIRST_WINDOW), tuning.LONGEST_ROUND)
-            run = sampler.warm_up(run, max(min(int(window), settings.max_steps // 2 - run.steps), 2))
-            run = replace(run, sampling=False, warming=_too_slow(run, 0, settings))
+            steps = max(min(int(window), settings.max_steps // 2 - run.steps), 2)
+            run = sampler.warm_up(replace(run, sampling=False), steps)
+            run = replace(run, settled_time=run.autocorrelation)
+            run = replace(run, warming=_too_slow(run, 0, settings))
         else:
             run = _judged(sampler, _extended(sampler, run, settings), settings)
         phase = "drawing" if run.sampling else "warming up"
@@ -105,9 +110,14 @@ def run_mcmc(
 
 
 def _too_slow(run: Run[Kernel], span: int, settings: SamplerSettings) -> bool:
-    """The rent-or-buy rule: adapt again if the kernel would need many times the steps that have been spent."""
-    needed = LEAST_TIMES * run.autocorrelation - span
-    return needed > tuning.PATIENCE * run.steps + tuning.FREE_STEPS and run.steps < settings.max_steps // 3
+    """The rent-or-buy rule: adapt again if the kernel would need many times the steps that have been spent.
+
+    A walker that is stuck makes the autocorrelation time grow with the run, so that the steps needed always look few.
+    """
+    time = run.autocorrelation
+    costly = LEAST_TIMES * time - span > tuning.PATIENCE * run.steps + tuning.FREE_STEPS
+    stuck = time > tuning.STUCK * max(run.settled_time, tuning.FAST)
+    return (costly or stuck) and run.steps < settings.max_steps // 3
 
 
 def _extended(sampler: Sampler[Kernel], run: Run[Kernel], settings: SamplerSettings) -> Run[Kernel]:

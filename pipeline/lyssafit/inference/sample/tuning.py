@@ -43,6 +43,7 @@ LONGEST_ROUND = 1000  # Steps between checkpoints.
 LEAST_BATCHES = 32  # From fewer means, the longest of many autocorrelation times is mostly noise.
 PATIENCE = 4.0  # A kernel is kept if it needs no more further steps than this many times those so far,
 FREE_STEPS = 200  # and this many more, which cost about as much as fitting another.
+STUCK = 6.0  # An autocorrelation time that has grown so many times since warm-up is no noise of its estimate.
 EVIDENCE_DRAWS = 2000  # From the mixture, for an error near 0.02 in the log evidence.
 
 # The importance correction
@@ -82,7 +83,8 @@ EVEN_SHARE = 0.2  # Of the one-coordinate steps. The rest go to the slow coordin
 # The surrogate of many chains. Errors are those of a posterior mean, in posterior sds.
 FIRST_REVIEW = 60  # Steps, by which the walkers have left the mode. The kernel then adapts to the corrected target.
 FIRST_TRIES, MOST_TRIES = 32, 2048  # Points in each place. Beyond the most, noise is no longer the main error.
-PLACES_WITHOUT_WIDENING = 9  # With more, the design widens so that a shared slope is as well known as with these.
+LEAST_WIDENING = 2.0  # Of the design along shared unknowns. With none, their tails keep the moment filter's shape.
+PLACES_FOR_A_SLOPE = 9  # With many places, it widens until a shared slope is as well known as with these.
 WORTH_A_LOOKAHEAD = 5e6  # In events. Learning to look ahead takes a second, which a cheaper filter does not repay.
 AIMED_ERROR = 0.2  # It widens an interval by 2 %.
 NOTICED_ERROR = 0.35  # A 95 % interval then covers 93.6 %. Beyond it the draws are made again, or the user is told.
