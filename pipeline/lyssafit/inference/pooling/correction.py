@@ -48,13 +48,13 @@ def design(
 ) -> Array:
     """Points with shape (places, draws, unknowns), at which the shared unknowns spread wider than in these draws.
 
-    Errors along them add up over the places, and a slope or a curvature is better seen over a longer way.
+    Errors in their slopes add up over the places, and a slope is better seen over a longer way. The design stays well
+    within the priors, since beyond them a chain can run away and its filter take minutes.
     """
     shared, wider = hierarchy.sizes[0], common.copy()
     sds, prior_sds = common[:, :shared].std(axis=0), hierarchy.scale.as_normals()[1][hierarchy.order][:shared]
     wanted = np.minimum(prior_sds / 2, np.sqrt(local.shape[1] / tuning.PLACES_FOR_A_SLOPE) * sds)
-    wanted = np.maximum(wanted, tuning.LEAST_WIDENING * sds)
-    wider[:, :shared] += np.sqrt(3 * (wanted**2 - sds**2)) * rng.uniform(-1, 1, (len(common), shared))
+    wider[:, :shared] += np.sqrt(3 * np.maximum(wanted**2 - sds**2, 0)) * rng.uniform(-1, 1, (len(common), shared))
     followed = conditional(hierarchy, gaussian, wider).local(conditional(hierarchy, gaussian, common).scores(local))
     return hierarchy.points(wider, followed).swapaxes(0, 1)
 

@@ -141,11 +141,12 @@ class HierarchicalSampler:
                 tries >= tuning.MOST_TRIES
                 or tries * filters.work > self.settings.max_steps * tuning.WORK_FOR_A_STEP / 2
             )
-            precise = latest.errors(points, quantities).max() < tuning.AIMED_ERROR
+            determined = tries >= tuning.TRIES_FOR_A_TERM * latest.coefficients.shape[1]
+            precise = determined and latest.errors(points, quantities).max() < tuning.AIMED_ERROR
             if early or spent or (precise and (run.finished or tries * filters.work > tuning.CHEAP_WORK / 2)):
                 break
         errors = latest.errors(points, quantities, self.surrogate or (lambda own: 0 * own[..., 0]))
-        again = not spent and run.steps < self.settings.max_steps // 2
+        again = not spent and run.steps + run.kept_span < self.settings.max_steps
         if run.finished and not (again and errors.max() > tuning.NOTICED_ERROR):
             self.regression = filters.account(
                 self.hierarchy, latest, kernel.gaps, dict(zip(named, errors.tolist(), strict=True))

@@ -26,7 +26,7 @@ class Run(Generic[Kernel]):
     """`draws` has shape (ensembles, kept steps, walkers, coordinates), and every `thin`-th step is kept.
 
     They are of the last window of warm-up, unless it is `sampling`: then they are all under the present `kernel`.
-    `settled_time` is the least autocorrelation time since that window began.
+    `settled_time` is the autocorrelation time of that window, or any shorter one that the draws have shown.
     """
 
     draws: Array
@@ -138,7 +138,8 @@ def _extended(sampler: Sampler[Kernel], run: Run[Kernel], settings: SamplerSetti
 def _judged(sampler: Sampler[Kernel], run: Run[Kernel], settings: SamplerSettings) -> Run[Kernel]:
     spent, long_enough = run.steps + run.thin > settings.max_steps, run.kept_span >= LEAST_TIMES * run.autocorrelation
     if not (spent or long_enough):
-        run = replace(run, settled_time=min(run.settled_time, run.autocorrelation))
+        if run.kept_span >= tuning.CREDIBLE_TIMES * run.autocorrelation:
+            run = replace(run, settled_time=min(run.settled_time, run.autocorrelation))
         return replace(run, warming=_too_slow(run, run.kept_span, settings))
     diagnoses = []
     for values in sampler.values(run.flat).T:

@@ -43,6 +43,7 @@ LONGEST_ROUND = 1000  # Steps between checkpoints.
 LEAST_BATCHES = 32  # From fewer means, the longest of many autocorrelation times is mostly noise.
 PATIENCE = 4.0  # A kernel is kept if it needs no more further steps than this many times those so far,
 FREE_STEPS = 200  # and this many more, which cost about as much as fitting another.
+CREDIBLE_TIMES = 10  # In a run of fewer autocorrelation times, their estimate is too short.
 STUCK = 6.0  # An autocorrelation time that has grown so many times since warm-up is no noise of its estimate.
 EVIDENCE_DRAWS = 2000  # From the mixture, for an error near 0.02 in the log evidence.
 
@@ -83,7 +84,7 @@ EVEN_SHARE = 0.2  # Of the one-coordinate steps. The rest go to the slow coordin
 # The surrogate of many chains. Errors are those of a posterior mean, in posterior sds.
 FIRST_REVIEW = 60  # Steps, by which the walkers have left the mode. The kernel then adapts to the corrected target.
 FIRST_TRIES, MOST_TRIES = 32, 2048  # Points in each place. Beyond the most, noise is no longer the main error.
-LEAST_WIDENING = 2.0  # Of the design along shared unknowns. With none, their tails keep the moment filter's shape.
+TRIES_FOR_A_TERM = 4  # With fewer, the prior of the coefficients hides most of their error.
 PLACES_FOR_A_SLOPE = 9  # With many places, it widens until a shared slope is as well known as with these.
 WORTH_A_LOOKAHEAD = 5e6  # In events. Learning to look ahead takes a second, which a cheaper filter does not repay.
 AIMED_ERROR = 0.2  # It widens an interval by 2 %.
