@@ -239,4 +239,4 @@ def test_synthetic_places_give_back_their_own_truths_and_each_is_back_tested(tmp
         assert row["sd"] < 0.05
         assert (held["place"], held["observed"]) == (place, data.query("place == @place")["cases"].tolist()[-2:])
         assert held["q50"] == pytest.approx(held["observed"], rel=0.6)
-    assert "High" in results.report.read_text(encoding="utf-8").partition("held out")[2]
+    assert "These are means over the places." in results.report.read_text(encoding="utf-8")
