@@ -28,7 +28,7 @@ sampler: {starts: 4}
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--processes", type=int)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
