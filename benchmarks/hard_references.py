@@ -69,7 +69,8 @@ def with_priors(likelihood, edges, priors):
 
 def tutorial_grid():
     betas = np.log(np.append(np.arange(1.5, 9, 0.125), np.arange(9, 10.6, 0.0125)))
-    edges = {"beta": betas, "iota": np.arange(-7, 4, 0.15), "E0": np.arange(-4, 7, 0.1), "k": np.arange(-1, 1, 0.05)}
+    iotas = np.append(np.arange(-25, -7), np.arange(-7, 4, 0.15))  # Pooling gives them a long lower tail.
+    edges = {"beta": betas, "iota": iotas, "E0": np.arange(-4, 7, 0.1), "k": np.arange(-1, 1, 0.05)}
     counts = tutorial_counts()["Cases"].to_numpy()[:-1]  # The last row is their total.
     return dog_likelihood(counts, np.zeros(len(counts)), edges), edges
 

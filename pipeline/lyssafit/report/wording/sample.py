@@ -112,5 +112,6 @@ def what_is_left(found: Regression) -> str:
         f"The approximate likelihood was corrected by a regression on {found.filters:,} particle filters in each "
         f"place, which is not exact. By fresh filters, it leaves an error of {found.error:.2f} posterior "
         f"standard deviations in the mean of {found.worst}, the worst of the common parameters and the places' "
-        f"results. In a typical place the regression misses {found.unexplained:.2f} log units of the likelihood."
+        f"results. In a typical place the regression misses {found.unexplained:.2f} log units of the likelihood. "
+        "The tails are corrected least, so a shared parameter's interval can be somewhat too narrow."
     )
