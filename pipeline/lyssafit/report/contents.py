@@ -30,7 +30,7 @@ class Contents(Outcomes):
     model: Definition
     series: tuple[Series, ...]
     unknowns: tuple[Unknown, ...]
-    separate: tuple[Unknown, ...]
+    separate: tuple[Unknown, ...] = ()
     provenance: dict[str, str]
     notes: list[str] = field(default_factory=list)
     observed: pd.DataFrame | None = None

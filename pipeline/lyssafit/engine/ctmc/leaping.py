@@ -1,4 +1,4 @@
-"""One path at a time: Gillespie's direct method, thinned for rates that follow the clock, and adaptive tau-leaping.
+"""One path at a time: adaptive tau-leaping, and exact steps by thinning for rates that follow the clock.
 
 A leap is the weak trapezoidal step of Anderson and Koyama (2012), which is second order in means and variances. As in
 Cao, Gillespie and Petzold (2006), flows that change a small compartment are critical and fire one at a time.
@@ -41,7 +41,7 @@ def run_paths(chain: Chain, batch: Batch, todo: Array) -> None:
 
 @internal
 def _path(chain: Chain, batch: Batch, rows: Rows, work: Array, path: int) -> None:
-    changed, infected = parts.begin_path(chain, batch, rows, path)
+    changed, infected = parts.begin_path(chain, batch, rows, path, 0)
     for i in range(chain.states):
         work[_STATE, i] = doubles(rows.y)[i * WIDTH]
     for word in range(4):
@@ -53,10 +53,10 @@ def _path(chain: Chain, batch: Batch, rows: Rows, work: Array, path: int) -> Non
     while True:
         if time >= stop:
             _load(chain, rows, work, time)
-            reported = parts.report(chain, batch, rows, path, reported, time)
+            reported = parts.report(chain, batch, rows, path, 0, reported, time)
             if reported == len(batch.times) - 1:
                 return parts.end_path(batch, path, SOLVED, events, 0, time)
-            changed = parts.apply_changes(chain, batch, rows, path, changed, time)
+            changed = parts.apply_changes(chain, batch, rows, path, 0, changed, time)
             for j in range(chain.parameters + chain.prepared):
                 rows.p[j] = broadcast(doubles(rows.p)[j * WIDTH])
             faulty = _jump(chain, batch, rows, work, time) if time >= due else -1

@@ -1,4 +1,4 @@
-"""A batch of paths of the Markov chain: the job, the layout of its memory, and starting and reporting a path."""
+"""What the two Markov-chain loops share: the job, the layout of their memory, and starting and reporting a path."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from lyssafit.engine.cache import internal
 from lyssafit.engine.lanes import WIDTH, call, doubles, rows_at, rows_in
 from lyssafit.support.arrays import Array
 
-# A row of the table of moves: the states that lose one, gain one and count the event.
-SOURCE, TARGET, TOTAL = range(3)
+# A row of the table of moves: the states that lose one, gain one and count the event; and the change in the infected.
+SOURCE, TARGET, TOTAL, INFECTED, MOVE_COLUMNS = range(5)
 # A row of the ends of the paths. CLEARED is when no infection was first left; FLOW is the one at fault, if any is.
 STATUS, CLEARED, EVENTS, FLOW, WHEN, END_COLUMNS = range(6)
 
@@ -42,6 +42,7 @@ class Chain(NamedTuple):
     ceiling: float
     longest_step: float
     epsilon: float
+    safe: bool
     noisy: bool
 
 
@@ -91,43 +92,43 @@ def lay_out(chain: Chain, memory: Array) -> Rows:
 
 
 @internal
-def apply_changes(chain: Chain, batch: Batch, rows: Rows, path: int, done: int, time: float) -> int:
+def apply_changes(chain: Chain, batch: Batch, rows: Rows, path: int, lane: int, done: int, time: float) -> int:
     """Make the changes from the `done`-th that are due by `time`, and return how many are then done."""
     changes = batch.changes
     while done < len(changes) and changes[done, 0] <= time:
         column = int(changes[done, 2])
         value = changes[done, 3] * (batch.sets[path, column] if column >= 0 else 1.0)
-        doubles(rows.p)[int(changes[done, 1]) * WIDTH] = value
+        doubles(rows.p)[int(changes[done, 1]) * WIDTH + lane] = value
         done += 1
     call(chain.prepare, rows.clock, rows.y, rows.p, rows_at(rows.p, chain.parameters))
     return done
 
 
 @internal
-def begin_path(chain: Chain, batch: Batch, rows: Rows, path: int) -> tuple[int, float]:
-    """Load a path into the first lane. Returns how many changes are done, and how many are infected."""
+def begin_path(chain: Chain, batch: Batch, rows: Rows, path: int, lane: int) -> tuple[int, float]:
+    """Load a path into a lane. Returns how many changes are done, and how many are infected."""
     for j in range(chain.parameters):
-        doubles(rows.p)[j * WIDTH] = batch.sets[path, j]
-    done = apply_changes(chain, batch, rows, path, 0, chain.origin)
+        doubles(rows.p)[j * WIDTH + lane] = batch.sets[path, j]
+    done = apply_changes(chain, batch, rows, path, lane, 0, chain.origin)
     call(chain.start, rows.clock, rows.y, rows.p, rows.scratch)
     values, infected = doubles(rows.scratch), 0.0
     for i in range(chain.states):
-        doubles(rows.y)[i * WIDTH] = values[i * WIDTH]
-        infected += batch.kinds[i] * values[i * WIDTH]
+        doubles(rows.y)[i * WIDTH + lane] = values[i * WIDTH + lane]
+        infected += batch.kinds[i] * values[i * WIDTH + lane]
     for j in range(chain.constants):
-        batch.out[path, batch.out.shape[1] - chain.constants + j] = values[(chain.states + j) * WIDTH]
+        batch.out[path, batch.out.shape[1] - chain.constants + j] = values[(chain.states + j) * WIDTH + lane]
     batch.ends[path, CLEARED] = chain.origin if infected == 0 else math.inf
     return done, infected
 
 
 @internal
-def report(chain: Chain, batch: Batch, rows: Rows, path: int, done: int, time: float) -> int:
+def report(chain: Chain, batch: Batch, rows: Rows, path: int, lane: int, done: int, time: float) -> int:
     """Write the outputs from the `done`-th that are due by `time`, and return how many are then done."""
     while batch.times[done] <= time:
-        doubles(rows.clock)[0] = batch.times[done]
+        doubles(rows.clock)[lane] = batch.times[done]
         call(chain.outputs, rows.clock, rows.y, rows.p, rows.scratch)
         for j in range(chain.channels):
-            batch.out[path, done * chain.channels + j] = doubles(rows.scratch)[j * WIDTH]
+            batch.out[path, done * chain.channels + j] = doubles(rows.scratch)[j * WIDTH + lane]
         done += 1
     return done
 

@@ -11,6 +11,7 @@ import sympy as sp
 from lyssafit.engine.breaks import amounts_source, breaks_source
 from lyssafit.engine.cache import addresses_in
 from lyssafit.engine.ctmc import parts
+from lyssafit.engine.ctmc.gillespie import run_exact
 from lyssafit.engine.ctmc.leaping import STREAMS_TO_LEAP, run_paths
 from lyssafit.engine.lanes import GENERATED
 from lyssafit.engine.ode.solver import Solution, addresses
@@ -128,12 +129,12 @@ class Simulator:
         for index, (name, flow) in enumerate(self.model.flows.items()):
             states = [place.get(state or "", len(place)) for state in (flow.source, flow.target, total(name).name)]
             apart = -1 if self._safe[name] and flow.noise is None else index
-            events.setdefault((*states, apart), []).append(name)
+            events.setdefault((*states, sum(map(flow.change, self.model.infected)), apart), []).append(name)
         return events
 
     def _moves(self) -> Array:
         """A last row moves nothing."""
-        return np.array([*(move[:-1] for move in self._events), [len(self.reported.states)] * 3], np.int64)
+        return np.array([*(move[:-1] for move in self._events), [len(self.reported.states)] * 3 + [0]], np.int64)
 
     def _windows(self, sets: Array, timeline: Timeline, origin: float) -> tuple[float, Array]:
         """The longest time over which rates are bounded; and the changes, with an idle one at each switch."""
@@ -166,7 +167,7 @@ class Simulator:
             len(system.states), len(model.compartments), len(self._events), len(system.parameters),
             kernel.prepared, len(system.outputs), len(system.constants), float(origin), float(rules.most_events),
             float(rules.floor), float(rules.ceiling), window,
-            rules.epsilon if rules.method == "tau" else 0.0, self._noisy,
+            rules.epsilon if rules.method == "tau" else 0.0, all(self._safe.values()), self._noisy,
         )  # fmt: skip
         names, in_rates = [*(state.name for state in system.states), ""], names_of(system.rates)
         out = np.full((count, len(timeline.times) * chain.channels + chain.constants), np.nan)
@@ -182,8 +183,9 @@ class Simulator:
             out=out,
             ends=np.zeros((count, parts.END_COLUMNS)),
         )
+        loop = run_exact if rules.method == "exact" and not (timed or chain.noisy or chain.events) else run_paths
         pieces = np.array_split(np.arange(count), max(min(count // 32, 8 * thread_count(threads)), 1))
-        map_threads(lambda piece: run_paths(chain, batch, piece), pieces, threads)
+        map_threads(lambda piece: loop(chain, batch, piece), pieces, threads)
         status, cleared, events, flow, ended = batch.ends.T
         return Paths(
             Solution(out, status.astype(int), (len(timeline.times), chain.channels), ended),
