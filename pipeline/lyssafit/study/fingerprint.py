@@ -32,7 +32,8 @@ def fingerprint(study: Study, keys: Sequence[str], data: str = "") -> str:
             key: _wordless(document[key].plain()) if key in ("flows", "events") else document[key].plain()
             for key in _STRUCTURE
         },
-        {name: (parameter.value, parameter.bounds) for name, parameter in model.parameters.items() if name not in idle},
+        # A value may be a prior's median, whose last digit depends on the processor.
+        {name: (f"{own.value:.12g}", own.bounds) for name, own in model.parameters.items() if name not in idle},
         {name: node.plain() for name, node in study.document["set"].mapping().items() if name not in idle},
         stated | {"process": study.process and stated.get("process")},
         [document["defaults"]["planning"].plain(), model.parameter_sets] if "planning" in keys else None,
