@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -56,7 +57,7 @@ class Run(Generic[Kernel]):
     def kept_span(self) -> int:
         return self.draws.shape[1] * self.thin
 
-    @property
+    @cached_property
     def autocorrelation(self) -> float:
         """The longest autocorrelation time, in steps. Once it is sampling, few walkers are each cut into batches."""
         batches = (

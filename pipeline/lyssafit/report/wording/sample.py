@@ -15,7 +15,6 @@ _FEW = 0.01  # A smaller share of failures is a detail, and no warning.
 _FAILED = {
     "ensembles": "The solver failed for {:,} of {:,} proposals",
     "weights": "The chain could not be followed for {:,} of {:,} weighted draws",
-    "particles": "The chain could not be followed for {:,} of {:,} proposals",
 }
 
 
