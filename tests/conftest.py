@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from threadpoolctl import threadpool_limits
 
 from lyssafit import load_results
@@ -13,7 +14,10 @@ from lyssafit.cli import main
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
 )
-settings.load_profile("seeded")
+settings.register_profile("exploring", settings.get_profile("seeded"), derandomize=False)
+settings.load_profile(os.environ.get("LYSSAFIT_HYPOTHESIS", "seeded"))
+# Hypothesis also draws the literals of whichever modules are loaded, so examples would vary with the order of tests.
+providers._get_local_constants = lambda: providers._local_constants
 os.environ["LYSSAFIT_DEBUG"] = "1"
 gc.set_threshold(200_000, 20, 100)  # As the command line does.
 

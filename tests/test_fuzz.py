@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from helpers import ROOT, SEIR, model_from
@@ -264,6 +264,7 @@ def corrupted(draw):
     st.lists(st.sampled_from(KEYS), max_size=2),
     st.booleans(),
 )
+@example(b"date,cases\n1,4\n4611686018427387906,5\n3,6", [], False)
 @pytest.mark.long
 def test_a_table_is_read_or_refused(tmp_path_factory, content, keys, total):
     path = tmp_path_factory.getbasetemp() / "table"

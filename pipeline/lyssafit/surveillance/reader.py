@@ -167,7 +167,7 @@ def _screened(
         [screening.odd_counts(rows, name, times, values, periods, options) for name, values in counts.items()],
         [screening.blanks(rows, name, options) for name in counts if not (options.blank or options.cumulative)],
         [strata.short_periods(rows, name, options) for name in counts if options.repeats == "sum"],
-        [screening.slower_reports(rows, times, periods, options)] * bool(counts),
+        [screening.slower_reports(rows, times, periods, options)] if counts else [],
     ]
     warnings = []
     for found in ([warning for own in kind for warning in own] for kind in kinds):
