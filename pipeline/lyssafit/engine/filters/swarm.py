@@ -43,6 +43,7 @@ class Swarm(NamedTuple):
     watched: Array
     event_table: Array
     normals: Array
+    most_work: float
 
 
 class Bench(NamedTuple):

@@ -84,9 +84,12 @@ def _groups(size: int, shared: int) -> Array:
     return np.concatenate([[_CONSTANT], _LINEAR + local, 3 + local, 5 + local[first] + local[second], 8 + local])
 
 
-def fit_surrogate(points: Array, gaps: Array, shared: int = 0, relevance: Array | None = None) -> DiscrepancySurrogate:
+def fit_surrogate(
+    points: Array, gaps: Array, shared: int = 0, relevance: Array | None = None, most: float = np.inf
+) -> DiscrepancySurrogate:
     """`points` has shape (places, tries, unknowns). `gaps` has one or more estimates of the discrepancy at each: -inf
     if the filter lost every particle, and NaN if it failed. A point counts by its `relevance`, from 0 to 1.
+    A gap is truncated at the `most` above its place's median.
     """
     followed = np.isfinite(gaps).mean(axis=(1, 2)) > _LEAST_FOLLOWED
     relevance = np.ones(points.shape[:2]) if relevance is None else relevance
@@ -94,10 +97,10 @@ def fit_surrogate(points: Array, gaps: Array, shared: int = 0, relevance: Array 
     centres, whitening = _whitened(points, relevance)
     features, gaps = _features((points - centres[:, None]) @ whitening), np.where(weights[..., None] > 0, gaps, 0.0)
     middles = np.array([np.median(own[np.isfinite(own)]) for own in gaps])
-    gaps = gaps - middles[:, None, None]
+    gaps = np.minimum(gaps - middles[:, None, None], most)
     coefficients, *covariances, scatter = _regressed(features, gaps, weights, _groups(points.shape[2], shared))
     fitted = np.einsum("jnf,jf->jn", features, coefficients)
-    limits = np.array([fitted.min(axis=1), fitted.max(axis=1)])
+    limits = np.array([fitted.min(axis=1), np.minimum(fitted.max(axis=1), most)])
     return DiscrepancySurrogate(
         centres, whitening, coefficients, limits, covariances[0], covariances[1], covariances[2],
         np.where(followed, scatter, np.nan),

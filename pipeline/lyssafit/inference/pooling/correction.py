@@ -7,7 +7,7 @@ at its own final draws.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,12 +48,12 @@ def design(
 ) -> Array:
     """Points with shape (places, draws, unknowns), at which the shared unknowns spread wider than in these draws.
 
-    Errors in their slopes add up over the places, and a slope is better seen over a longer way. The design stays well
-    within the priors, since beyond them a chain can run away and its filter take minutes.
+    Errors in their slopes and curvatures add up over the places, and both are better seen over a longer way. The
+    design is no wider than the priors, beyond which the posterior has nothing.
     """
     shared, wider = hierarchy.sizes[0], common.copy()
     sds, prior_sds = common[:, :shared].std(axis=0), hierarchy.scale.as_normals()[1][hierarchy.order][:shared]
-    wanted = np.minimum(prior_sds / 2, np.sqrt(local.shape[1] / tuning.PLACES_FOR_A_SLOPE) * sds)
+    wanted = np.minimum(prior_sds, max(np.sqrt(local.shape[1] / tuning.PLACES_FOR_A_SLOPE), tuning.WIDER) * sds)
     wider[:, :shared] += np.sqrt(3 * np.maximum(wanted**2 - sds**2, 0)) * rng.uniform(-1, 1, (len(common), shared))
     followed = conditional(hierarchy, gaussian, wider).local(conditional(hierarchy, gaussian, common).scores(local))
     return hierarchy.points(wider, followed).swapaxes(0, 1)
@@ -120,6 +120,7 @@ def _gaps(filters: PlaceFilters, task: tuple[int, Array, Seed]) -> Array:
         return np.full((len(values), 2), np.nan)
     problem = filters.problems[place]
     sets = problem.whole_sets(np.repeat(values, 2, axis=0))
-    exact = tuned.particle_filter.run(sets, streams(seed, len(sets), WIDTH), tuned.size.particles).log_likelihood
+    limited = replace(tuned.particle_filter, most_work=tuning.RUNAWAY_WORK * tuned.size.work)
+    exact = limited.run(sets, streams(seed, len(sets), WIDTH), tuned.size.particles).log_likelihood
     approximate = problem.log_likelihood(values)[:, None]
     return np.where(np.isfinite(approximate), exact.reshape(-1, 2) - approximate, np.nan)

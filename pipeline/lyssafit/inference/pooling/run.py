@@ -179,4 +179,4 @@ class HierarchicalSampler:
         return self.filters
 
     def _fitted(self, kernel: GibbsKernel) -> DiscrepancySurrogate:
-        return fit_surrogate(kernel.tried, kernel.gaps, self.hierarchy.sizes[0])
+        return fit_surrogate(kernel.tried, kernel.gaps, self.hierarchy.sizes[0], most=tuning.MOST_GAP)
