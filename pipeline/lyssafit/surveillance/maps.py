@@ -1,27 +1,22 @@
-"""Reading the outlines of places from GeoJSON."""
+"""Matching a map's features to the places."""
 
 from __future__ import annotations
 
-import json
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, SourceLocation, listed, quoted, suggestion
-from lyssafit.support.files import decode, read_bytes
 from lyssafit.surveillance.cells import fold
+from lyssafit.surveillance.map_files import read_features
 from lyssafit.surveillance.names import with_nearest
 from lyssafit.surveillance.numbers import is_number
 
-MOST_MEGABYTES = 100
 _MOST_WARNINGS = 5
-Part = list[Array] | Array  # The rings of a polygon, or a point.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +30,14 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class Map:
+    """`crs` and `planar` are as in `Features`. The places that are `lacking` have no shape."""
+
     shapes: list[Shape]
     notes: list[str]
     warnings: list[str]
+    lacking: list[str] = field(default_factory=list)
+    crs: str = ""
+    planar: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,10 @@ class MapOptions:
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
-def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
-    where = SourceLocation(str(path))
-    names, parts = _features(path)
+def read_map(path: Path, places: Sequence[str] | None, options: MapOptions) -> Map:
+    """With no `places`, the map itself names them."""
+    where, features = SourceLocation(str(path)), read_features(path)
+    names, parts = features.properties, features.parts
     for key in (*options.where, *filter(None, [options.property])):
         if key not in names:
             raise InputError(f"has no property {quoted(key)}. {suggestion(key, names)}", where)
@@ -59,6 +60,9 @@ def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
         all(_plain(names[key][row]) in map(_plain, allowed) for key, allowed in options.where.items())
         for row in range(len(parts))
     ]
+    if places is None:
+        options = replace(options, property=options.property or _own_names(names, chosen, where))
+        places = list(dict.fromkeys(filter(None, compress(names[str(options.property)], chosen))))
     spelling = {_plain(place): place for place in places} | {fold(place): place for place in places}
     found = {
         key: [
@@ -74,7 +78,7 @@ def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
             [item for item in own if isinstance(item, list)],
             [item for item in own if not isinstance(item, list)],
         )
-        for place, own in zip(found.get(key, ()), _across_the_antimeridian(parts), strict=False)
+        for place, own in zip(found.get(key, ()), parts, strict=False)
     ]
     drawn = {shape.place for shape in shapes if shape.polygons or shape.points}
     if not drawn.intersection(places):
@@ -87,29 +91,25 @@ def read_map(path: Path, places: Sequence[str], options: MapOptions) -> Map:
     spare = [name for name, place in zip(names[key], found[key], strict=True) if name and not place]
     lacking = [name for name in places if name not in drawn]
     warnings = [f"Not on the map: {with_nearest(lacking, spare)}. Spell them alike in both files."] if lacking else []
-    return Map(
-        shapes, [f"The map's places are named by its property {quoted(key)}."], warnings + _homonyms(found[key], names)
-    )
+    notes = [f"The map's places are named by its property {quoted(key)}."]
+    notes += ["The map names no projection and is not in degrees, so it is taken as in metres."] * features.planar
+    return Map(shapes, notes, warnings + _homonyms(found[key], names), lacking, features.crs, features.planar)
 
 
-def _features(path: Path) -> tuple[dict[str, list[str]], list[list[Part]]]:
-    """Each property's value in each feature, and each feature's parts."""
-    try:
-        root = json.loads(decode(read_bytes(path, MOST_MEGABYTES), path))
-        features = [root] if root["type"] == "Feature" else list(root["features"])
-        labels = [{"id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
-        parts = [list(_parts(feature["geometry"])) for feature in features]
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError, OverflowError):
+def _own_names(names: Mapping[str, list[str]], chosen: Sequence[bool], where: SourceLocation) -> str:
+    """The one property that gives every feature a name of its own; or else the one such that is called `name`."""
+    values = {key: list(compress(own, chosen)) for key, own in names.items()}
+    fit = [
+        key for key, own in values.items() if len(set(filter(None, own))) == len(own) and not any(map(is_number, own))
+    ]
+    fit = fit if len(fit) == 1 else [key for key in fit if fold(key) == "name"] or fit
+    if len(fit) != 1:
         raise InputError(
-            "is not GeoJSON that can be read. Save the places as a FeatureCollection of polygons or points.",
-            SourceLocation(str(path)),
-        ) from None
-    keys = dict.fromkeys(key for own in labels for key in own)
-    return {
-        key: ["" if own.get(key) is None else str(own[key]).removesuffix(".0") for own in labels] for key in keys
-    }, parts
+            f"does not show which property names the places: it has {listed(map(quoted, fit or names))}. Choose with "
+            "--map-property, or in a study with `map: {file: ..., property: ...}`.",
+            where,
+        )
+    return fit[0]
 
 
 def _plain(name: str) -> str:
@@ -145,39 +145,3 @@ def _homonyms(places: Sequence[str | None], names: Mapping[str, list[str]]) -> l
                 )
                 break
     return warnings[:_MOST_WARNINGS]
-
-
-def _across_the_antimeridian(parts: list[list[Part]]) -> list[list[Part]]:
-    """With western longitudes carried on past 180 degrees, if the map is then narrower."""
-    rings = [ring for own in parts for part in own for ring in (part if isinstance(part, list) else [part])]
-    every = np.vstack([np.zeros((0, 2)), *rings])
-    if (
-        not len(every)
-        or (np.abs(every) > [180.001, 90.001]).any()
-        or np.ptp(every[:, 0] % 360) >= np.ptp(every[:, 0]) - 1
-    ):
-        return parts
-
-    def carried(positions: Array) -> Array:
-        return np.stack([positions[..., 0] % 360, positions[..., 1]], axis=-1)
-
-    return [[list(map(carried, part)) if isinstance(part, list) else carried(part) for part in own] for own in parts]
-
-
-def _parts(geometry: Any) -> Iterator[Part]:
-    kind = geometry and geometry["type"]
-    if kind == "GeometryCollection":
-        yield from (part for member in geometry["geometries"] for part in _parts(member))
-    elif kind in ("Point", "MultiPoint"):
-        yield from _positions([geometry["coordinates"]] if kind == "Point" else geometry["coordinates"])
-    elif kind in ("Polygon", "MultiPolygon"):
-        for rings in [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]:
-            if rings and len(rings[0]) > 2:
-                yield [_positions(ring) for ring in rings if len(ring) > 2]
-
-
-def _positions(listed: Any) -> Array:
-    positions = np.array([(point[0], point[1]) for point in listed], float).reshape(-1, 2)
-    if not (np.abs(positions) < 1e9).all():
-        raise ValueError("a position is not finite")
-    return positions

@@ -21,10 +21,13 @@ COLUMNS, ROWS = "columns", "rows"
 
 @dataclass(frozen=True)
 class Arrangement:
-    """The places are named in a `column`; or they are the table's COLUMNS, or its ROWS."""
+    """The places are named in a `column`; or they are the table's COLUMNS, or its ROWS; or a map has them, and the
+    table the `coordinates` of each case.
+    """
 
     way: str = ""
     column: str | None = None
+    coordinates: tuple[str, ...] = ()
 
 
 def place_column(table: Table, arrangement: Arrangement) -> int:

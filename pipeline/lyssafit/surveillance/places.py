@@ -12,6 +12,8 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.entries import in_place
+from lyssafit.surveillance.geography import PLACE, places_of, with_places
+from lyssafit.surveillance.maps import Map
 from lyssafit.surveillance.names import MOST_PLACES, matched, with_nearest
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods
 from lyssafit.surveillance.options import Options
@@ -45,11 +47,16 @@ def read_places(
     unit: str,
     omit: Collection[str],
     keep_sums: bool = False,
+    outlines: Map | None = None,
 ) -> ByPlace:
     """A study's main table. Left out are the places to `omit`, any with no value, and one that is the others' sum."""
     parts = in_parts(wanted)
-    table = open_table(path, options, [*expected_names(options, parts), *filter(None, [arrangement.column])])
-    found = _read(table, arrangement, parts, unit, None)
+    placing = [*filter(None, [arrangement.column]), *arrangement.coordinates]
+    table = open_table(path, options, [*expected_names(options, parts), *placing])
+    if outlines and arrangement.coordinates:
+        found = _located(table, arrangement, outlines, parts, unit)
+    else:
+        found = _read(table, arrangement, parts, unit, None)
     omitted, series = matched(omit, found.columns), [name for name, column in wanted.items() if column.observed]
     if unknown := [name for name in omit if name not in omitted]:
         raise InputError(f"has no place {with_nearest(unknown, found.columns)} to omit. Correct the name.", table.place)
@@ -76,6 +83,19 @@ def read_places(
     notes = [f"Places left out {reason}: {listed(map(quoted, names))}." for reason, names in left.items() if names]
     notes.append(f"There are {len(columns):,} places: {listed(columns)}.")
     return ByPlace(replace(found.whole, notes=[*found.whole.notes, *notes]), columns)
+
+
+def _located(table: Table, arrangement: Arrangement, outlines: Map, wanted: Mapping[str, Column], unit: str) -> ByPlace:
+    """A line list, counted into every polygon of the map. One that holds no case has zeros."""
+    if not table.options.count_by:
+        message = f"coordinates place single cases. If each row is one, give {table.options.key('count_by')}."
+        raise InputError(message, table.place)
+    placed, warnings = with_places(table, arrangement.coordinates, outlines)
+    found = _read(placed, Arrangement(column=PLACE), wanted, unit, None)
+    zeros = dict.fromkeys(wanted, np.zeros(len(found.whole.periods.closes)))
+    theirs = matched(places := places_of(outlines), found.columns)
+    columns = {place: found.columns[theirs[place]] if place in theirs else zeros for place in places}
+    return ByPlace(replace(found.whole, warnings=[*found.whole.warnings, *warnings]), columns)
 
 
 def _sum(values: Mapping[str, Array]) -> list[str]:
