@@ -203,7 +203,7 @@ def prepared(model: Definition) -> tuple[Definition, list[str]]:
 
 @lru_cache(maxsize=16)
 def reproduction(model: Definition) -> Reproduction:
-    return Reproduction(model)
+    return reproduction(model.isolated) if model.isolated else Reproduction(model)
 
 
 def _radius(infections: Array, stays: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,5 +47,19 @@ def in_order(changes: Sequence[Change]) -> list[Change]:
 
 def values_at(time: float, values: Values, changes: Sequence[Change]) -> dict[str, float | Array]:
     """The parameter values in force at `time`."""
-    latest = {change.parameter: change for change in in_order(changes) if change.time <= time}
-    return {**values, **{name: c.value * (1.0 if c.source is None else values[c.source]) for name, c in latest.items()}}
+    return next(values_through([time], values, changes))
+
+
+def values_through(
+    times: Iterable[float], values: Values, changes: Sequence[Change]
+) -> Iterator[dict[str, float | Array]]:
+    """The same at each of these rising times."""
+    due, latest = in_order(changes)[::-1], dict[str, Change]()
+    for time in times:
+        while due and due[-1].time <= time:
+            change = due.pop()
+            latest[change.parameter] = change
+        yield {
+            **values,
+            **{name: c.value * (1.0 if c.source is None else values[c.source]) for name, c in latest.items()},
+        }

@@ -63,7 +63,8 @@ class Definition:
     """A checked model. Every expression has its `derived` names filled in, and `document` has no shorthand left.
 
     `notes` say how the shorthand was read, and `warnings` what looks like a slip. `shares` are the derived names
-    that were parameters, until a study made them sum to 1.
+    that were parameters, until a study made them sum to 1. Where other places infect this one, R0 is that of the
+    `isolated` model.
     """
 
     name: str
@@ -83,6 +84,7 @@ class Definition:
     shares: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    isolated: Definition | None = field(default=None, repr=False)
     document: Node = field(default=Node(None, "the file", SourceLocation("the model")), repr=False)
 
     @property

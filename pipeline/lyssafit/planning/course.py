@@ -9,7 +9,7 @@ import numpy as np
 
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.engine.filters.system import CtmcSystem
-from lyssafit.engine.schedule import Change, values_at
+from lyssafit.engine.schedule import Change, values_through
 from lyssafit.model.definition import Definition
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
@@ -60,8 +60,8 @@ def follow(
     """
     roles = [[flow.rate for flow in model.flows.values() if flow.role == role] for role in ("infection", "import")]
     rates, found = Formula([sum(terms) for terms in roles]), np.empty((3, *states.shape[:2]))
-    for index, time in enumerate(times):
-        point = values_at(np.nextafter(time, -np.inf) if time > 0 else time, values, changes)
+    points = values_through(np.where(times > 0, np.nextafter(times, -np.inf), times), values, changes)
+    for index, (time, point) in enumerate(zip(times, points, strict=True)):
         point |= {name: point[name] * factor[:, index] for name, factor in (factors or {}).items()}
         point |= {TIME.name: time, **dict(zip(model.compartments, states[:, index].T, strict=True))}
         found[0, :, index], found[1:, :, index] = reproduction(model).effective(point), rates(point).T
