@@ -30,16 +30,8 @@ _FORECAST_PATHS = 4000
 _RECENT = 24  # The observations before a start, which matter most to its state.
 
 
-class Future(Protocol):
+class Outlook(Protocol):
     """`start` is the latest time up to which the data may be taken as known: the scenario's start, or their end."""
-
-    @property
-    def values(self) -> Values: ...
-
-    def fewer(self, draws: int) -> Future: ...
-
-    def runs(self, series: Series, periods: Periods, changes: Sequence[Change], count: int) -> Array:
-        """Before noise, with shape (draws, paths, periods). A chain has `count` paths. NaN for one that fails."""
 
     def predict(
         self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], start: float,
@@ -50,10 +42,25 @@ class Future(Protocol):
     def totals(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Array:
         """Each draw's expected total of each series over the periods. NaN for a draw that fails."""
 
+    def elimination(self, series: Sequence[Series], periods: Periods, changes: Sequence[Change]) -> Clearing:
+        """When infection is first gone, over the same periods."""
+
+
+class Future(Outlook, Protocol):
+    """Of a place that can be simulated alone."""
+
+    @property
+    def values(self) -> Values: ...
+
+    def fewer(self, draws: int) -> Future: ...
+
+    def runs(self, series: Series, periods: Periods, changes: Sequence[Change], count: int) -> Array:
+        """Before noise, with shape (draws, paths, periods). A chain has `count` paths. NaN for one that fails."""
+
     def elimination(
         self, series: Sequence[Series], periods: Periods, changes: Sequence[Change], count: int = _STATES
     ) -> Clearing:
-        """When infection is first gone, over the same periods. A chain has `count` paths for each draw."""
+        """A chain has `count` paths for each draw."""
 
     def walked(self, time: float) -> list[Values]:
         """The draws' values: as random walks have moved them by `time`, and then at their lowest and highest."""
@@ -197,25 +204,27 @@ class CtmcFuture:
         return [values | {name: values[name] * factor for name, factor in factors.items()} for factors in ways]
 
 
-def filtered_future(
-    problem: CtmcLikelihood,
-    process: CtmcProcess,
-    sets: Array,
-    size: FilterSize,
-    starts: Array,
-    seed: Seed,
+def filtered_states(
+    problem: CtmcLikelihood, process: CtmcProcess, sets: Array, size: FilterSize, starts: Array, shown: int, seed: Seed,
     mapper: Mapper,
-) -> tuple[CtmcFuture, Failures]:
-    """From the posterior's `sets`, with any that failed. `process` reaches into the future."""
-    starts = np.unique(starts)
+) -> tuple[CtmcSystem, Hindcast]:  # fmt: skip
+    """So many states are `shown` at each of the sorted times `starts`. `process` reaches into the future."""
     particle_filter = replace(process.filter(problem.predictor, problem.observed, starts), predicts=False)
     # Older observations bear little on a state, so a dear filter spends less on them.
     ranks = np.argsort(particle_filter.order)
     behind = np.searchsorted(np.sort(problem.predictor.ends), starts, "right")[:, None] - ranks
     recent = ((behind >= 0) & (behind <= _RECENT)).any(axis=0)
     spared = np.maximum(size.particles * np.clip(1e6 / size.work, 0.15, 1.0), 32)
-    particles = np.where(recent, np.maximum(size.particles, 2 * _STATES), spared)
-    past = hindcast(particle_filter, problem.whole_sets(sets), particles, _STATES, (*seed, 0), mapper)
+    particles = np.where(recent, np.maximum(size.particles, 2 * shown), spared)
+    return particle_filter.system, hindcast(particle_filter, problem.whole_sets(sets), particles, shown, seed, mapper)
+
+
+def filtered_future(
+    problem: CtmcLikelihood, process: CtmcProcess, sets: Array, size: FilterSize, starts: Array, seed: Seed,
+    mapper: Mapper,
+) -> tuple[CtmcFuture, Failures]:  # fmt: skip
+    """From the posterior's `sets`, with any that failed."""
+    starts = np.unique(starts)
+    system, past = filtered_states(problem, process, sets, size, starts, _STATES, (*seed, 0), mapper)
     values = problem.values(sets[past.kept])
-    future = CtmcFuture(particle_filter.system, process, values, starts, past.found.states, (*seed, 1), mapper)
-    return future, past.failures
+    return CtmcFuture(system, process, values, starts, past.found.states, (*seed, 1), mapper), past.failures
