@@ -15,6 +15,8 @@ from lyssafit.support.tasks import on_processes
 def run(work: Workspace) -> CalibrationResult:
     study, folder = work.study, work.folder / "calibration"
     work.require_unknowns()
+    if study.coupling:
+        study.coupling.node.fail("`calibrate` simulates each place alone, so it cannot test coupling. Give `none`.")
     if work.is_synthetic and not work.is_many:  # Only the design matters, so the data need not have been made.
         predictor = work.truth[0]
         ones = {series.name: np.ones(len(predictor.periods.closes)) for series in study.series}

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from lyssafit.dynamics.coupling import DISTANCE
 from lyssafit.dynamics.trajectories import require_few_switches
 from lyssafit.engine.ode.solver import Accuracy
-from lyssafit.engine.schedule import Change, values_at
+from lyssafit.engine.schedule import Change, values_at, values_through
 from lyssafit.engine.status import CAUSES, LOST
 from lyssafit.inference.hierarchy import Hierarchy
 from lyssafit.inference.likelihood.base import Likelihood, PlaceLikelihood
@@ -30,6 +31,7 @@ from lyssafit.model.numeric import Formula
 from lyssafit.planning.immunity import age_of
 from lyssafit.study.campaigns import year_in
 from lyssafit.study.inputs import Input, column_changes, stepped_changes
+from lyssafit.study.network import Neighbours
 from lyssafit.study.observe import MOST_CASES, SD_FROM_NOISE_LEVEL, read_unknown, sized_by_data
 from lyssafit.study.past_campaigns import PastShares, past_shares
 from lyssafit.study.process import MOST_STEPS
@@ -103,7 +105,32 @@ class StudyData:
 
     @cached_property
     def places(self) -> dict[str, Self]:
+        tables = [replace(table, unknowns=self.unknowns) for table in self._tables[1]]
+        if self.study.coupling:
+            pairs = zip(tables, self.neighbours.arrivals, strict=True)
+            tables = [replace(table, arrivals=own) for table, own in pairs]
+        return {table.name: replace(self, place=table) for table in tables}
+
+    @cached_property
+    def _apart(self) -> dict[str, Self]:
+        """The places, each knowing nothing of the others."""
         return {table.name: replace(self, place=table) for table in self._tables[1]}
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Neighbours(self.study, self.observations, self._apart)
+
+    @property
+    def began(self) -> float:
+        return self.place.began if self.place else 0.0
+
+    @property
+    def arrivals(self) -> tuple[Change, ...]:
+        return self.place.arrivals if self.place else ()
+
+    @property
+    def known_values(self) -> dict[str, float]:
+        return {**self.study.model.values, **(self.place.values if self.place else {})}
 
     @property
     def parts(self) -> dict[str, Self]:
@@ -289,7 +316,7 @@ class StudyData:
             table = self._input_tables.get(followed[0].parameter, self.observations)
             return [replace(change, parameter="") for change in column_changes(followed[0], model, table)]
         if isinstance(population, str):
-            population = {**model.values, **(self.place.values if self.place else {})}[population]
+            population = self.known_values[population]
         return [Change(0.0, "", population)] if isinstance(population, float) else []
 
     @cached_property
@@ -328,10 +355,15 @@ class StudyData:
         """What multiplies a series' flows, for each set and period. None if that depends on the state."""
         if not series.flows or not series.scale.free_symbols.isdisjoint(self.study.model.states):
             return None
-        scale, closes = Formula([series.scale]), self.observations.periods.closes
+        return self.by_period(series.scale, values)
+
+    def by_period(self, expression: sp.Expr, values: Values) -> Array:
+        """An expression of parameters, for each set and period, with the inputs as they stand when that closes."""
+        scale, closes = Formula([expression]), self.observations.periods.closes
         moving = [change for change in self.changes if change.parameter in scale.names]
         times = closes - 1e-9 if moving or TIME.name in scale.names else closes[-1:]
-        found = [scale({**values_at(time, values, moving), TIME.name: time})[:, 0] for time in times]
+        states = zip(times, values_through(times, values, moving), strict=True)
+        found = [scale({**state, TIME.name: time})[:, 0] for time, state in states]
         return np.broadcast_to(np.column_stack(np.broadcast_arrays(*found)), (batch_size(values), len(closes)))
 
     def most_in_a_year(self, amounts: Array) -> Array:
@@ -345,11 +377,16 @@ class StudyData:
     def unknowns(self) -> tuple[Unknown, ...]:
         """The study's, with any prior that follows the data. With places, it follows their geometric mean."""
         study = self.study
-        if not (names := sized_by_data(study.document)):
-            return study.unknowns
-        views = self.parts.values()
-        most = float(f"{np.exp(np.mean(np.log([view._most_cases(names[0]) for view in views]))):.2g}")
+        if self.place and self.place.unknowns:
+            return self.place.unknowns
         found = {unknown.name: unknown for unknown in study.unknowns}
+        if study.coupling and DISTANCE in found and not study.document["estimate"][DISTANCE].given:
+            usual, prior = float(f"{self.neighbours.usual_distance:.2g}"), found[DISTANCE].prior
+            found[DISTANCE] = Unknown(DISTANCE, replace(prior, arguments=(np.log(usual), prior.arguments[1])), usual)
+        if not (names := sized_by_data(study.document)):
+            return tuple(found.values())
+        views = self._apart.values() if study.places else [self]
+        most = float(f"{np.exp(np.mean(np.log([view._most_cases(names[0]) for view in views]))):.2g}")
         for name in names:
             entry, own = study.document["estimate"][name], study.model.parameters[name]
             sized = read_unknown(name, entry, own.bounds, None, study.model.time_unit, most)
@@ -361,9 +398,9 @@ class StudyData:
 
     def _most_cases(self, asking: str) -> float:
         """At the priors' medians, and as if at least one had been counted."""
-        first, model = self.study.series[0], self.study.model
+        first = self.study.series[0]
         medians = {unknown.name: float(unknown.prior.quantile(0.5)) for unknown in self.study.unknowns}
-        scales = self.scales(first, {**model.values, **(self.place.values if self.place else {}), **medians})
+        scales = self.scales(first, {**self.known_values, **medians})
         if scales is None or not scales.max() > 0:
             self.study.document["estimate"][asking].fail(
                 f"{MOST_CASES} needs a first series that counts a fixed share of a flow. Give a number in its place."
@@ -467,7 +504,11 @@ class StudyData:
         require_few_switches(study.model, float(periods.closes[-1]))
         rows = {series.name: np.flatnonzero(np.isfinite(columns[series.name])) for series in study.series}
         observed = np.concatenate([columns[name][kept] for name, kept in rows.items()])
-        parts = Predictor(study.forced, self.series, periods, changes, rows), observed, self.unknowns
+        parts = (
+            Predictor(study.coupled, self.series, periods, [*changes, *self.arrivals], rows),
+            observed,
+            self.unknowns,
+        )
         own = self.place.values if self.place else None
         return (
             CtmcLikelihood(*parts, process, own, study.settling)
@@ -533,7 +574,7 @@ class StudyData:
             own = [(t.name, t.values, t.began, self.places[t.name]._digest(precision)) for t in self._tables[1]]
             return digest(json.dumps(own))
         periods, columns = self.observations.periods, self.observations.columns
-        changes = np.array([(change.time, precision(change.value)) for change in self.changes])
+        changes = np.array([(change.time, precision(change.value)) for change in (*self.changes, *self.arrivals)])
         arrays = [periods.opens, periods.closes, *columns.values(), changes]
         return digest(b"".join(np.nan_to_num(array + 0.0, nan=np.inf).astype("<f8").tobytes() for array in arrays))
 

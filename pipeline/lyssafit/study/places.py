@@ -11,6 +11,7 @@ from lyssafit.inference.hierarchy import POOLED, SEPARATE, spread_of
 from lyssafit.inference.priors import Prior, read_prior
 from lyssafit.inference.transforms import Unbounded, Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition
+from lyssafit.study.coupling import COUPLING
 from lyssafit.study.inputs import SECOND_TABLE, Input, read_arrangement, second_table
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
@@ -22,6 +23,8 @@ KEYS = Keys(
     {
         "column": TEXT("The column that names the places"),
         "in": one_of((COLUMNS, ROWS))("Each column is a place, or each row"),
+        "coordinates": NAMES("The two columns, east and north, that put each case in a place of the map"),
+        "coupling": COUPLING,
         "omit": NAMES("Places to leave out"),
         "sums": one_of(("omit", "keep"))("What to do with a place that the others add up to"),
     }
@@ -82,7 +85,7 @@ def read_places(
         KEYS.check(node)
     kinds = {name: entry["vary"].choice(("shared", POOLED, SEPARATE), "shared") for name, entry in estimates.items()}
     return Places(
-        read_arrangement(node),
+        _coordinates(root) if node["coordinates"].given else read_arrangement(node),
         tuple(item.text() for item in node["omit"].items()),
         {
             unknown.name: _spread(unknown, estimates[unknown.name], model)
@@ -93,6 +96,15 @@ def read_places(
         tuple(_values(name, entry, folder) for name, entry in by_place(root).items()),
         node["sums"].choice(("omit", "keep"), "omit") == "keep",
     )
+
+
+def _coordinates(root: Node) -> Arrangement:
+    node = root["places"]
+    if len(columns := node["coordinates"].items()) != 2 or node["column"].given or node["in"].given:
+        node.fail("`coordinates` are two columns, such as [longitude, latitude], in place of `column` or `in`.")
+    if not root["map"].given:
+        node.fail("coordinates put each case in a place of the map, and the study has none. Add `map`.")
+    return Arrangement(coordinates=tuple(column.text() for column in columns))
 
 
 def read_map_options(node: Node, folder: Path) -> MapOptions:

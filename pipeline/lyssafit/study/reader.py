@@ -23,6 +23,7 @@ from lyssafit.model.expression import names_in, read_constant
 from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_model, read_model
 from lyssafit.model.units import require_same_dimension
 from lyssafit.study.chance import CHANCE, Chance, read_chance
+from lyssafit.study.coupling import Coupling, read_coupling, with_unknowns
 from lyssafit.study.delays import Delay, read_delay, with_delays
 from lyssafit.study.inputs import BEGAN, INPUT, Input, forcings, read_inputs, with_ages, with_event_times, with_pieces
 from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, sized_by_data
@@ -79,7 +80,7 @@ KEYS = Keys(
         "data": DATA.shape,
         "places": PLACES("Where the table has its places"),
         "settle": SETTLE.shape("Start from where the model comes to rest"),
-        "map": MAP("A GeoJSON file of the places"),
+        "map": MAP("The places, as GeoJSON, a shapefile or a table of coordinates"),
         "synthetic": SYNTHETIC.shape,
         "observe": named(SERIES.shape)("A series for each data column"),
         "inputs": named(INPUT)("Parameters that change through time"),
@@ -122,6 +123,7 @@ class Study:
     settling: Settling | None = None
     records: Mapping[str, Record] = field(default_factory=dict)
     map: MapOptions = field(default_factory=MapOptions)
+    coupling: Coupling | None = None
 
     @cached_property
     def name(self) -> str:
@@ -131,6 +133,11 @@ class Study:
     def forced(self) -> Definition:
         """The model with its forcings and its queues of reports, which is the one to solve. It has the same R0."""
         return with_delays(self.with_forcings(self.model), self.delays)
+
+    @cached_property
+    def coupled(self) -> Definition:
+        """The same, with any infection from other places. This is the one to fit."""
+        return self.coupling.applied(self.forced) if self.coupling else self.forced
 
     def with_forcings(self, model: Definition) -> Definition:
         if not (forcing := forcings(self.inputs)):
@@ -145,7 +152,7 @@ class Study:
     @cached_property
     def used(self) -> frozenset[str]:
         """The names on which a solve or an observation depends."""
-        return self.forced.used.union(
+        return self.coupled.used.union(
             *(observable.names for observable in self.series),
             *(source.names for source in self.inputs),
             _filled_in(self.document),
@@ -210,7 +217,7 @@ def build_study(root: Node, path: Path) -> Study:
         place = root["parameter_set"].place
         model = model.with_values(model.parameter_set(root["parameter_set"].text(), place), place)
 
-    document, (root, model) = root, spelled_out(root, model)
+    document, (root, model) = root, with_unknowns(*spelled_out(root, model))
     placed = by_place(root) | tied(root)
     common = {name: node for name, node in root["set"].mapping().items() if name not in placed}
     fixed = {name: read_constant(node, model.time_unit) for name, node in common.items()}
@@ -271,6 +278,7 @@ def build_study(root: Node, path: Path) -> Study:
         process, delays, places, settling, read_records(root, series, path.parent),
         read_map_options(root["map"], path.parent),
     )  # fmt: skip
+    study = replace(study, coupling=read_coupling(root, path.parent, study.with_forcings(model), series, delays))
     _check_use(root, study)
     return study
 

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from lyssafit.model.reader import find_model
 from lyssafit.model.shorthand.tables import named_tables
+from lyssafit.study.coupling import table_of
 from lyssafit.support.document import Node, read_document
+from lyssafit.surveillance.map_files import companions
 
 
 def named_files(study: Node, folder: Path) -> list[Path]:
@@ -14,7 +16,6 @@ def named_files(study: Node, folder: Path) -> list[Path]:
     tables = [
         study["data"],
         study["published"],
-        study["map"],
         *study["inputs"].mapping().values(),
         *study["set"].mapping().values(),
     ]
@@ -22,5 +23,8 @@ def named_files(study: Node, folder: Path) -> list[Path]:
     tables += [entry["data"] for entry in study["observe"].mapping().values()]
     model = find_model(study["model"].text(), folder, study["model"].place)
     own = named_tables(read_document(model), model.parent)
-    own += [study["map"].path(folder)] if study["map"].given and not study["map"].is_mapping else []
+    if study["map"].given:
+        outlines = (study["map"]["file"] if study["map"].is_mapping else study["map"]).path(folder)
+        own += [outlines, *companions(outlines)]
+    own += filter(None, [table_of(study, folder)])
     return [model, *own, *(table["file"].path(folder) for table in tables if table["file"].given)]

@@ -8,11 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from lyssafit.engine.schedule import Change
 from lyssafit.inference.hierarchy import NEW
+from lyssafit.inference.transforms import Unknown
 from lyssafit.model.expression import read_constant
 from lyssafit.study.inputs import BEGAN, Input, read_arrangement
 from lyssafit.study.reader import Study
 from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
+from lyssafit.surveillance.maps import read_map
 from lyssafit.surveillance.names import matched, with_nearest
 from lyssafit.surveillance.observations import Clock, Column, Observations
 from lyssafit.surveillance.places import ByPlace, read_places, read_second
@@ -22,7 +25,9 @@ from lyssafit.surveillance.places import ByPlace, read_places, read_second
 class PlaceTables:
     """One place's observations, tables of inputs and fixed values.
 
-    Its time 0 is the time `began` on the `clock` of all.
+    Its time 0 is the time `began` on the `clock` of all, and the last place's data `ended` at this time of its own.
+    `arrivals` are the inputs that other places' counts make. The `unknowns` have the priors that all the
+    places' data gave them.
     """
 
     name: str
@@ -31,6 +36,9 @@ class PlaceTables:
     values: dict[str, float]
     began: float
     clock: Clock
+    ended: float = 0.0
+    arrivals: tuple[Change, ...] = ()
+    unknowns: tuple[Unknown, ...] = ()
 
 
 def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple[Observations, list[PlaceTables]]:
@@ -38,7 +46,10 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
     places, unit = study.places, study.model.time_unit
     assert places is not None
     own = {source.column: source.holds(study.model) for source in places.values if source.column and not source.file}
-    main = read_places(path, study.options, places.arrangement, {**own, **wanted}, unit, places.omit, places.keep_sums)
+    outlines = read_map(study.map.file, None, study.map) if study.map.file and places.arrangement.coordinates else None
+    main = read_places(
+        path, study.options, places.arrangement, {**own, **wanted}, unit, places.omit, places.keep_sums, outlines
+    )
     if matched([NEW], main.columns):
         raise InputError(
             f"has a place called {quoted(NEW)}, which results use for one with no data. Rename it.",
@@ -90,6 +101,8 @@ def read_tables(study: Study, path: Path, wanted: Mapping[str, Column]) -> tuple
             "The model follows the clock, and the places begin at different dates, so `t` and the times of events "
             f"count from each place's own start. For one clock in all of them, give {study.options.key('start')}."
         )
+    end = max(float(table.observations.periods.closes[-1]) + table.began for table in found)
+    found = [replace(table, ended=end - table.began) for table in found]
     return replace(main.whole, notes=notes, warnings=warnings), found
 
 
