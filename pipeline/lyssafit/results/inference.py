@@ -15,6 +15,7 @@ from lyssafit.inference.pooling.correction import Regression
 from lyssafit.inference.sample.correction import Correction
 from lyssafit.inference.sample.diagnostics import Diagnosis
 from lyssafit.results.base import LeftOut, Result, unrecorded
+from lyssafit.results.places import Coupled
 from lyssafit.results.posterior import PosteriorFile
 from lyssafit.results.store import table_of
 from lyssafit.support.arrays import Array
@@ -168,6 +169,7 @@ class CheckResult(Result):
     places: dict[str, CheckResult] = field(default_factory=dict)
     lost: dict[str, str] = field(default_factory=dict)
     standing: dict[str, str] = field(default_factory=dict)
+    coupled: Coupled | None = None
     r_now_draws: Array = unrecorded()
     predictive: pd.DataFrame = unrecorded()
     effective: pd.DataFrame = unrecorded()

@@ -17,6 +17,7 @@ from lyssafit.planning.forecast import LEVELS, naive_quantiles, score
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import SampleResult
 from lyssafit.results.planning import Backtest, HeldOut
+from lyssafit.stages.joint import Among, Joint, draws_for, together
 from lyssafit.stages.outlook import Draws, future_of
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.support.arrays import Array
@@ -31,6 +32,8 @@ def held_out(work: Workspace, count: int) -> tuple[Array, dict[str, Array]]:
     """Masks over the periods: the last `count` that have data, and those in which each series is known."""
     study, periods, columns = work.study, work.observations.periods, work.observations.columns
     held = np.isin(np.arange(len(periods.closes)), np.unique(work.problem.predictor.rows)[-count:])
+    if study.coupling:  # What one place holds out must not be known to its neighbours.
+        held = periods.closes > work.end - (count - 0.5) * (periods.closes - periods.opens)[-1]
     known = {series.name: np.isfinite(columns[series.name]) for series in work.regular_series}
     if any(np.sum(own & ~held) < _LEAST_HISTORY for own in known.values()):
         study.document["planning"]["backtest"].fail(
@@ -50,13 +53,17 @@ def backtest(work: Workspace, count: int, left: list[LeftOut]) -> Backtest:
     sampled = sample_posterior(problem, study.sampler, study.seed, work.mapper, corrected=not approximate)
     drawn, results = sampled.some(_DRAWS, work.rng("draws")), []
     sets = np.column_stack([drawn[name] for name in problem.names])
+    posteriors = {}
     for (place, cut), columns in zip(cuts.items(), problem.columns, strict=True):
-        part, own_size = work.parts[place], sampled.filter_sizes.get(place)
+        own_size = sampled.filter_sizes.get(place)
         if approximate and size:
             own_size = replace(size, particles=size.particles[~cut.held[work.problem.predictor.rows]])
-        if own_size or not problem.approximate:
+        posteriors[place] = Draws(sets[:, columns], own_size)
+    among = _among(work, count, cuts, posteriors, left) if study.coupling else {}
+    for place, cut in cuts.items():
+        if among or posteriors[place].size or not problem.approximate:
             with muted() if place else nullcontext():
-                scored = _scored(part, cut, Draws(sets[:, columns], own_size), left)
+                scored = _scored(work.parts[place], cut, posteriors[place], among.get(place), left)
             results += [replace(held, place=place or None) for held in scored]
     return Backtest(count, sampled.converged, results, approximate)
 
@@ -76,18 +83,33 @@ def _cut(work: Workspace, count: int) -> _Cut:
     # A piece that would begin in the held-out time could not have been estimated, so the one before it goes on.
     pieces = {source.parameter for source in study.inputs if source.kind == "piecewise"}
     changes = [
-        change for change in work.changes if change.parameter not in pieces or change.time < periods.opens[held][0]
+        change
+        for change in work.changes
+        if change.parameter not in pieces or change.time < periods.closes[~held][-1] - 1e-9
     ]
     earlier = {series.name: np.where(held, np.nan, columns[series.name]) for series in study.series}
     return _Cut(work.problem_for(periods, earlier, changes), changes, held, known)
 
 
-def _scored(work: Workspace, cut: _Cut, posterior: Draws, left: list[LeftOut]) -> list[HeldOut]:
+def _among(
+    work: Workspace, count: int, cuts: dict[str, _Cut], posteriors: dict[str, Draws], left: list[LeftOut]
+) -> dict[str, Among]:
+    first, closes = next(iter(work.places.values())), work.observations.periods.closes
+    edges, series, draws = closes[closes < first.end + first.began + 1e-9], first.regular_series, draws_for(work)
+    fitted = {place: (cuts[place].problem, replace(own, sets=own.sets[:draws])) for place, own in posteriors.items()}
+    starts = together(work, fitted, [edges[-count - 1]], series, left)
+    joint = Joint(work, starts, series, [[cut.changes for cut in cuts.values()]], edges)
+    return {place: Among(joint, index, view.began) for index, (place, view) in enumerate(work.places.items())}
+
+
+def _scored(work: Workspace, cut: _Cut, posterior: Draws, among: Among | None, left: list[LeftOut]) -> list[HeldOut]:
     (problem, changes, held, known), periods, columns = cut, work.observations.periods, work.observations.columns
     wanted = {name: np.flatnonzero(own & held) for name, own in known.items()}
+    if not any(map(len, wanted.values())):
+        return []
     predictor = Predictor(work.study.forced, work.regular_series, periods, changes, wanted)
     start = float(min(periods.closes[problem.predictor.rows.max()], predictor.ends.min()))
-    future = future_of(work, problem, posterior, [start], periods, left)
+    future = among or future_of(work, problem, posterior, [start], periods, left)
     prediction, account = solved(future.predict(work.regular_series, periods, changes, start, wanted), "back-test")
     left.append(account)
     draws = predictor.draw(prediction.means, prediction.arguments, work.rng("backtest"))

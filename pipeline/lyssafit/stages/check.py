@@ -23,6 +23,7 @@ from lyssafit.planning.scenarios import control_number
 from lyssafit.results.base import LeftOut
 from lyssafit.results.inference import CheckResult, LeaveOneOut, MissedTurn, RNow, SampleResult
 from lyssafit.stages.programmes import present_campaigns
+from lyssafit.stages.spread import coupled
 from lyssafit.stages.view import PlaceWork, each_place, in_each
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.study.campaigns import year_in
@@ -66,6 +67,7 @@ def run(work: Workspace) -> CheckResult:
         },
         lost=lost,
         standing=standings(now) if len(now) > 1 else {},
+        coupled=coupled(work, views) if work.study.coupling else None,
     )
 
 
@@ -110,7 +112,8 @@ def _times(work: Workspace, times: Array) -> Array:
 
 def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, LeftOut]:
     """R is taken at the middle of each period, where an input is unambiguous."""
-    problem, model, periods = work.problem, work.study.forced, work.observations.periods
+    problem, model, periods = work.problem, work.study.coupled, work.observations.periods
+    changes = problem.predictor.changes
     sets = work.some_draws(min(DRAWS, max(_MOST_CELLS // len(problem.observed), 400)))
     prediction, left = solved(problem.predict(sets, threads=work.threads), "checks")
     course = None
@@ -119,8 +122,8 @@ def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, LeftO
             problem.values(sets[:: max(len(sets) // 500, 1)]),
             _times(work, (periods.opens + periods.closes) / 2),
         )
-        states = solve(model, values, times, changes=work.changes, threads=work.threads).outputs
-        course = follow(model, values, work.changes, times, states)
+        states = solve(model, values, times, changes=changes, threads=work.threads).outputs
+        course = follow(model, values, changes, times, states)
     return prediction, problem.pointwise(prediction), course, left
 
 
@@ -145,7 +148,7 @@ def _by_filter(
     course = None
     if problem.model.infected:
         values = problem.values(sets[past.kept])
-        course = follow_particles(particle_filter.system, values, work.changes, times, past.found.states)
+        course = follow_particles(particle_filter.system, values, problem.predictor.changes, times, past.found.states)
     return past.prediction, past.found.increments, course, LeftOut("checks", past.failures)
 
 

@@ -17,13 +17,14 @@ from lyssafit.planning.freedom import (
     without_imports,
 )
 from lyssafit.planning.futures import CtmcFuture
+from lyssafit.planning.scenarios import with_scenario
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.burden import merged
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.arrays import Array
 from lyssafit.surveillance.observations import Periods
 
-_YEARS, _MOST_PERIODS = 5, 260
+_YEARS, _YEARS_AMONG_OTHERS, _MOST_PERIODS = 5, 2, 260  # To look ahead.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,8 @@ def silence(work: Workspace) -> Silence | None:
     period = float(np.mean(observations.periods.closes - observations.periods.opens))
     if not watched or _periods_in(study.planning.least_silence, period) > watched:
         return None
-    ahead = int(np.clip(round(_YEARS * year_in(study.model) / period), 1, _MOST_PERIODS))
+    years = _YEARS_AMONG_OTHERS if work.place else _YEARS
+    ahead = int(np.clip(round(years * year_in(study.model) / period), 1, _MOST_PERIODS))
     return Silence(rows, float(observations.periods.opens[rows.start]), watched, period, ahead)
 
 
@@ -80,11 +82,12 @@ def freedom(work: Workspace, future: CtmcFuture, quiet: Silence, changes: list[C
     )
 
     def filtered(own: list[Change]) -> tuple[Array, Array]:
-        logs, free = future.filtered(Predictor(study.forced, series, periods, own), observed)
+        logs, free = future.filtered(Predictor(study.coupled, series, periods, own), observed)
         return logs[:, len(past.closes) - 1 :], free[:, len(past.closes) - 1 :]
 
-    logs, free = filtered(changes)
-    closed = without_imports(study.forced, changes, quiet.start)
+    logs, free = filtered([*changes, *work.arrivals])
+    if (closed := without_imports(study.forced, changes, quiet.start)) is not None and study.coupling:
+        closed += with_scenario(work.arrivals, study.coupling.cut_off, quiet.start)
     usable, died_out = np.isfinite(logs[:, 0]), None if closed is None else filtered(closed)[1]
 
     def averaged(chances: Array, draws: Array) -> Array:

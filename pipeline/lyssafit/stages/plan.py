@@ -12,7 +12,7 @@ from lyssafit.engine.schedule import Change
 from lyssafit.inference.check.predictive import BANDS, bands_of
 from lyssafit.inference.likelihood.prediction import Predictor, Series
 from lyssafit.planning.freedom import Freedom
-from lyssafit.planning.futures import CtmcFuture, Future, OdeFuture
+from lyssafit.planning.futures import CtmcFuture, Future, OdeFuture, Outlook
 from lyssafit.planning.scenarios import (
     control_number,
     share_below_1,
@@ -20,18 +20,20 @@ from lyssafit.planning.scenarios import (
     through_events,
     with_scenario,
 )
-from lyssafit.results.base import Result
+from lyssafit.results.base import LeftOut, Result
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.outcomes import ranked
 from lyssafit.results.planning import BASELINE, Effect, Elimination, PlanResult, ScenarioAnswer
 from lyssafit.stages.backtest import backtest, held_out
 from lyssafit.stages.campaigns import compare_campaigns
 from lyssafit.stages.freedom import Silence, freedom, silence
+from lyssafit.stages.joint import Among, Joint, draws_for, together
 from lyssafit.stages.levers import solve_levers
 from lyssafit.stages.outlook import Drawn, Draws, doubts_about, future_of
 from lyssafit.stages.programmes import Programmes
 from lyssafit.stages.totals import over_places
 from lyssafit.stages.trial import timetable
+from lyssafit.stages.view import each_place
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.stochastic.requirements import obstacle
 from lyssafit.study.campaigns import year_in
@@ -47,7 +49,7 @@ DRAWS = 4000
 def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
     """When the data end, the periods to forecast, and when each scenario starts. Bad times are refused here."""
     planning, clock = work.study.planning, work.observations.clock
-    end = float(work.observations.periods.closes[work.problem.predictor.rows.max()])
+    end = work.end
     future, starts = clock.following(end, work.forecast_periods), {}
     for name, scenario in planning.scenarios.items():
         starts[name] = clock.time_of(scenario.start) if scenario.start.given else end
@@ -57,30 +59,56 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
                 f"{clock.label(future.closes[-1])}. Change {quoted(name)}, or raise `planning.forecast`."
             )
     if planning.campaigns:
-        timetable(work, planning.campaigns, end)
+        timetable(work, planning.campaigns, work.place.ended if work.place else end)
     if planning.backtest:
         held_out(work, planning.backtest)
     return end, future, starts
 
 
 def run(work: Workspace) -> PlanResult:
-    result = over_places(work, answer) if work.is_many else answer(work, Drawn())
+    result = _of_places(work) if work.is_many else answer(work, Drawn())
     if not (periods := work.study.planning.backtest):
         return result
     tested = backtest(work, periods, left := list(result.left_out))
     return replace(result, backtest=tested, converged=result.converged and tested.converged, left_out=left)
 
 
-def answer(work: Workspace, drawn: Drawn) -> PlanResult:
+def _of_places(work: Workspace) -> PlanResult:
+    views, planning, left = each_place(work), work.study.planning, list[LeftOut]()
+    if not (work.study.coupling and planning.forecast):
+        return over_places(work, views, answer)
+    times, first = [schedule(view) for view in views.values()], next(iter(views.values()))
+    schedules = [[view.changes for view in views.values()]] + [
+        [
+            with_scenario(view.changes, scenario.changes, starts[name])
+            for view, (_, _, starts) in zip(views.values(), times, strict=True)
+        ]
+        for name, scenario in planning.scenarios.items()
+    ]
+    (end, ahead, starts), series = times[0], [*first.regular_series, *_infections(first)]
+    origins = [end, *starts.values()]
+    fitted = {
+        place: (view.own_problem, Draws(view.some_draws(draws_for(work)), view.size)) for place, view in views.items()
+    }
+    places = together(work, fitted, [time + first.began for time in origins], series, left)
+    edges = np.union1d(work.observations.periods.closes, ahead.closes + first.began)
+    joint = Joint(work, places, series, schedules, edges)
+    found = over_places(work, views, lambda view, drawn: answer(view, drawn, Among(joint, view.index, view.began)))
+    return replace(found, left_out=[*left, *found.left_out])
+
+
+def answer(work: Workspace, drawn: Drawn, among: Outlook | None = None) -> PlanResult:
+    """For one place. If others infect it, its forecasts come from `among` them."""
     planning, problem, sample = work.study.planning, work.problem, work.require(SampleResult)
+    planning = replace(planning, campaigns=None) if work.place else planning  # They are planned for all at once.
     earlier = [Result(grave=work.observations.warnings), work.read(CheckResult), sample, work.read(FitResult)]
     draws = Draws(work.some_draws(DRAWS), work.filter_size())
     values, doubts, left = problem.values(draws.sets), doubts_about(work), drawn.left
     end, ahead, starts = schedule(work)
-    walks = planning.levers and any(source.walk for source in work.study.inputs)
+    walks = (planning.levers or planning.scenarios) and any(source.walk for source in work.study.inputs)
     future: Future = OdeFuture(work.study.forced, values, work.seed, work.threads)
-    silent = silence(work) if problem.approximate and work.study.document["planning"].value and not work.place else None
-    if planning.forecast or walks or planning.campaigns or silent:
+    silent = silence(work) if problem.approximate and work.study.document["planning"].value else None
+    if (planning.forecast and not among) or walks or planning.campaigns or silent:
         length = work.observations.periods.closes[-1] - work.observations.periods.opens[-1]
         furthest = max(
             len(ahead.closes),
@@ -89,13 +117,15 @@ def answer(work: Workspace, drawn: Drawn) -> PlanResult:
         )
         origins = [end, *starts.values(), *([silent.start] if silent else []), *([0.0] if planning.campaigns else [])]
         future = future_of(work, problem, draws, origins, work.observations.clock.following(end, furthest), left)
-    forecasts = [_forecast(work, future, ahead, work.changes, end, BASELINE, drawn)] if planning.forecast else []
+    outlook = among or future
+    forecasts = [_forecast(work, outlook, ahead, work.changes, end, BASELINE, drawn)] if planning.forecast else []
     scenarios = []
     for name, scenario in planning.scenarios.items():
         progress(f"scenario {name}")
         changes = with_scenario(work.changes, scenario.changes, starts[name])
-        forecasts.append(_forecast(work, future, ahead, changes, min(starts[name], end), name, drawn))
-        scenarios.append(_scenario(work, name, future, values, ahead, changes, starts[name], drawn))
+        forecasts.append(_forecast(work, outlook, ahead, changes, min(starts[name], end), name, drawn))
+        then = future.walked(starts[name])[0] if walks else values
+        scenarios.append(_scenario(work, name, outlook, then, ahead, changes, starts[name], drawn))
     levers = solve_levers(work, future.walked(end) if walks else [values], end, doubts, drawn)
     own, plan = {lever.name: lever for lever in levers}, planning.campaigns
     campaigns = compare_campaigns(work, plan, future, end, own[plan.lever], doubts) if plan else None
@@ -132,7 +162,7 @@ def _freedom(work: Workspace, future: CtmcFuture, silent: Silence, end: float) -
 
 
 def _forecast(
-    work: Workspace, future: Future, ahead: Periods, changes: list[Change], start: float, name: str, drawn: Drawn
+    work: Workspace, future: Outlook, ahead: Periods, changes: list[Change], start: float, name: str, drawn: Drawn
 ) -> pd.DataFrame:
     predictor = Predictor(work.study.forced, work.regular_series, ahead, changes)
     prediction, account = solved(future.predict(work.regular_series, ahead, changes, start), "forecast", name)
@@ -149,7 +179,7 @@ def _forecast(
 def _scenario(
     work: Workspace,
     name: str,
-    future: Future,
+    future: Outlook,
     values: Values,
     ahead: Periods,
     changes: list[Change],
@@ -172,14 +202,13 @@ def _scenario(
         failed = int(np.isnan(changed - without).any(axis=1).sum())
         drawn.totals[name] = {observable.name: (without[:, i], changed[:, i]) for i, observable in enumerate(series)}
         effects = {key: Effect.of(*pair) for key, pair in drawn.totals[name].items()}
-    values = future.walked(start)[0] if any(source.walk for source in work.study.inputs) else values
     final = work.values_at(until, values, changes)
     bounds = {key: parameter.bounds for key, parameter in model.parameters.items()}
     if outside := [key for key, (low, high) in bounds.items() if np.any((final[key] < low) | (final[key] > high))]:
         work.study.document["planning"]["scenarios"].fail(
             f"a scenario takes {listed(outside)} outside its bounds. Use a smaller multiple."
         )
-    if not obstacle(work.study.forced):
+    if not obstacle(work.study.forced) and (work.study.process or not work.study.coupling):
         ours, theirs = (future.elimination(series, periods, schedule) for schedule in (changes, work.changes))
         elimination = Elimination(ours, theirs, model.has_imports, model.time_unit)
     description, span = work.study.planning.scenarios[name].description, (clock.label(start), clock.label(until))

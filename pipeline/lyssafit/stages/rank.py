@@ -52,6 +52,8 @@ def run(work: Workspace) -> RankResult:
                     for name in (lever.name, *["campaign"] * bool(lever.campaign))
                 ],
                 [flag for flag, holds in flags.items() if holds],
+                check.coupled.exchanges[place] if check and check.coupled else None,
+                float(planned.freedom.by_then[0]) if planned and planned.freedom else None,
             )
         )
     rows.sort(key=lambda row: -np.nan_to_num(row.r0.median if row.r0 else row.total))

@@ -15,7 +15,7 @@ from lyssafit.results.inference import CheckResult, SampleResult
 from lyssafit.results.planning import Effect, LeverAnswer, PlanResult, ScenarioAnswer
 from lyssafit.stages.levers import with_campaign, with_persistence
 from lyssafit.stages.outlook import Drawn
-from lyssafit.stages.view import PlaceWork, each_place, in_each
+from lyssafit.stages.view import PlaceWork, in_each
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 from lyssafit.support.progress import progress
@@ -24,9 +24,11 @@ Planned = tuple[PlanResult, Drawn]
 _LEVER_DRAWS = 1000
 
 
-def over_places(work: Workspace, answer: Callable[[Workspace, Drawn], PlanResult]) -> PlanResult:
+def over_places(
+    work: Workspace, views: dict[str, PlaceWork], answer: Callable[[PlaceWork, Drawn], PlanResult]
+) -> PlanResult:
     """`answer` plans for one place."""
-    sample, check, views = work.require(SampleResult), work.read(CheckResult), each_place(work)
+    sample, check, views = work.require(SampleResult), work.read(CheckResult), dict(views)
     behind = _behind(views, work.forecast_periods)
     for place, view in views.items():
         checked = {CheckResult: check.places[place]} if check and place in check.places else {}
@@ -65,8 +67,8 @@ def _lean(result: PlanResult, view: PlaceWork) -> PlanResult:
 
 def _behind(views: dict[str, PlaceWork], most: int) -> dict[str, int]:
     """The places that can be carried on to where the last one ends, and by how many periods."""
-    ends = {place: view.observations.periods.closes[-1] for place, view in views.items()}
-    began = {place: view.place.began if view.place else 0.0 for place, view in views.items()}
+    ends = {place: view.end for place, view in views.items()}
+    began = {place: view.began for place, view in views.items()}
     last, found = max(ends[place] + began[place] for place in views), {}
     for place, view in views.items():
         edges = np.append(ends[place], view.observations.clock.following(ends[place], most).closes) + began[place]

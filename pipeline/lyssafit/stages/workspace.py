@@ -57,6 +57,13 @@ class Workspace(StudyData):
     def forecast_periods(self) -> int:
         return self.study.planning.forecast
 
+    @property
+    def end(self) -> float:
+        """When the data end. Places that infect one another all go on from the end of the last."""
+        if self.place and self.study.coupling:
+            return self.place.ended
+        return float(self.observations.periods.closes[self.problem.predictor.rows.max()])
+
     def affordable(self, size: FilterSize, fewest: int, most: int, enlarged: float = 1.0) -> int:
         """As many filters as take a few seconds, within limits, if each is `enlarged` by this factor."""
         return int(np.clip(2e8 / (enlarged * size.work), fewest, most))

@@ -17,6 +17,7 @@ from lyssafit.support.progress import progress
 
 _SCREENED = 32  # Points for each place at a start: four SIMD blocks.
 _MOST_STEPS = 80  # The mode is only where the walkers start, so it need not be exact.
+_SPREAD_QUANTILE = 0.6  # Of its prior. A spread on the wide side lets each place find its own mode.
 _LONGEST_STEP = 2.0  # On the log scale. The quadratic model is no guide beyond it.
 # The shares of the common and of a place's own step that are tried together. Eight cost as much as one.
 _SHARES = np.array([(1, 1), (1, 0.4), (1, 0), (0.3, 0.6), (0.3, 0.1), (0, 1), (0, 0.2), (0, 0)])
@@ -36,12 +37,13 @@ class Mode:
 class _Search:
     """The priors count as normals here."""
 
-    def __init__(self, sweeps: Sweeps) -> None:
+    def __init__(self, sweeps: Sweeps, spreads: Array | None = None) -> None:
         self.sweeps, self.hierarchy = sweeps, sweeps.hierarchy
         self.shared, self.pooled, _ = self.hierarchy.sizes
         self.top = self.shared + self.pooled
         self.means, self.sds = (part[self.hierarchy.order] for part in self.hierarchy.scale.as_normals())
-        self.spreads = np.array([prior.quantile(0.6) for prior in self.hierarchy.spread_priors])
+        usual = np.array([prior.quantile(_SPREAD_QUANTILE) for prior in self.hierarchy.spread_priors])
+        self.spreads = usual if spreads is None else spreads
         self.widths = np.append(self.spreads, self.sds[self.top :])
 
     def centres(self, tops: Array) -> Array:
@@ -161,3 +163,11 @@ def find_mode(sweeps: Sweeps, starts: int, rng: np.random.Generator) -> Mode:
     best = max(modes, key=lambda mode: mode.log_factors.sum())
     local, log_factors = search.best_of(top := best.common[: search.top], np.array([mode.local for mode in modes]))
     return search.climb(top, local, log_factors) if log_factors.sum() > best.log_factors.sum() + 0.5 else best
+
+
+def nearest_mode(sweeps: Sweeps, points: Array, spreads: Array) -> Array:
+    """From each place's unknowns, in the hierarchy's order, to those at the mode that lies uphill at these spreads."""
+    search = _Search(sweeps, spreads)
+    local, log_factors = search.best_of(top := points[:, : search.top].mean(axis=0), points[None, :, search.shared :])
+    mode = search.climb(top, local, log_factors)
+    return sweeps.hierarchy.points(mode.common[None], mode.local[None])[0]
