@@ -168,7 +168,7 @@ def test_bad_past_campaigns_are_refused(tmp_path, entry, said):
         ("lever: immune", "lever: beta", "campaigns raise an immune share"),
         ("fatal: ", "fatl: ", 'Did you mean "fatal"'),
         ("0.05}", "5}", "Write 3 % as 0.03"),
-        ("planning:", "places: columns\nplanning:", "campaigns are planned for one place"),
+        ("planning:", "planning:\n  budget: {doses: 9}", "a budget is divided among places"),
     ],
 )
 def test_a_bad_plan_is_refused(tmp_path, old, new, said):

@@ -15,6 +15,7 @@ from lyssafit.uncertainty.ranges import stratified
 
 YEARS, DOSE, TREATMENT, FIXED = "years of life", "price of a dose", "price of treatment", "fixed cost of a year"
 WORST_YEAR = "share of the population struck in the worst year"
+Price = float | Prior | str  # A text names a parameter, which may differ by place.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +40,14 @@ class Costs:
     """`fixed` is the cost of each year of a programme, whatever its size."""
 
     currency: str
-    dose: float | Prior
-    treatment: float | Prior
+    dose: Price
+    treatment: Price
     discount: float
-    fixed: float | Prior = 0.0
+    fixed: Price = 0.0
+
+    @property
+    def prices(self) -> dict[str, Price]:
+        return {DOSE: self.dose, TREATMENT: self.treatment, FIXED: self.fixed}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +90,7 @@ Outcomes = dict[str, Array | Ratio]
 def assumptions(people: People | None, costs: Costs | None) -> dict[str, float | Prior]:
     found = dict(people.assumed) if people else {}
     found |= {YEARS: people.years} if people and people.years is not None else {}
-    return found | ({DOSE: costs.dose, TREATMENT: costs.treatment, FIXED: costs.fixed} if costs else {})
+    return found | {name: own for name, own in (costs.prices if costs else {}).items() if not isinstance(own, str)}
 
 
 def drawn(assumed: Mapping[str, float | Prior], count: int, rng: np.random.Generator) -> dict[str, float | Array]:
@@ -127,7 +132,7 @@ class Ledger:
         return np.asarray(amounts @ self._present_value((course.edges[:-1] + course.edges[1:]) / 2))
 
     def _fixed_costs(self, course: Course) -> Array:
-        return self._column(FIXED) * np.diff(course.edges) * course.doses.any()
+        return self._column(FIXED) * np.diff(course.edges) * course.doses.any(axis=1, keepdims=True)
 
     def _discounted_vaccination(self, course: Course) -> Array:
         doses = self._column(DOSE) * (course.doses @ self._present_value(course.dose_years))[:, None]

@@ -225,7 +225,7 @@ class CampaignPlan:
         )
 
 
-def _columns(totals: Totals) -> dict[str, float]:
+def columns_of(totals: Totals) -> dict[str, float]:
     quantiles = {"": "middle", "_lower": "low", "_upper": "high"}
     return {
         name + suffix: getattr(spread, part)
@@ -241,7 +241,7 @@ def campaign_table(plan: CampaignPlan | None) -> pd.DataFrame:
             "coverage": option.coverage,
             "every": option.every,
             "p_controlled": option.p_controlled,
-            **_columns(option.totals),
+            **columns_of(option.totals),
         }
         for option in (plan.options if plan else ())
     ]
@@ -250,7 +250,7 @@ def campaign_table(plan: CampaignPlan | None) -> pd.DataFrame:
 
 def year_table(plan: CampaignPlan | None) -> pd.DataFrame:
     rows = [
-        {"programme": year.programme, "year": year.year, **_columns(year.totals)}
+        {"programme": year.programme, "year": year.year, **columns_of(year.totals)}
         for year in (plan.by_year if plan else ())
     ]
     return _led_by(["programme", "year", "cases", "deaths", "doses", "cost"], rows)

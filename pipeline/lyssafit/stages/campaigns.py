@@ -112,7 +112,7 @@ def compare_campaigns(
         paths=none.cases[..., 0].size,
         failed=failed,
         chance=not isinstance(future, OdeFuture),
-        **_assumptions(trial),
+        **rests_on(trial),
     )
     return found.withholding([record.series for record in found.records if not record.reconciled])
 
@@ -206,7 +206,7 @@ def _worth(trial: Trial, judged: Array | Ratio) -> list[Worth]:
     return sorted(found, key=lambda one: -(one.coverage + one.result))
 
 
-def _assumptions(trial: Trial) -> dict[str, Any]:
+def rests_on(trial: Trial) -> dict[str, Any]:
     """The fields of a `CampaignPlan` that say what its figures rest on."""
     work, plan, first = trial.work, trial.plan, trial.work.series[0]
     model, scales, contraction = work.study.forced, trial.scales(first), work.require(SampleResult).contraction

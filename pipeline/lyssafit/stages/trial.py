@@ -104,7 +104,10 @@ class Trial:
     @cached_property
     def values(self) -> Values:
         now = self.work.values_at(self.end - 1e-9, self.future.values)
-        return {**now, **drawn(self.assumed, self.draws, self.work.rng("people"))}
+        prices = self.plan.costs.prices if self.plan.costs else {}
+        # All places take the same draws of what is assumed, since its errors do not cancel between them.
+        assumed = drawn(self.assumed, self.draws, np.random.default_rng([self.work.study.seed, *b"people"]))
+        return {**now, **assumed, **{name: now[own] for name, own in prices.items() if isinstance(own, str)}}
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -119,15 +122,23 @@ class Trial:
 
     def simulate(self, changes: Sequence[Change], periods: Periods) -> tuple[Array, float]:
         """The cases, by draw, path and period; and the share of the paths that were held at the ceiling."""
-        cases = free = self.future.runs(self.cases, periods, changes, PATHS)
+        return self._capped(self.future.runs(self.cases, periods, changes, PATHS), periods)
+
+    def _capped(self, free: Array, periods: Periods) -> tuple[Array, float]:
+        cases = free
         if self.plan.ceiling and self.plan.population is not None:
             most = np.maximum(self.plan.ceiling * self.population, self.worst)
             cases = np.minimum(free, most[:, None, None] * (periods.closes - periods.opens) / self.year)
         return cases, float(np.mean((cases < free).any(axis=2)))
 
-    def course(self, rollout: Rollout) -> Course:
-        """A population that grows has the same incidence, so its cases and doses grow with it."""
-        cases, held = self.simulate(rollout.changes, self.periods)
+    def course(self, rollout: Rollout, cases: Array | None = None) -> Course:
+        """A population that grows has the same incidence, so its cases and doses grow with it.
+
+        The `cases` may have been simulated elsewhere.
+        """
+        cases, held = (
+            self.simulate(rollout.changes, self.periods) if cases is None else self._capped(cases, self.periods)
+        )
         edges, ahead = ((times - self.end) / self.year for times in (self.programmes.edges, rollout.shares.times))
         grown, hosts = (1 + self.plan.growth) ** ((edges[:-1] + edges[1:]) / 2), self.population[:, None]
         doses = hosts * rollout.shares.doses * (1 + self.plan.growth) ** ahead

@@ -11,7 +11,7 @@ from lyssafit.inference.priors import PRIOR, Known, Prior, read_prior
 from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.expression import names_in, read_constant, read_expression
 from lyssafit.model.functions import TIME
-from lyssafit.planning.burden import Costs, People
+from lyssafit.planning.burden import Costs, People, Price
 from lyssafit.study.past_campaigns import with_defaults
 from lyssafit.support.document import Node
 from lyssafit.support.errors import listed, quoted, suggestion
@@ -34,7 +34,7 @@ COSTS = Keys(
         "currency": TEXT,
         "dose": EXPRESSION("Of vaccinating one host"),
         "treatment": EXPRESSION("Of treating one person"),
-        "fixed": EXPRESSION("Of each year of a programme, whatever its size"),
+        "fixed": EXPRESSION("Of each year of a programme, whatever its size; with places, in each that is served"),
         "discount": EXPRESSION("A yearly rate, such as 0.03"),
     }
 )
@@ -96,6 +96,12 @@ def read_people(planning: Node, model: Definition, told: set[str], preset: set[s
     )
 
 
+def _price(node: Node, key: str, model: Definition) -> Price:
+    if not node.given:
+        return 0.0
+    return node.text() if node.text() in model.parameters else read_uncertain(node, key, (0, math.inf))
+
+
 def read_costs(planning: Node, model: Definition) -> Costs:
     node, own, usual = (
         merged(planning, model, "costs"),
@@ -109,10 +115,7 @@ def read_costs(planning: Node, model: Definition) -> Costs:
         node["currency"].fail(
             f"the default prices are in {usual['currency'].text()}. Give {kept} in your own currency too."
         )
-    dose, treatment, fixed = (
-        read_uncertain(node[key], key, (0, math.inf)) if node[key].given else 0.0
-        for key in ("dose", "treatment", "fixed")
-    )
+    dose, treatment, fixed = (_price(node[key], key, model) for key in ("dose", "treatment", "fixed"))
     if not 0 <= (discount := read_constant(node["discount"]) if node["discount"].given else 0.0) < 1:
         node["discount"].fail("a discount is a yearly rate from 0 to below 1. Write 3 % as 0.03.")
     return Costs(currency, dose, treatment, discount, fixed)

@@ -16,10 +16,9 @@ from lyssafit.study.burden import merged, read_costs, read_fixed, read_people, r
 from lyssafit.study.past_campaigns import IMMUNITY, read_immunity, read_share, with_defaults
 from lyssafit.support.document import Node
 from lyssafit.support.errors import quoted
-from lyssafit.support.keys import EXPRESSION, NAMES, TEXT, Keys, either, named, several
+from lyssafit.support.keys import CAMPAIGN_KEYS, EXPRESSION, NAMES, TEXT, Keys, either, named, several
 from lyssafit.surveillance.calendar import DAYS_IN
 
-PARTS = ("campaigns", "people", "treatment", "costs")  # Of `planning`. Any of them asks for a plan.
 MOST_OPTIONS, MOST_YEARS, MOST_CAMPAIGNS = 200, 50, 600
 _STANDARD, _FEASIBLE = 0.7, 0.8
 _CAMPAIGN = Keys({"coverage": EXPRESSION(required=True), "every": EXPRESSION("By default, a year")})
@@ -83,7 +82,8 @@ class Campaigns:
     @property
     def names(self) -> frozenset[str]:
         parts = [self.population, *([*self.people.for_a_case.values(), self.people.healthy] if self.people else ())]
-        return names_of(part for part in parts if part is not None)
+        prices = self.costs.prices.values() if self.costs else []
+        return names_of(part for part in parts if part is not None) | {own for own in prices if isinstance(own, str)}
 
 
 def year_in(model: Definition) -> float:
@@ -97,13 +97,8 @@ def lever_of(node: Node, planning: Node, model: Definition) -> str | None:
 
 def read_campaigns(root: Node, model: Definition) -> Campaigns | None:
     planning = root["planning"]
-    if not (asked := [planning[key] for key in PARTS if planning[key].given]):
+    if not any(planning[key].given for key in CAMPAIGN_KEYS):
         return None
-    if root["places"].value:
-        asked[0].fail(
-            "campaigns are planned for one place, or for the total of several. Remove this; or `places`, and choose "
-            "with `data.where` or add up with `data.repeats: sum`."
-        )
     node, year = merged(planning, model, "campaigns"), year_in(model)
     given, lever = CAMPAIGNS.read(node), lever_of(node, planning, model)
     if (

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from lyssafit.engine.schedule import Change
 from lyssafit.model.definition import Definition, names_of
+from lyssafit.model.expression import read_constant
 from lyssafit.model.reader import read_bounds
 from lyssafit.planning.immunity import TOP_UP, Immunity, age_of
 from lyssafit.planning.scenarios import through_events
@@ -19,6 +20,7 @@ from lyssafit.support.errors import quoted
 from lyssafit.support.keys import (
     BOUNDS,
     EXPRESSION,
+    NAMES,
     TEXT,
     VALUES,
     Keys,
@@ -35,6 +37,14 @@ SILENCE = Keys(
         "rule": EXPRESSION("The time with no case that a declaration of freedom asks for"),
     }
 )
+DOSES, MONEY = "doses", "money"
+BUDGET = Keys(
+    {
+        DOSES: EXPRESSION("Doses a year"),
+        MONEY: EXPRESSION("Or money a year, for doses and fixed costs"),
+        "serve": NAMES("Places that must have at least the advised campaign"),
+    }
+)
 PLANNING = Keys(
     {
         "forecast": whole(0, MOST_PERIODS)("Periods to forecast"),
@@ -47,6 +57,7 @@ PLANNING = Keys(
         "treatment": TREATMENT.shape("Access to treatment, as a second choice beside campaigns"),
         "costs": COSTS.shape,
         "silence": SILENCE.shape,
+        "budget": BUDGET.shape("What a year has to divide among the places"),
     }
 )
 
@@ -58,6 +69,16 @@ class Scenario:
     start: Node
     changes: tuple[Change, ...]
     description: str
+
+
+@dataclass(frozen=True)
+class Budget:
+    """An `amount` a year, whose `kind` is DOSES or MONEY."""
+
+    kind: str
+    amount: float
+    serve: tuple[str, ...]
+    node: Node
 
 
 @dataclass(frozen=True)
@@ -77,6 +98,7 @@ class Planning:
     vaccination: tuple[str, Immunity] | None
     least_silence: float
     silence_rule: float
+    budget: Budget | None = None
 
     @property
     def names(self) -> frozenset[str]:
@@ -115,7 +137,35 @@ def read_planning(root: Node, model: Definition) -> Planning:
     vaccination = (lever, read_immunity(usual, model, TOP_UP)) if lever else None
     silence = {key: read_length(entry, model) for key, entry in SILENCE.read(merged(node, model, "silence")).items()}
     waits = silence.get("least", year_in(model) / 2), silence.get("rule", 0.0)
-    return Planning(forecast, given.get("backtest", 0), scenarios, levers, confidence, campaigns, vaccination, *waits)
+    budget, backtest = (
+        _budget(root, campaigns) if campaigns and node["budget"].given else None,
+        given.get("backtest", 0),
+    )
+    return Planning(forecast, backtest, scenarios, levers, confidence, campaigns, vaccination, *waits, budget)
+
+
+def _budget(root: Node, plan: Campaigns) -> Budget:
+    node = root["planning"]["budget"]
+    given = BUDGET.read(node)
+    if not root["places"].value:
+        node.fail("a budget is divided among places, and the study has none. Add `places`, or remove this.")
+    if len(kinds := [kind for kind in (DOSES, MONEY) if kind in given]) != 1:
+        node.fail("a budget is a year's `doses`, or its `money`. Give one of the two, such as `{doses: 200000}`.")
+    if not (amount := read_constant(node[kinds[0]])) > 0:
+        node[kinds[0]].fail(f"a budget of {amount:g} buys nothing. Give a year's {kinds[0]} above 0, or remove this.")
+    names, hosts = (
+        sorted(names_of([] if plan.population is None else [plan.population])),
+        plan.words.get("hosts", "hosts"),
+    )
+    if plan.population is None or plan.assumed or any(root["estimate"][name].given for name in names):
+        name = names[0] if names else "NAME"
+        node.fail(
+            f"doses cannot be divided without the number of {hosts} in each place. Give them with --input {name}=FILE; "
+            f"or in a study under `set` or `inputs`, with `planning.campaigns.population: {name}`."
+        )
+    if kinds[0] == MONEY and not (plan.costs and plan.costs.dose):
+        node.fail("a budget of money needs the price of a dose. Give `planning.costs.dose`.")
+    return Budget(kinds[0], amount, given.get("serve", ()), node)
 
 
 def _in_events(model: Definition) -> frozenset[str]:
