@@ -11,6 +11,7 @@ from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.planning.doubts import Doubts
 from lyssafit.results.outcomes import Outcomes
+from lyssafit.results.places import Coupled
 from lyssafit.support.arrays import Array
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.maps import Map
@@ -52,6 +53,10 @@ class Contents(Outcomes):
     def many(self) -> bool:
         """Whether the data are of many places. The `unknowns` are then the common ones, and not the `separate`."""
         return self.observed is not None and "place" in self.observed
+
+    @property
+    def coupled(self) -> Coupled | None:
+        return self.check.coupled if self.check else None
 
     @property
     def nothing_counted(self) -> bool:

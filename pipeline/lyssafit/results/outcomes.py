@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from lyssafit.results.allocation import AllocateResult
 from lyssafit.results.base import Result, unrecorded
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.places import RankResult
@@ -15,7 +16,7 @@ from lyssafit.results.uncertainty import ChanceResult, PropagateResult, Publishe
 
 KINDS: tuple[type[Result], ...] = (
     SampleResult, CheckResult, PlanResult, FitResult, PublishedResult, SensitivityResult, PropagateResult, ChanceResult,
-    RankResult,
+    RankResult, AllocateResult,
 )  # fmt: skip
 _BEST_INFORMED = ("posterior", "least_squares", "prior", "ranges")
 
@@ -40,6 +41,7 @@ class Outcomes:
     propagate: PropagateResult | None = None
     chance: ChanceResult | None = None
     rank: RankResult | None = None
+    allocate: AllocateResult | None = None
     report: Result = field(default_factory=Result)
 
     @property
@@ -93,6 +95,10 @@ class ReportResult(Result):
             metrics["places"] = len(found.rank.places)
         if found.check:
             metrics["elpd_loo"] = found.check.loo.elpd
+        if system := found.check and found.check.coupled:
+            metrics |= {"r0_system": system.r0.median, "r0_system_lower": system.r0.lower}
+            metrics |= {"r0_system_upper": system.r0.upper, "coupling_share": system.share.median}
+            metrics |= {"coupling_gain": system.gain.log_score} if system.gain else {}
         for lever in found.plan.levers if found.plan else ():
             metrics[f"{lever.name}_needed"] = needed = lever.needed
             if found.plan and lever.name == found.plan.vaccinated:
@@ -105,4 +111,9 @@ class ReportResult(Result):
             metrics |= {"verdict": plan.verdict} | ({} if plan.least is None else {"least_coverage": plan.least})
             gained = {name: amount.mean for name, amount in plan.headline.items() if math.isfinite(amount.mean)}
             metrics |= {name: gained[name] for name in ("cases_averted", "deaths_averted") if name in gained}
+        if national := found.allocate and found.allocate.plan:
+            chosen = national.divisions[national.chosen]
+            metrics |= {"advised_coverage": national.advised.coverage, "advised_every": national.advised.every}
+            metrics |= {"places_served": sum(map(bool, chosen.coverages))}
+            metrics |= {name: own.mean for name, own in chosen.totals.items() if name.endswith("s_averted")}
         return {"metrics.json": metrics, "summary.json": summary}

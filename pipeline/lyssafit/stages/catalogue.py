@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from lyssafit.support.keys import CAMPAIGN_KEYS
+
 if TYPE_CHECKING:
     from lyssafit.support.document import Node
 
@@ -25,6 +27,10 @@ _FITTED = _having("estimate")
 
 def _unpooled(study: Node) -> bool:
     return _FITTED(study) and all(entry["vary"].value != "pooled" for entry in study["estimate"].mapping().values())
+
+
+def _allocated(study: Node) -> bool:
+    return _having("estimate", "places")(study) and any(study["planning"][key].given for key in CAMPAIGN_KEYS)
 
 
 @dataclass(frozen=True)
@@ -100,6 +106,14 @@ STAGES = {
         ("sample", "check", "plan"),
         _having("estimate", "places"),
     ),
+    "allocate": Stage(
+        "plan campaigns in all places at once, and divide a budget among them",
+        (*PROBLEM, "sampler", "planning"),
+        ("allocation.csv", "budgets.csv"),
+        ("sample",),
+        _allocated,
+        seconds=(5, 40),
+    ),
     "sensitivity": Stage(
         "compute PRCC over a Latin hypercube, and elasticities",
         (*MODEL, "sensitivity"),
@@ -127,7 +141,7 @@ STAGES = {
         "write report.html and the headline numbers",
         (),
         ("report.html", "figures", "tables", "metrics.json", "summary.json"),
-        ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance", "rank"),
+        ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance", "rank", "allocate"),
         _having(),
         seconds=(4, 5),
         worded=False,

@@ -175,6 +175,7 @@ def _provenance(work: Workspace) -> dict[str, str]:
     }
     values = study.places.values if study.places else ()
     files |= {f"Values of {source.parameter}": source.file for source in values if source.file}
+    files |= {"Movements": study.coupling.file} if study.coupling and study.coupling.file else {}
     files |= {"Map": work.map_path} if work.map_path else {}
     software = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
     return {

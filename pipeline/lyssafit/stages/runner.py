@@ -27,7 +27,7 @@ from lyssafit.support.releases import current_version
 from lyssafit.support.tasks import on_dask
 from lyssafit.support.threads import thread_count
 
-_BUSY = ("check", "plan")  # The later stages that need neither run beside these.
+_BUSY = ("check", "plan", "allocate")  # The later stages that need neither run beside these.
 
 
 def run_stages(
@@ -132,6 +132,10 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
     if "plan" in stages and "synthesize" not in stages:
         for part in work.parts.values():
             import_module("lyssafit.stages.plan").schedule(part)
+    if "allocate" in stages and "synthesize" not in stages and work.study.places:
+        import_module("lyssafit.stages.planner").served(work)
+    if "allocate" in stages and "allocate" not in work.stages:
+        work.study.document.fail("the study has no campaigns to plan among `places`. Add `planning.budget`.")
     if (work.map or "rank" in stages) and not work.study.places:
         work.study.document.fail("the study has no `places` to rank or to map. Add them, or give --by in a first fit.")
     if "report" in stages and work.map_path and "synthesize" not in stages:

@@ -7,12 +7,13 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lyssafit.report.plots.outlines import Outlines
 from lyssafit.report.plots.style import render
 from lyssafit.support.files import write_bytes, write_text
 from lyssafit.support.forks import map_forks
@@ -83,7 +84,42 @@ class Sliders:
     verdict: str
 
 
-Block = Text | Bullets | Table | Chart | Link | Figures | Sliders
+@dataclass(frozen=True)
+class Folded:
+    """A paragraph that opens on a click, and in print."""
+
+    title: str
+    text: str
+
+
+class Stop(NamedTuple):
+    """What one budget comes to. Each place has one of the `shades` from 1 to 3, or 0. The `first` are numbered."""
+
+    label: str
+    figures: Sequence[tuple[str, str, str]]
+    rows: Sequence[Sequence[str]]
+    shades: Sequence[int]
+    first: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Budgets:
+    """A slider over `stops`, with the figures, the map and the table of each. So many rows are `shown` unfolded.
+
+    It opens at the `first`, and prints that with no script.
+    """
+
+    stops: Sequence[Stop]
+    first: int
+    header: Sequence[str]
+    shown: int
+    places: Sequence[str]
+    outlines: Outlines | None
+    caption: str
+
+
+Block = Text | Bullets | Table | Chart | Link | Figures | Sliders | Folded | Budgets
+_SCRIPTS = {Sliders: "sliders.js", Budgets: "budgets.js"}
 
 
 @dataclass(frozen=True)
@@ -116,8 +152,8 @@ def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section
         trim_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    moving = any(isinstance(block, Sliders) for section in sections for block in section.blocks)
-    script = environment.get_template("sliders.js").render() if moving else ""
+    kinds = set(map(type, blocks))
+    script = "\n".join(environment.get_template(name).render() for kind, name in _SCRIPTS.items() if kind in kinds)
     allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()  # No other script may run.
     page = environment.get_template("page.html").render(
         title=title, subtitle=subtitle, sections=sections, images=images, script=script, allowed=allowed

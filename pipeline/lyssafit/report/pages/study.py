@@ -8,7 +8,7 @@ from pathlib import Path
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Bullets, Chart, Link, Section, Table, write_page
 from lyssafit.report.plots.style import whole_years
-from lyssafit.report.sections import fit, places, planning, summary, uncertainty
+from lyssafit.report.sections import fit, national, places, planning, summary, uncertainty
 from lyssafit.report.sections.brief import brief
 from lyssafit.report.sections.campaigns import campaigns
 from lyssafit.report.sections.chance import chance
@@ -27,7 +27,8 @@ def the_answer(results: Contents) -> tuple[str, ...]:
 def _sections(results: Contents) -> list[Section]:
     """One that has nothing to show is empty."""
     if results.many:
-        findings = [places.summary, places.place_map, places.table, places.fits, places.in_total]
+        findings = [national.national_brief, national.budgets, national.place_briefs]
+        findings += [places.summary, places.place_map, places.table, places.fits, places.in_total]
         findings += [fit.estimates, places.hyperparameters, places.convergence, uncertainty.sensitivity]
     else:
         findings = [brief, summary.summary, fit.data_and_fit, planning.model_checks, fit.estimates, published]
@@ -53,7 +54,8 @@ def write_report(path: Path, results: Contents) -> None:
         sections = [
             replace(section, blocks=[*section.blocks, notice]) if section is first else section for section in sections
         ]
-    briefed = results.plan and results.plan.campaigns  # The model's own description is no way to open a brief.
+    # The model's own description is no way to open a brief.
+    briefed = (results.plan and results.plan.campaigns) or (results.allocate and results.allocate.plan)
     subtitle = results.description or ("" if briefed else results.model.description)
     write_page(path, results.title, subtitle, sections, results.threads)
 

@@ -1,4 +1,4 @@
-"""The brief's one figure."""
+"""The figures of the briefs."""
 
 from __future__ import annotations
 
@@ -40,4 +40,22 @@ def past_and_future(
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
         axes.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
         axes.yaxis.set_major_formatter("{x:,.0f}")
+    return figure
+
+
+@styled
+def against_budget(
+    plans: Sequence[tuple[float, Spread]], rules: Mapping[str, tuple[float, Spread]], budget: str, title: str
+) -> Figure:
+    figure = Figure(figsize=(WIDTH, 3.0), layout="constrained")
+    axes, budgets = figure.subplots(), [own for own, _ in plans]
+    lows, means, highs = ([getattr(own, part) for _, own in plans] for part in ("low", "mean", "high"))
+    axes.fill_between(budgets, lows, highs, color=BLUE, alpha=0.15, lw=0)
+    axes.plot(budgets, means, "o-", color=BLUE, ms=4, label="The best plan found")
+    for (name, (spent, own)), style in zip(rules.items(), ((VERMILION, "s"), (GREY, "^")), strict=False):
+        axes.plot(spent, own.mean, style[1], color=style[0], mfc="none", ms=8, label=name.capitalize())
+    axes.set_title(label(title[:1].upper() + title[1:], 70), loc="left")
+    axes.set(xlabel=label(budget), ylim=(0, None), xlim=(0, None))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.legend()
     return figure

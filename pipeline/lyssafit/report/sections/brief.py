@@ -13,7 +13,6 @@ from lyssafit.report.wording.campaigns import cases_of, expected, hosts_of, inte
 from lyssafit.results.campaigns import ADVISED, NONE, PRESENT, CampaignPlan, Spread
 
 _STEPS = 4
-_RANGES = "The true figure should lie within each range 19 times out of 20, so plan for either end."
 _EARLIER = (
     "This plan was made by an earlier release of lyssafit, whose advice could ask for more than can be delivered. Its "
     "figures are under Campaigns. For a brief, run `lyssafit plan` and then `lyssafit report`."
@@ -41,7 +40,7 @@ def brief(results: Contents) -> Section:
             Text("The other choice: better access to treatment" if plan.access else "", "heading"),
             Text(words.treatment(plan)),
             Text("How sure this is", "heading"),
-            Bullets([*words.doubts(results, plan), _RANGES], "note"),
+            Bullets([*words.doubts(results, plan), words.RANGES], "note"),
         ]
     return Section("Brief", [block for block in blocks if not isinstance(block, Text) or block.text], "brief")
 

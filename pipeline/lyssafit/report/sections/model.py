@@ -18,6 +18,9 @@ _REFERENCES = {
     "Allen and van den Driessche, 2013": (
         "Allen and van den Driessche (2013), Mathematical Biosciences: thresholds for extinction in epidemic models."
     ),
+    "Held, Höhle and Hofmann, 2005": (
+        "Held, Höhle and Hofmann (2005), Statistical Modelling: multivariate counts in disease surveillance."
+    ),
     "Bracher et al., 2021": (
         "Bracher, Ray, Gneiting and Reich (2021), PLoS Computational Biology: the weighted interval score."
     ),
@@ -161,6 +164,12 @@ def _model_methods(results: Contents) -> list[str]:
     for kind in dict.fromkeys(results.varying.values()):
         names = listed(name for name, own in results.varying.items() if own == kind)
         sentences.append(f"Between places, these were {kind}: {names}.")
+    if results.coupled:
+        way = {"distance": "by distance", "borders": "across borders"}.get(results.coupled.kind, "by a given table")
+        sentences.append(
+            f"Places infected one another {way}, each taking the others' counts of the period before as a source "
+            "(Held, Höhle and Hofmann, 2005)."
+        )
     sentences += [f"Individuals also moved all at once, by {listed(model.events, 4)}."] * bool(model.events)
     if model.infected:
         sentences.append(

@@ -14,7 +14,8 @@ from lyssafit.report.plots import planning as plots_planning
 from lyssafit.report.sections import fit
 from lyssafit.report.sections.planning import backtest_scores
 from lyssafit.report.sections.summary import opening, prior_sentences, warning_blocks
-from lyssafit.report.wording import advice, rank
+from lyssafit.report.wording import advice, national, rank, spread
+from lyssafit.report.wording.campaigns import prevented, years
 from lyssafit.report.wording.common import holding
 from lyssafit.report.wording.numbers import MISSING, cells, figure, percent, plural, with_interval
 from lyssafit.report.wording.plan import lever_for_all
@@ -27,7 +28,7 @@ _MOST_RANKED, _MOST_PANELS, _ON_A_PAGE = 160, 120, 24
 _APART = (
     "Each place is fitted as if on its own: infection from a neighbour counts as an import. Where places lie close "
     "together, the R0 of the whole region is therefore higher than theirs, and so is the level of control that it "
-    "needs."
+    "needs. To let them infect one another, give `--coupling`."
 )
 
 
@@ -51,12 +52,27 @@ def _doubts(results: Contents) -> list[str]:
         f"In {plural(len(fed), 'place')} ({listed(fed, 6)}) the counts cannot tell local spread from imports, so a low "
         "R0 there is no ground for relaxing control. Contact tracing or sequencing could tell them apart."
     )
-    return [*holding((fed, imports), (results.model.infected, _APART)), *sentences]
+    return [*holding((fed, imports), (results.model.infected and not results.coupled, _APART)), *sentences]
+
+
+def _system(results: Contents) -> list[str]:
+    found = results.coupled
+    return [say(found) for say in (spread.system, spread.evidence, spread.imports, spread.roles)] if found else []
+
+
+def _plan(results: Contents) -> list[str]:
+    if not (results.converged and (plan := results.allocate and results.allocate.plan)):
+        return []
+    effect = f"That would prevent {prevented(plan.divisions[plan.chosen].totals, plan)} in {years(plan.years)}."
+    advice = national.advice(results, plan)
+    return [advice] if national.nothing_counted(plan) else [advice, effect, *national.doubts(results, plan)]
 
 
 def the_answer(results: Contents) -> tuple[str, ...]:
     ranked, levers = results.rank, results.plan.levers if results.plan else []
     lines = [
+        *_plan(results),
+        *_system(results)[:2],
         _middle(results),
         *([*rank.differences(ranked), rank.borrowing(ranked), rank.without_cases(ranked)] if ranked else []),
     ]
@@ -65,7 +81,8 @@ def the_answer(results: Contents) -> tuple[str, ...]:
 
 
 def summary(results: Contents) -> Section:
-    blocks = opening(results)
+    blocks = [*opening(results), *(Text(sentence, "lead") for sentence in _system(results) if sentence)]
+    blocks += [Text(spread.APPROXIMATES, "note")] * bool(results.coupled)
     ranked, leads, plain = results.rank, [_middle(results)], prior_sentences(results, "R0 in the middle place")
     if ranked and any(row.r0 for row in ranked.places):
         shown, half = ranked.places, _MOST_RANKED // 2
@@ -124,6 +141,7 @@ def table(results: Contents) -> Section:
             return {"everywhere": "any", "nowhere": "none will do"}.get(value, value)
         return (f"{np.ceil(100 * value):.0f} %" if levers[name] else figure(value)) + " *" * (name in one.by_priors)
 
+    proven = results.coupled and results.coupled.gain and results.coupled.gain.clear
     rows = [
         [
             row.place,
@@ -131,7 +149,7 @@ def table(results: Contents) -> Section:
             *("{} ({})".format(*cells(own)) if own else MISSING for own in (row.r0, row.r_now)),
             "" if row.borrowed is None else percent(min(max(row.borrowed, 0.015), 0.985)),
             *(needed(row, name) for name in levers),
-            ", ".join(row.flags),
+            ", ".join(filter(None, [*row.flags, row.exchange.role if row.exchange and proven else ""])),
         ]
         for row in ranked.places
     ]

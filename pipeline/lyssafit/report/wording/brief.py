@@ -8,6 +8,7 @@ from lyssafit.planning.headline import CONTINUE, RAISE
 from lyssafit.report.contents import Contents
 from lyssafit.report.wording import freedom
 from lyssafit.report.wording.campaigns import (
+    Plan,
     about,
     against,
     amount,
@@ -29,15 +30,16 @@ from lyssafit.report.wording.common import holding
 from lyssafit.report.wording.numbers import chance
 from lyssafit.results.campaigns import ADVISED, PRESENT, CampaignPlan, Spread, Totals
 
-_FAR = 1.5  # Times the cases of the worst year on record.
+RANGES = "The true figure should lie within each range 19 times out of 20, so plan for either end."
+FAR = 1.5  # Times the cases of the worst year on record.
 _SURE = 0.95
 
 
-def one_case(plan: CampaignPlan) -> str:
+def one_case(plan: Plan) -> str:
     return plan.names.get("case", "case")
 
 
-def counted(plan: CampaignPlan) -> str:
+def counted(plan: Plan) -> str:
     """What the data's first series is of."""
     return {"": cases_of(plan), "deaths": "human deaths"}.get(plan.counted, "people exposed")
 
@@ -60,15 +62,19 @@ def _spent(plan: CampaignPlan, name: str) -> Spread | None:
 
 
 def key_figures(plan: CampaignPlan) -> list[tuple[str, str, str]]:
+    return figures(plan, plan.headline)
+
+
+def figures(plan: Plan, totals: Totals) -> list[tuple[str, str, str]]:
     """Each is a number, what it is, and its range. Deaths come first only where some are on record."""
-    totals, span = known(plan.headline), years(plan.years)
+    totals, span = known(totals), years(plan.years)
     entries = [(totals["cases_averted"], "", f"fewer {cases_of(plan)} in {span}")]
     if deaths := totals.get("deaths_averted"):
         entries.insert(not plan.recorded("deaths"), (deaths, "", f"fewer human deaths in {span}, {care(plan)}"))
-    if doses := _spent(plan, "doses"):
-        entries.append((doses, "", "doses a year"))
-    if cost := _spent(plan, "vaccination_cost"):
-        entries.append((cost, plan.currency, "a year for vaccination"))
+    if doses := totals.get("doses"):
+        entries.append((doses.times(1 / plan.years), "", "doses a year"))
+    if cost := totals.get("vaccination_cost"):
+        entries.append((cost.times(1 / plan.years), plan.currency, "a year for vaccination"))
     return [(f"{unit} {expected(entry)}".strip(), meaning, likely(entry)) for entry, unit, meaning in entries]
 
 
@@ -83,10 +89,10 @@ def comparison(plan: CampaignPlan) -> str:
         sentences.append(f"{now}; raising it adds {money(extra, plan)} a year." if extra else f"{now}.")
     if plan.verdict != CONTINUE and level:  # What an immunity that was only guessed at saves is not claimed.
         sentences.append(f"Against no vaccination at all, the advice prevents {prevented(plan.advised.totals, plan)}.")
-    return " ".join([*sentences, *_value_for_money(totals, plan), *_growth(plan)])
+    return " ".join([*sentences, *value_for_money(totals, plan), *_growth(plan)])
 
 
-def _value_for_money(totals: Totals, plan: CampaignPlan) -> list[str]:
+def value_for_money(totals: Totals, plan: Plan) -> list[str]:
     if not (life := totals.get("cost_per_death_averted")):
         return []
     if life.mean <= 0:
@@ -235,7 +241,7 @@ def doubts(results: Contents, plan: CampaignPlan) -> list[str]:
             plan.present.coverage is None or found.untold,
             "No record of past vaccination was given. Supply one, to see what the present programme achieves.",
         ),
-        (True, _detection(plan, remedy("detection", "survey a few places closely"))),
+        (True, detection(plan, remedy("detection", "survey a few places closely"))),
         (
             plan.population_assumed and plan.population,
             f"The number of {hosts} was not given. Doses and costs are for a guess of "
@@ -243,7 +249,7 @@ def doubts(results: Contents, plan: CampaignPlan) -> list[str]:
         ),
         (True, _deaths(plan)),
         (
-            not plan.anchored and (plan.beyond > _FAR or plan.held > 1 - _SURE),
+            not plan.anchored and (plan.beyond > FAR or plan.held > 1 - _SURE),
             f"With no vaccination, the calculation allows far more {cases} than were ever recorded, so the savings may "
             "be overstated. Have an analyst tie it to what is seen in unvaccinated areas.",
         ),
@@ -275,7 +281,7 @@ def _enough(plan: CampaignPlan, silent: bool) -> str:
     return f"{sentence} Little more can be delivered, so add other measures, and review in two years."
 
 
-def _detection(plan: CampaignPlan, remedy: str) -> str:
+def detection(plan: Plan, remedy: str) -> str:
     found = plan.detection
     if not found or not 0 < found.middle < 0.5 or (plan.detection_learnt and found.high < 2 * found.low):
         return ""

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 
-from lyssafit.planning.headline import CONTINUE
+from lyssafit.planning.headline import CONTINUE, Campaign
 from lyssafit.report.wording.common import holding
 from lyssafit.report.wording.numbers import figure
+from lyssafit.results.allocation import NationalPlan
 from lyssafit.results.campaigns import CampaignPlan, Option, Recorded, Spread, Totals
 from lyssafit.support.errors import listed
 from lyssafit.surveillance.calendar import DAYS_IN
 
+Plan = CampaignPlan | NationalPlan
 _MOST_DIGITS = 2  # Of an uncertain figure.
 
 
@@ -65,7 +67,7 @@ def about(spread: Spread, noun: str = "") -> str:
     return f"{value if value.startswith('hardly') else f'about {value}'} ({span})"
 
 
-def money(spread: Spread, plan: CampaignPlan) -> str:
+def money(spread: Spread, plan: Plan) -> str:
     return f"{plan.currency} {expected(spread)}".strip()
 
 
@@ -78,15 +80,15 @@ def share(value: float) -> str:
     return f"{100 * value:.3g} %"
 
 
-def cases_of(plan: CampaignPlan) -> str:
+def cases_of(plan: Plan) -> str:
     return plan.names.get("cases", "cases")
 
 
-def hosts_of(plan: CampaignPlan) -> str:
+def hosts_of(plan: Plan) -> str:
     return plan.names.get("hosts", "hosts")
 
 
-def disease_of(plan: CampaignPlan) -> str:
+def disease_of(plan: Plan) -> str:
     return plan.names.get("disease", "infection")
 
 
@@ -97,7 +99,7 @@ def interval(every: float, unit: str) -> str:
     return f"every {unit}" if every == 1 else f"every {every:.3g} {unit}s"
 
 
-def named(option: Option, plan: CampaignPlan) -> str:
+def named(option: Option | Campaign, plan: Plan) -> str:
     return f"{share(option.coverage)} of {hosts_of(plan)} {interval(option.every, plan.unit)}"
 
 
@@ -105,14 +107,14 @@ def years(count: float) -> str:
     return "1 year" if count == 1 else f"{count:.3g} years"
 
 
-def care(plan: CampaignPlan) -> str:
+def care(plan: Plan) -> str:
     """What must stand beside any figure for deaths."""
     if plan.recorded("deaths"):
         return "at the death rate on record"
     return f"if care is as in {plan.region}" if plan.region else "at the assumed level of care"
 
 
-def prevented(totals: Totals, plan: CampaignPlan) -> str:
+def prevented(totals: Totals, plan: Plan) -> str:
     """Deaths come first only where some are on record."""
     cases = about(totals["cases_averted"], cases_of(plan))
     if "deaths_averted" not in known(totals):
