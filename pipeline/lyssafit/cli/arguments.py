@@ -112,6 +112,14 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--coverage", metavar="COLUMN", help="or the share that each of them reached")
     group.add_argument("--by", metavar="COLUMN", help="the column of places; or `columns` or `rows`, if each is one")
     _map_argument(group)
+    group.add_argument(
+        "--coupling",
+        metavar="HOW",
+        help="spread between places: distance (with a map, the default), borders, none or a FILE",
+    )
+    group.add_argument(
+        "--budget", metavar="doses=N", help="a year's doses, or money=X, to divide among places", **several
+    )
     group.add_argument("--place", metavar="NAME", help="what the brief calls the place")
     for key, shape in FLAGS.items():
         schema, choices = shape.schema, "|".join(map(str, shape.schema.get("enum", ()))).lower()
@@ -121,7 +129,7 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _map_argument(parser: Any) -> None:
-    parser.add_argument("--map", type=Path, metavar="FILE", help="a GeoJSON file of the places, to draw a map")
+    parser.add_argument("--map", type=Path, metavar="FILE", help="the places, as GeoJSON, a shapefile or coordinates")
     parser.add_argument("--map-property", metavar="NAME", help="the map's property that names the places")
     parser.add_argument(
         "--map-where", nargs="+", action="extend", metavar="PROPERTY=VALUE", help="only such shapes are places"

@@ -18,7 +18,7 @@ from lyssafit.surveillance.keys import FLAGS, flag
 DEFAULT_MODEL = "rabies"
 _KNOWLEDGE = (
     "model", "parameter_set", "set", "prior", "count", "input", "effort", "observe", "total", "doses", "coverage", "by",
-    "place",
+    "place", "coupling", "budget",
 )  # fmt: skip
 
 
@@ -63,6 +63,8 @@ def with_study(arguments: Namespace) -> Iterator[Namespace]:
         map=arguments.map,
         map_keys=map_keys(arguments),
         place=arguments.place,
+        coupling=arguments.coupling,
+        budget=pairs(arguments.budget, "--budget"),
     )
     text, notes = draft_study(asked, arguments.out)
     path = arguments.out / "study.yaml"

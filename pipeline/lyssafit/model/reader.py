@@ -67,6 +67,7 @@ DEFAULTS = Keys(
     dict.fromkeys(("process", "observe", "estimate", "planning"), ANY)
     | {"inputs": NAMES, "vary": _VARY, "series": named(FURTHER.shape)}
     | {
+        "with_places": ANY("Entries of `estimate` that take the place of the usual ones, in a fit of many places"),
         "set": VALUES("Parameters that follow from others, unless they are given"),
         "controls": VALUES("The prior of each control's level, where it is not given. R0 is taken without them"),
         "past_campaigns": Keys(dict.fromkeys(("reach", "decay"), EXPRESSION)).shape("Priors on their record's errors"),

@@ -55,6 +55,9 @@ def new_study(
     doses: str | None = None,
     coverage: str | None = None,
     place: str | None = None,
+    map: str | Path | None = None,
+    coupling: str | Path | None = None,
+    budget: Mapping[str, float] | None = None,
 ) -> Study:
     """The study of a first fit, saved with its table in `folder`. A named index counts as columns.
 
@@ -83,6 +86,9 @@ def new_study(
         past={key: value for key, value in (("doses", doses), ("coverage", coverage)) if value},
         by=by,
         place=place,
+        map=None if map is None else Path(map),
+        coupling=None if coupling is None else str(coupling),
+        budget={name: str(amount) for name, amount in (budget or {}).items()},
     )
     with sole_writer(Path(folder)):
         spares = [write_beside(data, as_csv(table))]

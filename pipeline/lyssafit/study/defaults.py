@@ -10,7 +10,7 @@ from lyssafit.inference.hierarchy import POOLED
 from lyssafit.model.definition import Definition, members, names_of
 from lyssafit.model.expression import names_in
 from lyssafit.study.burden import COSTS
-from lyssafit.study.campaigns import CAMPAIGNS, PARTS
+from lyssafit.study.campaigns import CAMPAIGNS
 from lyssafit.study.observe import ARGUMENTS
 from lyssafit.study.planning import PLANNING
 from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
@@ -76,8 +76,8 @@ class Draft:
         self.inputs[lever] = {**record, **{name: name for name in priors}}
         self.estimate |= priors
 
-    def leave_out_campaigns(self) -> None:
-        self.planning = {key: entry for key, entry in self.planning.items() if key not in PARTS}
+    def suit_places(self) -> None:
+        self.estimate |= {name: entry for name, entry in self._default("with_places").items() if name in self.estimate}
 
     def take(self, values: Mapping[str, str], priors: Mapping[str, str]) -> None:
         """What the user knows replaces the defaults. A name may be a parameter, or a figure of `planning`."""
@@ -115,7 +115,7 @@ class Draft:
         ties, given = self._default("set"), {*self.fixed, *self.estimate, *self.inputs}
         kept = {name: text for name, text in ties.items() if name not in given}
         for name in _names(ties, *ties) - _names(kept, *kept) - self._fitted_names:
-            if self.estimate.get(name) == self._default("estimate").get(name):
+            if self.estimate.get(name) in (self._default(key).get(name) for key in ("estimate", "with_places")):
                 self.estimate.pop(name, None)
         self.fixed |= kept
         campaigns = self.planning.get("campaigns") or {}

@@ -14,13 +14,17 @@ from ruamel.yaml import YAML, CommentedSeq
 
 from lyssafit.model.definition import Definition
 from lyssafit.model.reader import builtin_models, find_model, read_model
+from lyssafit.study.coupling import BY_DISTANCE, NONE, WORDS
+from lyssafit.study.data import StudyData
 from lyssafit.study.defaults import EFFORT, Draft
+from lyssafit.study.reader import build_study
 from lyssafit.support.document import Node, parse_document
-from lyssafit.support.errors import InputError, SourceLocation, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
 from lyssafit.support.files import is_file
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.keys import flag
 from lyssafit.surveillance.layout import NO_TIME, find_count, holds_numbers, holds_times, is_crossed, time_columns
+from lyssafit.surveillance.map_files import coordinate_columns
 from lyssafit.surveillance.options import read_options
 from lyssafit.surveillance.place_layout import COLUMNS, ROWS, has_a_row_each
 from lyssafit.surveillance.place_name import guess_place
@@ -55,6 +59,8 @@ class Request:
     map: Path | None = None
     map_keys: Mapping[str, Any] = field(default_factory=dict)
     place: str | None = None
+    coupling: str | None = None
+    budget: Mapping[str, str] = field(default_factory=dict)
 
 
 def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
@@ -74,7 +80,7 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     found = {name: column for name, column in found.items() if not (past and name == lever)}
     notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
 
-    places = _places(table, asked.by) if asked.by else None
+    places = _places(table, asked) if asked.by or asked.map else None
     others = [column for column in further.values() if isinstance(column, str)]
     taken = asked.counts or others, [*followed, *others]
     people = _of_people(model, table, taken[1])
@@ -97,21 +103,23 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         draft.follow_effort(inputs[EFFORT])
     if past:
         draft.follow_campaigns(lever, past)
-    if places and draft.planning.get("campaigns"):
-        draft.leave_out_campaigns()
-        notes.append(
-            "Campaigns, lives and costs are planned for one place or for a total, so with --by they are left out."
-        )
+    if places:
+        draft.suit_places()
     draft.take(asked.values, asked.priors)
     if places:
         draft.vary_by_place()
+        places = _with_coupling(places, asked, folder)
+    if asked.budget:
+        draft.planning["budget"] = {
+            key: text.split(",") if key == "serve" else text for key, text in asked.budget.items()
+        }
     briefed = bool(asked.place or draft.planning.get("campaigns"))
-    place = asked.place or (briefed and guess_place(table, asked.data, asked.counts))
+    place = asked.place or (briefed and not places and guess_place(table, asked.data, asked.counts))
     if place and not asked.place:
         notes.append(f"The brief calls the place {quoted(place)}. To change that, give --place.")
 
     outlines = asked.map and _relative(asked.map, folder)
-    study = {
+    study: dict[str, Any] = {
         "title": not briefed and f"{model.name} fitted to {asked.data.name}",
         "place": place,
         "model": asked.model if asked.model in builtin_models() else _relative(model_path, folder),
@@ -127,7 +135,38 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         "estimate": draft.estimate,
         "planning": draft.planning,
     }
-    return _HEADER + _dump({key: value for key, value in study.items() if value}), notes
+    study = {key: value for key, value in study.items() if value}
+    if asked.map and not asked.coupling and (reason := _why_uncoupled(study, folder)):
+        study["places"] = {key: entry for key, entry in study["places"].items() if key != "coupling"}
+        notes.append(f"The places are fitted as if they did not infect one another. {reason}")
+    return _HEADER + _dump(study), notes
+
+
+def _with_coupling(places: Any, asked: Request, folder: Path) -> Any:
+    if not (coupling := asked.coupling or (asked.map and BY_DISTANCE)):
+        return places
+    if coupling not in WORDS and not is_file(Path(coupling)):
+        message = f"is {listed(WORDS, last='or')}, or a file. There is no file {quoted(coupling)}."
+        raise InputError(message, SourceLocation("--coupling"))
+    entry = coupling if coupling in WORDS else {"file": _relative(Path(coupling), folder)}
+    return ({"in": places} if isinstance(places, str) else places) | {"coupling": entry}
+
+
+def _why_uncoupled(study: dict[str, Any], folder: Path) -> str:
+    """A map asks for coupling only where that can be done. Any other fault is left for the run to tell."""
+
+    def fault(content: dict[str, Any]) -> str:
+        try:
+            _ = StudyData(build_study(parse_document(_dump(content), "study.yaml"), folder / "study.yaml")).places
+        except InputError as error:
+            return str(error)
+        return ""
+
+    return (
+        reason
+        if (reason := fault(study)) and not fault({**study, "places": {**study["places"], "coupling": NONE}})
+        else ""
+    )
 
 
 def _check(asked: Request, model: Definition) -> None:
@@ -137,8 +176,8 @@ def _check(asked: Request, model: Definition) -> None:
             f"{quoted(model.name)} has no `defaults` for what is observed and estimated. Add them, or write a "
             "study file."
         )
-    if asked.map and not asked.by:
-        raise InputError("draws places. Say where the table has them, with --by.", SourceLocation("--map"))
+    for name in (name for name in ("coupling", "budget") if getattr(asked, name) and not (asked.by or asked.map)):
+        raise InputError("is for many places. Say where the table has them, with --by.", SourceLocation(flag(name)))
     if asked.past and not defaults["planning"]["campaigns"]["lever"].given:
         message = f"{quoted(model.name)} has no defaults for campaigns. Write a study file."
         raise InputError(message, SourceLocation(flag(next(iter(asked.past)))))
@@ -208,7 +247,12 @@ def _source(text: str, table: Table, folder: Path, flag_name: str) -> Source:
     return text
 
 
-def _places(table: Table, by: str) -> str | dict[str, str]:
+def _places(table: Table, asked: Request) -> str | dict[str, Any]:
+    if not (by := asked.by):
+        if not (columns := coordinate_columns(table)):
+            message = "draws places. Say where the table has them, with --by; or give it `longitude` and `latitude`."
+            raise InputError(message, SourceLocation("--map"))
+        return {"coordinates": columns}
     if by in (COLUMNS, ROWS) and table.find(by) is None:
         return by
     if not table.named and table.find(by) is None:
@@ -220,8 +264,10 @@ def _places(table: Table, by: str) -> str | dict[str, str]:
 
 
 def _placed_columns(
-    table: Table, places: str | dict[str, str], counts: Sequence[str], inputs: Sequence[str]
+    table: Table, places: str | dict[str, Any], counts: Sequence[str], inputs: Sequence[str]
 ) -> tuple[list[str], Sequence[str]]:
+    if not isinstance(places, str) and "coordinates" in places:
+        return _columns(table, counts, [*inputs, *places["coordinates"]])
     if isinstance(places, str) or has_a_row_each(table, index := table.require(places["column"])):
         return [], counts
     return _columns(table, counts, [*inputs, table.names[index]])
