@@ -95,7 +95,7 @@ defaults:
         seek: beta(seek / (1 - seek), 1)  # With the region's mean, and wide enough for a local record to win.
         receive: beta(receive / (1 - receive), 1)
   with_places:  # Else many small places escape `endemic`, by a check that takes decades to build.
-    w: {prior: "lognormal(log(1/12), 0.8)", bounds: [0.04, .inf]}  # It fades at least as fast as dogs are replaced.
+    w: lognormal(log(1/12), 0.3)  # Within two years, in which most dogs are replaced.
   vary:
     beta: pooled
     incursions: pooled

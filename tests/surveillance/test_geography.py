@@ -124,6 +124,7 @@ def test_a_first_fit_couples_by_its_map_unless_a_place_has_no_shape(tmp_path):
     [
         "from,to,dogs\nA,B,1200\nb,A,2\nB,C,3\nA,A,9\nA,Omitted,4",
         "Dogs;Destination;Origin\n1000;B;A\n200;B;A\n2;A;B\n3;C;B",
+        "Sales of dogs\n\nnote,from,to,n\nx,A,B,1200\ny,B,A,2\n,B,C,3\nTotal,,,1205",
         "A,B,1200\nB,A,2\nB,C,3",
         ",A,B,C\nA,-,1200,\nB,2,,3\nC,0,0,0",
     ],
@@ -142,7 +143,7 @@ def test_movements_are_read_as_a_list_or_a_square(tmp_path, text):
     [
         ("from,to\nAlpha,Beta\nAlpha,Bta", r"3.*Bta.*nearest: .Beta"),
         ("from,to,n\nAlpha,Beta,-1", "from 0 up"),
-        ("from,to,n\nAlpha,Beta,", "from 0 up"),
+        ("from,to,n\nAlpha,Beta,\nBeta,Alpha,2", "from 0 up"),
         ("from,to,n\nAlpha,Alpha,1", "no movement"),
         ("from,to,n", "no movement"),
         ("from,to,n,year\nAlpha,Beta,1,2020", "no table of movements"),
@@ -152,3 +153,10 @@ def test_bad_movements_are_refused(tmp_path, text, said):
     (tmp_path / "moves.csv").write_text(text)
     with pytest.raises(InputError, match=said):
         read_movements(tmp_path / "moves.csv", ["Alpha", "Beta"], [])
+
+
+def test_places_whose_names_differ_only_in_punctuation_are_pointed_out(tmp_path, lyssafit):
+    (tmp_path / "cases.csv").write_text("month,town,cases\n1,Gao.,3\n2,Gao,4\n1,Mopti,1\n2,Mopti,0")
+    study = "model: rabies\ndata: {file: cases.csv}\nplaces: {column: town}\n"
+    (tmp_path / "study.yaml").write_text(study + "observe: {cases: {flow: onset, noise: poisson}}")
+    assert 'The places "Gao." and "Gao" were taken as two' in lyssafit("data", tmp_path).err

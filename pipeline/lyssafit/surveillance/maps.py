@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +12,7 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, SourceLocation, listed, quoted, suggestion
 from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.map_files import read_features
-from lyssafit.surveillance.names import with_nearest
+from lyssafit.surveillance.names import plain_name, with_nearest
 from lyssafit.surveillance.numbers import is_number
 
 _MOST_WARNINGS = 5
@@ -57,16 +56,16 @@ def read_map(path: Path, places: Sequence[str] | None, options: MapOptions) -> M
         if key not in names:
             raise InputError(f"has no property {quoted(key)}. {suggestion(key, names)}", where)
     chosen = [
-        all(_plain(names[key][row]) in map(_plain, allowed) for key, allowed in options.where.items())
+        all(plain_name(names[key][row]) in map(plain_name, allowed) for key, allowed in options.where.items())
         for row in range(len(parts))
     ]
     if places is None:
         options = replace(options, property=options.property or _own_names(names, chosen, where))
         places = list(dict.fromkeys(filter(None, compress(names[str(options.property)], chosen))))
-    spelling = {_plain(place): place for place in places} | {fold(place): place for place in places}
+    spelling = {plain_name(place): place for place in places} | {fold(place): place for place in places}
     found = {
         key: [
-            (spelling.get(fold(name)) or spelling.get(_plain(name))) if kept else None
+            (spelling.get(fold(name)) or spelling.get(plain_name(name))) if kept else None
             for name, kept in zip(own, chosen, strict=True)
         ]
         for key, own in names.items()
@@ -110,11 +109,6 @@ def _own_names(names: Mapping[str, list[str]], chosen: Sequence[bool], where: So
             where,
         )
     return fit[0]
-
-
-def _plain(name: str) -> str:
-    """Without case, accents, spaces or punctuation, any of which a map's names may have lost."""
-    return "".join(letter for letter in unicodedata.normalize("NFKD", fold(name)) if letter.isalnum())
 
 
 def _naming_property(found: Mapping[str, list[str | None]], where: SourceLocation) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.surveillance.cells import Cells, clean, fold
-from lyssafit.surveillance.names import matched, with_nearest
-from lyssafit.surveillance.numbers import read_numbers
+from lyssafit.surveillance.names import matched, names_a_total, with_nearest
+from lyssafit.surveillance.numbers import is_number, read_numbers
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.sources import Row, open_sources
 
@@ -27,13 +27,14 @@ def read_movements(path: Path, places: Sequence[str], omitted: Collection[str]) 
     """With a row for each origin. Pairs that come twice are added, and what stays within a place is left out."""
     source, *others = open_sources(path, Options())
     where = SourceLocation(source.where)
-    rows = [(line, texts) for line, cells in source.rows(None) if any(texts := list(map(clean, cells)))]
+    rows = [(line, list(map(clean, cells))) for line, cells in source.rows(None)]
+    rows = [(line, cells) for line, cells in rows if sum(map(bool, cells)) > 1 and not names_a_total(cells[0])]
     if not rows or any(any(map(any, (cells for _, cells in other.head()))) for other in others):
         raise InputError(f"must hold one table of movements, on one sheet. {_LAYOUTS}", where)
     width = max(index + 1 for _, cells in rows for index, cell in enumerate(cells) if cell)
     rows = [(line, [*cells, *[""] * width][:width]) for line, cells in rows]
     known, header = [*places, *omitted], rows[0][1]
-    square = len(matched(header[1:], known)) > 1 and not matched(header[:1], known)
+    square = len(matched(header[1:], known)) > 1 and not any(map(is_number, header)) and not matched(header[:1], known)
     moves = _from_square(rows) if square else _from_list(rows, known, where)
     lines, origins, destinations, amounts = np.array(moves, object).reshape(-1, 4).T
     spelling = matched(names := dict.fromkeys([*origins, *destinations]), known)
@@ -62,19 +63,20 @@ def _from_square(rows: Sequence[Row]) -> list[Move]:
         (line, cells[0], destination, amount or "0")
         for line, cells in rows[1:]
         for destination, amount in zip(rows[0][1][1:], cells[1:], strict=True)
-        if fold(destination) != fold(cells[0])
+        if fold(destination) != fold(cells[0]) and not names_a_total(destination)
     ]
 
 
 def _from_list(rows: Sequence[Row], known: Sequence[str], where: SourceLocation) -> list[Move]:
-    first = rows[0][1]
-    if not 2 <= len(first) <= 3:
-        raise InputError(f"is no table of movements. {_LAYOUTS}", where)
-    words = [set(fold(cell).replace("_", " ").split()) for cell in first]
+    """Its header is the last row that has neither a place nor a number, before any that has."""
+    start = next(
+        (at for at, (_, cells) in enumerate(rows) if matched(cells, known) or any(map(is_number, cells))), None
+    )
+    header, body = rows[start - 1][1] if start else [], [] if start is None else rows[start:]
+    words = [set(fold(cell).replace("_", " ").split()) for cell in header]
     named = [[index for index, own in enumerate(words) if own & end] for end in _ENDS]
     ends = [own[0] for own in named] if all(len(own) == 1 for own in named) and named[0] != named[1] else [0, 1]
-    amount = [index for index in range(len(first)) if index not in ends]
-    return [
-        (line, cells[ends[0]], cells[ends[1]], cells[amount[0]] if amount else "1")
-        for line, cells in rows[not matched(first, known) :]
-    ]
+    others = (index for index in range(len(rows[0][1])) if index not in ends)
+    if len(amount := [index for index in others if any(is_number(cells[index]) for _, cells in body)]) > 1:
+        raise InputError(f"is no table of movements, since several columns hold numbers. {_LAYOUTS}", where)
+    return [(line, cells[ends[0]], cells[ends[1]], cells[amount[0]] if amount else "1") for line, cells in body]

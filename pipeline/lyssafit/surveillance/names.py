@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
@@ -39,6 +40,18 @@ def one_spelling(cells: Cells, notes: list[str]) -> Cells:
         notes.append(f"Taken as one place: {listed(merged, 6)}.")
     codes = {name: code for code, name in enumerate(first.values())}
     return replace(cells, texts=list(codes), codes=np.array([codes[name] for name in spelt])[cells.codes])
+
+
+def plain_name(name: str) -> str:
+    """Without case, accents, spaces or punctuation, any of which a name may have lost."""
+    return "".join(letter for letter in unicodedata.normalize("NFKD", fold(name)) if letter.isalnum())
+
+
+def near_twins(names: Iterable[str]) -> list[str]:
+    """The pairs that differ only in those, and are not numbers."""
+    first: dict[str, str] = {}
+    pairs = [(first.setdefault(plain_name(name), name), name) for name in names if any(map(str.isalpha, name))]
+    return [f"{quoted(one)} and {quoted(other)}" for one, other in pairs if one != other]
 
 
 def matched(names: Iterable[str], others: Iterable[str]) -> dict[str, str]:

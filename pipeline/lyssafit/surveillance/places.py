@@ -14,13 +14,15 @@ from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.entries import in_place
 from lyssafit.surveillance.geography import PLACE, places_of, with_places
 from lyssafit.surveillance.maps import Map
-from lyssafit.surveillance.names import MOST_PLACES, matched, with_nearest
+from lyssafit.surveillance.names import MOST_PLACES, matched, near_twins, with_nearest
 from lyssafit.surveillance.observations import Clock, Column, Observations, Periods
 from lyssafit.surveillance.options import Options
 from lyssafit.surveillance.place_layout import COLUMNS, Arrangement, as_long, find_arrangement, in_columns, place_column
 from lyssafit.surveillance.reader import added_up, expected_names, in_parts, read_observations, read_table
 from lyssafit.surveillance.screening import may_be_zeros
 from lyssafit.surveillance.table import Table, open_table
+
+_MOST_TWINS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,12 @@ def read_places(
         )
     notes = [f"Places left out {reason}: {listed(map(quoted, names))}." for reason, names in left.items() if names]
     notes.append(f"There are {len(columns):,} places: {listed(columns)}.")
-    return ByPlace(replace(found.whole, notes=[*found.whole.notes, *notes]), columns)
+    warnings = [
+        f"The places {pair} were taken as two. If they are one, spell them alike, or give {options.key('replace')}."
+        for pair in near_twins(columns)[:_MOST_TWINS]
+    ]
+    whole = replace(found.whole, notes=[*found.whole.notes, *notes], warnings=[*found.whole.warnings, *warnings])
+    return ByPlace(whole, columns)
 
 
 def _located(table: Table, arrangement: Arrangement, outlines: Map, wanted: Mapping[str, Column], unit: str) -> ByPlace:

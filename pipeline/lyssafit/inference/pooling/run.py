@@ -124,12 +124,13 @@ class HierarchicalSampler:
         return replace(run, draws=draws, kernel=replace(run.kernel, moves=moves))
 
     def review(self, run: GibbsRun) -> GibbsRun:
-        """Runs more filters early in the warm-up, at its end, and at the end of the run.
+        """Runs more filters early in the warm-up, if that is long, at its end, and at the end of the run.
 
         The draws are kept if the surrogate that results would hardly move them, or if the budget allows no more.
         """
         early = run.warming and not self.surrogate and run.steps >= tuning.FIRST_REVIEW
-        if not self.problem.approximate or not (early or run.finished or not (run.warming or run.sampling)):
+        rough = run.kernel.tried.shape[1] <= tuning.FIRST_TRIES and run.steps >= tuning.SECOND_REVIEW
+        if not self.problem.approximate or not (early or rough or run.finished or not (run.warming or run.sampling)):
             return run
         common, local = self.hierarchy.split(by_walker(run.draws).reshape(-1, run.draws.shape[3]))
         points, named, kernel = self.hierarchy.points(common, local), self._judged(common, local), run.kernel

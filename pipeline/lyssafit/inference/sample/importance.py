@@ -102,7 +102,9 @@ def importance_correct(
     proposal, wanted = replace(truncating, df=tuning.PROPOSAL_DF), min(tuning.FIRST_FILTERS, filters[1])
     points, known = draws[:0], np.empty((3, 0))  # The approximate density, the draws' intensity, and the estimate.
     while True:
-        candidates = np.vstack([draws, fresh := proposal.draw(tuning.CANDIDATES, rng)])
+        fresh = proposal.draw(tuning.CANDIDATES, rng)
+        fresh = fresh[np.isfinite(proposal.log_q(fresh))]  # A map can overflow in a far tail, where no posterior lies.
+        candidates = np.vstack([draws, fresh])
         cheap = np.append(at_draws, or_impossible(target.log_density(fresh)))
         truncated = truncating.truncated(candidates, cheap)
         if not rounds:

@@ -83,6 +83,7 @@ EVEN_SHARE = 0.2  # Of the one-coordinate steps. The rest go to the slow coordin
 
 # The surrogate of many chains. Errors are those of a posterior mean, in posterior sds.
 FIRST_REVIEW = 60  # Steps, by which the walkers have left the mode. The kernel then adapts to the corrected target.
+SECOND_REVIEW = 400  # Steps. The first surrogate is rough, and a longer warm-up would adapt to its errors.
 FIRST_TRIES, MOST_TRIES = 32, 2048  # Points in each place. Beyond the most, noise is no longer the main error.
 TRIES_FOR_A_TERM = 4  # With fewer, the prior of the coefficients hides most of their error.
 WIDER = 2.0  # The design over the posterior, along shared unknowns. It then has points at the ends of 95 % intervals.
