@@ -17,8 +17,10 @@ from lyssafit.support.arrays import Array
 _CONSTANT, _LINEAR = 0, 1  # Groups of terms. The later ones are squares, products and cubes.
 _MOST_CROSSED = 12  # Unknowns. With more, there are too many products to learn.
 _LEVELS_OFF = 3.0  # In sds of the points tried. A polynomial says nothing of what lies beyond them.
+_TRUSTED = 2.0  # In the same sds: as far as the points lie thickly along each coordinate.
 _LOG_TURNS, _TURNS = 8, 24  # The first turns regress the logs, which brings the gamma regression near its answer.
 _LONGEST_MISS = 2.5  # In log units. One wild estimate must not bend a whole place.
+_MOST_GAP = 3.0  # Above a place's median, if cautious. Where the moment filter collapses, a polynomial would overshoot.
 _TYPICAL_TERM = 0.3  # In log units for each sd, over all places. It counts as one coefficient in each group's variance.
 _LEAST_FOLLOWED = 0.25  # A place where fewer filters come through is left uncorrected.
 
@@ -28,7 +30,8 @@ class DiscrepancySurrogate:
     """Arrays have a row for each place. A discrepancy keeps to the `limits` that were seen.
 
     Given the average, the coefficients have these `covariances`, and move with it by these `gains`. `scatter` is the
-    variance of the log estimates around the regression, and is NaN for a place that could not be followed.
+    variance of the log estimates around the regression, and is NaN for a place that could not be followed. If it is
+    `cautious`, a gain fades beyond the points tried, so that walkers are not drawn out to where nothing was seen.
     """
 
     centres: Array
@@ -39,11 +42,15 @@ class DiscrepancySurrogate:
     gains: Array
     average_covariance: Array
     scatter: Array
+    cautious: bool = False
 
     def __call__(self, points: Array) -> Array:
         """For points with shape (rows, places, unknowns)."""
         z = np.einsum("njd,jde->nje", points - self.centres, self.whitening, optimize=len(points) > 100)
-        return np.clip(np.einsum("njf,jf->nj", _features(z), self.coefficients), *self.limits)
+        found = np.clip(np.einsum("njf,jf->nj", _features(z), self.coefficients), *self.limits)
+        if not self.cautious:
+            return found
+        return np.minimum(found, found * np.exp(-np.sum(np.maximum(np.abs(z) - _TRUSTED, 0.0) ** 2, axis=2)))
 
     def errors(self, points: Array, quantities: Array, earlier: Callable[[Array], Array] | None = None) -> Array:
         """The root mean square error of each quantity's mean, in its sds, where the draws were made under `earlier`.
@@ -85,11 +92,11 @@ def _groups(size: int, shared: int) -> Array:
 
 
 def fit_surrogate(
-    points: Array, gaps: Array, shared: int = 0, relevance: Array | None = None, most: float = np.inf
+    points: Array, gaps: Array, shared: int = 0, relevance: Array | None = None, cautious: bool = False
 ) -> DiscrepancySurrogate:
     """`points` has shape (places, tries, unknowns). `gaps` has one or more estimates of the discrepancy at each: -inf
     if the filter lost every particle, and NaN if it failed. A point counts by its `relevance`, from 0 to 1.
-    A gap is truncated at the `most` above its place's median.
+    A surrogate whose errors no weights will undo should be `cautious`.
     """
     followed = np.isfinite(gaps).mean(axis=(1, 2)) > _LEAST_FOLLOWED
     relevance = np.ones(points.shape[:2]) if relevance is None else relevance
@@ -97,13 +104,14 @@ def fit_surrogate(
     centres, whitening = _whitened(points, relevance)
     features, gaps = _features((points - centres[:, None]) @ whitening), np.where(weights[..., None] > 0, gaps, 0.0)
     middles = np.array([np.median(own[np.isfinite(own)]) for own in gaps])
+    most = _MOST_GAP if cautious else np.inf
     gaps = np.minimum(gaps - middles[:, None, None], most)
     coefficients, *covariances, scatter = _regressed(features, gaps, weights, _groups(points.shape[2], shared))
     fitted = np.einsum("jnf,jf->jn", features, coefficients)
     limits = np.array([fitted.min(axis=1), np.minimum(fitted.max(axis=1), most)])
     return DiscrepancySurrogate(
         centres, whitening, coefficients, limits, covariances[0], covariances[1], covariances[2],
-        np.where(followed, scatter, np.nan),
+        np.where(followed, scatter, np.nan), cautious,
     )  # fmt: skip
 
 

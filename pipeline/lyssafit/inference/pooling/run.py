@@ -180,4 +180,4 @@ class HierarchicalSampler:
         return self.filters
 
     def _fitted(self, kernel: GibbsKernel) -> DiscrepancySurrogate:
-        return fit_surrogate(kernel.tried, kernel.gaps, self.hierarchy.sizes[0], most=tuning.MOST_GAP)
+        return fit_surrogate(kernel.tried, kernel.gaps, self.hierarchy.sizes[0], cautious=True)

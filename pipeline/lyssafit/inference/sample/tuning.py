@@ -88,7 +88,6 @@ FIRST_TRIES, MOST_TRIES = 32, 2048  # Points in each place. Beyond the most, noi
 TRIES_FOR_A_TERM = 4  # With fewer, the prior of the coefficients hides most of their error.
 WIDER = 2.0  # The design over the posterior, along shared unknowns. It then has points at the ends of 95 % intervals.
 PLACES_FOR_A_SLOPE = 9  # With many places, it widens until a shared slope is as well known as with these.
-MOST_GAP = 3.0  # In log units. Where the moment filter collapses, a polynomial would overshoot and draw the walkers on.
 RUNAWAY_WORK = 20.0  # Times a filter's usual work. Far out in the design a chain can run away, and would take minutes.
 WORTH_A_LOOKAHEAD = 5e6  # In events. Learning to look ahead takes a second, which a cheaper filter does not repay.
 AIMED_ERROR = 0.2  # It widens an interval by 2 %.
