@@ -45,18 +45,17 @@ _DRIFT, _TURNOVER = 0.04, 0.5
 
 @internal
 def advance_continuously(
-    swarm: Swarm, bench: Bench, cloud: Any, size: int, queue: Array, time: float, stop: float, most: float
+    swarm: Swarm, bench: Bench, cloud: Any, size: int, queue: Array, time: float, stop: float
 ) -> tuple[int, float]:
-    """The status, and the work done in events, of which it may do the `most`."""
+    """The status, and the work done in events."""
     for particle in range(size):
         queue[particle] = particle
     for block in range(size // WIDTH):
         block_of(swarm, cloud, block)[swarm.states] = broadcast(time)
     bench.clock[0] = broadcast(0.5 * (time + stop))
     waiting, turn, work, status = size, 0, 0.0, SOLVED
-    most = min(most, _MOST_WORK * size)
     while waiting and status == SOLVED:
-        status, waiting, work = _take_turn(swarm, bench, cloud, queue, waiting, stop, turn, work, most)
+        status, waiting, work = _take_turn(swarm, bench, cloud, queue, waiting, stop, turn, work, _MOST_WORK * size)
         turn += 1
     return status, work
 

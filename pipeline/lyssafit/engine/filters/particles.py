@@ -83,8 +83,7 @@ class ParticleFilter:
     """Without `leaps`, every event is simulated whatever the counts. Unless it `predicts`, only states are shown.
 
     A `lookahead` has a row for each observation: the slope and the curve of a guess in the outlook, and its limits. It
-    leaves the sum of the increments true, and nothing else that is recorded. In continuous time, a filter fails once it
-    has done the `most_work`, in events.
+    leaves the sum of the increments true, and nothing else that is recorded.
     """
 
     system: CtmcSystem
@@ -93,7 +92,6 @@ class ParticleFilter:
     lookahead: Array | None = None
     trials: int = 0
     predicts: bool = True
-    most_work: float = math.inf
 
     @property
     def order(self) -> Array:
@@ -141,7 +139,7 @@ class ParticleFilter:
             len(system.walks), len(system.states), len(system.flows), len(system.channels),
             len(system.model.parameters), system.kernel.prepared, float(system.step), self.leaps,
             bool(system.flow_table[:, 1].max() >= 0), system.flow_table, system.watched,
-            system.event_table(list(system.changes)), normal_table(), float(self.most_work),
+            system.event_table(list(system.changes)), normal_table(),
         )  # fmt: skip
 
 
@@ -175,7 +173,7 @@ def _run(
     for j in range(swarm.parameters):
         bench.p[j] = broadcast(sets[index, j])
     time, size, read, work, previous = stops[0, WHEN], sizes[0], 0, 0.0, -1
-    changed, allowed = _change_inputs(swarm, bench, itinerary.changes, sets, index, 0, time), swarm.most_work
+    changed = _change_inputs(swarm, bench, itinerary.changes, sets, index, 0, time)
     if not _populate(swarm, bench, cloud, size, starts, index, time):
         return BAD_START, time
     for stop in range(len(stops)):
@@ -188,8 +186,8 @@ def _run(
             if swarm.step > 0:
                 status, events = advance_in_steps(swarm, bench, cloud, size, time, until)
             else:
-                status, events = advance_continuously(swarm, bench, cloud, size, queue, time, until, allowed)
-            time, work, allowed = until, work + events / size, allowed - events
+                status, events = advance_continuously(swarm, bench, cloud, size, queue, time, until)
+            time, work = until, work + events / size
             if status == SOLVED and jumping:
                 status = _jump(swarm, bench, cloud, size, time)
             if status != SOLVED:

@@ -43,7 +43,6 @@ class Swarm(NamedTuple):
     watched: Array
     event_table: Array
     normals: Array
-    most_work: float
 
 
 class Bench(NamedTuple):

@@ -7,7 +7,7 @@ at its own final draws.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from lyssafit.inference.likelihood.estimates import FilterFailure, Seed
 from lyssafit.inference.likelihood.filter_size import PAIRS, FilterSize, Tuned, tune
 from lyssafit.inference.likelihood.surrogate import DiscrepancySurrogate
 from lyssafit.inference.pooling.gaussian import GaussianApproximation, conditional
+from lyssafit.inference.pooling.sweeps import Sweeps
 from lyssafit.inference.sample import tuning
 from lyssafit.support.arrays import Array
 from lyssafit.support.tasks import Mapper, on_threads
@@ -44,19 +45,32 @@ class Regression:
 
 
 def design(
-    hierarchy: Hierarchy, gaussian: GaussianApproximation, common: Array, local: Array, rng: np.random.Generator
+    sweeps: Sweeps, gaussian: GaussianApproximation, common: Array, local: Array, rng: np.random.Generator
 ) -> Array:
     """Points with shape (places, draws, unknowns), at which the shared unknowns spread wider than in these draws.
 
     Errors in their slopes and curvatures add up over the places, and both are better seen over a longer way. The
-    design is no wider than the priors, beyond which the posterior has nothing.
+    design is no wider than the priors. A place's own unknowns follow by the `gaussian`, and where that leads to a
+    negligible point, the step from the draw is halved until it does not.
     """
+    hierarchy = sweeps.hierarchy
+
+    def log_density(points: Array) -> Array:
+        pooled = hierarchy.log_pooled(common, points[..., shared:])
+        return sweeps.log_likelihood(points) + hierarchy.log_separate(points) + pooled
+
     shared, wider = hierarchy.sizes[0], common.copy()
     sds, prior_sds = common[:, :shared].std(axis=0), hierarchy.scale.as_normals()[1][hierarchy.order][:shared]
     wanted = np.minimum(prior_sds, max(np.sqrt(local.shape[1] / tuning.PLACES_FOR_A_SLOPE), tuning.WIDER) * sds)
     wider[:, :shared] += np.sqrt(3 * np.maximum(wanted**2 - sds**2, 0)) * rng.uniform(-1, 1, (len(common), shared))
     followed = conditional(hierarchy, gaussian, wider).local(conditional(hierarchy, gaussian, common).scores(local))
-    return hierarchy.points(wider, followed).swapaxes(0, 1)
+    draws = hierarchy.points(common, local)
+    steps, least = hierarchy.points(wider, followed) - draws, log_density(draws) - tuning.NEGLIGIBLE
+    for _ in range(tuning.HALVINGS):
+        if not (far := ~(log_density(draws + steps) > least)).any():
+            break
+        steps[far] /= 2
+    return (draws + steps).swapaxes(0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +134,6 @@ def _gaps(filters: PlaceFilters, task: tuple[int, Array, Seed]) -> Array:
         return np.full((len(values), 2), np.nan)
     problem = filters.problems[place]
     sets = problem.whole_sets(np.repeat(values, 2, axis=0))
-    limited = replace(tuned.particle_filter, most_work=tuning.RUNAWAY_WORK * tuned.size.work)
-    exact = limited.run(sets, streams(seed, len(sets), WIDTH), tuned.size.particles).log_likelihood
+    exact = tuned.particle_filter.run(sets, streams(seed, len(sets), WIDTH), tuned.size.particles).log_likelihood
     approximate = problem.log_likelihood(values)[:, None]
     return np.where(np.isfinite(approximate), exact.reshape(-1, 2) - approximate, np.nan)

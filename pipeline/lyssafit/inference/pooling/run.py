@@ -166,7 +166,7 @@ class HierarchicalSampler:
         tries = kernel.tried.shape[1]
         rng, count = np.random.default_rng((self.seed, tries, 1)), max(tries // 2, tuning.FIRST_TRIES)
         rows = np.resize(rng.permutation(len(common)), count)
-        points = design(self.hierarchy, kernel.moves.gaussian, common[rows], local[rows], rng)
+        points = design(self.sweeps, kernel.moves.gaussian, common[rows], local[rows], rng)
         filters = self._filters(tried := np.hstack([kernel.tried, points]))
         progress(f"correcting: {2 * tried.shape[1]:,} filters in each place")
         gaps = filters.gaps(self.hierarchy.values(points), (self.seed, 5, tries), self.mapper)
