@@ -94,8 +94,9 @@ defaults:
       with_others:
         seek: beta(seek / (1 - seek), 1)  # With the region's mean, and wide enough for a local record to win.
         receive: beta(receive / (1 - receive), 1)
-  with_places:  # Else many small places escape `endemic`, by a check that takes decades to build.
-    w: lognormal(log(1/12), 0.3)  # Within two years, in which most dogs are replaced.
+  with_places:
+    w: lognormal(log(1/12), 0.3)  # Else small places escape `endemic`, by a check that takes decades to build.
+    volatility: lognormal(log(0.1), 0.3)  # Beyond 0.5 the moment filter errs, and its errors add up over the places.
   vary:
     beta: pooled
     incursions: pooled

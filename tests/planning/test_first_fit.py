@@ -94,10 +94,10 @@ def test_set_takes_prices_and_the_other_figures_of_planning(drafted):
 @pytest.mark.parametrize(
     ("flags", "stale"),
     [
-        (("--set", "dose=3"), {"plan", "rank"}),
-        (("--set", "seek=0.9"), {"plan", "rank"}),
-        (("--parameter-set", "asia"), {"plan", "rank"}),
-        (("--prior", "fatality=beta(2, 9)"), {"plan", "rank"}),
+        (("--set", "dose=3"), {"plan", "rank", "allocate"}),
+        (("--set", "seek=0.9"), {"plan", "rank", "allocate"}),
+        (("--parameter-set", "asia"), {"plan", "rank", "allocate"}),
+        (("--prior", "fatality=beta(2, 9)"), {"plan", "rank", "allocate"}),
         (("--set", "gamma=8"), set(STAGES)),
     ],
 )

@@ -240,3 +240,17 @@ def test_synthetic_places_give_back_their_own_truths_and_each_is_back_tested(tmp
         assert (held["place"], held["observed"]) == (place, data.query("place == @place")["cases"].tolist()[-2:])
         assert held["q50"] == pytest.approx(held["observed"], rel=0.6)
     assert "These are means over the places." in results.report.read_text(encoding="utf-8")
+
+
+@pytest.mark.long
+def test_coupled_places_may_start_late_end_early_and_have_gaps(tmp_path):
+    table = table_of({"Wa": 1.1, "Bongo": 1.0, "Late": 1.05, "Early": 1.0}).astype({"cases": float})
+    table = table[~table["district"].isin(["Late"]) | (table["month"] > "2020-04")]
+    table = table[~table["district"].isin(["Early"]) | (table["month"] < "2020-12")]
+    table.loc[table["month"] == "2020-07", "cases"] = [np.nan, 9, np.nan, 9]
+    (tmp_path / "moves.csv").write_text("from,to\nWa,Bongo\nBongo,Late\nLate,Early")
+    forecast = first_fit(tmp_path, table, "--coupling", tmp_path / "moves.csv", "--set", "backtest=3").table("forecast")
+    assert {tuple(own) for _, own in forecast.groupby(["place", "scenario"])["time"]} == {(15, 16, 17)}
+    medians = forecast.pivot(index=["scenario", "when"], columns="place", values="q50")
+    assert medians.pop("Total").tolist() == pytest.approx(medians.sum(axis=1).tolist(), rel=0.1, abs=3)
+    assert (medians.loc["half"].iloc[-1] < medians.loc["No change"].iloc[-1]).all()

@@ -113,7 +113,7 @@ def test_a_first_fit_couples_by_its_map_unless_a_place_has_no_shape(tmp_path):
     with pytest.warns(UserWarning, match="as if they did not infect one another.*no shape for .Kayes") as told:
         new_study(table.replace("Gao", "Kayes"), tmp_path / "apart", by="town", map=path)
     assert len(told) == 1
-    assert "coupling" not in (tmp_path / "apart/study.yaml").read_text()
+    assert "coupling: none" in (tmp_path / "apart/study.yaml").read_text()
     assert "coupling_distance" in new_study(table, tmp_path / "coupled", by="town", map=path).model.parameters
     with pytest.raises(InputError, match=r"no shape for .Kayes"):
         new_study(table.replace("Gao", "Kayes"), tmp_path / "asked", by="town", map=path, coupling="distance").data()

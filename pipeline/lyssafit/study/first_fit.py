@@ -80,6 +80,10 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     found = {name: column for name, column in found.items() if not (past and name == lever)}
     notes = [f"{name} follows the column {quoted(column)}." for name, column in found.items()]
 
+    if asked.map and not asked.coupling:
+        reason = _why_uncoupled(asked)
+        asked = replace(asked, coupling=NONE if reason else BY_DISTANCE)
+        notes += [f"The places are fitted as if they did not infect one another: {reason}"] * bool(reason)
     places = _places(table, asked) if asked.by or asked.map else None
     others = [column for column in further.values() if isinstance(column, str)]
     taken = asked.counts or others, [*followed, *others]
@@ -135,15 +139,11 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         "estimate": draft.estimate,
         "planning": draft.planning,
     }
-    study = {key: value for key, value in study.items() if value}
-    if asked.map and not asked.coupling and (reason := _why_uncoupled(study, folder)):
-        study["places"] = {key: entry for key, entry in study["places"].items() if key != "coupling"}
-        notes.append(f"The places are fitted as if they did not infect one another. {reason}")
-    return _HEADER + _dump(study), notes
+    return _HEADER + _dump({key: value for key, value in study.items() if value}), notes
 
 
 def _with_coupling(places: Any, asked: Request, folder: Path) -> Any:
-    if not (coupling := asked.coupling or (asked.map and BY_DISTANCE)):
+    if not (coupling := asked.coupling):
         return places
     if coupling not in WORDS and not is_file(Path(coupling)):
         message = f"is {listed(WORDS, last='or')}, or a file. There is no file {quoted(coupling)}."
@@ -152,21 +152,19 @@ def _with_coupling(places: Any, asked: Request, folder: Path) -> Any:
     return ({"in": places} if isinstance(places, str) else places) | {"coupling": entry}
 
 
-def _why_uncoupled(study: dict[str, Any], folder: Path) -> str:
+def _why_uncoupled(asked: Request) -> str:
     """A map asks for coupling only where that can be done. Any other fault is left for the run to tell."""
 
-    def fault(content: dict[str, Any]) -> str:
+    def fault(coupling: str) -> str:
+        path = asked.data.parent / "study.yaml"
         try:
-            _ = StudyData(build_study(parse_document(_dump(content), "study.yaml"), folder / "study.yaml")).places
+            text = draft_study(replace(asked, coupling=coupling), path.parent)[0]
+            _ = StudyData(build_study(parse_document(text, path.name), path)).places
         except InputError as error:
-            return str(error)
+            return error.message if error.place and error.place.source == path.name else str(error)
         return ""
 
-    return (
-        reason
-        if (reason := fault(study)) and not fault({**study, "places": {**study["places"], "coupling": NONE}})
-        else ""
-    )
+    return reason if (reason := fault(BY_DISTANCE)) and not fault(NONE) else ""
 
 
 def _check(asked: Request, model: Definition) -> None:
