@@ -14,6 +14,7 @@ BENCHMARKS = (
     "scaling",
     "places",
     "pooled_calibration",
+    "coupling",
     "forecasts",
     "advice",
     "petab_fits",
