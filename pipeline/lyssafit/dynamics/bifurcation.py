@@ -52,31 +52,26 @@ def sweep(model: Definition, parameter: str, values: Array) -> Sweep:
     batch: Values = {**model.values, parameter: values}
     found = equilibria(model).find(batch, starts=120)
     r0 = reproduction(model)(batch, ("R0",))["R0"] if model.infected else np.full(len(values), np.nan)
-    crossings = thresholds(model, parameter, values) if model.infected else []
+    crossed = thresholds(model, parameter, values) if model.infected else []
     return Sweep(
         parameter,
         values,
         r0,
         found,
         *_cycles(model, parameter, values, found),
-        crossings,
+        crossed,
         _hopf_points(model, parameter, values, found),
-        _folds(model, parameter, values, found, crossings),
+        _folds(model, parameter, values, found, crossed),
     )
 
 
 def _folds(
-    model: Definition, parameter: str, values: Array, found: list[list[Equilibrium]], crossings: list[Threshold]
+    model: Definition, parameter: str, values: Array, found: list[list[Equilibrium]], crossed: list[Threshold]
 ) -> list[Fold]:
     """A backward bifurcation has one, which may lie before the next value. So both its sides are looked at too."""
     close = 1e-3 * np.ptp(values) / len(values)
     beside = np.array(
-        [
-            crossing.value + side
-            for crossing in crossings
-            if crossing.direction == "backward"
-            for side in (-close, close)
-        ]
+        [crossing.value + side for crossing in crossed if crossing.direction == "backward" for side in (-close, close)]
     )
     if len(beside := beside[(beside > values.min()) & (beside < values.max())]):
         found = found + equilibria(model).find({**model.values, parameter: beside}, starts=120)
@@ -84,7 +79,9 @@ def _folds(
     return folds(model, parameter, values[order], [found[index] for index in order])
 
 
-def thresholds(model: Definition, parameter: str, values: Array) -> list[Threshold]:
+def crossings(model: Definition, parameter: str, values: Array) -> list[float]:
+    """Where R0 is 1, among and between the `values`."""
+
     def excess(value: float | Array) -> Array:
         return reproduction(model)({**model.values, parameter: value}, ("R0",))["R0"] - 1
 
@@ -92,7 +89,12 @@ def thresholds(model: Definition, parameter: str, values: Array) -> list[Thresho
     roots = [float(value) for value in values[signs == 0]]
     for index in np.flatnonzero(signs[:-1] * signs[1:] < 0):
         roots.append(brentq(lambda value: excess(value)[0], values[index], values[index + 1], xtol=1e-300, rtol=1e-13))
-    return [Threshold(root, direction(model, {**model.values, parameter: root})) for root in sorted(roots)]
+    return sorted(roots)
+
+
+def thresholds(model: Definition, parameter: str, values: Array) -> list[Threshold]:
+    roots = crossings(model, parameter, values)
+    return [Threshold(root, direction(model, {**model.values, parameter: root})) for root in roots]
 
 
 def hurwitz(eigenvalues: Array) -> float:

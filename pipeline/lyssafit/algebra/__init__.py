@@ -1,0 +1,1 @@
+"""A model's formulas, in closed form where there is one."""
