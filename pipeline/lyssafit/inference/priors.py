@@ -63,6 +63,13 @@ FAMILIES = {
         lambda a, b: stats.loguniform(a, b),
         lambda x, a, b: -np.log(x),
     ),
+    "triangular": Family(
+        ("lower", "mode", "upper"),
+        "the mode between the two ends",
+        lambda a, m, b: a <= m <= b and a < b,
+        lambda a, m, b: stats.triang((m - a) / (b - a), a, b - a),
+        lambda x, a, m, b: np.log(np.fmin((x - a) / (m - a), (b - x) / (b - m))),
+    ),
     "exponential": Family(
         ("rate",), "a rate above 0", lambda r: r > 0, lambda r: stats.expon(scale=1 / r), lambda x, r: -r * x
     ),

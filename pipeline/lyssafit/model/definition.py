@@ -26,6 +26,7 @@ class Parameter:
     bounds: tuple[float, float] = NON_NEGATIVE
     unit: str = ""
     description: str = ""
+    source: str = ""
 
     def check(self, name: str, value: float, place: SourceLocation | None) -> None:
         lower, upper = self.bounds

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -43,7 +44,14 @@ MOST_COMPARTMENTS = 1000
 TIME_UNITS = ("day", "week", "month", "year", "hour", "minute", "second")
 FORMAT_KEY = whole(1, FORMAT)("The format version")
 _BY_GROUP = either(EXPRESSION, Shape({"type": ["array", "object"]}))
-PARAMETER = Keys({"value": _BY_GROUP(required=True), "unit": TEXT, "description": TEXT, "bounds": BOUNDS})
+PARAMETER = Keys(
+    {
+        "value": _BY_GROUP(required=True),
+        **dict.fromkeys(("unit", "description"), TEXT),
+        "source": TEXT("Where the value comes from, for the table of parameters"),
+        "bounds": BOUNDS,
+    }
+)
 FLOW = Keys(
     {
         "from": TEXT("Absent for a birth"),
@@ -242,6 +250,7 @@ def _parameter(name: str, node: Node, time_unit: str) -> Parameter:
         read_bounds(node["bounds"], NON_NEGATIVE),
         node["unit"].text(""),
         node["description"].text(""),
+        node["source"].text(""),
     )
     parameter.check(name, parameter.value, node.place)
     return with_unit(name, parameter, value, time_unit)
@@ -331,3 +340,16 @@ def _check_signs(model: Definition) -> None:
             model.document["flows"][name].fail(
                 f"flow {quoted(name)} has a negative rate. Make it positive: `from` and `to` give the direction."
             )
+
+
+def with_initial(model: Definition, entries: Mapping[str, Node]) -> Definition:
+    """With other initial values, which may be expressions of the parameters."""
+    if not entries:
+        return model
+    starts = {name: read_expression(node, model.fixed_scope, kinds="a parameter") for name, node in entries.items()}
+    for name in (name for name, start in starts.items() if TIME in start.free_symbols):
+        entries[name].fail(f"the initial value of {quoted(name)} depends on time. Give a number, or parameters.")
+    document = model.document.having("compartments", model.document["compartments"].mapping() | dict(entries))
+    model = replace(model, compartments={**model.compartments, **starts}, document=document)
+    model.check_initial_state()
+    return model

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,11 +35,21 @@ class SynthesisResult(Result):
         return {str(self.path.resolve()): digits.to_csv(index=False, lineterminator="\n")}
 
 
+@dataclass(frozen=True)
+class Squares:
+    """Of one series' residuals, in its own units."""
+
+    sse: float
+    rmse: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FitResult(Fit, Result):
     """For a chain, the estimates are `approximate` and the log-likelihood its own, unless its filter was `lost`.
 
     `unexplained` are the series, value and time of each observation that the best fit takes to be impossible.
+    `squares` are those of the series that scatter normally around an ODE. `residuals` are over their standard
+    deviations, and `bounds` are each parameter's.
     """
 
     stage = "fit"
@@ -52,7 +63,14 @@ class FitResult(Fit, Result):
     lost: str | None = None
     unexplained: list[tuple[str, float, str]] = field(default_factory=list)
     table_warnings: list[str] = field(default_factory=list)
+    squares: dict[str, Squares] = field(default_factory=dict)
+    residuals: Array | None = None
+    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     fitted: pd.DataFrame = unrecorded()
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.observations) * self.rank - 2 * self.log_likelihood
 
     def files(self) -> dict[str, Any]:
         def table(estimates: list[Estimate]) -> pd.DataFrame:
@@ -173,9 +191,11 @@ class CheckResult(Result):
     r_now_draws: Array = unrecorded()
     predictive: pd.DataFrame = unrecorded()
     effective: pd.DataFrame = unrecorded()
+    states: pd.DataFrame = unrecorded()
 
     def files(self) -> dict[str, Any]:
-        return {"predictive.csv": self.marked(self.predictive), "effective_r.csv": self.marked(self.effective)}
+        tables = {"predictive.csv": self.predictive, "effective_r.csv": self.effective, "states.csv": self.states}
+        return {name: self.marked(table) for name, table in tables.items()}
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,7 @@ def run(work: Workspace) -> CheckResult:
         left_out=[replace(own, scenario=place) for place, checked in found.items() for own in checked.left_out],
         predictive=work.joined({place: checked.predictive for place, checked in found.items()}),
         effective=work.joined({place: checked.effective for place, checked in found.items()}),
+        states=work.joined({place: checked.states for place, checked in found.items()}),
         places={
             place: replace(checked, loo=replace(checked.loo, pointwise=np.empty(0))) for place, checked in found.items()
         },
@@ -81,7 +82,7 @@ def _check_along_r0(view: PlaceWork) -> CheckResult:
 
 def _check(work: Workspace) -> CheckResult:
     problem, predictor, size = work.problem, work.problem.predictor, work.filter_size()
-    prediction, pointwise, course, left = (
+    prediction, pointwise, course, left, states = (
         _by_filter(work, problem, size) if size and isinstance(problem, CtmcLikelihood) else _by_solver(work)
     )
     checks = check(problem, prediction, work.rng("check"), work.among)
@@ -100,6 +101,7 @@ def _check(work: Workspace) -> CheckResult:
         left_out=[left],
         predictive=pd.DataFrame({**observed, **checks.bands, "residual": checks.residuals}),
         effective=pd.DataFrame(columns=["time"]),
+        states=states,
     )
     return _with_course(result, work, course, checks) if course is not None and len(course.effective) else result
 
@@ -110,26 +112,31 @@ def _times(work: Workspace, times: Array) -> Array:
     return np.unique(np.maximum(np.append(times[:: -(-len(times) // _MOST_TIMES)], last), 0.0))
 
 
-def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, LeftOut]:
+def _by_solver(work: Workspace) -> tuple[Prediction, Array, Course | None, LeftOut, pd.DataFrame]:
     """R is taken at the middle of each period, where an input is unambiguous."""
     problem, model, periods = work.problem, work.study.coupled, work.observations.periods
     changes = problem.predictor.changes
     sets = work.some_draws(min(DRAWS, max(_MOST_CELLS // len(problem.observed), 400)))
     prediction, left = solved(problem.predict(sets, threads=work.threads), "checks")
-    course = None
-    if model.infected:
-        values, times = (
-            problem.values(sets[:: max(len(sets) // 500, 1)]),
-            _times(work, (periods.opens + periods.closes) / 2),
-        )
-        states = solve(model, values, times, changes=changes, threads=work.threads).outputs
-        course = follow(model, values, changes, times, states)
-    return prediction, problem.pointwise(prediction), course, left
+    values = problem.values(sets[:: max(len(sets) // 500, 1)])
+    times = _times(work, (periods.opens + periods.closes) / 2)
+    states = solve(model, values, times, changes=changes, threads=work.threads).outputs
+    course = follow(model, values, changes, times, states) if model.infected else None
+    return prediction, problem.pointwise(prediction), course, left, _state_bands(work, times, states)
+
+
+def _state_bands(work: Workspace, times: Array, states: Array) -> pd.DataFrame:
+    """`states` ends with the axes of time and state, of which the compartments come first."""
+    rows = states.reshape(-1, *states.shape[-2:])
+    rows = rows[np.isfinite(rows).all(axis=(1, 2))]
+    names = work.study.model.compartments if len(rows) else ()
+    tables = [{"compartment": name, "time": times, **bands_of(rows[:, :, index])} for index, name in enumerate(names)]
+    return pd.concat(map(pd.DataFrame, tables)) if tables else pd.DataFrame(columns=["compartment", "time"])
 
 
 def _by_filter(
     work: Workspace, problem: CtmcLikelihood, size: FilterSize
-) -> tuple[Prediction, Array, Course | None, LeftOut]:
+) -> tuple[Prediction, Array, Course | None, LeftOut, pd.DataFrame]:
     """R is taken as each period closes, at the state that the data up to then imply."""
     closes = work.observations.periods.closes
     sets = work.some_draws(work.affordable(size, 120, min(1000, max(_MOST_CELLS // 8 // len(problem.observed), 120))))
@@ -149,7 +156,8 @@ def _by_filter(
     if problem.model.infected:
         values = problem.values(sets[past.kept])
         course = follow_particles(particle_filter.system, values, problem.predictor.changes, times, past.found.states)
-    return past.prediction, past.found.increments, course, LeftOut("checks", past.failures)
+    states = _state_bands(work, times, past.found.states)
+    return past.prediction, past.found.increments, course, LeftOut("checks", past.failures), states
 
 
 def _with_course(result: CheckResult, work: Workspace, course: Course, checks: Checks) -> CheckResult:

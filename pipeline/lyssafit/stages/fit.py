@@ -7,9 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lyssafit.inference.likelihood import noise
+from lyssafit.inference.likelihood.base import Likelihood
 from lyssafit.inference.likelihood.estimates import FilterFailure
+from lyssafit.inference.likelihood.noise import NOISES
 from lyssafit.inference.optimize.fit import Fit, fit
-from lyssafit.results.inference import FitResult
+from lyssafit.results.inference import FitResult, Squares
 from lyssafit.stages.modes import cached_modes
 from lyssafit.stages.workspace import Workspace
 from lyssafit.support.arrays import Array
@@ -52,11 +55,29 @@ def run(work: Workspace) -> FitResult:
             (problem.predictor.labels[row], problem.observed[row], when[row])
             for row in found.troubles.misses.impossible
         ],
+        squares=_squares(problem, best),
+        residuals=_residuals(problem, best),
+        bounds={unknown.name: unknown.prior.bounds for unknown in problem.unknowns},
         notes=work.notes,
         table_warnings=work.observations.warnings,
         fitted=work.joined(tables),
     )
     return _with_exact_likelihood(result, work, best) if problem.approximate else result
+
+
+def _residuals(problem: Likelihood, best: Array) -> Array:
+    found = problem.predict(best)
+    return noise.standardised(problem.kinds, problem.observed, problem.given, found.means[0], found.arguments[0])
+
+
+def _squares(problem: Likelihood, best: Array) -> dict[str, Squares]:
+    misses, labels = problem.observed - problem.fitted(best), problem.predictor.labels
+    plain = (problem.kinds == NOISES["normal"].code) & ~noise.is_censored(
+        problem.kinds, problem.observed, problem.given
+    )
+    own = {name: misses[labels == name] for name in dict.fromkeys(labels) if plain[labels == name].all()}
+    found = {name: Squares(float(part @ part), float(np.sqrt(np.mean(part**2)))) for name, part in own.items()}
+    return {} if problem.approximate else found
 
 
 def _with_exact_likelihood(result: FitResult, work: Workspace, best: Array) -> FitResult:

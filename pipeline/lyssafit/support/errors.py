@@ -22,7 +22,16 @@ class SourceLocation:
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place, the cause and the remedy."""
+    """Input that cannot be used. The message names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     lyssafit.load_model("sri")
+    ... except lyssafit.InputError as error:
+    ...     print("sir" in error.message)
+    True
+    """
 
     def __init__(self, message: str, place: SourceLocation | None = None) -> None:
         super().__init__(message, place)

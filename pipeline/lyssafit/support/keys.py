@@ -94,4 +94,5 @@ NUMBER, NAMES, VALUES = above(), several(TEXT), named(EXPRESSION)
 BOUNDS = Shape({"type": "array", "items": {"type": ["number", "string", "null"]}, "minItems": 2, "maxItems": 2})
 RANGE = Keys({"start": NUMBER, "stop": NUMBER(required=True), "step": above(0)})
 TIMES = either(several(TEXT), RANGE.shape)
+AROUND = {"values": "the study's values", "fit": "the best fit", "posterior": "the posterior medians"}
 CAMPAIGN_KEYS = ("campaigns", "people", "treatment", "costs", "budget")  # Of `planning`. Any of them asks for a plan.

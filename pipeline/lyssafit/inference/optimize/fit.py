@@ -44,6 +44,7 @@ class Estimate:
     """An end of the interval that is open is given as the parameter's bound, which may be infinite.
 
     `why` names the ground of the verdict, which the report words as the `reason`. The profile was `followed` so far.
+    Its points, in order, are values with the root of the deviance at each.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Estimate:
     followed: tuple[float, float] = (math.nan, math.nan)
     unresolved: bool = False
     reason: str = ""
+    profile: tuple[tuple[float, float], ...] = ()
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -264,7 +266,8 @@ def _judge(
     ]
     verdict, why = next((verdict, why) for holds, verdict, why in grounds if holds)
     followed, unresolved = (below.value, above.value), bool(below.unresolved or above.unresolved)
-    return Estimate(name, start, estimate, lower, upper, verdict, *opens, why, followed, unresolved)
+    points = tuple(sorted({*below.points, (estimate, 0.0), *above.points}))
+    return Estimate(name, start, estimate, lower, upper, verdict, *opens, why, followed, unresolved, profile=points)
 
 
 def _covariance(problem: Likelihood, parameters: list[Estimate], confounding: Confounding) -> tuple[list[str], Array]:

@@ -46,6 +46,7 @@ class Limit:
     failed_points: int
     best: Optimum
     furthest: Optimum
+    points: tuple[tuple[float, float], ...] = ()  # Of the profile: values, and the root of the deviance at each.
 
 
 class _Point(NamedTuple):
@@ -121,10 +122,12 @@ def follow_profile(shared: tuple[Likelihood, Optimum, Sequence[Quantity]], task:
         return Limit(coordinate.value(origin), False, False, 0, optimum, start)
 
     inside, outside = _Point(0.0, 0.0, _root(optimum, start), start), None
+    visited: list[_Point] = []
     best, failed, stiffened, pull = optimum, 0, 0, min(Z95 * error, room)
 
     def limit(distance: float, closed: bool, unresolved: bool = False) -> Limit:
-        return Limit(coordinate.value(origin + side * distance), closed, unresolved, failed, best, inside.fit)
+        points = tuple((coordinate.value(origin + side * own.reached), own.root) for own in visited)
+        return Limit(coordinate.value(origin + side * distance), closed, unresolved, failed, best, inside.fit, points)
 
     for _ in range(_MOST_POINTS):
         if inside.pull >= room - 1e-6:
@@ -135,6 +138,7 @@ def follow_profile(shared: tuple[Likelihood, Optimum, Sequence[Quantity]], task:
             continue
         best = max(best, found, key=lambda candidate: candidate.log_likelihood)
         point = _Point(pull, side * (coordinate(found.point)[0] - origin), _root(optimum, found), found)
+        visited += [point] * found.converged
         failed += bool(found.failed_solves) and abs(point.reached - pull) > error
         lag = pull - point.reached
         if lag > 0.3 * error and point.root < Z95 and found.converged and outside is None and stiffened < 3:
