@@ -86,6 +86,15 @@ figures:
       panels:
         (a) nu = 0.1: {set: {nu: 0.1}, parameter: beta_i, range: [60, 140], against: R0}
         (b) nu = 0: {parameter: beta_i, range: [60, 140], against: R0}
+    - &endemic
+      name: Figure 7 (a)
+      caption: Rabies settles to an endemic level at R0 = 1.828.
+      assumed: k = 1.991, which with Table 1 gives the printed R0; one exposed dog in a hundred at the start; 60 years.
+      model: wild_dogs
+      set: {k: 1.991}
+      kind: trajectories
+      until: 60
+    - {<<: *endemic, name: Figure 7 (b), caption: The same run in the phase plane., kind: portrait, show: [s, i]}
 
   Addo (2012):
     - &runs

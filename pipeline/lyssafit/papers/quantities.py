@@ -17,6 +17,7 @@ from lyssafit.model.definition import Definition
 from lyssafit.model.expression import read_expression
 from lyssafit.model.numeric import Formula
 from lyssafit.stochastic.branching import branching
+from lyssafit.study.figures import read_range
 from lyssafit.support.document import Node
 
 Value = float | str
@@ -65,12 +66,6 @@ def _eigenvalue(model: Definition, entry: Node, subject: Node) -> Value:
     parts = np.sort(np.append(found.eigenvalues.real, np.zeros(len(equilibria(model).conserved))))[::-1]
     part = float(parts[subject.integer(least=1, most=len(parts)) - 1])
     return 0.0 if abs(part) < 1e-12 * np.abs(parts).max() else part
-
-
-def read_range(entry: Node) -> np.ndarray:
-    if len(ends := entry["range"].items()) != 2:
-        entry.fail("this entry needs `range: [from, to]`. Add it.")
-    return np.linspace(ends[0].number(), ends[1].number(), entry["points"].integer(40, least=2, most=2000))
 
 
 def _threshold(model: Definition, entry: Node, subject: Node) -> Value:

@@ -15,6 +15,7 @@ from lyssafit.model.definition import Definition, names_of
 from lyssafit.model.seasons import cycle, regular_events
 from lyssafit.support.arrays import Array, Values, batch_size, subset
 
+RAMP_STEPS = 64  # Each at its midpoint value, so that totals are good to about one part in their number squared.
 _DEAR_SETS = 500
 _SCREENED, _SEARCHED = 8, 200  # Sets in which to look for an endemic state: at first, and if one has it.
 
@@ -34,6 +35,35 @@ def with_scenario(changes: Sequence[Change], new: Sequence[Change], start: float
             replace(change, parameter=one.parameter, value=one.value * change.value) for change in (*current, *later)
         ]
     return result
+
+
+def ramped(
+    before: Sequence[Change], after: Sequence[Change], name: str, span: Array, fixed: Values
+) -> list[Change] | None:
+    """The steps by which a parameter goes from one schedule to another, in a straight line over the `span`.
+
+    A change is a number, or a multiple of one parameter. So it is None if the two ends follow different parameters,
+    unless those are among the `fixed`.
+    """
+
+    def in_force(changes: Sequence[Change], time: float) -> Change:
+        found = [
+            Change(0.0, name, 1.0, name),
+            *(c for c in in_order(changes) if c.parameter == name and c.time <= time),
+        ][-1]
+        known = fixed.get(found.source or "")
+        return found if known is None else Change(time, name, found.value * float(known))
+
+    own = [change.time for change in (*before, *after) if change.parameter == name and span[0] < change.time < span[1]]
+    edges, steps = np.union1d(np.linspace(span[0], span[1], RAMP_STEPS + 1), own), []
+    for time, share in zip(edges, ((edges[:-1] + edges[1:]) / 2 - span[0]) / np.ptp(span), strict=False):
+        old, new = in_force(before, time), in_force(after, time)
+        if old.source != new.source and old.value and new.value:
+            return None
+        steps.append(
+            Change(time, name, (1 - share) * old.value + share * new.value, (old if old.value else new).source)
+        )
+    return [*steps, replace(in_force(after, span[1]), time=span[1])]
 
 
 def through_events(model: Definition, changed: Iterable[str]) -> bool:

@@ -20,8 +20,8 @@ def write_marks(work: Workspace) -> None:
     """A stage's mark changes when it is stale. Those of `report` and `published` also follow whole files."""
     study, published = work.study, work.study.document["published"]["file"]
     files = {
-        "report": [study.path, *named_files(study.document, study.path.parent)],
-        "published": [published.path(study.path.parent)] if published.given else [],
+        "report": [study.path, *named_files(study.document, study.base)],
+        "published": [published.path(study.base)] if published.given else [],
     }
     with together():
         for name in STAGES:

@@ -17,7 +17,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, CommentedMap
 
-from lyssafit.stages.catalogue import STAGES, stages_for
+from lyssafit.stages.catalogue import STAGES, stage_in, stages_for
 from lyssafit.study.schemas import KINDS, schema_text
 from lyssafit.study.sources import named_files
 from lyssafit.support.document import Node, read_document
@@ -88,7 +88,8 @@ class _Member:
 
     def awaited(self, stage: str, need: str) -> Path:
         """All studies must give a stage as many dependencies, so a mark stands in for a stage that is not needed."""
-        needed = need in self.stages and (need != "synthesize" or STAGES[stage].reads_data(self.study))
+        own = stage_in(self.study, stage)
+        needed = need in self.stages and need in own.needs and (need != "synthesize" or own.reads_data(self.study))
         return self.made(need) if needed else self.folder / MARKS / need
 
 
@@ -132,7 +133,8 @@ def _stage(name: str, members: list[_Member]) -> dict[str, Any]:
             (items[member.name][key],) = _written([path], project)
         return f"${{item.{key}}}"
 
-    awaited = {need: [member.awaited(name, need) for member in members] for need in STAGES[name].needs}
+    needs = dict.fromkeys(need for member in members for need in stage_in(member.study, name).needs)
+    awaited = {need: [member.awaited(name, need) for member in members] for need in needs}
     deps = [for_each(need, paths) for need, paths in awaited.items() if any(p.parent.name != MARKS for p in paths)]
     stage: dict[str, Any] = {
         "cmd": f"lyssafit {name} ${{item.folder}}/study.yaml --dvc",
@@ -169,6 +171,9 @@ def pipeline_text(project: Path) -> str:
             stage["deps"] = [*others, *_code(project)]
         if not _OURS.fullmatch(command):
             stages[name] = stage
+    # Listed here, a file's values are shown by `dvc params diff` and `dvc exp show`, and make no stage stale.
+    theirs = [own for own in earlier.get("params", []) if not re.fullmatch(r"fits/[^/]+/study\.yaml", str(own))]
+    earlier["params"] = [*studies, *theirs]
     yaml.width = 4096
     yaml.indent(sequence=4, offset=2)
     yaml.dump({"stages": stages, **earlier}, stream)

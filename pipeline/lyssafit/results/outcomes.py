@@ -11,12 +11,12 @@ from lyssafit.results.allocation import AllocateResult
 from lyssafit.results.base import Result, unrecorded
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.places import RankResult
-from lyssafit.results.planning import PlanResult
+from lyssafit.results.planning import PlanResult, ScenariosResult
 from lyssafit.results.uncertainty import ChanceResult, PropagateResult, PublishedResult, R0Source, SensitivityResult
 
 KINDS: tuple[type[Result], ...] = (
     SampleResult, CheckResult, PlanResult, FitResult, PublishedResult, SensitivityResult, PropagateResult, ChanceResult,
-    RankResult, AllocateResult,
+    RankResult, AllocateResult, ScenariosResult,
 )  # fmt: skip
 _BEST_INFORMED = ("posterior", "least_squares", "prior", "ranges")
 
@@ -42,6 +42,7 @@ class Outcomes:
     chance: ChanceResult | None = None
     rank: RankResult | None = None
     allocate: AllocateResult | None = None
+    scenarios: ScenariosResult | None = None
     report: Result = field(default_factory=Result)
 
     @property
@@ -55,6 +56,10 @@ class Outcomes:
     @property
     def warnings(self) -> list[str]:
         return ranked(self.results)
+
+    @property
+    def briefed(self) -> bool:
+        return bool((self.plan and self.plan.campaigns) or (self.allocate and self.allocate.plan))
 
     @property
     def headline(self) -> tuple[str, R0Source] | None:
@@ -89,6 +94,7 @@ class ReportResult(Result):
                 parameter.verdict != "determined" for parameter in fit.parameters
             )
             metrics |= {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "undetermined": undetermined}
+            metrics |= {"bic": fit.bic} | (vars(next(iter(fit.squares.values()))) if len(fit.squares) == 1 else {})
         if found.sample:
             metrics |= vars(found.sample.worst) | {"failed_solves": found.sample.failed_solves}
         if found.rank:

@@ -60,6 +60,39 @@ class ScenarioAnswer:
     no_elimination: str | None = None
     events: bool | None = None
     p_persists: float = 0.0
+    cost: float | None = None
+
+
+@dataclass(frozen=True)
+class Compared:
+    """All `infections` from time 0; and `r`, under the values that the scenario reaches."""
+
+    name: str
+    description: str
+    begins: float
+    infections: float
+    r: float
+    cost: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScenariosResult(Result):
+    """Of a study with no data. The first that is `compared` is no change."""
+
+    stage = "scenarios"
+
+    until: float
+    compared: list[Compared]
+    paths: pd.DataFrame = unrecorded()
+
+    def files(self) -> dict[str, Any]:
+        without = self.compared[0].infections
+        rows = [
+            [own.name, "infections", own.begins, self.until, without, without - own.infections, own.r, own.cost]
+            for own in self.compared[1:]
+        ]
+        columns = ["scenario", "series", "from", "until", "without", "averted", "r", "cost"]
+        return {"scenarios.csv": pd.DataFrame(rows, columns=columns), "scenario_paths.csv": self.paths}
 
 
 @dataclass(frozen=True, eq=False)

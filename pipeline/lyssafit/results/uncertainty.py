@@ -51,6 +51,7 @@ class SensitivityResult(Analysis, Result):
     sobol_failed: dict[str, int] = field(default_factory=dict)
     at_zero: list[str] = field(default_factory=list)
     idle: list[str] = field(default_factory=list)
+    around: str | None = None
 
     def files(self) -> dict[str, Any]:
         return {"prcc.csv": self.prcc, "sobol.csv": self.sobol}

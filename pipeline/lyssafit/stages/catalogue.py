@@ -6,7 +6,7 @@ A stage called NAME is `run` in stages/NAME.py. If it is `worded`, `tell` in rep
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from lyssafit.support.keys import CAMPAIGN_KEYS
@@ -23,6 +23,12 @@ def _having(*keys: str) -> Callable[[Node], bool]:
 
 
 _FITTED = _having("estimate")
+
+
+def _sampled(study: Node) -> bool:
+    """Whether everything that is estimated has a prior."""
+    entries = study["estimate"].mapping().values()
+    return bool(entries) and all(isinstance(entry.value, str) or entry["prior"].given for entry in entries)
 
 
 def _unpooled(study: Node) -> bool:
@@ -82,13 +88,15 @@ STAGES = {
         (*PROBLEM, "sampler"),
         ("posterior.nc", "posterior.csv"),
         ("synthesize",),
+        _sampled,
         seconds=(8, 45),
     ),
     "check": Stage(
         "check the fitted model against the data, and follow R through time",
         (*PROBLEM, "sampler"),
-        ("predictive.csv", "effective_r.csv"),
+        ("predictive.csv", "effective_r.csv", "states.csv"),
         ("sample",),
+        _sampled,
         seconds=(1, 4),
     ),
     "plan": Stage(
@@ -96,6 +104,7 @@ STAGES = {
         (*PROBLEM, "fit", "sampler", "planning"),
         ("forecast.csv", "scenarios.csv", "campaigns.csv", "campaign_years.csv"),
         ("fit", "sample", "check"),
+        _sampled,
         seconds=(1, 35),
         idle=lambda study: not (study["planning"].value or study["places"].value),
     ),
@@ -113,6 +122,12 @@ STAGES = {
         ("sample",),
         _allocated,
         seconds=(5, 40),
+    ),
+    "scenarios": Stage(
+        "compare the scenarios of a study that has no data",
+        (*MODEL, "inputs", "planning"),
+        ("scenarios.csv", "scenario_paths.csv"),
+        applies=lambda study: bool(study["planning"]["scenarios"].value) and not _FITTED(study),
     ),
     "sensitivity": Stage(
         "compute PRCC over a Latin hypercube, and elasticities",
@@ -138,10 +153,22 @@ STAGES = {
         seconds=(10, 10),
     ),
     "report": Stage(
-        "write report.html and the headline numbers",
+        "write report.html, manuscript.tex and the headline numbers",
         (),
-        ("report.html", "figures", "tables", "metrics.json", "summary.json"),
-        ("sample", "check", "plan", "fit", "published", "sensitivity", "propagate", "chance", "rank", "allocate"),
+        ("report.html", "figures", "tables", "manuscript.tex", "references.bib", "metrics.json", "summary.json"),
+        (
+            "sample",
+            "check",
+            "plan",
+            "fit",
+            "published",
+            "sensitivity",
+            "propagate",
+            "chance",
+            "rank",
+            "allocate",
+            "scenarios",
+        ),
         _having(),
         seconds=(4, 5),
         worded=False,
@@ -155,6 +182,15 @@ STAGES = {
         record="calibration/calibration",
     ),
 }
+
+
+def stage_in(study: Node, name: str) -> Stage:
+    """As this study has it. Ranges that lie `around` a fit depend on all that the fit does."""
+    stage, source = STAGES[name], {"fit": "fit", "posterior": "sample"}.get(study["around"].text(""))
+    if not (source and "sensitivity" in stage.keys):
+        return stage
+    keys, needs = dict.fromkeys((*stage.keys, *STAGES[source].keys, "around")), dict.fromkeys((*stage.needs, source))
+    return replace(stage, keys=tuple(keys), needs=tuple(needs), reads_data=_FITTED)
 
 
 def stages_for(study: Node, other_data: bool = False) -> list[str]:

@@ -6,12 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from lyssafit.model.reader import check_format
+from lyssafit.papers.cases import named_model
 from lyssafit.papers.ledger import ledger
-from lyssafit.papers.redraw import redraw
 from lyssafit.report.pages.papers import Redrawn, write_papers
 from lyssafit.results.base import Result
 from lyssafit.results.ownership import outputs_in
 from lyssafit.results.store import write_file
+from lyssafit.stages.drawing import draw
+from lyssafit.study.figures import read_figure
 from lyssafit.support.document import read_document
 from lyssafit.support.files import sole_writer
 from lyssafit.support.progress import progress
@@ -30,7 +32,8 @@ def run(path: Path, out: Path | None) -> Result:
     for paper, entries in root["figures"].mapping().items():
         for entry in entries.items():
             progress(f"drawing {paper}, {entry['name'].text('')}")
-            figure = redraw(entry, path.parent)
+            entry.mapping(required=("name", "caption", "model"))
+            figure, _ = draw(read_figure(entry, named_model(entry, path.parent), ("model",)))
             figures.append(
                 Redrawn(paper, entry["name"].text(), entry["caption"].text(), entry["assumed"].text(""), figure)
             )

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from lyssafit.engine.schedule import Change
+from lyssafit.engine.schedule import Change, values_through
 from lyssafit.inference.check.predictive import BANDS, bands_of
 from lyssafit.inference.likelihood.prediction import Predictor, Series
+from lyssafit.model.functions import TIME
+from lyssafit.model.numeric import Formula
 from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.futures import CtmcFuture, Future, OdeFuture, Outlook
 from lyssafit.planning.scenarios import (
@@ -18,7 +20,6 @@ from lyssafit.planning.scenarios import (
     share_below_1,
     share_persisting,
     through_events,
-    with_scenario,
 )
 from lyssafit.results.base import LeftOut, Result
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
@@ -58,6 +59,7 @@ def schedule(work: Workspace) -> tuple[float, Periods, dict[str, float]]:
                 f"a scenario needs its own name, and a start from {clock.label(0)} to before the forecast ends, at "
                 f"{clock.label(future.closes[-1])}. Change {quoted(name)}, or raise `planning.forecast`."
             )
+        work.study.under(name, work.changes, starts[name])
     if planning.campaigns:
         timetable(work, planning.campaigns, work.place.ended if work.place else end)
     if planning.backtest:
@@ -80,10 +82,10 @@ def _of_places(work: Workspace) -> PlanResult:
     times, first = [schedule(view) for view in views.values()], next(iter(views.values()))
     schedules = [[view.changes for view in views.values()]] + [
         [
-            with_scenario(view.changes, scenario.changes, starts[name])
+            work.study.under(name, view.changes, starts[name])
             for view, (_, _, starts) in zip(views.values(), times, strict=True)
         ]
-        for name, scenario in planning.scenarios.items()
+        for name in planning.scenarios
     ]
     (end, ahead, starts), series = times[0], [*first.regular_series, *_infections(first)]
     origins = [end, *starts.values()]
@@ -120,9 +122,9 @@ def answer(work: Workspace, drawn: Drawn, among: Outlook | None = None) -> PlanR
     outlook = among or future
     forecasts = [_forecast(work, outlook, ahead, work.changes, end, BASELINE, drawn)] if planning.forecast else []
     scenarios = []
-    for name, scenario in planning.scenarios.items():
+    for name in planning.scenarios:
         progress(f"scenario {name}")
-        changes = with_scenario(work.changes, scenario.changes, starts[name])
+        changes = work.study.under(name, work.changes, starts[name])
         forecasts.append(_forecast(work, outlook, ahead, changes, min(starts[name], end), name, drawn))
         then = future.walked(starts[name])[0] if walks else values
         scenarios.append(_scenario(work, name, outlook, then, ahead, changes, starts[name], drawn))
@@ -213,6 +215,8 @@ def _scenario(
         elimination = Elimination(ours, theirs, model.has_imports, model.time_unit)
     description, span = work.study.planning.scenarios[name].description, (clock.label(start), clock.label(until))
     found = ScenarioAnswer(name, description, *span, effects, elimination, None, None, None, failed)
+    if (cost := work.study.planning.scenarios[name].cost) is not None:
+        found = replace(found, cost=_expected_cost(cost, values, changes, start, until))
     if not model.infected:
         return found
     named = [change.parameter for change in work.study.planning.scenarios[name].changes]
@@ -225,6 +229,14 @@ def _scenario(
         events=through_events(model, named) if model.events else None,
         p_persists=0.0 if through_events(model, named) else share_persisting(model, final),
     )
+
+
+def _expected_cost(rate: sp.Expr, values: Values, changes: list[Change], start: float, until: float) -> float:
+    """By the midpoint rule, between the changes."""
+    edges = np.union1d(np.linspace(start, until, 257), [own.time for own in changes if start < own.time < until])
+    times, formula = (edges[:-1] + edges[1:]) / 2, Formula([rate])
+    in_force = zip(times, values_through(times, values, changes), strict=True)
+    return float(np.diff(edges) @ [formula({**own, TIME.name: time}).mean() for time, own in in_force])
 
 
 def _infections(work: Workspace) -> list[Series]:

@@ -87,8 +87,8 @@ def _inputs_of_r0(work: Workspace) -> dict[str, tuple[str, float]]:
 
 def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, dict[str, Array]]:
     """Of the parameters, from every source that the study has."""
-    study, draws = work.study, {}
-    if study.unknowns:
+    study, plan, draws = work.study, work.sensitivity, {}
+    if "sample" in work.stages:
         draws["prior"] = stratified(
             {unknown.name: unknown.prior for unknown in work.unknowns}, DRAWS, work.rng("prior")
         )
@@ -99,8 +99,10 @@ def _draws(work: Workspace, fit: FitResult | None, sampled: bool) -> dict[str, d
         )
     if sampled:
         draws["posterior"] = work.draws()
-    if study.sensitivity.ranges:
-        draws["ranges"] = stratified(study.sensitivity.ranges, study.sensitivity.samples, work.rng("ranges"))
+    if plan.ranges:
+        centre = work.model_around(work.around).values
+        moved = {name: np.full(plan.samples, own) for name, own in centre.items() if own != study.model.values[name]}
+        draws["ranges"] = moved | stratified(plan.ranges, plan.samples, work.rng("ranges"))
     return draws
 
 

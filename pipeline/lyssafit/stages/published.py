@@ -30,7 +30,7 @@ def run(work: Workspace) -> PublishedResult:
     if study.synthetic is None or not node.mapping():
         study.document.fail("this stage needs both `synthetic` and `published`. Add them, or skip it.")
     names = [unknown.name for unknown in study.unknowns]
-    printed, stem = read_published(node, study.path.parent, names), node["name"].text("published")
+    printed, stem = read_published(node, study.base, names), node["name"].text("published")
     check_name(stem, node["name"])
     fit = work.require(FitResult)
 

@@ -19,7 +19,7 @@ def mark(work: Workspace, name: str) -> str:
 
     It leaves out synthetic data, which may not exist yet.
     """
-    study, stage = work.study, STAGES[name]
+    study, stage = work.study, work.declared(name)
     real = bool(study.unknowns) and not work.is_synthetic
     data = work.data_digest if real and stage.reads_data(study.document) else ""
     inputs = work.input_changes if "inputs" in stage.keys and work.is_synthetic else []
@@ -32,7 +32,7 @@ def seal(work: Workspace, name: str) -> str | None:
     """Of all that the stage reads, and of the code that runs it."""
     if name in _ALWAYS:
         return None
-    needs = (stored_record(record_path(work.folder, need)) or {} for need in STAGES[name].needs)
+    needs = (stored_record(record_path(work.folder, need)) or {} for need in work.declared(name).needs)
     return digest(
         repr([mark(work, name), work.fingerprint(name), source_digest(), [need.get("seal") for need in needs]])
     )

@@ -19,7 +19,8 @@ from lyssafit.results.store import read_result, record_path, write_file
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.reuse import is_current, seal
 from lyssafit.stages.workspace import Workspace
-from lyssafit.support.errors import InputError, SourceLocation
+from lyssafit.study.reader import without_priors
+from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.support.files import same_file, sole_writer, together
 from lyssafit.support.forks import can_fork, in_copy
 from lyssafit.support.progress import muted, progress
@@ -41,9 +42,12 @@ def run_stages(
         _check_before_writing(work, stages)
         with sole_writer(work.folder), ExitStack() as stack:
             ready: Callable[[], dict[str, Result] | None] = dict
-            aside = _aside(stages)
+            aside = _aside(work, stages)
             for stage in stages:
                 progress(f"starting {stage}")
+                if stage in aside and (found := (ready() or {}).get(stage)):
+                    yield stage, found
+                    continue
                 if reuse and (kept := _kept(work, stage)):
                     yield stage, kept
                     continue
@@ -52,8 +56,7 @@ def run_stages(
                 if stage == _BUSY[0] and aside and thread_count(work.threads) > 1 and can_fork():
                     due = [name for name in aside if not (reuse and is_current(work, name))]
                     ready = cache(stack.enter_context(in_copy(partial(_run_aside, work, due))))
-                found = (ready() or {}) if stage in aside else {}
-                yield stage, found[stage] if stage in found else run_stage(work, stage)
+                yield stage, run_stage(work, stage)
 
 
 def _kept(work: Workspace, stage: str) -> Result | None:
@@ -71,9 +74,9 @@ def _import_ahead(stages: Sequence[str]) -> None:
         import_module("lyssafit.stages.report")
 
 
-def _aside(stages: Sequence[str]) -> list[str]:
+def _aside(work: Workspace, stages: Sequence[str]) -> list[str]:
     later = stages[stages.index(_BUSY[0]) :] if _BUSY[0] in stages else ()
-    return [name for name in later if {name, *STAGES[name].needs}.isdisjoint(_BUSY)]
+    return [name for name in later if {name, *work.declared(name).needs}.isdisjoint(_BUSY)]
 
 
 def _run_aside(work: Workspace, stages: Sequence[str]) -> dict[str, Result]:
@@ -110,7 +113,7 @@ def run_stage(work: Workspace, stage: str) -> Result:
 
 def stale_needs(work: Workspace, stage: str) -> Iterator[str]:
     """The stages before this one whose results it lacks. Each is to be run before the next is asked for."""
-    for need in (name for name in work.stages if name in STAGES[stage].needs):
+    for need in (name for name in work.stages if name in work.declared(stage).needs):
         yield from stale_needs(work, need)
         found = read_result(work.folder, Result, need)
         if found is None or found.fingerprint not in work.fingerprints(need):
@@ -127,6 +130,12 @@ def _check_before_writing(work: Workspace, stages: Sequence[str]) -> None:
                 "is an input of the study, which a result would replace. Rename it, or give another --out.",
                 SourceLocation(str(path)),
             )
+    for name in without_priors(work.study.document) if {"sample", "check", "plan", "calibrate"} & {*stages} else ():
+        work.study.document["estimate"][name].fail(
+            f"a posterior needs priors, and {quoted(name)} has none. Give one, such as uniform(0, 10), or run `fit`."
+        )
+    if "scenarios" in stages and "scenarios" not in work.stages:
+        work.study.document.fail("this stage takes `planning.scenarios` and no data. With data, run `lyssafit plan`.")
     if model.infected and "sensitivity" in stages:
         reproduction(model).require(model.values)
     if "plan" in stages and "synthesize" not in stages:

@@ -18,7 +18,7 @@ from lyssafit.uncertainty.sobol import COLUMNS, sobol_indices
 
 
 def run(work: Workspace) -> SensitivityResult:
-    model, plan = work.study.model, work.study.sensitivity
+    model, plan = work.model_around(work.around), work.sensitivity
     elasticities, ranges = reproduction(model).elasticities(model.values) if model.infected else {}, plan.ranges
     if not plan.chosen and plan.outputs:
         ranges = bearing_on(model, plan.outputs, ranges, work.rng("screen"), work.threads)
@@ -32,6 +32,7 @@ def run(work: Workspace) -> SensitivityResult:
     save_figure(prcc_bars(analysis.prcc), work.folder / "prcc.png")
     return SensitivityResult(
         **vars(analysis),
+        around=None if work.around == "values" else work.around,
         samples=plan.samples,
         ranges={name: Range(str(prior), prior.quantile([0.025, 0.975])) for name, prior in ranges.items()},
         values={name: model.values[name] for name in ranges},

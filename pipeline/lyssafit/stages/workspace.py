@@ -12,13 +12,15 @@ import numpy as np
 from lyssafit.engine.status import RUNAWAY, failures
 from lyssafit.inference.likelihood.filter_size import FilterSize
 from lyssafit.inference.likelihood.prediction import Prediction
+from lyssafit.model.definition import Definition
 from lyssafit.results.base import LeftOut
-from lyssafit.results.inference import SampleResult
+from lyssafit.results.inference import FitResult, SampleResult
 from lyssafit.results.posterior import read_draws
 from lyssafit.results.store import Kind, read_result, record_path
-from lyssafit.stages.catalogue import PROBLEM, STAGES, stages_for
+from lyssafit.stages.catalogue import PROBLEM, Stage, stage_in, stages_for
 from lyssafit.study.data import StudyData
 from lyssafit.study.fingerprint import fingerprint, released_fingerprints
+from lyssafit.study.sensitivity import Sensitivity, read_sensitivity
 from lyssafit.study.sources import named_files
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import InputError, SourceLocation
@@ -51,7 +53,7 @@ class Workspace(StudyData):
     def input_files(self) -> list[Path]:
         """No result may replace one of these."""
         study = self.study
-        return [study.path, *named_files(study.document, study.path.parent), *filter(None, [self.data, self.map])]
+        return [study.path, *named_files(study.document, study.base), *filter(None, [self.data, self.map])]
 
     @property
     def forecast_periods(self) -> int:
@@ -84,14 +86,17 @@ class Workspace(StudyData):
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([*self.seed, *purpose.encode()])
 
+    def declared(self, stage: str) -> Stage:
+        return stage_in(self.study.document, stage)
+
     def fingerprint(self, stage: str) -> str:
-        data = self.data_digest if STAGES[stage].reads_data(self.study.document) else ""
-        return fingerprint(self.study, STAGES[stage].keys, data)
+        data = self.data_digest if self.declared(stage).reads_data(self.study.document) else ""
+        return fingerprint(self.study, self.declared(stage).keys, data)
 
     def fingerprints(self, stage: str) -> list[str]:
         """All that mark a result of this study: today's, and then those of earlier releases."""
-        data = self.released_data_digest if STAGES[stage].reads_data(self.study.document) else ""
-        return [self.fingerprint(stage), *released_fingerprints(self.study, STAGES[stage].keys, data)]
+        data = self.released_data_digest if self.declared(stage).reads_data(self.study.document) else ""
+        return [self.fingerprint(stage), *released_fingerprints(self.study, self.declared(stage).keys, data)]
 
     @property
     def problem_fingerprint(self) -> str:
@@ -113,6 +118,31 @@ class Workspace(StudyData):
 
     def draws(self) -> dict[str, Array]:
         return read_draws(self.folder / "posterior.nc", list(self.problem.names))
+
+    def model_around(self, centre: str) -> Definition:
+        """At the study's own `values`, at the best `fit`, or at the medians of the `posterior`."""
+        if centre == "values":
+            return self.study.model
+        if self.is_many or not self.study.unknowns:
+            self.study.document.fail(
+                f"only a fit of one place has one {centre} to go around. Use the study's `values`."
+            )
+        if centre == "fit":
+            found = {own.name: own.estimate for own in self.require(FitResult).parameters}
+        else:
+            self.require(SampleResult)
+            found = {name: float(np.median(own)) for name, own in self.draws().items()}
+        values = self.problem.values(np.array([found[name] for name in self.problem.names]))
+        return self.study.model.with_values({name: np.ravel(values[name])[0] for name in self.study.model.parameters})
+
+    @property
+    def around(self) -> str:
+        return self.study.document["around"].text("values")
+
+    @property
+    def sensitivity(self) -> Sensitivity:
+        """With its ranges `around` what the study asks for."""
+        return read_sensitivity(self.study.document["sensitivity"], self.model_around(self.around))
 
     def filter_size(self) -> FilterSize | None:
         """What a chain's filter needed when its posterior was drawn."""

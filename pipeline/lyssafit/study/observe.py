@@ -9,7 +9,7 @@ import sympy as sp
 
 from lyssafit.inference.likelihood.noise import NOISES, OF_TRIALS
 from lyssafit.inference.likelihood.prediction import Series, Trials
-from lyssafit.inference.priors import PRIOR, read_prior
+from lyssafit.inference.priors import PRIOR, Prior, read_prior
 from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.model.expression import ExpressionError, names_in, parse_expression, read_constant, read_expression
@@ -50,7 +50,7 @@ SERIES = Keys(
 )
 UNKNOWN = Keys(
     {
-        "prior": PRIOR(required=True),
+        "prior": PRIOR("Without one, the study is fitted and not sampled"),
         "start": EXPRESSION,
         "bounds": BOUNDS,
         "vary": one_of(("shared", "pooled", "separate"))("How it differs by place"),
@@ -146,7 +146,21 @@ def _columns(node: Node) -> tuple[str, ...]:
 
 
 def prior_entry(node: Node) -> Node:
-    return node["prior"] if node.is_mapping else node
+    return node if isinstance(node.value, str) else node["prior"]
+
+
+def _search_range(name: str, node: Node, bounds: tuple[float, float], value: float | None, unit: str) -> Prior:
+    """For a parameter that has no prior: a stand-in, which only spreads the starts of the search."""
+    if not node.value:
+        node.fail(f"{quoted(name)} has neither a prior nor bounds. Give lognormal(log(2), 0.5), say, or [0, 10].")
+    lower, upper = read_bounds(node["bounds"] if node.is_mapping else node, bounds)
+    if math.isfinite(upper - lower):
+        return Prior("loguniform" if 0 < 100 * lower < upper else "uniform", (lower, upper), (lower, upper))
+    guess = read_constant(node["start"], unit) if node["start"].given else value
+    if guess is None or not lower < guess < upper:
+        node.fail(f"{quoted(name)} has no prior, so its search needs two finite bounds, or a `start` inside them.")
+    family, arguments = ("lognormal", (math.log(guess), 1.5)) if lower >= 0 else ("normal", (guess, abs(guess) or 1.0))
+    return Prior(family, arguments, (lower, upper))
 
 
 def sized_by_data(root: Node) -> list[str]:
@@ -165,7 +179,10 @@ def read_unknown(
     if node.is_mapping:
         UNKNOWN.check(node)
     known = {MOST_CASES: most_cases} | ({} if value is None else {name: value})
-    prior = read_prior(prior_entry(node), name, read_bounds(node["bounds"], bounds), time_unit, known)
+    if prior_entry(node).given:
+        prior = read_prior(prior_entry(node), name, read_bounds(node["bounds"], bounds), time_unit, known)
+    else:
+        prior = _search_range(name, node, bounds, value, time_unit)
     lower, upper = prior.bounds
     if node["start"].given:
         start = read_constant(node["start"], time_unit)

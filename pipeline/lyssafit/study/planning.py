@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import sympy as sp
+
 from lyssafit.engine.schedule import Change
 from lyssafit.model.definition import Definition, names_of
-from lyssafit.model.expression import read_constant
+from lyssafit.model.expression import read_constant, read_expression
 from lyssafit.model.reader import read_bounds
 from lyssafit.planning.immunity import TOP_UP, Immunity, age_of
 from lyssafit.planning.scenarios import through_events
@@ -30,7 +32,14 @@ from lyssafit.support.keys import (
 )
 
 MOST_PERIODS = 2000
-SCENARIO = Keys({"from": TEXT("By default, the end of the data"), "set": VALUES(required=True)})
+SCENARIO = Keys(
+    {
+        "from": TEXT("By default, the end of the data; or with no data, time 0"),
+        "set": VALUES(required=True),
+        "ramp": EXPRESSION("The time over which the new values are reached, in a straight line"),
+        "cost": EXPRESSION("For each unit of time, beyond that of no change"),
+    }
+)
 SILENCE = Keys(
     {
         "least": EXPRESSION("The time with no case before anything is said of freedom; by default, half a year"),
@@ -69,6 +78,8 @@ class Scenario:
     start: Node
     changes: tuple[Change, ...]
     description: str
+    ramp: float = 0.0
+    cost: sp.Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -106,13 +117,14 @@ class Planning:
         sources = {
             change.source for scenario in self.scenarios.values() for change in scenario.changes if change.source
         }
-        return (self.campaigns.names if self.campaigns else frozenset()) | sources
+        costs = names_of(scenario.cost for scenario in self.scenarios.values() if scenario.cost is not None)
+        return (self.campaigns.names if self.campaigns else frozenset()) | sources | costs
 
 
 def read_planning(root: Node, model: Definition) -> Planning:
     node = root["planning"]
     given, campaigns = PLANNING.read(node), read_campaigns(root, model)
-    scenarios = {name: _scenario(entry, model) for name, entry in node["scenarios"].mapping().items()}
+    scenarios = {name: _scenario(entry, model, root) for name, entry in node["scenarios"].mapping().items()}
     levers = {}
     for name, entry in node["levers"].mapping(model.parameters).items():
         lower, upper = levers[name] = read_bounds(entry, model.parameters[name].bounds)
@@ -172,7 +184,7 @@ def _in_events(model: Definition) -> frozenset[str]:
     return names_of(part for event in model.events.values() for part in event.parts)
 
 
-def _scenario(node: Node, model: Definition) -> Scenario:
+def _scenario(node: Node, model: Definition, root: Node) -> Scenario:
     SCENARIO.read(node)
     entries = node["set"].mapping(model.parameters)
     in_rates = names_of(flow.rate for flow in model.flows.values()) | _in_events(model)
@@ -185,4 +197,12 @@ def _scenario(node: Node, model: Definition) -> Scenario:
     for change in changes:  # A share that is set to another value has no campaigns behind it.
         if age_of(change.parameter) in model.parameters and change.source != change.parameter:
             changes = (*changes, Change(0.0, age_of(change.parameter), 0.0))
-    return Scenario(node["from"], changes, ", ".join(f"{name} = {entry.text()}" for name, entry in entries.items()))
+    description = ", ".join(f"{name} = {entry.text()}" for name, entry in entries.items())
+    ramp = read_length(node["ramp"], model) if node["ramp"].given else 0.0
+    description += f", reached over {ramp:g} {model.time_unit}s" * bool(ramp)
+    cost = read_expression(node["cost"], model.scope) if node["cost"].given else None
+    if cost is not None and root["places"].value:
+        node["cost"].fail("scenarios have no `cost` among places. Remove it, and give `planning.costs` for campaigns.")
+    if cost is not None and root["estimate"].value and not cost.free_symbols.isdisjoint(model.states):
+        node["cost"].fail("in a study with data, a cost cannot depend on the compartments. Write it in parameters.")
+    return Scenario(node["from"], changes, description, ramp, cost)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from lyssafit.dynamics.reproduction import reproduction
+from lyssafit.engine.schedule import Change
 from lyssafit.inference.likelihood.ctmc import CtmcProcess
 from lyssafit.inference.likelihood.prediction import Series
 from lyssafit.inference.likelihood.settling import Settling
@@ -20,13 +23,15 @@ from lyssafit.inference.sample.settings import METHODS, MOST_STORED, SamplerSett
 from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import NON_NEGATIVE, Definition, Parameter, names_of
 from lyssafit.model.expression import names_in, read_constant
-from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_model, read_model
+from lyssafit.model.reader import FORMAT_KEY, check_format, check_name, find_model, read_model, with_initial
 from lyssafit.model.units import require_same_dimension
+from lyssafit.planning.scenarios import ramped, with_scenario
 from lyssafit.study.chance import CHANCE, Chance, read_chance
 from lyssafit.study.coupling import Coupling, read_coupling, with_unknowns
 from lyssafit.study.delays import Delay, read_delay, with_delays
+from lyssafit.study.figures import FIGURE, read_figure
 from lyssafit.study.inputs import BEGAN, INPUT, Input, forcings, read_inputs, with_ages, with_event_times, with_pieces
-from lyssafit.study.observe import SERIES, UNKNOWN, read_series, read_unknown, sized_by_data
+from lyssafit.study.observe import SERIES, UNKNOWN, prior_entry, read_series, read_unknown, sized_by_data
 from lyssafit.study.places import BY_PLACE, MAP, PLACES, Places, by_place, read_map_options, read_places
 from lyssafit.study.planning import PLANNING, Planning, read_planning
 from lyssafit.study.process import PROCESS, read_process
@@ -40,12 +45,16 @@ from lyssafit.study.ties import tied, with_ties
 from lyssafit.support.document import Node, read_document
 from lyssafit.support.errors import listed, quoted, suggestion
 from lyssafit.support.keys import (
+    AROUND,
+    BOUNDS,
     EXPRESSION,
     TEXT,
+    VALUES,
     Keys,
     either,
     named,
     one_of,
+    several,
     whole,
 )
 from lyssafit.surveillance.keys import DATA
@@ -75,6 +84,7 @@ KEYS = Keys(
         "model": TEXT("A built-in name, or a path relative to this file", required=True),
         "parameter_set": TEXT,
         "set": named(either(EXPRESSION, BY_PLACE))("Fixed values"),
+        "initial": VALUES("Initial values: numbers, or expressions of parameters"),
         "seed": whole(),
         "process": PROCESS("How the data arise: from the ODE, or from the Markov chain"),
         "data": DATA.shape,
@@ -84,13 +94,15 @@ KEYS = Keys(
         "synthetic": SYNTHETIC.shape,
         "observe": named(SERIES.shape)("A series for each data column"),
         "inputs": named(INPUT)("Parameters that change through time"),
-        "estimate": named(either(PRIOR, DIRICHLET, UNKNOWN.shape))("The unknown parameters"),
+        "estimate": named(either(PRIOR, DIRICHLET, BOUNDS, UNKNOWN.shape))("The unknown parameters"),
         "fit": FIT.shape,
         "sampler": SAMPLER.shape,
         "sensitivity": SENSITIVITY.shape,
         "published": PUBLISHED.shape,
         "planning": PLANNING.shape,
         "chance": CHANCE.shape,
+        "figures": several(FIGURE.shape)("Further figures for the report"),
+        "around": one_of(AROUND)("The values at which PRCC, formulas, equilibria and figures are taken"),
     }
 )
 
@@ -124,6 +136,7 @@ class Study:
     records: Mapping[str, Record] = field(default_factory=dict)
     map: MapOptions = field(default_factory=MapOptions)
     coupling: Coupling | None = None
+    base: Path = Path()  # The folder that its paths start from.
 
     @cached_property
     def name(self) -> str:
@@ -148,6 +161,23 @@ class Study:
             flows={name: replace(flow, rate=flow.rate.xreplace(forcing), unforced=flow.rate) for name, flow in flows},
             events={name: replace(event.replacing(forcing), times=event.times) for name, event in model.events.items()},
         )
+
+    def under(self, name: str, changes: Sequence[Change], start: float) -> list[Change]:
+        """These changes of the inputs, with that scenario from its `start`."""
+        scenario, moving = (
+            self.planning.scenarios[name],
+            {*(own.name for own in self.unknowns), *by_place(self.document)},
+        )
+        after, span = with_scenario(changes, scenario.changes, start), np.array([start, start + scenario.ramp])
+        fixed = {key: value for key, value in self.model.values.items() if key not in moving}
+        for parameter in (change.parameter for change in scenario.changes if scenario.ramp):
+            if (steps := ramped(changes, after, parameter, span, fixed)) is None:
+                self.document["planning"]["scenarios"][name]["ramp"].fail(
+                    f"{quoted(parameter)} has no one value to start from, so a ramp can only take it to a multiple of "
+                    f"itself. Write it like 0.5 * {parameter}."
+                )
+            after = [*after, *steps]
+        return after
 
     @cached_property
     def used(self) -> frozenset[str]:
@@ -179,7 +209,7 @@ class Study:
     @property
     def data_path(self) -> Path | None:
         file = self.document["data"]["file"]
-        return file.path(self.path.parent) if file.given else None
+        return file.path(self.base) if file.given else None
 
     @property
     def notes(self) -> list[str]:
@@ -206,12 +236,14 @@ def read_study(path: Path, values: Mapping[str, Node] | None = None) -> Study:
     return build_study(root, path)
 
 
-def build_study(root: Node, path: Path) -> Study:
+def build_study(root: Node, path: Path, base: Path | None = None) -> Study:
+    """The paths in it start from `base`, or else from its own folder."""
     check_format(root, FORMAT)
+    base = base or path.parent
     if root["compartments"].given or root["flows"].given:
         root.fail("this is a model file, and a study file is needed. Write one that names it under `model`.")
     seed = KEYS.read(root).get("seed", 1)
-    model_path = find_model(root["model"].text(), path.parent, root["model"].place)
+    model_path = find_model(root["model"].text(), base, root["model"].place)
     model = read_model(model_path)
     if root["parameter_set"].given:
         place = root["parameter_set"].place
@@ -223,6 +255,7 @@ def build_study(root: Node, path: Path) -> Study:
     fixed = {name: read_constant(node, model.time_unit) for name, node in common.items()}
     require_same_dimension(model, common)
     model, unknowns = _with_study_parameters(root, model, fixed)
+    model = with_initial(model, root["initial"].mapping(model.compartments))
     model, resting = read_settle(root, model)
     root, ties, parameters = with_ties(root, model)
     if ties:
@@ -230,7 +263,7 @@ def build_study(root: Node, path: Path) -> Study:
         model = replace(
             model, parameters=parameters, derived={**model.derived, **{name.name: tie for name, tie in ties.items()}}
         )
-    inputs = read_inputs(root, model, path.parent)
+    inputs = read_inputs(root, model, base)
     estimates = {unknown.name: root["estimate"][unknown.name] for unknown in unknowns}
     model, unknowns = with_pieces(with_ages(model, inputs), unknowns, inputs)
     pieces = [
@@ -239,16 +272,14 @@ def build_study(root: Node, path: Path) -> Study:
         if source.kind == "piecewise"
         for _, step in source.steps
     ]
-    places = read_places(
-        root, estimates | {piece: estimates[name] for name, piece in pieces}, model, unknowns, path.parent
-    )
+    places = read_places(root, estimates | {piece: estimates[name] for name, piece in pieces}, model, unknowns, base)
     if root["map"].given and not places:
         root["map"].fail("a map shows places, and the study has none. Add `places`, or remove this.")
     model, inputs = with_event_times(model, inputs, bool(root["observe"].mapping()))
     model, settling = at_rest(root, model, resting, ties) if resting else (model, None)
     process = read_process(root["process"], model, inputs)
     made = root["synthetic"]
-    synthetic = read_synthetic(made, model, fixed, path.parent, "chain" if process else "ode") if made.value else None
+    synthetic = read_synthetic(made, model, fixed, base, "chain" if process else "ode") if made.value else None
     if synthetic and made["places"].given != bool(places):
         made.fail("synthetic data of many places need both `places` and their names under `synthetic.places`. Add one.")
     if synthetic and root["data"].mapping():
@@ -262,25 +293,51 @@ def build_study(root: Node, path: Path) -> Study:
         )
     series = tuple(observable.replacing(forcings(inputs)) for observable in series)
     planning = read_planning(root, model)
-    if root["planning"].mapping() and not unknowns:
-        root["planning"].fail(
-            "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`."
-        )
+    _check_questions(root, model)
     if root["published"].mapping():
         if process:
             root["published"].fail("a paper's table is refitted to the ODE's own values. Remove this, or `process`.")
-        read_published(root["published"], path.parent, [unknown.name for unknown in unknowns])
+        read_published(root["published"], base, [unknown.name for unknown in unknowns])
     study = Study(
         path, document, model_path, model, seed, series, unknowns, inputs, synthetic,
         FitSettings(**FIT.read(root["fit"])),
         _sampler(root["sampler"], len(unknowns)), read_sensitivity(root["sensitivity"], model),
         read_options(root["data"]), planning, read_chance(root["chance"], model) if root["chance"].mapping() else None,
-        process, delays, places, settling, read_records(root, series, path.parent),
-        read_map_options(root["map"], path.parent),
+        process, delays, places, settling, read_records(root, series, base),
+        read_map_options(root["map"], base),
     )  # fmt: skip
-    study = replace(study, coupling=read_coupling(root, path.parent, study.with_forcings(model), series, delays))
+    study = replace(study, base=base, coupling=read_coupling(root, base, study.with_forcings(model), series, delays))
     _check_use(root, study)
     return study
+
+
+def without_priors(root: Node) -> list[str]:
+    return [name for name, node in root["estimate"].mapping().items() if not prior_entry(node).given]
+
+
+def _check_questions(root: Node, model: Definition) -> None:
+    """That the study has what each of its questions starts from."""
+    planning, estimated, around = root["planning"].mapping(), root["estimate"].mapping(), root["around"].text("values")
+    if planning and not estimated and not (planning.keys() <= {"scenarios", "forecast"} and "scenarios" in planning):
+        root["planning"].fail(
+            "planning starts from a posterior, and the study estimates nothing. Add data and `estimate`, or keep only "
+            "`scenarios` and `forecast`."
+        )
+    if planning and not estimated and (root["process"].value not in (None, "ode") or not model.infected):
+        root["planning"].fail(
+            "with no data, scenarios count the infections of the ODE. Give `infected`, and no `process`."
+        )
+    needing = [key for key in ("planning", "places", "sampler") if root[key].value] + ["around"] * (
+        around == "posterior"
+    )
+    for name in without_priors(root) if needing else ():
+        estimated[name].fail(
+            f"`{needing[0]}` needs a posterior, and {quoted(name)} has no prior. Give one, such as uniform(0, 10)."
+        )
+    if around != "values" and (not estimated or root["places"].value):
+        root["around"].fail(f"only a fit of one place has one {around} to go around. Remove this.")
+    for entry in root["figures"].items():
+        read_figure(entry, model)
 
 
 def _observed(
@@ -309,7 +366,8 @@ def _with_study_parameters(
             check_name(name, node)
             if name in model.compartments or name in model.derived:
                 node.fail(
-                    f"{quoted(name)} is not a parameter. To set or estimate it, define it by one in the model file."
+                    f"{quoted(name)} is not a parameter. To set or estimate it, define it by one in the model file"
+                    + (f", or under `initial`, as in {{{name}: {name}_start}}." if name in model.compartments else ".")
                 )
     parameters |= {name: Parameter(1.0) for name in by_place(root) | tied(root) if name not in parameters}
     if root["places"].value and any(source["seasonal"].given for source in root["inputs"].mapping().values()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.inference.priors import PRIOR, Prior, read_prior
@@ -14,6 +14,7 @@ from lyssafit.study.synthetic import read_times
 from lyssafit.support.document import Node
 from lyssafit.support.errors import listed, quoted
 from lyssafit.support.keys import (
+    BOUNDS,
     EXPRESSION,
     NAMES,
     NUMBER,
@@ -31,8 +32,8 @@ from lyssafit.uncertainty.ranges import around
 OUTPUT = Keys(dict.fromkeys(KINDS[1:], EXPRESSION) | {"times": TIMES})
 SENSITIVITY = Keys(
     {
-        "ranges": either(NUMBER, named(either(NUMBER, PRIOR)))(
-            "A share of each value, or a share or distribution for each"
+        "ranges": either(NUMBER, named(either(NUMBER, BOUNDS, PRIOR)))(
+            "A share of each value, or for each a share, [low, high] or a distribution"
         ),
         "parameters": NAMES,
         "samples": whole(10, 10_000_000),
@@ -57,7 +58,7 @@ class Sensitivity:
 
 def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
     sobol = SENSITIVITY.read(node).get("sobol", 0)
-    outputs = [_output(item, model) for item in node["outputs"].items()]
+    outputs = [read_output(item, model) for item in node["outputs"].items()]
     if not outputs and model.infected:
         outputs = [Output("R0", "R0")]
     given = node["ranges"].mapping(model.parameters) if node["ranges"].is_mapping else {}
@@ -67,6 +68,8 @@ def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
     ranges, still = {}, []
     for name in dict.fromkeys([*names, *given]) or [name for name in model.parameters if name in used]:
         parameter, entry = model.parameters[name], given.get(name)
+        if entry is not None and isinstance(entry.value, list):
+            entry = replace(entry, value=f"uniform({', '.join(end.text() for end in entry.items())})")
         if entry is not None and "(" in entry.text():
             ranges[name] = read_prior(entry, name, parameter.bounds, model.time_unit)
         elif distribution := around(parameter, share if entry is None else entry.number(above=0)):
@@ -85,7 +88,7 @@ def read_sensitivity(node: Node, model: Definition) -> Sensitivity:
     return Sensitivity(ranges, samples, tuple(outputs), sobol, bool(names), still if outputs else [])
 
 
-def _output(node: Node, model: Definition) -> Output:
+def read_output(node: Node, model: Definition) -> Output:
     if not node.is_mapping:
         return Output("R0", node.choice([*reproduction(model).labels, *[PERIODIC] * bool(cycle(model))]))
     kinds = [key for key in OUTPUT.check(node) if key != "times"]

@@ -10,7 +10,7 @@ import numpy as np
 from lyssafit.inference.transforms import Unbounded, Unknown
 from lyssafit.support.arrays import Array
 
-PERCENTILES = np.linspace(0.025, 0.975, 39)
+PERCENTILES = np.arange(1, 200) / 200
 
 
 @dataclass(frozen=True)

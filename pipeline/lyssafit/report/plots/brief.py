@@ -31,7 +31,14 @@ def past_and_future(
     for programme, (name, years) in futures.items():
         colour, dashes = _LINES[programme]
         means = [year.mean for year in years]
-        future.plot(1 + np.arange(len(years)), means, dashes, color=colour, marker="o" * (len(years) == 1), label=name)
+        future.plot(
+            1 + np.arange(len(years)),
+            means,
+            dashes,
+            color=colour,
+            marker="o" * (len(years) == 1),
+            label=label(name, 70),
+        )
     future.set_xlabel("Years ahead")
     future.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     future.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.6, borderaxespad=0)

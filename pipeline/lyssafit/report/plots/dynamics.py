@@ -1,4 +1,4 @@
-"""Trajectories, phase portraits and bifurcation diagrams."""
+"""Trajectories, phase portraits, contours and bifurcation diagrams."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from lyssafit.dynamics.bifurcation import Sweep, hurwitz
-from lyssafit.report.plots.style import COLOURS, DASHES, label, legend_above, panels, styled
+from lyssafit.report.plots.style import COLOURS, DASHES, legend_above, panels, styled, symbolic
 from lyssafit.support.arrays import Array
 
 
@@ -26,9 +27,9 @@ def trajectories(times: Array, runs: Mapping[str, Array], names: Sequence[str], 
                 DASHES[index % len(DASHES)],
                 color=COLOURS[index % len(COLOURS)],
                 lw=1.3,
-                label=label(case),
+                label=symbolic(case),
             )
-        axes.set_title(label(name), loc="left")
+        axes.set_title(symbolic(name), loc="left")
     figure.supxlabel(f"Time ({time_unit}s)", fontsize="medium")
     if len(runs) > 1:
         legend_above(figure, grid[0], 3 if len(runs) in (5, 6) else 4)
@@ -46,7 +47,26 @@ def portraits(
             axes.plot(*path.T, color=COLOURS[0], lw=1, marker=".", markevery=[0])
         for point, stable in points:
             axes.plot(*point, "o", color=COLOURS[1], mfc=COLOURS[1] if stable else "white", ms=8)
-        axes.set(xlabel=label(names[0]), ylabel=label(names[1]), title=label(case))
+        axes.set(xlabel=symbolic(names[0]), ylabel=symbolic(names[1]), title=symbolic(case))
+    return figure
+
+
+@styled
+def contours(
+    over: Mapping[str, Array], heights: Mapping[str, Array], here: Mapping[str, list[float]], subject: str, at_1: bool
+) -> Figure:
+    """A panel for each case, all on one scale, with a dot `here`. With `at_1`, that contour is drawn thick."""
+    figure, grid = panels(len(heights), 2, 3.4)
+    (across, x), (up, y) = over.items()
+    every = np.ma.masked_invalid(list(heights.values()))
+    levels = MaxNLocator(12).tick_values(every.min(), every.max())
+    for axes, case, own in zip(grid, heights, every, strict=True):
+        filled = axes.contourf(x, y, own, levels, cmap="viridis")
+        if at_1 and own.count() and own.min() < 1 < own.max():
+            axes.clabel(axes.contour(x, y, own, [1], colors="white", linewidths=2), fmt="%g")
+        axes.plot(*here[case], "o", color=COLOURS[1], mec="white", scalex=False, scaley=False)
+        axes.set(xlabel=symbolic(across), ylabel=symbolic(up), title=symbolic(case))
+    figure.colorbar(filled, ax=grid, label=symbolic(subject))
     return figure
 
 
@@ -68,7 +88,7 @@ def diagrams(
                 "os^D"[index % 4],
                 case,
             )
-        axes.set(xlabel="R0" if by_r0 else label(found.parameter), ylabel=label(shown), title=label(title))
+        axes.set(xlabel=symbolic("R0" if by_r0 else found.parameter), ylabel=symbolic(shown), title=symbolic(title))
     if len(groups[0][2]) > 1:
         legend_above(figure, grid[0])
     return figure
@@ -83,7 +103,7 @@ def _diagram(axes: Any, found: Sweep, by_r0: bool, column: int, name: str, colou
             for equilibrium in own
             if (equilibrium.stability == "stable") == stable and any(equilibrium.state.values())
         ]
-        style = {"ms": 3, "label": label(case)} if stable else {"ms": 2.5, "mfc": "white", "mew": 0.5, "alpha": 0.7}
+        style = {"ms": 3, "label": symbolic(case)} if stable else {"ms": 2.5, "mfc": "white", "mew": 0.5, "alpha": 0.7}
         axes.plot(*np.array(points).reshape(-1, 2).T, marker, color=colour, **style)
     axes.plot(x, np.column_stack([found.lowest[:, column], found.highest[:, column]]), color=colour, lw=1.3)
     for fold in found.folds:
@@ -107,5 +127,5 @@ def hurwitz_curve(found: Sweep) -> Figure:
     axes.plot(found.values, heights)
     axes.axhline(0, color="black", lw=0.8)
     axes.plot([point.value for point in found.hopf_points], [0] * len(found.hopf_points), "o", color=COLOURS[1])
-    axes.set(xlabel=label(found.parameter), ylabel="Hurwitz determinant")
+    axes.set(xlabel=symbolic(found.parameter), ylabel="Hurwitz determinant")
     return figure

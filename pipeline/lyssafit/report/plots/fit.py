@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.interpolate import PchipInterpolator
 
+from lyssafit.inference.optimize.fit import Estimate
+from lyssafit.inference.optimize.profile import Z95
 from lyssafit.inference.transforms import Unknown
 from lyssafit.report.plots.style import (
     BLUE,
@@ -15,13 +19,14 @@ from lyssafit.report.plots.style import (
     GREY,
     MOST_PANELS,
     VERMILION,
+    WIDTH,
     band,
-    label,
     legend_above,
     log_axis,
     panels,
     series_panels,
     styled,
+    symbolic,
 )
 from lyssafit.support.arrays import Array
 
@@ -68,7 +73,7 @@ def priors_and_posteriors(
         if unknown.name in truth:
             axes.plot(truth[unknown.name], 0, "^", color=VERMILION, ms=7, clip_on=False, zorder=5, label="Truth")
         axes.set(yticks=[], ylim=(0, 1.05))
-        axes.set_title(label(unknown.name, 20), loc="left", pad=2)
+        axes.set_title(symbolic(unknown.name, 20), loc="left", pad=2)
         axes.spines["left"].set_visible(False)
         axes.tick_params(labelsize=8)
         if logged:
@@ -87,13 +92,78 @@ def pairs(draws: Mapping[str, Array], chosen: Sequence[tuple[str, str, float]]) 
         axes.plot(
             draws[first][::every], draws[second][::every], ".", color=BLUE, ms=2.5, mew=0, alpha=0.5, rasterized=True
         )
-        axes.set(xlabel=label(first, 24), ylabel=label(second, 24), title=f"{correlation:+.2f}")
+        axes.set(xlabel=symbolic(first, 24), ylabel=symbolic(second, 24), title=f"{correlation:+.2f}")
         axes.tick_params(labelsize=8)
         for which, name in (("x", first), ("y", second)):
             if draws[name].min() > 0 and draws[name].max() > 20 * draws[name].min():
                 log_axis(axes, which)
             else:
                 axes.locator_params(which, nbins=3)
+    return figure
+
+
+@styled
+def corner(draws: Mapping[str, Array]) -> Figure:
+    """Each marginal, and below them each pair. What spans a factor of 20 is on a log scale."""
+    size, edges = len(draws), {}
+    figure = Figure(figsize=(WIDTH, min(WIDTH, 2.2 * size)), layout="constrained")
+    for name, values in draws.items():
+        low, high = np.quantile(values, [0.002, 0.998])
+        edges[name] = (np.geomspace if 0 < 20 * low < high else np.linspace)(low, high + 1e-12 * abs(high), 26)
+    for row, up in enumerate(draws):
+        for column, across in enumerate(list(draws)[: row + 1]):
+            axes: Any = figure.add_subplot(size, size, row * size + column + 1)
+            if up == across:
+                axes.stairs(np.histogram(draws[up], edges[up])[0], edges[up], fill=True, color=BLUE)
+                axes.spines["left"].set_visible(False)
+            else:
+                counts = np.histogram2d(draws[up], draws[across], (edges[up], edges[across]))[0]
+                axes.pcolormesh(edges[across], edges[up], np.ma.masked_equal(counts, 0), cmap="Blues", rasterized=True)
+            axes.set_xlim(edges[across][[0, -1]])
+            for which, name, outer in (("x", across, row == size - 1), ("y", up, column == 0 < row)):
+                if 0 < 20 * edges[name][0] < edges[name][-1] and (which == "x" or up != across):
+                    log_axis(axes, which)
+                else:
+                    axes.locator_params(which, nbins=3)
+                axes.update({f"{which}label": symbolic(name, 20) * outer})
+                axes.tick_params(which, labelbottom=outer, labelleft=outer, length=3 * outer)
+            axes.tick_params(labelsize=8)
+    return figure
+
+
+@styled
+def profiles(estimates: Sequence[Estimate]) -> Figure:
+    """Between its points, a profile's signed root is interpolated, since that is nearly straight."""
+    estimates = estimates[:MOST_PANELS]
+    figure, grid = panels(len(estimates), 4 if len(estimates) > 6 else 3, 1.25 if len(estimates) > 8 else 1.9)
+    for axes, estimate in zip(grid, estimates, strict=True):
+        values, roots = np.transpose(list(dict(estimate.profile).items()))
+        logged = 0 < 20 * values[0] < values[-1]
+        between = (np.geomspace if logged else np.linspace)(values[0], values[-1], 200)
+        scale = np.log if logged else np.asarray
+        curve = PchipInterpolator(scale(values), roots * np.sign(values - estimate.estimate))
+        axes.plot(between, curve(scale(between)) ** 2, color=BLUE, lw=1.2)
+        axes.plot(values, roots**2, ".", color=BLUE, ms=4)
+        axes.axhline(Z95**2, color=VERMILION, ls="--", lw=0.9)
+        axes.set(ylim=(-0.3, 6), yticks=[0, 2, 4, 6])
+        axes.set_title(symbolic(estimate.name, 24), loc="left", pad=2)
+        axes.tick_params(labelsize=8)
+        if logged:
+            log_axis(axes, "x")
+        else:
+            axes.locator_params("x", nbins=3)
+    figure.supylabel("Deviance from the best fit", fontsize="medium")
+    return figure
+
+
+@styled
+def compartments(table: pd.DataFrame, time_label: str) -> Figure:
+    """`table` has `when`, the quantiles, and each compartment as a `series`."""
+    figure, drawn = series_panels(table, time_label, {})
+    for axes, rows in drawn:
+        band(axes, rows, BLUE, "")
+        axes.plot(rows["when"].to_numpy(), rows["q50"], color=BLUE, lw=1.1, label="Median")
+    legend_above(figure, drawn[0][0])
     return figure
 
 
@@ -105,6 +175,6 @@ def ensembles_through_time(draws: Mapping[str, Array], thin: int) -> Figure:
         steps = thin * np.arange(1, values.shape[2] + 1)
         for index, ensemble in enumerate(values[: len(COLOURS)]):
             axes.plot(steps, np.quantile(ensemble, [0.05, 0.5, 0.95], axis=0).T, color=COLOURS[index], lw=0.5)
-        axes.set_title(label(name), loc="left")
+        axes.set_title(symbolic(name), loc="left")
     figure.supxlabel("Steps after warm-up", fontsize="medium")
     return figure

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
 from functools import wraps
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ParamSpec
 
@@ -14,7 +18,9 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from lyssafit.algebra.printing import is_symbol, latex_name
 from lyssafit.support.errors import printable
 from lyssafit.support.files import write_bytes
 
@@ -30,11 +36,14 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
 )
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000")
 DASHES = ("-", "--", "-.", ":")
-WIDTH = 7.5
+WIDTH, NARROW = 190 / 25.4, 90 / 25.4  # Inches: a journal's two columns, and one.
+_NARROW_TYPE = 0.75
 MOST_PANELS = 48
 
 _STYLE = {
-    "text.parse_math": False,  # A dollar sign in a user's name is only a dollar sign.
+    "text.parse_math": True,  # So every name of a user's goes through `label`.
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # TrueType, which journals ask for.
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "font.size": 9.5,
@@ -80,7 +89,7 @@ def series_panels(
     columns = columns or (3 if len(groups) > 4 else 1 if len(groups) < 3 else 2)
     figure, grid = panels(len(groups), columns, height * (2.0 if len(groups) > 2 else 2.8))
     for axes, (name, _) in zip(grid, groups, strict=True):
-        axes.set_title(label(name), loc="left")
+        axes.set_title(symbolic(name), loc="left")
         axes.set_ylabel(label(units.get(name, "")))
     figure.supxlabel(time_label, fontsize="medium")
     return figure, [(axes, rows) for axes, (_, rows) in zip(grid, groups, strict=True)]
@@ -95,11 +104,23 @@ def band(axes: Any, rows: pd.DataFrame, colour: str, what: str) -> None:
 
 def label(text: object, longest: int = 40) -> str:
     shown = printable(str(text))
-    return shown if len(shown) <= longest else shown[: longest - 3] + "..."
+    return (shown if len(shown) <= longest else shown[: longest - 3] + "...").replace("$", r"\$")
+
+
+def symbolic(text: object, longest: int = 40) -> str:
+    """A `label` in which names such as `beta_dh` are symbols. Among other words, a lone Latin letter is left."""
+
+    def shown(match: re.Match[str]) -> str:
+        name = match[0]
+        lone = len(name) == 1 and name.isascii() and name != text
+        return f"${latex_name(name)}$" if is_symbol(name) and not lone else name
+
+    plain = label(text, longest)
+    return plain if "\\" in plain else re.sub(r"\w+(\[[\w, -]*\])?", shown, plain).replace("$$", "")
 
 
 def log_axis(axes: Any, which: str) -> None:
-    """A log scale with plain numbers, since the usual labels need mathematical text. Call it after plotting."""
+    """A log scale with plain numbers. Call it after plotting."""
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
@@ -126,16 +147,63 @@ def legend_above(figure: Figure, axes: Any, columns: int = 4) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
 
 
-def render(figure: Figure, kind: str) -> bytes:
-    """As `png` or `svg`, with no date in it, so that the same figure gives the same bytes."""
-    stream = io.BytesIO()
-    metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+def _thin_ticks(axis: Any) -> None:
+    """Drop every other tick until no labels touch. Ticks that name things are all kept."""
+    if not axis.axes.axison or isinstance(axis.get_major_locator(), ticker.FixedLocator | ticker.NullLocator):
+        return
+    low, high = sorted(axis.get_view_interval())
+    ticks = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=False)
+    shown = [(at, text.get_window_extent().padded(1)) for at, text in ticks if low <= at <= high and text.get_text()]
+    kept = shown
+    while any(first.overlaps(second) for (_, first), (_, second) in pairwise(kept)):
+        kept = kept[::2]
+    if len(kept) < len(shown):
+        axis.set_major_locator(ticker.FixedLocator([at for at, _ in kept]))
+
+
+@contextmanager
+def _drawing() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Letters that the font lacks, and layouts that are tight.
-        if layout := figure.get_layout_engine():  # It is slow, and with an engine every format is drawn twice.
+        yield
+
+
+def laid_out(figure: Figure) -> Figure:
+    """Once and for all: the layout is slow, and with its engine left on every format is drawn twice."""
+    if layout := figure.get_layout_engine():
+        with _drawing():
             layout.execute(figure)
             figure.set_layout_engine(None)
-        figure.savefig(stream, format=kind, dpi=150, metadata=metadata)
+            for axes in figure.axes:
+                _thin_ticks(axes.xaxis)
+                _thin_ticks(axes.yaxis)
+    return figure
+
+
+def fits_a_column(figure: Figure) -> bool:
+    """Whether it has one panel, and no legend across it."""
+    panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    return len(panels) == 1 and panels[0].axison and not figure.legends
+
+
+def narrowed(figure: Figure) -> Figure:
+    """A copy for a journal's single column."""
+    copy = deepcopy(figure)
+    copy.set_size_inches(NARROW, _NARROW_TYPE * figure.get_figheight())
+    for text in copy.findobj(Text):
+        text.set_fontsize(_NARROW_TYPE * float(text.get_fontsize()))
+    copy.set_layout_engine("constrained")
+    return copy
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """As `png`, `svg` or `pdf`, with no date in it, so that the same figure gives the same bytes."""
+    stream = io.BytesIO()
+    omitted = {"svg": ("Date", "Creator"), "pdf": ("CreationDate", "Creator", "Producer")}.get(kind, ("Software",))
+    with _drawing():
+        laid_out(figure).savefig(
+            stream, format=kind, dpi=300 if kind == "pdf" else 150, metadata=dict.fromkeys(omitted)
+        )
     return stream.getvalue()
 
 
