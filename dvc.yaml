@@ -128,6 +128,7 @@ stages:
         - ${item.folder}/check.json: {persist: true}
         - ${item.folder}/predictive.csv: {persist: true}
         - ${item.folder}/effective_r.csv: {persist: true}
+        - ${item.folder}/states.csv: {persist: true}
   plan:
     foreach:
       wild_dogs: {folder: fits/wild_dogs}
@@ -219,6 +220,8 @@ stages:
         - ${item.folder}/report.html: {persist: true}
         - ${item.folder}/figures: {persist: true}
         - ${item.folder}/tables: {persist: true}
+        - ${item.folder}/manuscript.tex: {persist: true}
+        - ${item.folder}/references.bib: {persist: true}
         - ${item.folder}/metrics.json: {persist: true}
       metrics:
         - ${item.folder}/summary.json: {persist: true}
@@ -248,3 +251,9 @@ stages:
       - fits/papers/figures: *kept
       - fits/papers/tables: *kept
 
+params:
+  - fits/charles/study.yaml
+  - fits/wild_dogs/study.yaml
+  - fits/addo/study.yaml
+  - fits/ghana/study.yaml
+  - fits/bornaa/study.yaml

@@ -35,7 +35,7 @@ def test_each_declared_stage_has_its_code_and_its_words(name):
 
 
 def test_every_key_of_a_study_bears_on_some_stage():
-    elsewhere = {"format", "title", "description", "place", "model", "data", "map"}
+    elsewhere = {"format", "title", "description", "place", "model", "data", "map", "initial", "figures", "around"}
     assert set(KEYS.shapes) - elsewhere == {key for stage in STAGES.values() for key in stage.keys}
 
 
@@ -44,7 +44,7 @@ def test_each_stage_writes_what_it_declares_and_its_result_reads_back_whole(tmp_
     study = SEIR_STUDY + "chance: {times: [5], paths: 9, extinction: {paths: 9}}\n"
     study += "planning: {backtest: 2, scenarios: {A: {set: {beta: 1}}}, levers: {beta: [0, 3]}}"
     load_study(write_study(tmp_path, study)).run()
-    ran = [name for name in STAGES if name not in ("published", "calibrate", "rank")]
+    ran = [name for name in STAGES if name not in ("published", "calibrate", "rank", "allocate", "scenarios")]
     declared = {file for name in ran for file in (f"{name}.json", *STAGES[name].writes)}
     others = {".lock", ".peaks", "model.yaml", "study.yaml", "synthetic.csv"}
     assert {path.name for path in tmp_path.iterdir()} - others == declared

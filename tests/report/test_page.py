@@ -1,9 +1,16 @@
+import re
+import shutil
+import subprocess
+from itertools import pairwise
+
 import pandas as pd
 import pytest
+from matplotlib.ticker import MaxNLocator
 
 from helpers import ROOT, SEIR, SEIR_STUDY, browser_page, builtin, write_study
 from lyssafit import load_study
 from lyssafit.report.contents import Contents
+from lyssafit.report.plots.style import laid_out, panels
 from lyssafit.report.sections.planning import effective_r
 from lyssafit.report.wording.numbers import figure, percent, span, within
 from lyssafit.results.inference import CheckResult
@@ -12,8 +19,9 @@ from lyssafit.results.store import read_result
 HOSTILE = r"=1+1</td><script>alert(1)</script> $\frac{a$ 50% & #_" + "x" * 60
 SECTIONS = [
     "Summary", "Data and fit", "Model checks", "Estimates", "Priors and posteriors", "Strongest correlations",
-    "Convergence", "Sensitivity", "R0 by source and route", "R through time", "Forecasts, scenarios and levers",
-    "Chance and extinction", "The model", "Methods", "Provenance",
+    "Convergence", "Sensitivity", "R0 by source and route", "R through time", "Compartments",
+    "Forecasts, scenarios and levers", "Chance and extinction", "The model", "Formulas", "Equilibria",
+    "Methods", "Provenance",
 ]  # fmt: skip
 
 
@@ -78,3 +86,47 @@ def test_an_effective_r_at_the_solvers_floor_is_given_no_digits(size, words):
     nothing = {"title": "", "description": "", "series": (), "unknowns": (), "provenance": {}}
     results = Contents(check=stored, model=builtin("sir").definition, effective=table, **nothing)
     assert effective_r(results).blocks[0].text.endswith(words)
+
+
+def test_formulas_are_typeset_with_no_script_and_names_are_symbols(results):
+    with browser_page(results.report) as page:
+        fraction = page.locator("details", has_text="Basic reproduction number").locator("mfrac").first
+        above, below = (fraction.locator("xpath=*").nth(index) for index in (0, 1))
+        assert (above.text_content(), below.text_content()) == (
+            "\N{GREEK SMALL LETTER BETA}",
+            "\N{GREEK SMALL LETTER GAMMA}",
+        )
+        assert above.bounding_box()["y"] < below.bounding_box()["y"]
+        assert page.locator("td", has_text="beta").locator("math").count() > 2
+    assert r"$\beta$ & " in (results.folder / "tables/parameters.tex").read_text(encoding="utf-8")
+
+
+def test_figures_are_pdfs_at_a_journals_widths(results):
+    for name, millimetres in {"fit": 190, "prcc_1": 190, "prcc_1_90mm": 90}.items():
+        box = re.search(rb"/MediaBox \[ 0 0 (\S+)", (results.folder / f"figures/{name}.pdf").read_bytes())
+        assert float(box[1]) == pytest.approx(millimetres / 25.4 * 72)
+
+
+def test_the_manuscript_cites_just_what_its_bibliography_holds(results):
+    text, works = ((results.folder / name).read_text(encoding="utf-8") for name in ("manuscript.tex", "references.bib"))
+    cited = set(re.findall(r"\\cite\w+\{(\w+|[\w-]+)\}", text))
+    assert {"raue2009", "driessche2002", "vehtari2021"} < cited == set(re.findall(r"@\w+\{(.*),", works))
+    assert all((results.folder / name).is_file() for name in re.findall(r"figures/[\w.]+", text))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_the_manuscript_compiles_whatever_the_names(results, tmp_path):
+    folder = shutil.copytree(results.folder, tmp_path / "paper")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "manuscript"], cwd=folder, capture_output=True, input=b"")
+    assert done.returncode == 0, done.stdout[-2000:]
+
+
+def test_no_tick_labels_overprint():
+    figure, grid = panels(3)
+    grid[0].set_xlim(100_000.1, 100_000.9)
+    grid[0].xaxis.set_major_locator(MaxNLocator(10))
+    grid[0].ticklabel_format(useOffset=False)
+    boxes = [text.get_window_extent() for text in laid_out(figure).axes[0].get_xticklabels()]
+    assert len(boxes) > 1
+    assert not any(first.overlaps(second) for first, second in pairwise(boxes))
+    assert span(1 - 1e-9, 1 + 1e-9) == "1.000 at both ends"

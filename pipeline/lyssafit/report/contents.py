@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from lyssafit.dynamics.equilibria import Equilibrium
 from lyssafit.inference.likelihood.prediction import Series
 from lyssafit.inference.transforms import Unknown
 from lyssafit.model.definition import Definition
 from lyssafit.planning.doubts import Doubts
+from lyssafit.report.formulas import Part
+from lyssafit.report.pages.blocks import Chart
 from lyssafit.results.outcomes import Outcomes
 from lyssafit.results.places import Coupled
 from lyssafit.support.arrays import Array
@@ -18,12 +21,24 @@ from lyssafit.surveillance.maps import Map
 from lyssafit.surveillance.observations import Clock
 
 
+@dataclass(frozen=True, eq=False)
+class Mechanics:
+    """What follows from the model alone, `around` some values. `notes` are on the equilibria."""
+
+    around: str
+    formulas: list[Part]
+    equilibria: list[Equilibrium]
+    notes: list[str]
+    figures: list[Chart]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Contents(Outcomes):
     """`observed` has a row for each observation.
 
     `step` is None for a fit of the ODE, and for a chain its Euler step, or 0. `varying` says how each parameter that
     differs by place does so. The data span so many `years`. `stale` says which results another release made.
+    A report with no `mechanics` also leaves out the figures that only a paper needs.
     """
 
     title: str
@@ -48,11 +63,20 @@ class Contents(Outcomes):
     threads: int | None = None
     years: float = 0.0
     stale: list[str] = field(default_factory=list)
+    mechanics: Mechanics | None = None
+    states: pd.DataFrame | None = None
+    scenario_paths: pd.DataFrame | None = None
 
     @property
     def many(self) -> bool:
         """Whether the data are of many places. The `unknowns` are then the common ones, and not the `separate`."""
         return self.observed is not None and "place" in self.observed
+
+    @property
+    def names(self) -> frozenset[str]:
+        """Those that a table shows as symbols."""
+        routes = (f"R0_{route}" for route in self.model.routes)
+        return frozenset(["R0", *routes, *self.model.parameters, *self.model.compartments])
 
     @property
     def coupled(self) -> Coupled | None:

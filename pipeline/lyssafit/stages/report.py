@@ -1,4 +1,4 @@
-"""The HTML report, and metrics.json."""
+"""The HTML report, the manuscript, and metrics.json."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from lyssafit.results.outcomes import KINDS, Outcomes, ReportResult
 from lyssafit.results.posterior import read_draws
 from lyssafit.results.store import read_table
 from lyssafit.stages.catalogue import STAGES
+from lyssafit.stages.mechanics import mechanics
 from lyssafit.stages.reuse import staleness
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.campaigns import year_in
@@ -33,6 +34,19 @@ _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", 
 
 
 def run(work: Workspace) -> ReportResult:
+    contents = gathered(work)
+    write_report(page := work.folder / "report.html", contents)
+    return ReportResult(
+        converged=contents.converged,
+        warnings=[warning for warning in contents.report.warnings if warning not in work.study.notes],
+        outcomes=contents,
+        lines=(str(page),),
+        answer=the_answer(contents),
+        cautions=tuple(contents.stale),
+    )
+
+
+def gathered(work: Workspace, figures_only: bool = False) -> Contents:
     study, wanted = work.study, [stage for stage in work.stages if stage in STAGES["report"].needs]
     found: dict[str, Any] = {kind.stage: work.read(kind) for kind in KINDS if kind.stage in wanted}
     if not any(found.values()):
@@ -40,16 +54,10 @@ def run(work: Workspace) -> ReportResult:
     outlines = read_map(work.map_path, list(work.places), study.map) if work.map_path and study.unknowns else None
     warnings = missing_stages([stage for stage in wanted if not found[stage]]) + (outlines.warnings if outlines else [])
     outcomes = Outcomes(**found, report=Result(warnings=[*warnings, *study.notes], grave=list(study.model.warnings)))
-    contents = replace(_contents(work, outcomes), map=outlines)
-    write_report(page := work.folder / "report.html", contents)
-    return ReportResult(
-        converged=outcomes.converged,
-        warnings=warnings,
-        outcomes=outcomes,
-        lines=(str(page),),
-        answer=the_answer(contents),
-        cautions=tuple(contents.stale),
-    )
+    contents = replace(_contents(work, outcomes), map=outlines, mechanics=mechanics(work, outcomes, figures_only))
+    if contents.mechanics and outcomes.check and (work.folder / "states.csv").is_file():  # Older releases wrote none.
+        contents = replace(contents, states=read_table(work.folder / "states.csv"))
+    return contents
 
 
 def _contents(work: Workspace, outcomes: Outcomes) -> Contents:
@@ -87,6 +95,7 @@ def _contents(work: Workspace, outcomes: Outcomes) -> Contents:
         },
         clock=work.observations.clock if study.unknowns else Clock(),
         effective=read_table(work.folder / "effective_r.csv") if outcomes.check else None,
+        scenario_paths=read_table(work.folder / "scenario_paths.csv") if outcomes.scenarios else None,
         truth=_truth(work),
         step=study.process.step if study.process else None,
         inputs={source.parameter: source.kind for source in study.inputs},

@@ -1,25 +1,17 @@
-"""A page as a list of sections, and its rendering as one HTML file that needs nothing else."""
+"""A document as a list of sections, which is then rendered as HTML or as LaTeX."""
 
 from __future__ import annotations
 
-import base64
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import jinja2
-import pandas as pd
 from matplotlib.figure import Figure
 
+from lyssafit.report.formulas import Part
 from lyssafit.report.plots.outlines import Outlines
-from lyssafit.report.plots.style import render
-from lyssafit.support.files import write_bytes, write_text
-from lyssafit.support.forks import map_forks
-from lyssafit.support.tables import as_csv, as_latex
 
-_LARGEST_VECTOR = 250_000  # Bytes. A heavier drawing goes into the page as pixels.
+Kind = TypeVar("Kind")
 
 
 @dataclass(frozen=True)
@@ -32,6 +24,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Bullets:
+    """`style` is `plain`, `warning`, `note` or `references`."""
+
     entries: Sequence[str]
     style: str = "plain"
 
@@ -118,8 +112,7 @@ class Budgets:
     caption: str
 
 
-Block = Text | Bullets | Table | Chart | Link | Figures | Sliders | Folded | Budgets
-_SCRIPTS = {Sliders: "sliders.js", Budgets: "budgets.js"}
+Block = Text | Bullets | Table | Chart | Link | Figures | Sliders | Folded | Budgets | Part
 
 
 @dataclass(frozen=True)
@@ -129,33 +122,5 @@ class Section:
     style: str = ""
 
 
-def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section], threads: int | None = None) -> None:
-    """Also saves each chart in figures/ and each table in tables/, beside the page."""
-    sections = [section for section in sections if section.blocks]
-    blocks, images = [block for section in sections for block in section.blocks], {}
-    charts = sorted((block for block in blocks if isinstance(block, Chart)), key=lambda one: -len(one.figure.axes))
-    drawn = map_forks(lambda one: (render(one.figure, "png"), render(one.figure, "svg")), charts, threads, warm=False)
-    for chart, (png, svg) in zip(charts, drawn, strict=True):
-        write_bytes(path.parent / "figures" / f"{chart.name}.png", png)
-        write_bytes(path.parent / "figures" / f"{chart.name}.svg", svg)
-        kind, content = ("svg+xml", svg) if len(svg) < max(_LARGEST_VECTOR, len(png)) else ("png", png)
-        images[chart.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-    for block in blocks:
-        if isinstance(block, Table):
-            stem = path.parent / "tables" / block.name
-            write_text(stem.with_suffix(".csv"), as_csv(pd.DataFrame(block.rows, columns=block.header)))
-            write_text(stem.with_suffix(".tex"), as_latex(block.header, block.rows))
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("lyssafit.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    kinds = set(map(type, blocks))
-    script = "\n".join(environment.get_template(name).render() for kind, name in _SCRIPTS.items() if kind in kinds)
-    allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()  # No other script may run.
-    page = environment.get_template("page.html").render(
-        title=title, subtitle=subtitle, sections=sections, images=images, script=script, allowed=allowed
-    )
-    write_text(path, page.replace(" %", "\N{NO-BREAK SPACE}%") + "\n")
+def blocks_in(sections: Sequence[Section], kind: type[Kind]) -> list[Kind]:
+    return [block for section in sections for block in section.blocks if isinstance(block, kind)]

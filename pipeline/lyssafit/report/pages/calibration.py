@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text, write_page
+from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
+from lyssafit.report.pages.html import write_page
 from lyssafit.report.plots.style import BLUE, GREY, label, panels, styled
 from lyssafit.report.wording.calibrate import troubles, verdict_sentence
 from lyssafit.report.wording.numbers import figure

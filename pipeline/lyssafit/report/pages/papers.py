@@ -10,7 +10,8 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lyssafit.report.pages.blocks import Block, Chart, Section, Table, Text, write_page
+from lyssafit.report.pages.blocks import Block, Chart, Section, Table, Text
+from lyssafit.report.pages.html import write_page
 from lyssafit.results.base import Result
 
 UNEXPLAINED = "Not explained."

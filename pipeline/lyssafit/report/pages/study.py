@@ -6,16 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from lyssafit.report.contents import Contents
-from lyssafit.report.pages.blocks import Bullets, Chart, Link, Section, Table, write_page
+from lyssafit.report.pages.blocks import Bullets, Chart, Link, Section, Table, blocks_in
+from lyssafit.report.pages.html import write_page
+from lyssafit.report.pages.latex import write_manuscript
 from lyssafit.report.plots.style import whole_years
-from lyssafit.report.sections import fit, national, places, planning, summary, uncertainty
+from lyssafit.report.sections import fit, mechanics, national, places, planning, summary, uncertainty
 from lyssafit.report.sections.brief import brief
 from lyssafit.report.sections.campaigns import campaigns
 from lyssafit.report.sections.chance import chance
 from lyssafit.report.sections.model import methods, model_section
 from lyssafit.report.sections.published import published
+from lyssafit.report.sections.scenarios import scenarios
 from lyssafit.surveillance.calendar import Span
 
+_PAPER_OPENS = ("Summary", "The model", "Formulas", "Equilibria", "Methods")
 INDEX_SUBTITLE = "Each report opens with its findings and its warnings."
 
 
@@ -24,8 +28,8 @@ def the_answer(results: Contents) -> tuple[str, ...]:
     return (places if results.many else summary).the_answer(results)
 
 
-def _sections(results: Contents) -> list[Section]:
-    """One that has nothing to show is empty."""
+def sections_of(results: Contents) -> list[Section]:
+    """The findings, and then the model and the methods. One that has nothing to show is empty."""
     if results.many:
         findings = [national.national_brief, national.budgets, national.place_briefs]
         findings += [places.summary, places.place_map, places.table, places.fits, places.in_total]
@@ -33,21 +37,24 @@ def _sections(results: Contents) -> list[Section]:
     else:
         findings = [brief, summary.summary, fit.data_and_fit, planning.model_checks, fit.estimates, published]
         findings += [fit.posterior, fit.correlations, fit.convergence, uncertainty.sensitivity]
-        findings += [uncertainty.reproduction_number, planning.effective_r, planning.planning, campaigns]
+        findings += [uncertainty.reproduction_number, planning.effective_r, planning.compartments]
+        findings += [planning.planning, campaigns, scenarios]
+    findings += [chance, mechanics.figures, model_section, mechanics.formulas, mechanics.equilibria, methods]
     caption = "What made this report. Hashes are SHA-256."
-    return [
-        *(section(results) for section in (*findings, chance, model_section, methods)),
+    sections = [
+        *(section(results) for section in findings),
         Section("Details", [Bullets(results.details, "note")] if results.details else []),
         Section("Provenance", [Table("provenance", caption, ["Item", "Value"], list(results.provenance.items()))]),
     ]
+    period = results.clock.period
+    for chart in blocks_in(sections, Chart) if isinstance(period, Span) and period.in_units("year") > 0.99 else ():
+        whole_years(chart.figure)
+    return sections
 
 
 def write_report(path: Path, results: Contents) -> None:
-    sections = _sections(results)
-    period = results.clock.period
-    if isinstance(period, Span) and period.in_units("year") > 0.99:
-        for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
-            whole_years(chart.figure)
+    """With manuscript.tex beside it."""
+    sections, for_print = sections_of(results), results.mechanics is not None
     if results.stale:
         first = next(section for section in sections if section.blocks)
         notice = Bullets([*results.stale, "Run the study again to bring them up to date."], "warning")
@@ -55,9 +62,14 @@ def write_report(path: Path, results: Contents) -> None:
             replace(section, blocks=[*section.blocks, notice]) if section is first else section for section in sections
         ]
     # The model's own description is no way to open a brief.
-    briefed = (results.plan and results.plan.campaigns) or (results.allocate and results.allocate.plan)
-    subtitle = results.description or ("" if briefed else results.model.description)
-    write_page(path, results.title, subtitle, sections, results.threads)
+    subtitle = results.description or ("" if results.briefed else results.model.description)
+    write_page(path, results.title, subtitle, sections, results.threads, results.names, for_print)
+    order = {title: index - len(_PAPER_OPENS) for index, title in enumerate(_PAPER_OPENS)}
+    paper = [section for section in sections[:-1] if section.style != "brief"]
+    paper.sort(key=lambda section: order.get(section.title, 0))
+    write_manuscript(
+        path.with_name("manuscript.tex"), results.title, paper, results.names, "pdf" if for_print else "png"
+    )
 
 
 def write_index(path: Path, about: dict[str, str]) -> None:

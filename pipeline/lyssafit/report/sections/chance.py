@@ -21,7 +21,7 @@ from lyssafit.report.plots.style import (
     series_panels,
     styled,
 )
-from lyssafit.report.wording.numbers import figure, percent
+from lyssafit.report.wording.numbers import between, figure, percent
 from lyssafit.results.uncertainty import ChanceResult
 from lyssafit.support.arrays import Array
 from lyssafit.support.errors import listed
@@ -71,7 +71,7 @@ def _outbreaks(results: Contents) -> list[Block]:
         return []
     source = "posterior" if "posterior" in found.sources else "ranges" if "ranges" in found.sources else "prior"
     rows = [
-        [kind, percent(summary.mean), percent(summary.median), f"{percent(summary.lower)} to {percent(summary.upper)}"]
+        [kind, percent(summary.mean), percent(summary.median), between(percent(summary.lower), percent(summary.upper))]
         for kind, summary in found.sources[source].items()
     ]
     text = (
@@ -96,7 +96,7 @@ def _extinction(record: ChanceResult) -> list[Block]:
         [
             row.type,
             f"{row.branching:.5f}",
-            *([figure(row.simulated), f"{row.lower:.3f} to {row.upper:.3f}"] if simulated else []),
+            *([figure(row.simulated), between(f"{row.lower:.3f}", f"{row.upper:.3f}")] if simulated else []),
         ]
         for row in record.extinction
     ]

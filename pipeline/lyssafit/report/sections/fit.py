@@ -16,6 +16,7 @@ from lyssafit.report.wording.fit import CLOSED
 from lyssafit.report.wording.numbers import MISSING, cells, figure, plural, span, within
 from lyssafit.support.errors import listed
 
+_MOST_IN_CORNER = 6
 UNCONVERGED = Text("The sampler did not converge, so what follows cannot be relied on.", "warning")
 
 
@@ -36,7 +37,8 @@ def data_and_fit(results: Contents) -> Section:
         elif fit:
             text += (
                 f" The fit by {fit.method} has log-likelihood {fit.log_likelihood:,.3f}. "
-                f"{fit.starts_at_best} of {plural(fit.starts, 'start')} reached it."
+                f"{fit.starts_at_best} of {plural(fit.starts, 'start')} reached it. Its AIC is {fit.aic:,.1f}, and its "
+                f"BIC {fit.bic:,.1f}."
             )
         caption = "The data and the best fit."
         if "q2.5" in results.observed:
@@ -47,6 +49,10 @@ def data_and_fit(results: Contents) -> Section:
             Text(text),
             Chart("fit", caption, plots_fit.data_and_fit(results.observed, results.time_label, results.units)),
         ]
+    if results.fit and results.fit.squares:
+        rows = [[name, figure(own.sse, 5), figure(own.rmse, 4)] for name, own in results.fit.squares.items()]
+        caption = "The sum of squared errors at the best fit, and the root of their mean, in each series' own units."
+        blocks.append(Table("squares", caption, ["Series", "SSE", "RMSE"], rows, len(rows) > 12))
     if (shares := results.immunity) is not None:
         rows = [
             [name, when, f"{100 * first:.1f} %", f"{100 * mean:.1f} %"] for name, when, first, mean in shares.to_numpy()
@@ -110,6 +116,12 @@ def estimates(results: Contents) -> Section:
         Table("estimates", caption, header, rows),
         Bullets(reasons, "note"),
     ]
+    if results.mechanics and (followed := [own for own in fit.estimates.values() if len(dict(own.profile)) > 2]):
+        caption = (
+            "Profile likelihoods. Dots were computed, and the 95 % interval is where the curve lies below the dashed "
+            "line. One that stays below it is open on that side."
+        )
+        blocks.append(Chart("profiles", caption, plots_fit.profiles(followed)))
     for other in fit.other_optima:
         shown = [
             f"{name} {figure(other[name], 4)}" for name in dict.fromkeys(("R0", *list(other)[1:7])) if name in other
@@ -162,15 +174,21 @@ def correlations(results: Contents) -> Section:
         matrix = np.nan_to_num(np.corrcoef([pd.Series(results.draws[name][::every]).rank() for name in names]))
     found = [(names[i], names[j], float(matrix[i, j])) for i, j in zip(*np.triu_indices(len(names), 1), strict=True)]
     chosen = [pair for pair in sorted(found, key=lambda pair: -abs(pair[2]))[:6] if abs(pair[2]) > 0.3]
-    if not chosen:
-        return Section(
-            "Strongest correlations", [Text("No two parameters have a rank correlation beyond 0.3 in the posterior.")]
-        )
     caption = (
         "Posterior draws of the most strongly linked pairs, with their rank correlation. The data fix a blend of "
         "such a pair better than either alone."
     )
-    return Section("Strongest correlations", [Chart("correlations", caption, plots_fit.pairs(results.draws, chosen))])
+    blocks: list[Block] = [
+        Chart("correlations", caption, plots_fit.pairs(results.draws, chosen))
+        if chosen
+        else Text("No two parameters have a rank correlation beyond 0.3 in the posterior.")
+    ]
+    if results.mechanics:
+        linked = dict.fromkeys(name for *pair, _ in sorted(found, key=lambda pair: -abs(pair[2])) for name in pair)
+        shown = {name: results.draws[name] for name in names if name in list(linked)[:_MOST_IN_CORNER]}
+        which = "The posterior" if len(shown) == len(names) else f"The {len(shown)} most strongly linked parameters"
+        blocks.append(Chart("corner", f"{which}: each parameter alone, and each pair.", plots_fit.corner(shown)))
+    return Section("Strongest correlations", blocks)
 
 
 def _correction(correction: Correction) -> str:

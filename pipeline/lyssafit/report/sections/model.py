@@ -7,55 +7,16 @@ from importlib.metadata import version
 from lyssafit.inference.sample.correction import WEIGHTS
 from lyssafit.model.definition import Definition
 from lyssafit.report.contents import Contents
+from lyssafit.report.formulas import event_text
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
 from lyssafit.report.plots.flow_diagram import MOST_BOXES, flow_diagram
-from lyssafit.report.wording.numbers import figure, plural
-from lyssafit.support.document import Node
+from lyssafit.report.references import cited
+from lyssafit.report.sections.fit import best_value, interval
+from lyssafit.report.wording.numbers import cells, figure, plural
 from lyssafit.support.errors import listed
+from lyssafit.support.keys import AROUND
 
 _MOST_LINES = 60
-_REFERENCES = {
-    "Allen and van den Driessche, 2013": (
-        "Allen and van den Driessche (2013), Mathematical Biosciences: thresholds for extinction in epidemic models."
-    ),
-    "Held, Höhle and Hofmann, 2005": (
-        "Held, Höhle and Hofmann (2005), Statistical Modelling: multivariate counts in disease surveillance."
-    ),
-    "Bracher et al., 2021": (
-        "Bracher, Ray, Gneiting and Reich (2021), PLoS Computational Biology: the weighted interval score."
-    ),
-    "Foreman-Mackey et al., 2013": (
-        "Foreman-Mackey, Hogg, Lang and Goodman (2013), Publications of the Astronomical Society of the Pacific: emcee."
-    ),
-    "Herman and Usher, 2017": "Herman and Usher (2017), Journal of Open Source Software: SALib.",
-    "Marino et al., 2008": (
-        "Marino, Hogue, Ray and Kirschner (2008), Journal of Theoretical Biology: global sensitivity analysis."
-    ),
-    "Newville et al., 2014": "Newville, Stensitzki, Allen and Ingargiola (2014), Zenodo: lmfit.",
-    "Papaspiliopoulos, Roberts and Sköld, 2007": (
-        "Papaspiliopoulos, Roberts and Sköld (2007), Statistical Science: parametrising hierarchical models."
-    ),
-    "Parno and Marzouk, 2018": (
-        "Parno and Marzouk (2018), SIAM/ASA Journal on Uncertainty Quantification: transport maps for MCMC."
-    ),
-    "Raue et al., 2009": "Raue and others (2009), Bioinformatics: identifiability from the profile likelihood.",
-    "Tsitouras, 2011": (
-        "Tsitouras (2011), Computers and Mathematics with Applications: a Runge-Kutta pair of order 5(4)."
-    ),
-    "van den Driessche and Watmough, 2002": (
-        "van den Driessche and Watmough (2002), Mathematical Biosciences: reproduction numbers."
-    ),
-    "Vihola, Helske and Franks, 2020": (
-        "Vihola, Helske and Franks (2020), Scandinavian Journal of Statistics: importance sampling on approximate MCMC."
-    ),
-    "West, Harrison and Migon, 1985": (
-        "West, Harrison and Migon (1985), Journal of the American Statistical Association: dynamic generalised linear "
-        "models."
-    ),
-    "Vehtari et al., 2021": (
-        "Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), Bayesian Analysis: rank-normalised R-hat."
-    ),
-}
 _MOVES = {
     "transport": "(emcee; Foreman-Mackey et al., 2013), using preconditioned Crank-Nicolson proposals through a "
     "fitted transport map (Parno and Marzouk, 2018)",
@@ -79,8 +40,10 @@ def model_section(results: Contents) -> Section:
     blocks: list[Block] = [Text(" ".join(filter(None, sentences)))]
     if len(model.compartments) <= MOST_BOXES:
         caption = (
-            "Infected compartments are orange. Thick arrows are new infections; short grey ones enter or leave "
-            "the model." + " Dashed ones are events." * bool(model.events)
+            "Infected compartments are orange. Thick arrows are new infections, and dotted ones show who causes them. "
+            "Short grey ones enter or leave the model. Each has its rate per individual or, if that is long, its name."
+            + " Dashed ones are events."
+            * bool(model.events)
         )
         blocks.append(Chart("flow_diagram", caption, flow_diagram(model)))
     notes = [Bullets(list(model.notes), "note")] if model.notes else []
@@ -102,7 +65,7 @@ def _equations(model: Definition) -> Text:
         for name, node in document["flows"].mapping().items()
     ]
     derived = [f"{name} = {node.text()}" for name, node in document["derived"].mapping().items()]
-    events = [f"{name}: {_event(node)}" for name, node in document["events"].mapping().items()]
+    events = [f"{name}: {event_text(node)}" for name, node in document["events"].mapping().items()]
     blocks = [
         lines[:_MOST_LINES]
         + [f"and {len(lines) - _MOST_LINES:,} more: see `lyssafit flows`"] * (len(lines) > _MOST_LINES)
@@ -111,31 +74,25 @@ def _equations(model: Definition) -> Text:
     return Text("\n\n".join("\n".join(lines) for lines in blocks if lines), "code")
 
 
-def _event(node: Node) -> str:
-    at = node["at"]
-    if at.is_mapping:
-        words = {"step": "every", "start": "from", "stop": "until"}
-        when = " ".join(f"{word} {at[key].text()}" for key, word in words.items() if at[key].given)
-    else:
-        when = "at the times of the data" if at.value == "data" else f"at {listed(node.text() for node in at.items())}"
-    if node["value"].given:
-        return f"{node['to'].text()} becomes {node['value'].text()} {when}"
-    amount = f"a share {node['share'].text()}" if node["share"].given else f"a count {node['count'].text()}"
-    return " ".join(
-        [amount, "moves", *(f"{end} {node[end].text()}" for end in ("from", "to") if node[end].given), when]
-    )
-
-
 def _parameters(results: Contents) -> Table:
     words = {name: "input" for name, kind in results.inputs.items() if kind in ("column", "campaigns", "level")}
     words |= {name: "input" for name in results.model.parameters if " " in name}  # Those that inputs add.
     words |= {unknown.name: "estimated" for unknown in results.unknowns}
     words |= results.varying
+    values = {name: (f"{own.value:.6g}", "", own.source) for name, own in results.model.parameters.items()}
+    values |= {name: (word, "", "") for name, word in words.items()}
+    for own in results.fit.parameters if results.fit else ():
+        values[own.name] = best_value(own), interval(own), "estimated: best fit"
+    for row in results.sample.summary if results.sample and results.sample.converged else ():
+        values[row.name] = *cells(row), f"{words.get(row.name)}: posterior median"
     rows = [
-        [name, words.get(name, f"{parameter.value:.6g}"), parameter.unit, parameter.description]
-        for name, parameter in results.model.parameters.items()
+        [name, values[name][0], own.unit, own.description, *values[name][1:]]
+        for name, own in results.model.parameters.items()
     ]
-    return Table("parameters", "The parameters.", ["Parameter", "Value", "Unit", "Meaning"], rows, len(rows) > 12)
+    header = ["Parameter", "Value", "Unit", "Meaning", "95 % interval", "Source"]
+    used = [index for index in range(len(header)) if index < 4 or any(row[index] for row in rows)]
+    rows = [[row[index] for index in used] for row in rows]
+    return Table("parameters", "The parameters.", [header[index] for index in used], rows, len(rows) > 12)
 
 
 def methods(results: Contents) -> Section:
@@ -145,7 +102,7 @@ def methods(results: Contents) -> Section:
     )
     return Section(
         "Methods",
-        [Text(paragraph), Bullets([full for short, full in _REFERENCES.items() if short in paragraph], "note")],
+        [Text(paragraph), Bullets(list(map(str, cited(paragraph))), "references")],
     )
 
 
@@ -220,6 +177,11 @@ def _inference_methods(results: Contents) -> list[str]:
 
 def _analysis_methods(results: Contents) -> list[str]:
     sentences = []
+    if results.mechanics and results.mechanics.formulas and results.model.infected:
+        sentences.append(
+            "Formulas were derived by computer algebra, and the direction of the bifurcation at R0 = 1 by centre "
+            "manifold theory (Castillo-Chavez and Song, 2004)."
+        )
     if results.check:
         sentences.append(
             "We checked the fit against "
@@ -228,7 +190,8 @@ def _analysis_methods(results: Contents) -> list[str]:
     if (sensitivity := results.sensitivity) and not sensitivity.prcc.empty:
         sentences.append(
             f"Sensitivity was measured by partial rank correlation (Marino et al., 2008) over a Latin hypercube of "
-            f"{sensitivity.samples:,} sets (SALib; Herman and Usher, 2017)."
+            f"{sensitivity.samples:,} sets around {AROUND[sensitivity.around or 'values']} (SALib; Herman and Usher, "
+            "2017)."
         )
     if tested := results.plan and results.plan.backtest:
         sentences.append(

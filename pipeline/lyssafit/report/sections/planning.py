@@ -6,8 +6,10 @@ import pandas as pd
 
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
+from lyssafit.report.plots import fit as plots_fit
 from lyssafit.report.plots import planning as plots_planning
 from lyssafit.report.sections.fit import UNCONVERGED
+from lyssafit.report.sections.scenarios import cost_effectiveness
 from lyssafit.report.wording.numbers import cells, figure, percent, plural, span, within
 from lyssafit.report.wording.plan import RC
 from lyssafit.results.base import Result
@@ -103,6 +105,16 @@ def effective_r(results: Contents) -> Section:
     )
 
 
+def compartments(results: Contents) -> Section:
+    if (table := results.states) is None or table.empty or results.check is None:
+        return Section("Compartments", [])
+    caption = "Every compartment, observed or not: the posterior median, with 50 % and 95 % intervals."
+    caption += " Each time's state is filtered from the data up to then." * (results.step is not None)
+    table = table.assign(series=table["compartment"], when=results.clock.when(table["time"].to_numpy()))
+    chart = Chart("compartments", caption, plots_fit.compartments(table, results.time_label))
+    return _marked("Compartments", results.check, [chart])
+
+
 def planning(results: Contents) -> Section:
     record, title = results.plan, "Forecasts, scenarios and levers"
     if record is None or results.observed is None:
@@ -132,6 +144,9 @@ def planning(results: Contents) -> Section:
         )
     if record.scenarios:
         blocks += [_scenario_table(record.scenarios), _elimination(results, record.scenarios)]
+        for first in list(record.scenarios[0].series)[:1]:
+            options = {own.name: (own.cost, own.series[first].averted.mean) for own in record.scenarios}
+            blocks += cost_effectiveness(options, f"expected {first}")
     if record.backtest:
         blocks += _backtest(results, results.observed, record.backtest)
     if blocks and record.fit_warnings:

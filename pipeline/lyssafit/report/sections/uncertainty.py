@@ -10,9 +10,10 @@ from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Section, Table, Text
 from lyssafit.report.plots import sensitivity as plots_sensitivity
 from lyssafit.report.plots.sensitivity import SOURCES
-from lyssafit.report.wording.numbers import cells, figure, percent
+from lyssafit.report.wording.numbers import between, cells, figure, percent
 from lyssafit.results.uncertainty import HostShare, SensitivityResult
-from lyssafit.uncertainty.distributions import PERCENTILES, R0Summary
+from lyssafit.support.keys import AROUND
+from lyssafit.uncertainty.distributions import R0Summary
 
 _MEANINGS = {
     "prior": "the priors, before any data",
@@ -27,7 +28,7 @@ def sensitivity(results: Contents) -> Section:
     record = results.sensitivity
     if record is None:
         return Section("Sensitivity", [])
-    table = record.prcc
+    table, centre = record.prcc, AROUND[record.around or "values"]
     blocks: list[Block] = []
     if not table.empty:
         stability = record.stability
@@ -39,7 +40,9 @@ def sensitivity(results: Contents) -> Section:
                 "The dummy "
                 f"has no effect, and shows what chance alone gives. Each PRCC is good to {stability.margin:.3f} "
                 "or better."
-                + (" The ranges are set by the study file, and do not move with the fit." if results.unknowns else "")
+                + f" The ranges, and all other values, are taken around {centre}."
+                + " With `around: posterior` they would follow the fit."
+                * (bool(results.unknowns) and not record.around)
             )
         )
     for index, output in enumerate(record.outputs, 1):
@@ -64,6 +67,9 @@ def sensitivity(results: Contents) -> Section:
             )
     if not table.empty:
         blocks.append(_prcc_table(record, table))
+    if results.mechanics and any(abs(own) > 1e-9 for own in record.elasticities.values()):
+        caption = f"The percentage change in R0 for a 1 % rise in each parameter, at {centre}."
+        blocks.append(Chart("elasticities", caption, plots_sensitivity.elasticity_bars(record.elasticities)))
     if not record.sobol.empty:
         blocks.append(_sobol_table(record.sobol))
     return Section("Sensitivity", [*blocks, Bullets(record.notes, "note")] if record.notes else blocks)
@@ -79,14 +85,14 @@ def _prcc_table(record: SensitivityResult, table: pd.DataFrame) -> Table:
                 row.parameter,
                 record.ranges[row.parameter].distribution if row.parameter in record.ranges else "",
                 f"{row.prcc:+.3f}",
-                f"{row.lower:+.3f} to {row.upper:+.3f}",
+                between(f"{row.lower:+.3f}", f"{row.upper:+.3f}"),
                 "below 0.001" if row.p_value < 0.001 else figure(row.p_value, 2),
                 "" if elasticity is None else f"{elasticity:+.3f}",
             ]
         )
     caption = (
-        f"PRCC of {output}. An elasticity is the percentage change in R0 for a 1 % rise in the parameter, at the "
-        "study's values."
+        f"PRCC of {output}. An elasticity is the percentage change in R0 for a 1 % rise in the parameter, at "
+        f"{AROUND[record.around or 'values']}."
     )
     return Table(
         "prcc",
@@ -99,7 +105,8 @@ def _prcc_table(record: SensitivityResult, table: pd.DataFrame) -> Table:
 
 def _sobol_table(table: pd.DataFrame) -> Table:
     def index(row: pd.Series, kind: str) -> str:
-        return f"{row[kind]:z.3f} ({row[f'{kind}_lower']:z.3f} to {row[f'{kind}_upper']:z.3f})"
+        lower, upper = (f"{row[f'{kind}_{end}']:z.3f}" for end in ("lower", "upper"))
+        return f"{row[kind]:z.3f}" + f" ({lower} to {upper})" * (lower != upper)
 
     strongest = [own.nlargest(12, "total") for _, own in table.groupby("output", sort=False)]
     rows = [
@@ -140,10 +147,13 @@ def reproduction_number(results: Contents) -> Section:
     )
     if results.model.routes:
         text += " A route's R0 is what R0 would be if that route were the only one; the routes need not add up."
-    caption = "Medians with 50 % and 95 % intervals. Left of the dashed line, infection cannot sustain itself."
+    caption = (
+        "The distribution of R0 under each source, scaled to its peak, over its median and its 50 % and 95 % "
+        "intervals. The dashed line is the threshold of invasion."
+    )
     blocks: list[Block] = [Text(text)]
     if any(percentiles.values()):
-        blocks.append(Chart("r0", caption, plots_sensitivity.r0_distributions(percentiles, list(PERCENTILES))))
+        blocks.append(Chart("r0", caption, plots_sensitivity.r0_distributions(percentiles)))
     blocks.append(
         Table(
             "r0", "R0 by source and route.", ["Source", "Route", "Median", "95 % interval", "Probability above 1"], rows

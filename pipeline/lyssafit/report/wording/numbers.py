@@ -30,8 +30,13 @@ def within(value: float | None, lower: float | None, upper: float | None) -> str
     )
 
 
+def between(first: str, last: str) -> str:
+    return f"{first} at both ends" if first == last != MISSING else f"{first} to {last}"
+
+
 def span(lower: float | None, upper: float | None) -> str:
-    return f"{within(lower, lower, upper)} to {within(upper, lower, upper)}"
+    first, last = within(lower, lower, upper), within(upper, lower, upper)
+    return between(*[figure(lower, 4)] * 2) if first == last else between(first, last)
 
 
 def with_interval(summary: Summary) -> str:
