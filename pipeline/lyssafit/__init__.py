@@ -8,34 +8,30 @@ from typing import TYPE_CHECKING, Any
 from lyssafit.support.errors import InputError
 
 if TYPE_CHECKING:
+    from lyssafit.public.batches import SolveWarning
     from lyssafit.public.chance import BranchingProcess
     from lyssafit.public.dynamics import Sweep
-    from lyssafit.public.model import Model, SolveWarning, load_model
+    from lyssafit.public.formulas import Formulas
+    from lyssafit.public.model import Model, load_model
+    from lyssafit.public.results import Results, compare, load_results
     from lyssafit.public.runs import prcc
-    from lyssafit.public.study import Results, Study, compare, load_results, load_study, new_study
+    from lyssafit.public.study import Study, example_results, example_study, load_study, new_study
 
 __all__ = [
-    "BranchingProcess", "InputError",
-    "Model",
-    "Results",
-    "SolveWarning",
-    "Study",
-    "Sweep",
-    "compare",
-    "load_model",
-    "load_results",
-    "load_study",
-    "new_study",
-    "prcc",
+    "BranchingProcess", "Formulas", "InputError", "Model", "Results", "SolveWarning", "Study", "Sweep", "compare",
+    "example_results", "example_study", "load_model", "load_results", "load_study", "new_study", "prcc",
 ]  # fmt: skip
 
 # Each name is imported when first used, so that the command line starts without the numerical libraries.
 _HOMES = {
+    "batches": ("SolveWarning",),
     "chance": ("BranchingProcess",),
     "dynamics": ("Sweep",),
-    "model": ("Model", "SolveWarning", "load_model"),
+    "formulas": ("Formulas",),
+    "model": ("Model", "load_model"),
+    "results": ("Results", "compare", "load_results"),
     "runs": ("prcc",),
-    "study": ("Results", "Study", "compare", "load_results", "load_study", "new_study"),
+    "study": ("Study", "example_results", "example_study", "load_study", "new_study"),
 }
 
 

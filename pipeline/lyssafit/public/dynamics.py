@@ -29,7 +29,13 @@ def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """What `Model.sweep` found along one parameter."""
+    """What `Model.sweep` found along one parameter.
+
+    Examples
+    --------
+    >>> lyssafit.load_model("wild_dogs").sweep("k", [0.5, 1, 2])
+    <Sweep of k: 1 thresholds, 0 Hopf points>
+    """
 
     _model: Definition
     _found: bifurcation.Sweep
@@ -40,7 +46,13 @@ class Sweep:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each equilibrium at each value, and for the lowest and highest points of any cycle."""
+        """A row for each equilibrium at each value, and for the lowest and highest points of any cycle.
+
+        Examples
+        --------
+        >>> list(lyssafit.load_model("wild_dogs").sweep("k", [0.5, 1, 2]).table)
+        ['k', 'R0', 'kind', 'stability', 's', 'e', 'i', 'p']
+        """
         found, rows = self._found, []
         for index, (value, r0) in enumerate(zip(found.values, found.r0, strict=True)):
             states = [
@@ -57,21 +69,50 @@ class Sweep:
 
     @property
     def thresholds(self) -> pd.DataFrame:
-        """Where R0 crosses 1, and whether the bifurcation there is `forward`, `backward` or `none`."""
+        """Where R0 crosses 1, and whether the bifurcation there is `forward`, `backward` or `none`.
+
+        Examples
+        --------
+        >>> lyssafit.load_model("wild_dogs").sweep("k", [0.5, 1, 2]).thresholds.round(3).to_dict("records")
+        [{'value': 1.089, 'direction': 'forward'}]
+        """
         return pd.DataFrame(map(asdict, self._found.thresholds), columns=["value", "direction"])
 
     @property
     def hopf_points(self) -> pd.DataFrame:
-        """Where oscillations begin, their period there, and on which `side` the equilibrium is unstable."""
+        """Where oscillations begin, their period there, and on which `side` the equilibrium is unstable.
+
+        Examples
+        --------
+        >>> lyssafit.load_model("wild_dogs").sweep("k", [2, 20]).hopf_points["side"].tolist()
+        ['above']
+        """
         return pd.DataFrame(map(asdict, self._found.hopf_points), columns=["value", "period", "side"])
 
     @property
     def folds(self) -> pd.DataFrame:
-        """Where two equilibria meet and vanish."""
+        """Where two equilibria meet and vanish.
+
+        Examples
+        --------
+        >>> lyssafit.load_model("wild_dogs").sweep("k", [0.5, 1, 2]).folds.empty
+        True
+        """
         return pd.DataFrame({"value": [fold.value for fold in self._found.folds]}, dtype=float)
 
     def plot(self, compartment: str | None = None) -> Figure:
-        """The bifurcation diagram. Filled marks are stable equilibria, open ones unstable; lines bound a cycle."""
+        """The bifurcation diagram. Filled marks are stable equilibria, open ones unstable; lines bound a cycle.
+
+        Parameters
+        ----------
+        compartment : str, optional
+            What it shows. By default, the last infected compartment.
+
+        Examples
+        --------
+        >>> len(lyssafit.load_model("wild_dogs").sweep("k", [0.5, 1, 2]).plot("s").axes)
+        1
+        """
         names = list(self._model.compartments)
         shown = compartment or (self._model.infected or names)[-1]
         if shown not in names:

@@ -15,7 +15,28 @@ from lyssafit.uncertainty.sensitivity import analyse_runs
 
 
 def prcc(table: pd.DataFrame, output: str | Sequence[str], inputs: Sequence[str] | None = None) -> pd.DataFrame:
-    """PRCC of each `output` column with the `inputs`, which default to every other column."""
+    """Partial rank correlation coefficients of a table of runs.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each run.
+    output : str or list of str
+        The columns of outputs.
+    inputs : list of str, optional
+        By default, every other column.
+
+    Returns
+    -------
+    DataFrame
+        With the columns of `prcc.csv`.
+
+    Examples
+    --------
+    >>> runs = pd.DataFrame(np.random.default_rng(1).uniform(1, 2, (200, 2)), columns=["beta", "gamma"])
+    >>> lyssafit.prcc(runs.eval("r0 = beta / gamma"), "r0")["prcc"].round().tolist()
+    [1.0, -1.0]
+    """
     result, notes = prcc_with_notes(table, [output] if isinstance(output, str) else output, inputs, "table")
     for note in notes:
         warnings.warn(note, stacklevel=2)

@@ -1,42 +1,102 @@
-"""A study and its results, for use from Python."""
+"""A study, for use from Python."""
 
 from __future__ import annotations
 
-import html
+import shutil
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from lyssafit.inference.sample.diagnostics import arviz
-from lyssafit.public.model import Model
+from lyssafit.public.densities import log_density, require_plain_priors
+from lyssafit.public.in_memory import document_text, model_entries, scratch_folder, table_text
+from lyssafit.public.model import Model, load_model
+from lyssafit.public.results import Results
 from lyssafit.report.wording.fit import likelihood_warnings
-from lyssafit.results.base import Result
 from lyssafit.results.inference import CalibrationResult, Coverage
-from lyssafit.results.outcomes import ranked
-from lyssafit.results.ownership import stored_record
-from lyssafit.results.store import existing, plain, read_result, read_table, record_path, table_of
-from lyssafit.results.uncertainty import PropagateResult
-from lyssafit.stages import compare as comparison
-from lyssafit.stages.catalogue import STAGES
+from lyssafit.results.store import table_of
 from lyssafit.stages.loglik import log_likelihood
 from lyssafit.stages.runner import run_stages
 from lyssafit.stages.workspace import Workspace
+from lyssafit.study import reader
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.study.reader import read_study
+from lyssafit.support.arrays import Array
+from lyssafit.support.document import parse_document
 from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
-from lyssafit.support.files import sole_writer, write_beside
-from lyssafit.support.releases import why_stale
-from lyssafit.support.tables import as_csv
-from lyssafit.surveillance.sources import period_text
+from lyssafit.support.files import sole_writer, write_beside, write_text
+from lyssafit.support.shipped import PACKAGE
 
 
-def load_study(path: str | Path, data: str | Path | None = None) -> Study:
-    """Load a study file. `data` replaces the table that it names."""
-    return Study(Workspace(read_study(Path(path)), None if data is None else Path(data)))
+def load_study(path: str | Path | Mapping[str, Any], data: str | Path | pd.DataFrame | None = None) -> Study:
+    """Load a study.
+
+    Parameters
+    ----------
+    path : str, Path or dict
+        A study file or its folder; or a dictionary with its keys, whose `model` may be a `Model` or a dictionary.
+    data : str, Path or DataFrame, optional
+        A table in place of the one that the study names.
+
+    Returns
+    -------
+    Study
+        Nothing is computed until it is run.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"time": [2, 4, 6, 8], "in_bed": [8, 76, 298, 233]})
+    >>> observe = {"in_bed": {"value": "I", "noise": "poisson"}}
+    >>> entries = {"model": "sir", "observe": observe, "estimate": {"beta": [0, 5]}}
+    >>> lyssafit.load_study(entries, data=table).run("fit").estimates["verdict"].to_dict()
+    {'beta': 'determined'}
+    """
+    if isinstance(data, pd.DataFrame):
+        write_text(table := scratch_folder() / "data.csv", table_text(data))
+        data = table
+    study = _from_entries(path) if isinstance(path, Mapping) else read_study(Path(path))
+    return Study(Workspace(study, None if data is None else Path(data)))
+
+
+def _from_entries(entries: Mapping[str, Any]) -> reader.Study:
+    """Its files are kept in a temporary folder, and the paths in it start from the working one."""
+    path, model = scratch_folder() / "study.yaml", entries.get("model")
+    if isinstance(model, Model | Mapping):
+        content = model_entries((model if isinstance(model, Model) else load_model(model)).definition)
+        write_text(file := path.with_name("model.yaml"), document_text(content, "the model"))
+        entries = {"title": content["name"], **entries, "model": file}
+    write_text(path, text := document_text({"title": "A study", **entries}, "the study"))
+    return reader.build_study(parse_document(text, "the study"), path, Path.cwd())
+
+
+@cache
+def example_study() -> Study:
+    """A small study to try: influenza in a boarding school. Its results go to a temporary folder.
+
+    Examples
+    --------
+    >>> lyssafit.example_study().parameters
+    ['beta', 'gamma', 'sd']
+    """
+    return load_study(shutil.copytree(PACKAGE / "templates/example", scratch_folder() / "example"))
+
+
+@cache
+def example_results() -> Results:
+    """Those of `example_study`, which is run on the first call.
+
+    Examples
+    --------
+    >>> lyssafit.example_results().converged
+    True
+    """
+    return example_study().run()
 
 
 def new_study(
@@ -59,18 +119,34 @@ def new_study(
     coupling: str | Path | None = None,
     budget: Mapping[str, float] | None = None,
 ) -> Study:
-    """The study of a first fit, saved with its table in `folder`. A named index counts as columns.
+    """The study of a first fit, drafted from the `defaults` of a model.
 
-    `counts` are the columns to fit, `values` are fixed, `inputs` follow columns, and the places are found `by` one.
-    The other arguments are the flags of `lyssafit run` that have their names.
+    Parameters
+    ----------
+    table : DataFrame
+        The data. A named index counts as columns.
+    folder : str or Path
+        Where the study and its table are saved.
+    model : str or Path
+        A built-in name, or a model file.
+    counts : list of str
+        The columns to fit, if they cannot be found.
+    values, inputs : dict, optional
+        Parameters that are fixed, and those that follow a column.
+    by : str, optional
+        The column of places.
+    parameter_set, priors, observe, totals, doses, coverage, place, map, coupling, budget : optional
+        As the flags of `lyssafit run` that have these names.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"day": [1, 2, 3, 4, 5, 6], "cases": [2, 7, 21, 60, 140, 190]})
+    >>> len(lyssafit.new_study(table, "school", model="sir").data())
+    6
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError("is no DataFrame. Read it with pandas, or use `lyssafit run --data`.", SourceLocation("table"))
-    dated = isinstance(table.index, (pd.DatetimeIndex, pd.PeriodIndex))
     data, path = Path(folder, "data.csv"), Path(folder, "study.yaml")
-    table = table.reset_index(drop=not (dated or any(table.index.names)))
-    periods = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.PeriodDtype)]
-    table = table.assign(**{str(name): [period_text(period) for period in table[name]] for name in periods})
     asked = Request(
         model=str(model),
         data=data,
@@ -91,7 +167,7 @@ def new_study(
         budget={name: str(amount) for name, amount in (budget or {}).items()},
     )
     with sole_writer(Path(folder)):
-        spares = [write_beside(data, as_csv(table))]
+        spares = [write_beside(data, table_text(table))]
         text, notes = draft_study(asked, path.parent)
         spares.append(write_beside(path, text))
     for note in (*notes, *(f"An earlier file is kept as {spare}." for spare in spares if spare)):
@@ -99,27 +175,16 @@ def new_study(
     return load_study(path)
 
 
-def load_results(folder: str | Path) -> Results:
-    """Open the results that an earlier run left in `folder`."""
-    if not Path(folder).is_dir():
-        raise InputError("is not a folder. Give the folder that holds a study's results.", SourceLocation(str(folder)))
-    if not any(stored_record(record_path(Path(folder), stage.record or name)) for name, stage in STAGES.items()):
-        raise InputError(
-            "holds no results. Run the study first, or give its folder of results.", SourceLocation(str(folder))
-        )
-    return Results(Path(folder))
-
-
-def compare(*fits: Results | str | Path) -> pd.DataFrame:
-    """Rank fits of the same data by PSIS-LOO, with AIC beside it. Each is `Results`, or a folder of them."""
-    table, cautions = comparison.compare([fit.folder if isinstance(fit, Results) else Path(fit) for fit in fits])
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=2)
-    return table
-
-
 @dataclass(frozen=True, repr=False)
 class Study:
+    """A model with its data, priors and questions. It comes from `load_study` or `new_study`.
+
+    Examples
+    --------
+    >>> lyssafit.example_study()
+    <Study example: model sir, 1 series, 3 estimated>
+    """
+
     _work: Workspace
 
     def __repr__(self) -> str:
@@ -131,26 +196,143 @@ class Study:
 
     @property
     def model(self) -> Model:
-        """The model, at the study's values."""
+        """The model, at the study's values.
+
+        Examples
+        --------
+        >>> lyssafit.example_study().model.name
+        'sir'
+        """
         return Model(self._work.study.model)
 
     def data(self) -> pd.DataFrame:
-        """The observations as they were read: `time`, `series` and `value`."""
+        """The observations as they were read: `time`, `series` and `value`.
+
+        Examples
+        --------
+        >>> float(lyssafit.example_study().data()["value"].max())
+        298.0
+        """
         return self._work.tidy()
 
-    def log_likelihood(self, particles: int | None = None, threads: int | None = None) -> pd.Series:
-        """The `log_likelihood` at the study's own values, and its Monte Carlo `se`, which is 0 for the ODE."""
+    @property
+    def parameters(self) -> list[str]:
+        """The names of what is estimated, in the order in which an array of values holds them.
+
+        Examples
+        --------
+        >>> lyssafit.example_study().parameters
+        ['beta', 'gamma', 'sd']
+        """
+        return list(self._work.problem.names)
+
+    def prior_draws(self, count: int, seed: int = 1) -> pd.DataFrame:
+        """Draws from the priors, a row each, such as a sampler may start from.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+        seed : int
+            The same seed gives the same draws.
+
+        Examples
+        --------
+        >>> lyssafit.example_study().prior_draws(32).shape
+        (32, 3)
+        """
+        require_plain_priors(self._work)
+        rng, unknowns = np.random.default_rng(seed), self._work.problem.unknowns
+        return pd.DataFrame({own.name: own.prior.quantile(rng.uniform(1e-9, 1 - 1e-9, count)) for own in unknowns})
+
+    def log_likelihood(self, values: Any = None, threads: int | None = None, *, particles: int | None = None) -> Any:
+        """The log-likelihood of the data.
+
+        Parameters
+        ----------
+        values : array_like, DataFrame or dict
+            One set in the order of `parameters`, or a row for each set.
+        threads : int or None
+            None uses every core. The result does not depend on it.
+        particles : int, optional
+            For a chain: the size of each of ten filters, whose mean is an unbiased estimate. Without it, `values` get
+            the moment filter's approximation, with a warning.
+
+        Returns
+        -------
+        float, ndarray or Series
+            One for each set: -inf outside the bounds, and where a solve fails. With no `values`, the
+            `log_likelihood` at the study's own, and its Monte Carlo `se`, which is 0 for the ODE.
+
+        Examples
+        --------
+        >>> lyssafit.example_study().log_likelihood([[1.7, 0.45, 20], [-1, 0.45, 20]]).round().tolist()
+        [-61.0, -inf]
+        """
+        if isinstance(values, Integral):  # Earlier releases took the particles first.
+            values, particles = None, int(values)
+        if values is not None:
+            return log_density(self._work, values, False, particles, threads or 1)
         found = log_likelihood(replace(self._work, threads=threads), particles)
         for warning in likelihood_warnings(found):
             warnings.warn(warning, stacklevel=2)
         return pd.Series({"log_likelihood": found.log_likelihood, "se": found.se})
 
+    def log_posterior(self, values: Any, threads: int | None = 1, *, particles: int | None = None) -> float | Array:
+        """The log density of the posterior, up to a constant, in the parameters' own values.
+
+        Parameters
+        ----------
+        values : array_like, DataFrame or dict
+            One set in the order of `parameters`, or a row for each set.
+        threads : int or None
+            None uses every core. The result does not depend on it.
+        particles : int, optional
+            For a chain: the size of each of ten filters, whose mean is an unbiased estimate. Without it, `values` get
+            the moment filter's approximation, with a warning.
+
+        Returns
+        -------
+        float or ndarray
+            One for each set: -inf outside the bounds, and where a solve fails.
+
+        Examples
+        --------
+        >>> import emcee
+        >>> study = lyssafit.example_study()
+        >>> sampler = emcee.EnsembleSampler(16, 3, study.log_posterior, vectorize=True)
+        >>> _ = sampler.run_mcmc(study.prior_draws(16).to_numpy(), 10)
+        >>> sampler.get_chain().shape
+        (10, 16, 3)
+        """
+        require_plain_priors(self._work)
+        return log_density(self._work, values, True, particles, threads)
+
     def run(
         self, *stages: str, out: str | Path | None = None, threads: int | None = None, scheduler: str | None = None
     ) -> Results:
-        """Run the named stages, or all of them, and write the results to `out` or beside the study file.
+        """Run the study, and write its results.
 
-        With none named, a stage is left as it is if nothing that it reads has changed.
+        Parameters
+        ----------
+        *stages : str
+            Only these. With none, every stage runs unless nothing that it reads has changed.
+        out : str or Path, optional
+            The folder of results. By default that of the study's file, or a temporary one if it has none.
+        threads : int or None
+            None uses every core. The result does not depend on it.
+        scheduler : str, optional
+            The address of a Dask scheduler.
+
+        Returns
+        -------
+        Results
+            Read its `warnings` first.
+
+        Examples
+        --------
+        >>> lyssafit.example_study().run("fit", out="results").estimates.shape
+        (3, 5)
         """
         work = replace(self._work, out=None if out is None else Path(out), threads=threads)
         for stage in stages:
@@ -159,7 +341,7 @@ class Study:
         for _, result in list(run_stages(work, stages or work.stages, scheduler, reuse=not stages)):
             for note in result.moved:
                 warnings.warn(note, stacklevel=2)
-        return Results(work.folder)
+        return Results(work.folder, work)
 
     def calibrate(
         self,
@@ -168,82 +350,32 @@ class Study:
         threads: int | None = None,
         scheduler: str | None = None,
     ) -> pd.DataFrame:
-        """Simulation-based calibration: each quantity's coverage and p-value, with the `verdict` in `attrs`."""
+        """Simulation-based calibration.
+
+        Parameters
+        ----------
+        replicates : int
+            How many data sets are made and fitted.
+        out : str or Path, optional
+            The folder of results. By default that of the study's file, or a temporary one if it has none.
+        threads : int or None
+            None uses every core. The result does not depend on it.
+        scheduler : str, optional
+            The address of a Dask scheduler.
+
+        Returns
+        -------
+        DataFrame
+            Each quantity's coverage and p-value, with the `verdict` in `attrs`.
+
+        Examples
+        --------
+        >>> list(lyssafit.example_study().calibrate(replicates=2).index)
+        ['beta', 'gamma', 'sd', 'R0', 'log-likelihood']
+        """
         work = replace(self._work, out=None if out is None else Path(out), threads=threads, replicates=replicates)
         ((_, result),) = run_stages(work, ["calibrate"], scheduler)
         assert isinstance(result, CalibrationResult)
         table = table_of(result.quantities, Coverage).set_index("quantity")
         table.attrs["verdict"] = result.verdict
         return table
-
-
-@dataclass(frozen=True)
-class Results:
-    """The files in a folder of results, each read when it is asked for."""
-
-    folder: Path
-
-    def _repr_html_(self) -> str:
-        tables = {"r0.json": "r0", "estimates.csv": "estimates", "posterior.csv": "summary"}
-        parts = [f"<p>Results in {html.escape(str(self.folder))}</p>"]
-        parts += [f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.warnings]
-        for file, name in tables.items():
-            if (self.folder / file).is_file():
-                parts += [f"<p><code>.{name}</code></p>", getattr(self, name).to_html(float_format="{:.4g}".format)]
-        return "".join(parts)
-
-    def _path(self, name: str) -> Path:
-        return existing(self.folder / name)
-
-    def table(self, name: str) -> pd.DataFrame:
-        """Any CSV file of the results, such as "prcc" or "fitted"."""
-        return read_table(self.folder / f"{name}.csv")
-
-    @property
-    def estimates(self) -> pd.DataFrame:
-        """Maximum-likelihood estimates, profile intervals and verdicts."""
-        return self.table("estimates").set_index("parameter")
-
-    @property
-    def summary(self) -> pd.DataFrame:
-        """The posterior's means, quantiles and diagnostics."""
-        return self.table("posterior").set_index("name")
-
-    @property
-    def posterior(self) -> Any:
-        """The draws, as ArviZ's InferenceData (0.23) or DataTree (1.x)."""
-        return arviz().from_netcdf(str(self._path("posterior.nc")))
-
-    @property
-    def prcc(self) -> pd.DataFrame:
-        return self.table("prcc")
-
-    @property
-    def r0(self) -> pd.DataFrame:
-        """R0 under each source of uncertainty."""
-        self._path("propagate.json")
-        found = read_result(self.folder, PropagateResult)
-        table = pd.DataFrame.from_dict(plain(found.sources if found else {}), orient="index")
-        return table.drop(columns=["routes", "held", "periodic", "hosts"], errors="ignore")
-
-    @property
-    def report(self) -> Path:
-        return self._path("report.html")
-
-    def _results(self) -> list[Result]:
-        return [result for stage in STAGES["report"].needs if (result := read_result(self.folder, Result, stage))]
-
-    @property
-    def converged(self) -> bool:
-        return all(result.converged for result in self._results())
-
-    @property
-    def stale(self) -> list[str]:
-        """Why results are stale, for each stage that another release made."""
-        found = {stage: read_result(self.folder, Result, stage) for stage in STAGES["report"].needs}
-        return [reason for stage, result in found.items() if result and (reason := why_stale(stage, result.version))]
-
-    @property
-    def warnings(self) -> list[str]:
-        """The gravest first."""
-        return ranked(self._results())
