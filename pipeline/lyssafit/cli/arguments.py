@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.support.errors import InputError, SourceLocation, quoted
+from lyssafit.support.keys import AROUND
 from lyssafit.surveillance.keys import FLAGS, flag
 
 
@@ -39,22 +41,25 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lyssafit",
         description="Parameter estimation and uncertainty for compartmental disease models.",
-        epilog="Exit status: 0 done, 2 bad input, 3 finished but not converged.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
-    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, help="one of those below")
+    groups: dict[str, list[str]] = {}
 
-    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
-        )
+    def command(group: str, name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False)
         added.set_defaults(handler=handler)
+        group = "one stage of a study" if name in STAGES else "used by DVC" if "for dvc.yaml" in summary else group
+        groups.setdefault(group, []).append(f"  {name:<13}{summary}")
         return added
 
-    _study_commands(command)
-    _model_commands(command)
-    _other_commands(command)
-    _project_commands(command)
+    _study_commands(partial(command, "a study"))
+    _model_commands(partial(command, "a model, or the model of a study"))
+    _other_commands(partial(command, "results and other tables"))
+    _project_commands(partial(command, "a DVC project"))
+    listing = ["\n".join([f"{group}:", *lines]) for group, lines in groups.items()]
+    parser.epilog = "\n\n".join([*listing, "Exit status: 0 done, 2 bad input, 3 finished but not converged."])
     return parser
 
 
@@ -93,7 +98,8 @@ def _study_commands(command: Any) -> None:
 
 def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "a first fit with no study file", "Give --data. The study is saved as study.yaml, beside the results."
+        "a first fit with no study file",
+        "Give --data, or for a model alone, --model. The study is saved as study.yaml, beside the results.",
     )
     group.add_argument(
         "--model", metavar="MODEL", help="a model file with `defaults`, or a built-in model (default: rabies)"
@@ -161,16 +167,25 @@ def _study_arguments(parser: argparse.ArgumentParser, optional: bool = False) ->
 def _model_commands(command: Any) -> None:
     def model_command(name: str, summary: str, json: bool = False, module: str = "models") -> argparse.ArgumentParser:
         parser = command(name, f"{module}:{name}", summary)
-        parser.add_argument("model", metavar="MODEL", help="a model file, or the name of a built-in model")
-        _value_arguments(parser)
+        parser.add_argument("model", metavar="MODEL", help="a model file, the name of a built-in model, or a study")
+        _value_arguments(parser, "other values, of parameters or of compartments at the start")
+        parser.add_argument(
+            "--around", choices=AROUND, help="of a study: its own values, its best fit or its posterior"
+        )
+        parser.add_argument("--results", type=Path, metavar="DIR", help="where that fit is (default: beside the study)")
+        parser.add_argument("--data", type=Path, metavar="FILE", help="the table that it used, if not the study's")
         if json:
             parser.add_argument("--json", action="store_true", help="print JSON")
         return parser
 
     model_command("r0", "print R0, its routes, the disease-free state and elasticities", json=True)
-    command("flows", "models:flows", "print the model with its shorthand written out as flows").add_argument(
-        "model", metavar="MODEL", help="a model file, or the name of a built-in model"
-    )
+    formulas = model_command("formulas", "print the equations, F, V, R0, its elasticities and the Jacobian, in symbols")
+    formulas.add_argument("--latex", action="store_true", help="print LaTeX")
+    formulas.add_argument("--parameter", metavar="NAME", help="that of the bifurcation at R0 = 1 (default: chosen)")
+    formulas.add_argument("--seconds", type=_positive, default=30.0, metavar="S", help="the time limit (default: 30)")
+    flows = command("flows", "models:flows", "print the model with its shorthand written out as flows")
+    flows.add_argument("model", metavar="MODEL", help="a model file, the name of a built-in model, or a study")
+    flows.set_defaults(parameter_set=None, set=[], around=None, results=None, data=None)
     simulate = model_command(
         "simulate", "print a trajectory as CSV, with its events; of a study, also its inputs", module="simulate"
     )

@@ -56,12 +56,14 @@ def read(arguments: Namespace) -> None:
 
 def write(arguments: Namespace) -> None:
     _require("libsbml")
-    from lyssafit.cli.models import chosen_model
+    from lyssafit.cli.models import chosen_model, named_study
     from lyssafit.exchange.export import sbml_text
     from lyssafit.model.reader import find_model
 
-    model = chosen_model(arguments).definition
-    if same_file(arguments.sbml, [find_model(arguments.model)]):
+    model, work = chosen_model(arguments).definition, named_study(arguments)
+    if work and work.study.inputs:
+        work.study.document["inputs"].fail("SBML is written without a study's inputs. Export its model file instead.")
+    if same_file(arguments.sbml, work.input_files if work else [find_model(arguments.model)]):
         raise InputError("is the model file itself. Give another name.", SourceLocation(str(arguments.sbml)))
     write_keeping(arguments.sbml, sbml_text(model))
     noisy = [name for name, flow in model.flows.items() if flow.noise is not None]

@@ -9,6 +9,8 @@ from typing import Any
 
 from lyssafit.cli.arguments import pairs, takes_pairs
 from lyssafit.cli.console import tell, write_keeping
+from lyssafit.model.printing import plain_text
+from lyssafit.model.reader import builtin_models, find_model
 from lyssafit.study.defaults import EFFORT
 from lyssafit.study.first_fit import Request, draft_study
 from lyssafit.support.errors import InputError
@@ -43,8 +45,26 @@ def with_study(arguments: Namespace) -> Iterator[Namespace]:
             raise InputError(f"{flag(drafting[0])} is for a run with no study file. Put it in the study file instead.")
         yield arguments
         return
-    if not (arguments.data and arguments.out):
+    if not (arguments.out and (arguments.data or arguments.model)):
         raise InputError("there is nothing to run. Give a study file, or both --data and --out.")
+    text, notes = _first_fit(arguments) if arguments.data else (_model_alone(arguments, drafting), [])
+    path = arguments.out / "study.yaml"
+    with sole_writer(arguments.out):
+        write_keeping(path, text)
+        tell([*notes, f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
+        yield Namespace(**vars(arguments) | {"study": path, "data": None})
+
+
+def _model_alone(arguments: Namespace, drafting: list[str]) -> str:
+    for key in (key for key in drafting if key not in ("model", "parameter_set", "set")):
+        raise InputError(f"{flag(key)} is for a fit. Give --data too.")
+    file = find_model(arguments.model)
+    model = arguments.model if arguments.model in builtin_models() else file.resolve().as_posix()
+    entries = {"title": file.stem, "model": model, "parameter_set": arguments.parameter_set}
+    return plain_text({key: own for key, own in (entries | {"set": pairs(arguments.set, "--set")}).items() if own})
+
+
+def _first_fit(arguments: Namespace) -> tuple[str, list[str]]:
     given = {key: value for key in FLAGS if (value := getattr(arguments, key))}
     given |= {key: pairs(value, flag(key)) for key, value in given.items() if takes_pairs(key)}
     asked = Request(
@@ -66,9 +86,4 @@ def with_study(arguments: Namespace) -> Iterator[Namespace]:
         coupling=arguments.coupling,
         budget=pairs(arguments.budget, "--budget"),
     )
-    text, notes = draft_study(asked, arguments.out)
-    path = arguments.out / "study.yaml"
-    with sole_writer(arguments.out):
-        write_keeping(path, text)
-        tell([*notes, f"The study is in {path}. To change anything, edit it and run `lyssafit run` on it."])
-        yield Namespace(**vars(arguments) | {"study": path, "data": None})
+    return draft_study(asked, arguments.out)

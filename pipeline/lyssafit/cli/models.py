@@ -6,34 +6,68 @@ import json
 import math
 import sys
 from argparse import Namespace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from lyssafit.cli.arguments import pairs
 from lyssafit.cli.console import tell
-from lyssafit.model.definition import Definition, members
+from lyssafit.model.definition import members
 from lyssafit.model.expression import read_constant
-from lyssafit.model.reader import builtin_models, find_model, read_model
+from lyssafit.model.reader import builtin_models, find_model, read_model, with_initial
 from lyssafit.model.units import require_same_dimension
 from lyssafit.public.model import Model
 from lyssafit.support.document import Node, read_document
-from lyssafit.support.errors import SourceLocation, listed, quoted
+from lyssafit.support.errors import InputError, SourceLocation, listed, quoted
+from lyssafit.support.keys import AROUND
+
+if TYPE_CHECKING:
+    from lyssafit.stages.workspace import Workspace
+
+_JSON_SECONDS = 10.0
 
 
-def chosen_model(arguments: Namespace, model: Definition | None = None) -> Model:
-    """The one that the command names, or else `model`, with the values that the flags give."""
-    model, place = model or read_model(find_model(arguments.model)), SourceLocation("--set")
+def named_study(arguments: Namespace) -> Workspace | None:
+    """None if the command names a model."""
+    folder = Path(arguments.model)
+    path = (
+        folder / "study.yaml"
+        if arguments.model not in builtin_models() and folder.is_dir()
+        else find_model(arguments.model)
+    )
+    if not read_document(path)["model"].given:
+        for name in (name for name in ("around", "results", "data") if getattr(arguments, name)):
+            raise InputError("is for a study, and this is a model. Name the study file.", SourceLocation(f"--{name}"))
+        return None
+    from lyssafit.stages.workspace import Workspace
+    from lyssafit.study.reader import read_study
+
+    return Workspace(read_study(path), arguments.data, arguments.results)
+
+
+def chosen_model(arguments: Namespace) -> Model:
+    """The one that the command names, with the values that the flags give."""
+    if work := named_study(arguments):
+        around = arguments.around or work.around
+        if work.study.unknowns:
+            tell([f"This is at {AROUND[around]}." + " See --around." * (around == "values")], "note: ")
+        model = work.model_around(around)
+    else:
+        model = read_model(find_model(arguments.model))
     tell(model.warnings, "warning: ")
     tell(model.notes, "note: ")
     if arguments.parameter_set is not None:
         model = model.with_values(model.parameter_set(arguments.parameter_set))
+    place = SourceLocation("--set")
     given = {
         name: Node(text, quoted(key), place)
         for key, text in pairs(arguments.set, "--set").items()
-        for name in members(key, model.parameters) or [key]
+        for name in members(key, [*model.parameters, *model.compartments]) or [key]
     }
+    model = with_initial(model, {name: given.pop(name) for name in model.compartments if name in given})
     model = model.with_values({name: read_constant(node, model.time_unit) for name, node in given.items()}, place)
     require_same_dimension(model, given)
-    if idle := [name for name in model.document["parameters"].mapping() if name not in (*model.used, *model.shares)]:
+    written = [name for name in model.document["parameters"].mapping() if name in model.parameters]
+    if not work and (idle := [name for name in written if name not in (*model.used, *model.shares)]):
         tell([f"Nothing in the model uses {listed(idle)}."], "note: ")
     return Model(model)
 
@@ -63,9 +97,14 @@ def r0(arguments: Namespace) -> None:
     hosts, periodic = model.hosts(), model.periodic_r0()
     tell(model.r0_notes(), "note: ")
     if arguments.json:
+        from lyssafit.algebra.printing import as_latex, as_text
+
+        formula = model.formulas(_JSON_SECONDS).r0
         print_json(
             {
                 "r0": numbers["R0"],
+                "formula": None if formula is None else as_text(formula, parsed=True),
+                "latex": None if formula is None else as_latex(formula),
                 "routes": routes,
                 "disease_free": state,
                 "elasticities": elasticities,
@@ -100,8 +139,12 @@ def print_table(table: Any) -> None:
     sys.stdout.write(as_csv(table))
 
 
+def formulas(arguments: Namespace) -> None:
+    found = chosen_model(arguments).formulas(arguments.seconds, arguments.parameter)
+    print(found.latex() if arguments.latex else found, end="")
+
+
 def flows(arguments: Namespace) -> None:
-    arguments.parameter_set, arguments.set = None, []
     print(chosen_model(arguments).flows(), end="")
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import sympy as sp
 
 from lyssafit.cli.console import tell
-from lyssafit.cli.models import chosen_model, print_table
+from lyssafit.cli.models import chosen_model, named_study, print_table
 from lyssafit.dynamics.failures import require_solution
 from lyssafit.dynamics.trajectories import solve, system_for
 from lyssafit.engine.ode.solver import Accuracy
@@ -18,9 +18,7 @@ from lyssafit.engine.schedule import Change
 from lyssafit.engine.status import SOLVED
 from lyssafit.engine.system import total
 from lyssafit.model.definition import Definition
-from lyssafit.model.reader import find_model
 from lyssafit.support.arrays import Array
-from lyssafit.support.document import read_document
 from lyssafit.support.errors import InputError, SourceLocation
 
 MOST_ROWS = 10_000_000
@@ -50,24 +48,17 @@ def _times(arguments: Namespace) -> Array:
 
 def _subject(arguments: Namespace) -> tuple[Definition, dict[str, sp.Expr], list[Change]]:
     """The model to solve, the value of each input, and their changes."""
-    if not read_document(path := find_model(arguments.model))["model"].given:
-        model = chosen_model(arguments).definition
+    model = chosen_model(arguments).definition
+    if not (work := named_study(arguments)):
         waiting = [name for name, event in model.events.items() if event.from_data]
         tell(
             (f"Event {name} takes its times from a study's data, so here it never happens." for name in waiting),
             "note: ",
         )
         return model, {}, []
-    from lyssafit.study.data import StudyData
-    from lyssafit.study.reader import read_study
-
-    study = read_study(path)
-    tell(
-        (f"{source.parameter} stays where its random walk starts." for source in study.inputs if source.walk), "note: "
-    )
-    model = study.with_forcings(chosen_model(arguments, study.model).definition)
-    inputs = {source.parameter: source.in_force for source in study.inputs}
-    return model, inputs, StudyData(study).input_changes
+    inputs = work.study.inputs
+    tell((f"{source.parameter} stays where its random walk starts." for source in inputs if source.walk), "note: ")
+    return work.study.with_forcings(model), {source.parameter: source.in_force for source in inputs}, work.input_changes
 
 
 def _trajectory(
