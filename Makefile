@@ -5,7 +5,7 @@ export PATH := $(abspath $(BIN))$(if $(filter Windows_NT,$(OS)),;,:)$(PATH)
 # pip would write bytecode on one core, and for every library's own tests too.
 COMPILE := import compileall, re; [compileall.compile_dir(folder, rx=re.compile(r'\Wtests\W'), quiet=2, workers=0) for folder in ('$(VENV)', 'pipeline')]
 
-.PHONY: install repro test checks quick test-long
+.PHONY: install repro docs test checks quick test-long
 
 install: $(VENV)/installed
 
@@ -19,6 +19,9 @@ $(VENV)/installed $(VENV)/runnable: pyproject.toml constraints.txt
 
 repro: $(VENV)/runnable
 	"$(BIN)/dvc" repro
+
+docs: install
+	"$(BIN)/mkdocs" build
 
 test: install
 	$(MAKE) --no-print-directory -j 2 checks quick

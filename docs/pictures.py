@@ -25,3 +25,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         lyssafit.load_study(DOCS.parent / "fits/bornaa").run("sensitivity", out=folder)
         shutil.copyfile(Path(folder, "prcc.png"), DOCS / "prcc.png")
+        results = lyssafit.load_study(DOCS.parent / "fits/addo").run(out=Path(folder, "addo"))
+        shutil.copyfile(results.folder / "figures/r0.png", DOCS / "r0.png")

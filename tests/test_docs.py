@@ -4,10 +4,13 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 
 from helpers import ROOT
+from lyssafit import __all__
 
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
 _BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -33,7 +36,11 @@ def follow(page, folder, lyssafit):
 @pytest.mark.parametrize("page", [page for page in PAGES if page != "tutorial.md" and _BLOCK.search(PAGES[page])])
 def test_examples_run(page, tmp_path, monkeypatch, lyssafit):
     monkeypatch.chdir(tmp_path)
-    assert [result.err for result in follow(page, tmp_path, lyssafit) if result.status] == []
+    results = follow(page, tmp_path, lyssafit)
+    assert [result.err for result in results if result.status] == []
+    printed = "".join(result.out + result.err for result in results)
+    shown = [line for kind, code in _BLOCK.findall(PAGES[page]) if kind == "text" for line in code.splitlines()]
+    assert [line for line in shown if results and line not in printed] == []
 
 
 @pytest.mark.long
@@ -51,13 +58,39 @@ def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, lyssafit):
     assert "must be at least" in (tmp_path / "second/report.html").read_text(encoding="utf-8")
 
 
+def run_notebook(name):
+    names = {}
+    for cell in json.loads((ROOT / "docs" / name).read_text(encoding="utf-8"))["cells"]:
+        exec("".join(cell["source"]) * (cell["cell_type"] == "code"), names)
+    return names
+
+
+@pytest.mark.long
+def test_the_modellers_notebook_goes_from_a_dictionary_to_a_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_notebook("modelling.ipynb")
+    r0 = names["results"].summary.loc["R0"]
+    assert str(names["formula"]) == "beta/gamma"
+    assert "C(beta, gamma)" in names["report"]
+    assert r0["q2.5"] < float(names["fitted"].r0()) < r0["q97.5"]
+    prcc = names["results"].prcc.set_index("parameter")["prcc"]
+    assert prcc.round().to_dict() == {"beta": 1, "gamma": -1, "dummy": 0}
+    assert [path.name for path in tmp_path.iterdir()] == ["r0.pdf"]
+
+
+@pytest.mark.long
+def test_the_site_builds_with_every_public_name_and_no_broken_link(tmp_path):
+    done = subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", tmp_path], cwd=ROOT, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    found = json.loads((tmp_path / "search/search_index.json").read_text(encoding="utf-8"))["docs"]
+    assert {f"api.html#lyssafit.{name}" for name in __all__} <= {entry["location"] for entry in found}
+
+
 @pytest.mark.long
 def test_the_notebook_goes_from_a_table_to_a_plan(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "docs/cases.xlsx", tmp_path)
-    names = {}
-    for cell in json.loads((ROOT / "docs/notebook.ipynb").read_text(encoding="utf-8"))["cells"]:
-        exec("".join(cell["source"]) * (cell["cell_type"] == "code"), names)
+    names = run_notebook("notebook.ipynb")
     r0, yearly = names["results"].summary.loc["R0"], names["yearly"]
     assert names["results"].converged
     assert r0["q2.5"] < 1.1 < r0["q97.5"]
