@@ -1,5 +1,11 @@
 # Written by lyssafit from params.yaml and the study files. It keeps stages of your own.
 # Outputs persist, because DVC would otherwise delete them before a stage that then refuses its input.
+params:
+  - fits/charles/study.yaml
+  - fits/wild_dogs/study.yaml
+  - fits/addo/study.yaml
+  - fits/ghana/study.yaml
+  - fits/bornaa/study.yaml
 stages:
   release:
     cmd: lyssafit release
@@ -251,9 +257,3 @@ stages:
       - fits/papers/figures: *kept
       - fits/papers/tables: *kept
 
-params:
-  - fits/charles/study.yaml
-  - fits/wild_dogs/study.yaml
-  - fits/addo/study.yaml
-  - fits/ghana/study.yaml
-  - fits/bornaa/study.yaml

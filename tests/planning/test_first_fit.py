@@ -91,13 +91,16 @@ def test_set_takes_prices_and_the_other_figures_of_planning(drafted):
     assert (*vars(plan.feasible).values(), plan.growth, plan.horizon, plan.people.years) == (0.6, 24, 0.03, 60, 30)
 
 
+PLANNING = {"plan", "rank", "allocate", "scenarios"}
+
+
 @pytest.mark.parametrize(
     ("flags", "stale"),
     [
-        (("--set", "dose=3"), {"plan", "rank", "allocate"}),
-        (("--set", "seek=0.9"), {"plan", "rank", "allocate"}),
-        (("--parameter-set", "asia"), {"plan", "rank", "allocate"}),
-        (("--prior", "fatality=beta(2, 9)"), {"plan", "rank", "allocate"}),
+        (("--set", "dose=3"), PLANNING),
+        (("--set", "seek=0.9"), PLANNING),
+        (("--parameter-set", "asia"), PLANNING),
+        (("--prior", "fatality=beta(2, 9)"), PLANNING),
         (("--set", "gamma=8"), set(STAGES)),
     ],
 )

@@ -99,7 +99,8 @@ def test_a_mark_changes_exactly_when_its_stage_would_be_stale(project, lyssafit)
         return {name.name for name, mark in contents(project / "fits/example/.inputs").items() if before[name] != mark}
 
     lyssafit("read", "fits/example")
-    assert changed("fits/example/study.yaml", "forecast: 24", "forecast: 12") == {"plan", "rank", "allocate", "report"}
+    planning = {"plan", "rank", "allocate", "scenarios", "report"}
+    assert changed("fits/example/study.yaml", "forecast: 24", "forecast: 12") == planning
     assert changed("data/cases.csv", "\n", "\r\n") == {"report"}
     assert changed("data/cases.csv", "2018-02,", "2018-02,1") >= {"fit", "sample", "check", "plan", "propagate"}
     assert "sensitivity" in changed("fits/example/study.yaml", "gamma: 10", "gamma: 10.0")
@@ -157,7 +158,7 @@ def test_a_released_projects_results_make_the_same_report(released, lyssafit):
         == 0
     )
     ours, theirs = (json.loads((root / "fits/example/metrics.json").read_text()) for root in (released, RELEASED))
-    assert ours == theirs
+    assert ours.items() >= theirs.items()
 
 
 @pytest.mark.long

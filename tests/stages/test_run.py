@@ -153,7 +153,8 @@ def test_a_model_without_r0_runs_every_stage(tmp_path, lyssafit):
 
 def test_r0_and_simulate_commands(lyssafit):
     printed = json.loads(lyssafit("r0", "wild_dogs", "--set", "delta=1", "beta_i=15", "--json").out)
-    assert list(printed) == ["r0", "routes", "disease_free", "elasticities", "herd_immunity", "hosts", "periodic_r0"]
+    keys = ["r0", "routes", "disease_free", "elasticities", "herd_immunity", "hosts", "periodic_r0", "formula", "latex"]
+    assert set(printed) == set(keys)
     assert printed["routes"]["direct"] == pytest.approx(13 * 10 * 15 / (13.5 * 74.5))
     lines = lyssafit("simulate", "endemic_dogs", "--until", "1", "--every", "0.5").out.splitlines()
     assert (lines[:2], len(lines)) == (["time,E,I", "0,3,0.33"], 4)

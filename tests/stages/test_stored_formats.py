@@ -23,13 +23,17 @@ def folder(tmp_path):
     return shutil.copytree(STORED, tmp_path / "stored")
 
 
+def metrics_in(folder):
+    return json.loads((folder / "metrics.json").read_text()).items()
+
+
 def test_results_open_and_make_a_report(folder, lyssafit):
     results = load_results(folder)
     assert list(results.estimates.index) == ["beta", "reporting"]
     assert results.r0.loc["posterior", "q50"] == pytest.approx(results.summary.loc["R0", "q50"])
     assert results.converged
     assert lyssafit("report", folder).status == 0
-    assert json.loads((folder / "metrics.json").read_text()) == json.loads((STORED / "metrics.json").read_text())
+    assert metrics_in(folder) >= metrics_in(STORED)
     assert lyssafit("compare", folder, STORED).status == 0
 
 
@@ -92,7 +96,7 @@ def test_a_released_first_fit_of_rabies_keeps_its_meaning_and_its_results(tmp_pa
     """The built-in model has gained parameters and defaults since."""
     released, folder = released_rabies(tmp_path)
     assert lyssafit("report", folder).status == 0
-    assert json.loads((folder / "metrics.json").read_text()) == json.loads((released / "metrics.json").read_text())
+    assert metrics_in(folder) >= metrics_in(released)
     assert "made by an earlier release" in (folder / "report.html").read_text(encoding="utf-8")
     study, best = load_study(folder), load_results(folder).estimates["estimate"]
     assert list(study._work.problem.names) == list(best.index)

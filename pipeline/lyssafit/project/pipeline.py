@@ -172,11 +172,10 @@ def pipeline_text(project: Path) -> str:
         if not _OURS.fullmatch(command):
             stages[name] = stage
     # Listed here, a file's values are shown by `dvc params diff` and `dvc exp show`, and make no stage stale.
-    theirs = [own for own in earlier.get("params", []) if not re.fullmatch(r"fits/[^/]+/study\.yaml", str(own))]
-    earlier["params"] = [*studies, *theirs]
+    theirs = [own for own in earlier.pop("params", []) if not re.fullmatch(r"fits/[^/]+/study\.yaml", str(own))]
     yaml.width = 4096
     yaml.indent(sequence=4, offset=2)
-    yaml.dump({"stages": stages, **earlier}, stream)
+    yaml.dump({"params": [*studies, *theirs], "stages": stages, **earlier}, stream)
     return HEADER + stream.getvalue()
 
 
