@@ -11,6 +11,7 @@ from typing import Any
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.support.errors import InputError, SourceLocation, quoted
 from lyssafit.support.keys import AROUND
+from lyssafit.support.language import LANGUAGES
 from lyssafit.surveillance.keys import FLAGS, flag
 
 
@@ -75,9 +76,10 @@ def _study_commands(command: Any) -> None:
             "--threads", type=_count, metavar="N", help="cores to use (default: all); results do not depend on it"
         )
         stage.add_argument("--scheduler", metavar="ADDRESS", help="send independent tasks to this Dask scheduler")
-        stage.set_defaults(replicates=200, map=None, map_property=None, map_where=None)
+        stage.set_defaults(replicates=200, map=None, map_property=None, map_where=None, language=None)
         if name == "report":
             _map_argument(stage)
+            _language_argument(stage)
         if name == "calibrate":
             stage.add_argument("--replicates", type=_count, metavar="N", help="how many data sets (default: 200)")
         stage.add_argument("--quiet", action="store_true", help="show no progress")
@@ -126,6 +128,7 @@ def _first_fit_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--budget", metavar="doses=N", help="a year's doses, or money=X, to divide among places", **several
     )
+    _language_argument(group)
     group.add_argument("--place", metavar="NAME", help="what the brief calls the place")
     for key, shape in FLAGS.items():
         schema, choices = shape.schema, "|".join(map(str, shape.schema.get("enum", ()))).lower()
@@ -140,6 +143,10 @@ def _map_argument(parser: Any) -> None:
     parser.add_argument(
         "--map-where", nargs="+", action="extend", metavar="PROPERTY=VALUE", help="only such shapes are places"
     )
+
+
+def _language_argument(parser: Any, of: str = "the brief") -> None:
+    parser.add_argument("--language", choices=LANGUAGES, help=f"the language of {of} (default: en)")
 
 
 def takes_pairs(key: str) -> bool:

@@ -83,6 +83,7 @@ def _first_fit(arguments: Namespace) -> tuple[str, list[str]]:
         map=arguments.map,
         map_keys=map_keys(arguments),
         place=arguments.place,
+        language=arguments.language,
         coupling=arguments.coupling,
         budget=pairs(arguments.budget, "--budget"),
     )

@@ -34,6 +34,7 @@ def _run(arguments: Namespace, first_fit: bool) -> bool:
     study = read_study(arguments.study)
     stages = stages_for(study.document, arguments.data is not None) if arguments.command == "run" else []
     progress = ProgressLine({name: STAGES[name].seconds[study.process is not None] for name in stages})
+    study = replace(study, spoken=arguments.language)
     work = Workspace(
         replace(study, options=replace(study.options, flags=first_fit), map=replace(study.map, **map_keys(arguments))),
         arguments.data,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import json
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from lyssafit.inference.sample.diagnostics import arviz
 from lyssafit.public.batches import FITTED
 from lyssafit.report.pages.blocks import Chart, blocks_in
+from lyssafit.report.pages.html import brief_of
 from lyssafit.report.plots.style import laid_out
 from lyssafit.results.base import Result
 from lyssafit.results.inference import FitResult
@@ -28,6 +30,7 @@ from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
 from lyssafit.support.errors import InputError, SourceLocation, quoted, suggestion
 from lyssafit.support.releases import why_stale
+from lyssafit.support.tables import as_workbook
 
 
 def load_results(folder: str | Path) -> Results:
@@ -116,6 +119,48 @@ class Results:
         ['time', 'series', 'observed', 'fitted']
         """
         return read_table(self.folder / f"{name}.csv")
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """What has changed since the folder was run on other data, with its `alerts`: the content of changes.json.
+
+        Examples
+        --------
+        >>> lyssafit.example_results().changes["alerts"]
+        []
+        """
+        return dict(json.loads(self._path("changes.json").read_bytes()))
+
+    def brief(self) -> str:
+        """The report's opening, as a page of its own: what has changed, and the brief or else the summary.
+
+        Examples
+        --------
+        >>> lyssafit.example_results().brief().count("<section")
+        1
+        """
+        return brief_of(self._path("report.html").read_text(encoding="utf-8"))
+
+    def workbook(self) -> bytes:
+        """The content of an Excel file, with a sheet for each table of the results.
+
+        Examples
+        --------
+        >>> import io
+        >>> "estimates" in pd.ExcelFile(io.BytesIO(lyssafit.example_results().workbook()), "calamine").sheet_names
+        True
+        """
+        records = (stored_record(record_path(self.folder, name)) or {} for name in STAGES)
+        files = [name for record in records for name in record.get("written") or () if name.endswith(".csv")]
+        files = files or [name for stage in STAGES.values() for name in stage.writes if name.endswith(".csv")]
+        paths = {name: self.folder / name for name in files}
+        return as_workbook(
+            {
+                name.removesuffix(".csv").replace("tables/", "report "): read_table(path)
+                for name, path in paths.items()
+                if path.is_file() and path.read_bytes().strip().count(b"\n")
+            }
+        )
 
     @property
     def estimates(self) -> pd.DataFrame:

@@ -13,6 +13,9 @@ from lyssafit.model.definition import Definition
 from lyssafit.planning.doubts import Doubts
 from lyssafit.report.formulas import Part
 from lyssafit.report.pages.blocks import Chart
+from lyssafit.results.allocation import NationalPlan
+from lyssafit.results.campaigns import CampaignPlan
+from lyssafit.results.changes import Changes
 from lyssafit.results.outcomes import Outcomes
 from lyssafit.results.places import Coupled
 from lyssafit.support.arrays import Array
@@ -38,10 +41,14 @@ class Contents(Outcomes):
 
     `step` is None for a fit of the ODE, and for a chain its Euler step, or 0. `varying` says how each parameter that
     differs by place does so. The data span so many `years`. `stale` says which results another release made.
-    A report with no `mechanics` also leaves out the figures that only a paper needs.
+    A report with no `mechanics` also leaves out the figures that only a paper needs. The `local_title` is in the
+    `language` of the brief.
     """
 
     title: str
+    local_title: str
+    language: str
+    changes: Changes = field(default_factory=Changes)
     description: str
     model: Definition
     series: tuple[Series, ...]
@@ -77,6 +84,10 @@ class Contents(Outcomes):
         """Those that a table shows as symbols."""
         routes = (f"R0_{route}" for route in self.model.routes)
         return frozenset(["R0", *routes, *self.model.parameters, *self.model.compartments])
+
+    @property
+    def advising(self) -> CampaignPlan | NationalPlan | None:
+        return (self.allocate.plan if self.allocate else None) or (self.plan.campaigns if self.plan else None)
 
     @property
     def coupled(self) -> Coupled | None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from lyssafit.results.allocation import AllocateResult
 from lyssafit.results.base import Result, unrecorded
+from lyssafit.results.changes import Changes, Snapshot
 from lyssafit.results.inference import CheckResult, FitResult, SampleResult
 from lyssafit.results.places import RankResult
 from lyssafit.results.planning import PlanResult, ScenariosResult
@@ -73,11 +74,17 @@ class Outcomes:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReportResult(Result):
-    """summary.json has the same few keys for every study, so that DVC shows it as one narrow table."""
+    """summary.json has the same few keys for every study, so that DVC shows it as one narrow table.
+
+    The record keeps a snapshot of the data and the findings `now`, and one from `before` the data last changed.
+    """
 
     stage = "report"
 
+    now: Snapshot | None = None
+    before: Snapshot | None = None
     outcomes: Outcomes = unrecorded()
+    changes: Changes = unrecorded()
 
     def files(self) -> dict[str, Any]:
         found = self.outcomes
@@ -122,4 +129,4 @@ class ReportResult(Result):
             metrics |= {"advised_coverage": national.advised.coverage, "advised_every": national.advised.every}
             metrics |= {"places_served": sum(map(bool, chosen.coverages))}
             metrics |= {name: own.mean for name, own in chosen.totals.items() if name.endswith("s_averted")}
-        return {"metrics.json": metrics, "summary.json": summary}
+        return {"metrics.json": metrics, "summary.json": summary, "changes.json": self.changes}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lyssafit.planning.alerts import Expected
 from lyssafit.planning.doubts import Doubts
 from lyssafit.planning.forecast import Score
 from lyssafit.planning.freedom import Freedom
@@ -167,7 +168,7 @@ class PlanResult(Result):
     """`far` are the series and scenarios whose forecast leaves the data far behind.
 
     `obstacle` is why the model has no Markov chain, and so no elimination. `vaccinated` is the lever that campaigns
-    raise.
+    raise. What is `expected` of each series and period is kept for the next update.
 
     With many `places` it holds each one's own plan, or the reason why it was `lost`. Forecasts and scenarios are then
     totals over those that are `summed`, and levers hold for every place at once.
@@ -187,6 +188,7 @@ class PlanResult(Result):
     campaigns: CampaignPlan | None = None
     freedom: Freedom | None = None
     vaccinated: str | None = None
+    expected: dict[str, dict[str, Expected]] | None = None
     places: dict[str, PlanResult] = field(default_factory=dict)
     lost: dict[str, str] = field(default_factory=dict)
     summed: list[str] = field(default_factory=list)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MODEL = ("parameter_set", "set", "seed")
 PROBLEM = (*MODEL, "synthetic", "observe", "inputs", "estimate", "process", "places", "settle")
+_HEADLINES = ("metrics.json", "summary.json", "changes.json")
 
 
 def _having(*keys: str) -> Callable[[Node], bool]:
@@ -155,7 +156,7 @@ STAGES = {
     "report": Stage(
         "write report.html, manuscript.tex and the headline numbers",
         (),
-        ("report.html", "figures", "tables", "manuscript.tex", "references.bib", "metrics.json", "summary.json"),
+        ("report.html", "figures", "tables", "manuscript.tex", "references.bib", *_HEADLINES),
         (
             "sample",
             "check",

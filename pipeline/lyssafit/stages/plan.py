@@ -13,6 +13,7 @@ from lyssafit.inference.check.predictive import BANDS, bands_of
 from lyssafit.inference.likelihood.prediction import Predictor, Series
 from lyssafit.model.functions import TIME
 from lyssafit.model.numeric import Formula
+from lyssafit.planning.alerts import Expected
 from lyssafit.planning.freedom import Freedom
 from lyssafit.planning.futures import CtmcFuture, Future, OdeFuture, Outlook
 from lyssafit.planning.scenarios import (
@@ -38,7 +39,7 @@ from lyssafit.stages.view import each_place
 from lyssafit.stages.workspace import Workspace, solved
 from lyssafit.stochastic.requirements import obstacle
 from lyssafit.study.campaigns import year_in
-from lyssafit.support.arrays import Values
+from lyssafit.support.arrays import Array, Values
 from lyssafit.support.errors import listed, quoted
 from lyssafit.support.progress import progress
 from lyssafit.surveillance.observations import Periods
@@ -136,6 +137,7 @@ def answer(work: Workspace, drawn: Drawn, among: Outlook | None = None) -> PlanR
     return PlanResult(
         converged=sample.converged,
         forecast=forecast,
+        expected=_expected(work, ahead, drawn.forecasts[BASELINE]) if planning.forecast else None,
         scenarios=scenarios,
         levers=levers,
         backtest=None,
@@ -176,6 +178,18 @@ def _forecast(
     return pd.DataFrame(
         {"scenario": name, "time": predictor.times, "when": when, "series": predictor.labels, **bands_of(draws)}
     )
+
+
+def _expected(work: Workspace, ahead: Periods, draws: Array) -> dict[str, dict[str, Expected]]:
+    periods, rng = work.observations.clock.names(ahead), work.rng("limits")
+    columns = draws.T.reshape(len(work.regular_series), len(periods), -1)
+    return {
+        series.name: {
+            period: Expected.of(column, rng if series.kind.values == "count" else None)
+            for period, column in zip(periods, own, strict=True)
+        }
+        for series, own in zip(work.regular_series, columns, strict=True)
+    }
 
 
 def _scenario(

@@ -15,7 +15,8 @@ from lyssafit.inference.hierarchy import at
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.study import the_answer, write_report
 from lyssafit.report.sections.summary import missing_stages
-from lyssafit.report.wording.numbers import plural
+from lyssafit.report.wording.changes import alerts
+from lyssafit.report.wording.numbers import periods
 from lyssafit.results.base import Result
 from lyssafit.results.outcomes import KINDS, Outcomes, ReportResult
 from lyssafit.results.posterior import read_draws
@@ -23,9 +24,11 @@ from lyssafit.results.store import read_table
 from lyssafit.stages.catalogue import STAGES
 from lyssafit.stages.mechanics import mechanics
 from lyssafit.stages.reuse import staleness
+from lyssafit.stages.updates import updated
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.campaigns import year_in
 from lyssafit.support.files import file_digest
+from lyssafit.support.language import _, speaking, word
 from lyssafit.surveillance.calendar import Span
 from lyssafit.surveillance.maps import read_map
 from lyssafit.surveillance.observations import Clock
@@ -35,14 +38,18 @@ _LIBRARIES = ("lyssafit", "numpy", "scipy", "numba", "sympy", "lmfit", "emcee", 
 
 def run(work: Workspace) -> ReportResult:
     contents = gathered(work)
-    write_report(page := work.folder / "report.html", contents)
+    now, before, changes = updated(work, contents)
+    write_report(page := work.folder / "report.html", contents := replace(contents, changes=changes))
     return ReportResult(
+        now=now,
+        before=before,
+        changes=changes,
         converged=contents.converged,
         warnings=[warning for warning in contents.report.warnings if warning not in work.study.notes],
         outcomes=contents,
         lines=(str(page),),
         answer=the_answer(contents),
-        cautions=tuple(contents.stale),
+        cautions=(*contents.stale, *alerts(contents)),
     )
 
 
@@ -68,10 +75,14 @@ def _contents(work: Workspace, outcomes: Outcomes) -> Contents:
         if places
         else {}
     )
+    with speaking(study.language):
+        local_title = _title(work)
     return Contents(
         **vars(outcomes),
         threads=work.threads,
         title=_title(work),
+        local_title=local_title,
+        language=study.language,
         years=_years(work) if study.unknowns else 0.0,
         description=study.document["description"].text("").strip(),
         model=study.model,
@@ -133,12 +144,12 @@ def _title(work: Workspace) -> str:
     clock, (start, end), subject = work.observations.clock, _span(work), study.model.name
     if clock.calendar:
         first, last = clock.label(start)[:4], str(np.datetime64(clock.label(end)) - 1)[:4]
-        when = f"in {first}" if first == last else f"from {first} to {last}"
+        when = _("in {year}", year=first) if first == last else _("from {first} to {last}", first=first, last=last)
     else:
         months = round(12 * _years(work))
-        when = f"over {plural(months, 'month') if months < 24 else plural(round(months / 12), 'year')}"
-    title = f"{plan.words.get('disease', subject) if plan else subject} {when}"
-    return f"{place}: {title}" if place else title[0].upper() + title[1:]
+        when = _("over {span}", span=periods(months, "month") if months < 24 else periods(round(months / 12), "year"))
+    title = f"{word(plan.words.get('disease', subject)) if plan else subject} {when}"
+    return _("{place}: {title}", place=place, title=title) if place else title[0].upper() + title[1:]
 
 
 def _immunity(work: Workspace) -> pd.DataFrame | None:

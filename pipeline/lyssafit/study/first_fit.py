@@ -59,6 +59,7 @@ class Request:
     map: Path | None = None
     map_keys: Mapping[str, Any] = field(default_factory=dict)
     place: str | None = None
+    language: str | None = None
     coupling: str | None = None
     budget: Mapping[str, str] = field(default_factory=dict)
 
@@ -126,6 +127,7 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     study: dict[str, Any] = {
         "title": not briefed and f"{model.name} fitted to {asked.data.name}",
         "place": place,
+        "language": asked.language,
         "model": asked.model if asked.model in builtin_models() else _relative(model_path, folder),
         "parameter_set": asked.parameter_set,
         "set": draft.fixed,

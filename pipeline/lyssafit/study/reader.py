@@ -57,6 +57,7 @@ from lyssafit.support.keys import (
     several,
     whole,
 )
+from lyssafit.support.language import ENGLISH, LANGUAGES
 from lyssafit.surveillance.keys import DATA
 from lyssafit.surveillance.maps import MapOptions
 from lyssafit.surveillance.options import Options, read_options
@@ -81,6 +82,7 @@ KEYS = Keys(
         "title": TEXT,
         "description": TEXT,
         "place": TEXT("What the brief calls the place"),
+        "language": one_of(LANGUAGES)("The language of the brief"),
         "model": TEXT("A built-in name, or a path relative to this file", required=True),
         "parameter_set": TEXT,
         "set": named(either(EXPRESSION, BY_PLACE))("Fixed values"),
@@ -137,6 +139,7 @@ class Study:
     map: MapOptions = field(default_factory=MapOptions)
     coupling: Coupling | None = None
     base: Path = Path()  # The folder that its paths start from.
+    spoken: str | None = None  # A language in place of the file's.
 
     @cached_property
     def name(self) -> str:
@@ -201,6 +204,10 @@ class Study:
         """The inputs, and the columns of populations that their doses need."""
         populations = [source.campaigns.population for source in self.inputs if source.campaigns]
         return [*self.inputs, *(population for population in populations if isinstance(population, Input))]
+
+    @property
+    def language(self) -> str:
+        return self.spoken or self.document["language"].text(ENGLISH)
 
     @property
     def title(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Mapping
 
@@ -36,6 +37,18 @@ def as_csv(table: pd.DataFrame) -> str:
             index=False, header=[inert(name) for name in table.columns], float_format="%.10g", lineterminator="\n"
         )
     )
+
+
+def as_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """No text becomes a formula or a link."""
+    options = {"strings_to_formulas": False, "strings_to_urls": False}
+    with pd.ExcelWriter(stream := io.BytesIO(), "xlsxwriter", engine_kwargs={"options": options}) as writer:
+        for name, table in tables.items():
+            sheet = writer.book.add_worksheet(title := re.sub(r"[^\w -]", "_", name)[:31])
+            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell) if cell[2] else None)
+            table.to_excel(writer, sheet_name=title, index=False, freeze_panes=(1, 0))
+            sheet.autofit()
+    return stream.getvalue()
 
 
 def latex_text(text: str) -> str:

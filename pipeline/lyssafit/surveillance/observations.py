@@ -75,6 +75,13 @@ class Clock:
         when = self.when(np.array([time]))
         return str((when + np.timedelta64(1, "m")).astype("datetime64[D]")[0]) if self.calendar else f"{when[0]:g}"
 
+    def names(self, periods: Periods) -> list[str]:
+        """Each as OPENS/CLOSES, which is the same in any table that has the period."""
+        ends = [self.when(times) for times in (periods.opens, periods.closes)]
+        if self.calendar:
+            ends = [(own + np.timedelta64(1, "m")).astype("datetime64[D]") for own in ends]
+        return [f"{a}/{b}" if self.calendar else f"{a:z.9g}/{b:z.9g}" for a, b in zip(*ends, strict=True)]
+
     def following(self, close: float, count: int) -> Periods:
         """The periods that come after the one that closes at `close`."""
         if not isinstance(self.period, Span):

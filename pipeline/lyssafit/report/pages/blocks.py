@@ -117,9 +117,12 @@ Block = Text | Bullets | Table | Chart | Link | Figures | Sliders | Folded | Bud
 
 @dataclass(frozen=True)
 class Section:
+    """The styles `changes` and `brief` open a report, and are what a history keeps of it."""
+
     title: str
     blocks: Sequence[Block]
     style: str = ""
+    language: str = "en"
 
 
 def blocks_in(sections: Sequence[Section], kind: type[Kind]) -> list[Kind]:

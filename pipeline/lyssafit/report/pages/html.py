@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import re
 from collections.abc import Collection, Sequence
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ from lyssafit.report.pages.latex import tabular
 from lyssafit.report.plots.style import fits_a_column, narrowed, render
 from lyssafit.support.files import write_bytes, write_text
 from lyssafit.support.forks import map_forks
+from lyssafit.support.language import _, language
 from lyssafit.support.late import late
 from lyssafit.support.tables import as_csv
 
@@ -85,5 +87,16 @@ def write_page(
         script=script,
         allowed=allowed,
         symbols=symbols,
+        language=language.get(),
+        _=_,
     )
     write_text(path, page.replace(" %", "\N{NO-BREAK SPACE}%") + "\n")
+
+
+def brief_of(page: str) -> str:
+    """A report cut down to its opening sections. Users' text in it is escaped, so it cannot be taken for a tag."""
+    parts = re.split(r"(<section .*?</section>\s*|<nav>.*?</nav>\s*)", page, flags=re.DOTALL)
+    opening = [part for part in parts[1:-1] if re.match(r'<section [^>]*class="(changes|brief)"', part)]
+    if not any('class="brief"' in part.partition(">")[0] for part in opening):
+        opening += [part for part in parts[1:-1] if part.startswith("<section") and part not in opening][:1]
+    return "".join([parts[0], *opening, *parts[1:][-1:]])

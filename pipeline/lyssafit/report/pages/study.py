@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +15,11 @@ from lyssafit.report.sections import fit, mechanics, national, places, planning,
 from lyssafit.report.sections.brief import brief
 from lyssafit.report.sections.campaigns import campaigns
 from lyssafit.report.sections.chance import chance
+from lyssafit.report.sections.changes import changes
 from lyssafit.report.sections.model import methods, model_section
 from lyssafit.report.sections.published import published
 from lyssafit.report.sections.scenarios import scenarios
+from lyssafit.support.language import speaking
 from lyssafit.surveillance.calendar import Span
 
 _PAPER_OPENS = ("Summary", "The model", "Formulas", "Equilibria", "Methods")
@@ -28,14 +31,24 @@ def the_answer(results: Contents) -> tuple[str, ...]:
     return (places if results.many else summary).the_answer(results)
 
 
+def translated(section: Callable[[Contents], Section]) -> Callable[[Contents], Section]:
+    def in_its_language(results: Contents) -> Section:
+        with speaking(results.language):
+            return replace(section(results), language=results.language)
+
+    return in_its_language
+
+
 def sections_of(results: Contents) -> list[Section]:
     """The findings, and then the model and the methods. One that has nothing to show is empty."""
     if results.many:
-        findings = [national.national_brief, national.budgets, national.place_briefs]
+        findings = [translated(changes), translated(national.national_brief), national.budgets]
+        findings += [translated(national.place_briefs)]
         findings += [places.summary, places.place_map, places.table, places.fits, places.in_total]
         findings += [fit.estimates, places.hyperparameters, places.convergence, uncertainty.sensitivity]
     else:
-        findings = [brief, summary.summary, fit.data_and_fit, planning.model_checks, fit.estimates, published]
+        findings = [translated(changes), translated(brief), summary.summary, fit.data_and_fit]
+        findings += [planning.model_checks, fit.estimates, published]
         findings += [fit.posterior, fit.correlations, fit.convergence, uncertainty.sensitivity]
         findings += [uncertainty.reproduction_number, planning.effective_r, planning.compartments]
         findings += [planning.planning, campaigns, scenarios]
@@ -63,9 +76,10 @@ def write_report(path: Path, results: Contents) -> None:
         ]
     # The model's own description is no way to open a brief.
     subtitle = results.description or ("" if results.briefed else results.model.description)
-    write_page(path, results.title, subtitle, sections, results.threads, results.names, for_print)
+    with speaking(results.language):
+        write_page(path, results.local_title, subtitle, sections, results.threads, results.names, for_print)
     order = {title: index - len(_PAPER_OPENS) for index, title in enumerate(_PAPER_OPENS)}
-    paper = [section for section in sections[:-1] if section.style != "brief"]
+    paper = [section for section in sections[:-1] if not section.style and section.language == "en"]
     paper.sort(key=lambda section: order.get(section.title, 0))
     write_manuscript(
         path.with_name("manuscript.tex"), results.title, paper, results.names, "pdf" if for_print else "png"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,17 @@ from matplotlib.figure import Figure
 
 from lyssafit.report.plots.style import BLUE, GREY, VERMILION, WIDTH, label, styled
 from lyssafit.results.campaigns import ADVISED, NONE, PRESENT, Spread
+from lyssafit.support.language import ENGLISH, _, language, local_number
 
 _LINES = {NONE: (GREY, ":"), PRESENT: (VERMILION, "--"), ADVISED: (BLUE, "-")}
+
+
+def _date_formats() -> dict[str, Any]:
+    """Matplotlib has the names of months in English only, so other languages get their numbers."""
+    if language.get() == ENGLISH:
+        return {}
+    days = ["%d/%m/%Y"] * 4
+    return {"formats": ["%Y", "%m/%Y", *days], "zero_formats": ["", "%m/%Y", *days], "show_offset": False}
 
 
 @styled
@@ -21,13 +31,14 @@ def past_and_future(
 ) -> Figure:
     """The counts, beside the expected cases of each year ahead under each programme."""
     figure = Figure(figsize=(WIDTH, 2.1), layout="constrained")
+    thousands = local_number(",")  # The figure is drawn later, when the language is English again.
     past, future = figure.subplots(1, 2)
     when, few = observed["when"].to_numpy(), len(observed) < 40
     past.plot(when, observed["observed"], "o-", color="black", lw=0.8, ms=3 if few else 0)
     past.set_xlabel(time)
     if not time:
         past.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
-        past.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        past.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, **_date_formats()))
     for programme, (name, years) in futures.items():
         colour, dashes = _LINES[programme]
         means = [year.mean for year in years]
@@ -39,14 +50,14 @@ def past_and_future(
             marker="o" * (len(years) == 1),
             label=label(name, 70),
         )
-    future.set_xlabel("Years ahead")
+    future.set_xlabel(_("Years ahead"))
     future.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     future.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.6, borderaxespad=0)
     for axes, title in zip((past, future), titles, strict=True):
         axes.set_title(label(title[:1].upper() + title[1:], 45), loc="left")
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
         axes.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
-        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.yaxis.set_major_formatter(lambda count, _position: f"{count:,.0f}".replace(",", thousands))
     return figure
 
 

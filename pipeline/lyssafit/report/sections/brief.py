@@ -9,8 +9,21 @@ from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Chart, Figures, Section, Table, Text
 from lyssafit.report.plots import brief as plots
 from lyssafit.report.wording import brief as words
-from lyssafit.report.wording.campaigns import cases_of, expected, hosts_of, interval, known, share, years
+from lyssafit.report.wording import doubts
+from lyssafit.report.wording.campaigns import (
+    cases_of,
+    counted,
+    expected,
+    hosts_of,
+    interval,
+    known,
+    money,
+    share,
+    years,
+)
+from lyssafit.report.wording.numbers import unit_of
 from lyssafit.results.campaigns import ADVISED, NONE, PRESENT, CampaignPlan, Spread
+from lyssafit.support.language import _
 
 _STEPS = 4
 _EARLIER = (
@@ -21,34 +34,38 @@ _EARLIER = (
 
 def brief(results: Contents) -> Section:
     if not (results.plan and (plan := results.plan.campaigns)) or results.observed is None:
-        return Section("Brief", [])
+        return Section(_("Brief"), [])
     if not plan.verdict:
-        return Section("Brief", [Text(_EARLIER, "warning")], "brief")
+        return Section(_("Brief"), [Text(_EARLIER, "warning")], "brief")
     blocks: list[Block] = [Text(words.advice(results, plan), "advice")]
     if results.nothing_counted:
         blocks += map(Text, words.no_case(results, plan))
     elif results.converged:
         blocks += [
-            Text("What it saves and costs", "heading"),
-            Figures(words.key_figures(plan)),
+            Text(_("What it saves and costs"), "heading"),
+            Figures(words.figures(plan, plan.headline)),
             Text(words.comparison(plan)),
             _chart(results, plan),
             *_steps(plan),
             Text(words.least(plan)),
-            Text("Where things stand", "heading"),
+            Text(_("Where things stand"), "heading"),
             Text(" ".join(filter(None, [words.where_things_stand(results, plan), words.ending(results, plan)]))),
-            Text("The other choice: better access to treatment" if plan.access else "", "heading"),
+            Text(_("The other choice: better access to treatment") if plan.access else "", "heading"),
             Text(words.treatment(plan)),
-            Text("How sure this is", "heading"),
-            Bullets([*words.doubts(results, plan), words.RANGES], "note"),
+            Text(_("How sure this is"), "heading"),
+            Bullets([*doubts.of_place(results, plan), doubts.ranges()], "note"),
         ]
-    return Section("Brief", [block for block in blocks if not isinstance(block, Text) or block.text], "brief")
+    return Section(_("Brief"), [block for block in blocks if not isinstance(block, Text) or block.text], "brief")
 
 
 def _chart(results: Contents, plan: CampaignPlan) -> Chart:
     assert results.observed is not None and plan.present is not None
     observed = results.observed[results.observed["series"] == results.series[0].name]
-    labels = {NONE: "No vaccination", PRESENT: "As things are", ADVISED: f"At {share(plan.advised.coverage)}"}
+    labels = {
+        NONE: _("No vaccination"),
+        PRESENT: _("As things are"),
+        ADVISED: _("At {share}", share=share(plan.advised.coverage)),
+    }
     # One of the three may repeat another, or rest on an immunity that was only guessed at.
     level = plan.present.coverage
     spare = {ADVISED: plan.verdict == CONTINUE, PRESENT: level == 0, NONE: level is None}
@@ -57,9 +74,14 @@ def _chart(results: Contents, plan: CampaignPlan) -> Chart:
         name: (labels[name], [year.totals["cases"] for year in plan.by_year if year.programme == name])
         for name in shown
     }
-    titles = f"{words.counted(plan)} recorded each {results.period}", f"All {cases_of(plan)} expected each year"
-    time = "" if results.clock.calendar else f"{results.model.time_unit.capitalize()}s from the start"
-    caption = f"What was recorded, and all the {cases_of(plan)} to expect, whether they are recorded or not."
+    titles = (
+        _("{counted} recorded each {period}", counted=counted(plan), period=unit_of(results.period)),
+        _("All {cases} expected each year", cases=cases_of(plan)),
+    )
+    time = "" if results.clock.calendar else _("{units} from the start", units=unit_of(plan.unit, 2).capitalize())
+    caption = _(
+        "What was recorded, and all the {cases} to expect, whether they are recorded or not.", cases=cases_of(plan)
+    )
     return Chart("brief", caption, plots.past_and_future(observed, futures, titles, time))
 
 
@@ -72,21 +94,20 @@ def _steps(plan: CampaignPlan) -> list[Table]:
         return []
 
     def gained(step: Spread) -> str:
-        return expected(step) if step.mean > 2 * step.se else "too uncertain to say"
+        return expected(step) if step.mean > 2 * step.se else _("too uncertain to say")
 
-    rows = [
-        [
-            f"Fewer {cases_of(plan)} in {years(plan.years)}",
-            *(gained(option.totals["cases_averted_by_step"]) for option in options[1:]),
-        ]
+    span = years(plan.years)
+    fewer = _("Fewer {cases} in {span}", cases=cases_of(plan), span=span)
+    rows = [[fewer, *(gained(option.totals["cases_averted_by_step"]) for option in options[1:])]]
+    if all(costs := [known(option.totals).get("extra_vaccination_cost_by_step") for option in options[1:]]):
+        rows.append([_("Added cost in {span}", span=span), *(money(cost, plan) for cost in costs if cost)])
+    header = [
+        _("{low} to {high}", low=share(low.coverage).removesuffix(" %"), high=share(high.coverage))
+        for low, high in pairwise(options)
     ]
-    if all(cost := [known(option.totals).get("extra_vaccination_cost_by_step") for option in options[1:]]):
-        rows.append(
-            [
-                f"Added cost in {years(plan.years)}",
-                *(f"{plan.currency} {expected(amount)}".strip() for amount in cost if amount),
-            ]
-        )
-    header = [f"{100 * low.coverage:.3g} to {share(high.coverage)}" for low, high in pairwise(options)]
-    caption = f"What each further step buys, in the share of {hosts_of(plan)} vaccinated {interval(every, plan.unit)}."
-    return [Table("steps", caption, ["Step", *header], rows)]
+    caption = _(
+        "What each further step buys, in the share of {hosts} vaccinated {often}.",
+        hosts=hosts_of(plan),
+        often=interval(every, plan.unit),
+    )
+    return [Table("steps", caption, [_("Step"), *header], rows)]

@@ -6,11 +6,12 @@ from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Budgets, Bullets, Chart, Folded, Section, Stop, Table, Text
 from lyssafit.report.plots import brief as plots
 from lyssafit.report.plots.outlines import outlines_of
-from lyssafit.report.wording import brief
+from lyssafit.report.wording import brief, doubts
 from lyssafit.report.wording import national as words
 from lyssafit.report.wording.campaigns import about, cases_of, known, share, years
 from lyssafit.results.allocation import Division, NationalPlan
 from lyssafit.results.campaigns import Totals
+from lyssafit.support.language import _
 
 _NUMBERED = 10  # Places that the brief's own page lists, and numbers on its map.
 
@@ -22,21 +23,21 @@ def _advising(results: Contents) -> NationalPlan | None:
 
 def national_brief(results: Contents) -> Section:
     if not (plan := results.allocate and results.allocate.plan):
-        return Section("Brief", [])
+        return Section(_("Brief"), [])
     blocks: list[Block] = [Text(words.advice(results, plan), "advice")]
     if _advising(results):
         blocks += [
             _budgets(results, plan),
             Text(" ".join([words.comparison(plan), *words.against_rules(plan)])),
-            Text("How sure this is", "heading"),
-            Bullets([*words.doubts(results, plan), brief.RANGES], "note"),
+            Text(_("How sure this is"), "heading"),
+            Bullets([*doubts.of_country(results, plan), doubts.ranges()], "note"),
         ]
-    return Section("Brief", blocks, "brief")
+    return Section(_("Brief"), blocks, "brief")
 
 
 def _columns(plan: NationalPlan) -> dict[str, str]:
-    named = {"doses": "Doses a year", "vaccination_cost": f"{plan.currency or 'Cost'} a year"}
-    named[plan.judged] = f"Fewer {words.judged(plan)} in {years(plan.years)}"
+    named = {"doses": _("Doses a year"), "vaccination_cost": _("{cost} a year", cost=plan.currency or _("Cost"))}
+    named[plan.judged] = _("Fewer {cases} in {span}", cases=words.judged(plan), span=years(plan.years))
     return {name: title for name, title in named.items() if name in known(plan.whole)}
 
 
@@ -44,7 +45,7 @@ def _rows(plan: NationalPlan, division: Division) -> list[list[str]]:
     return [
         [
             f"{rank}. {plan.places[index].place}" + " (?)" * plan.places[index].unproven,
-            share(division.coverages[index]) if division.coverages[index] else "none",
+            share(division.coverages[index]) if division.coverages[index] else _("none"),
             *(words.cell(plan, division, name, index) for name in _columns(plan)),
         ]
         for rank, index in enumerate(plan.order(division), 1)
@@ -55,9 +56,9 @@ def _stop(plan: NationalPlan, division: Division) -> Stop:
     """A place is shaded by its rank among those that are served, so an unproven one is never darker than another."""
     order = [index for index in plan.order(division) if division.coverages[index]]
     shades = {index: 1 + 3 * rank // len(order) for rank, index in enumerate(order)}
-    served = f"{len(order):,} of {len(plan.places):,} places"
+    sizes = {"budget": words.budget_of(plan, division.budget), "served": len(order), "count": len(plan.places)}
     return Stop(
-        label=f"{words.budget_of(plan, division.budget)} a year: {served}",
+        label=_("{budget} a year: {served:,} of {count:,} places", **sizes),
         figures=brief.figures(plan, division.totals),
         rows=_rows(plan, division),
         shades=[shades.get(index, 0) for index in range(len(plan.places))],
@@ -70,11 +71,11 @@ def _budgets(results: Contents, plan: NationalPlan) -> Budgets:
     return Budgets(
         stops=[_stop(plan, division) for division in plan.divisions],
         first=plan.chosen,
-        header=["Place", "Coverage", *_columns(plan).values()],
+        header=[_("Place"), _("Coverage"), *_columns(plan).values()],
         shown=_NUMBERED,
         places=places,
         outlines=outlines_of(results.map, places) if results.map else None,
-        caption="Where to go first: the darker, the sooner. Grey places get no campaign.",
+        caption=_("Where to go first: the darker, the sooner. Grey places get no campaign."),
     )
 
 
@@ -144,4 +145,4 @@ def place_briefs(results: Contents) -> Section:
         Folded(f"{rank}. {plan.places[index].place}", words.of_place(results, plan, index))
         for rank, index in enumerate(order, 1)
     ]
-    return Section("Each place in brief", briefs)
+    return Section(_("Each place in brief"), briefs)

@@ -14,7 +14,7 @@ from lyssafit.report.plots import planning as plots_planning
 from lyssafit.report.sections import fit
 from lyssafit.report.sections.planning import backtest_scores
 from lyssafit.report.sections.summary import opening, prior_sentences, warning_blocks
-from lyssafit.report.wording import advice, national, rank, spread
+from lyssafit.report.wording import advice, doubts, national, rank, spread
 from lyssafit.report.wording.campaigns import prevented, years
 from lyssafit.report.wording.common import holding
 from lyssafit.report.wording.numbers import MISSING, cells, figure, percent, plural, with_interval
@@ -65,7 +65,7 @@ def _plan(results: Contents) -> list[str]:
         return []
     effect = f"That would prevent {prevented(plan.divisions[plan.chosen].totals, plan)} in {years(plan.years)}."
     advice = national.advice(results, plan)
-    return [advice] if national.nothing_counted(plan) else [advice, effect, *national.doubts(results, plan)]
+    return [advice] if national.nothing_counted(plan) else [advice, effect, *doubts.of_country(results, plan)]
 
 
 def the_answer(results: Contents) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from lyssafit.model.expression import base_name
 from lyssafit.model.seasons import regular_events
 from lyssafit.report.contents import Contents
 from lyssafit.report.pages.blocks import Block, Bullets, Section, Text
-from lyssafit.report.wording import advice, brief, campaigns, freedom
+from lyssafit.report.wording import advice, brief, campaigns, doubts, freedom
 from lyssafit.report.wording.numbers import percent, plural, with_interval
 from lyssafit.report.wording.plan import lever_sentences
 from lyssafit.report.wording.propagate import TAKEN
@@ -71,7 +71,7 @@ def the_answer(results: Contents) -> tuple[str, ...]:
         if results.nothing_counted:
             lines += brief.no_case(results, plan)
         else:
-            lines += [campaigns.effect(plan), *brief.doubts(results, plan)]
+            lines += [campaigns.effect(plan), *doubts.of_place(results, plan)]
     lines += [_r0(results), advice.r_now(results), *(lever_sentences(results.plan) if results.plan else ())]
     return tuple(filter(None, [*lines, freedom_sentence(results), *advice.doubt_sentences(results)]))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from lyssafit.report.wording import national
+from lyssafit.report.wording import doubts, national
 from lyssafit.report.wording.common import holding, if_unconverged, left_out
 from lyssafit.results.allocation import AllocateResult
 
@@ -13,7 +13,7 @@ def tell(result: AllocateResult) -> AllocateResult:
     if not (plan := result.plan):
         return replace(result, warnings=result.notes, notes=[])
     failed = f"Up to {plan.failed:,} of a plan's {plan.paths:,} paths failed or grew without limit, and are left out."
-    grave = holding((plan.withheld, national.WITHHELD))
+    grave = holding((plan.withheld, doubts.withheld()))
     return replace(
         result,
         grave=grave,

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from lyssafit.planning.headline import CONTINUE, Campaign
 from lyssafit.report.wording.common import holding
-from lyssafit.report.wording.numbers import figure
+from lyssafit.report.wording.numbers import figure, periods, unit_of
 from lyssafit.results.allocation import NationalPlan
 from lyssafit.results.campaigns import CampaignPlan, Option, Recorded, Spread, Totals
+from lyssafit.results.changes import Advice
 from lyssafit.support.errors import listed
+from lyssafit.support.language import _, _n, local_number, word
 from lyssafit.surveillance.calendar import DAYS_IN
 
 Plan = CampaignPlan | NationalPlan
@@ -19,11 +22,12 @@ _MOST_DIGITS = 2  # Of an uncertain figure.
 def amount(value: float, digits: int = 2) -> str:
     """A ratio is not finite where nothing is gained."""
     if not math.isfinite(value):
-        return "no limit"
+        return _("no limit")
     if abs(value) >= 1e6 * (1 - 0.5 * 10.0**-digits):
-        size, word = (1e9, "billion") if abs(value) >= 1e9 else (1e6, "million")
-        return f"{figure(value / size, digits)} {word}"
-    return figure(value, digits) if abs(value) >= 10 else f"{round(value, 1):zg}"
+        if abs(value) >= 1e9:
+            return _("{number} billion", number=figure(value / 1e9, digits))
+        return _("{number} million", number=figure(value / 1e6, digits))
+    return figure(value, digits) if abs(value) >= 10 else local_number(f"{round(value, 1):zg}")
 
 
 def between(spread: Spread, digits: int = 2) -> str:
@@ -49,26 +53,41 @@ def expected(spread: Spread) -> str:
 
 def _whole(value: float, digits: int = _MOST_DIGITS) -> str:
     if 0 < value < 0.5:
-        return "hardly any"
+        return _("hardly any")
     return f"{value:z.0f}" if abs(value) < 10 ** min(digits, 3) else amount(value, digits)
 
 
 def likely(spread: Spread) -> str:
     """The 95 % interval of something that cannot be negative. Empty if it has no width to show."""
     low, high = _whole(spread.low), _whole(spread.high)
-    return "" if low == high else f"up to {high}" if spread.low < 0.5 else f"{low} to {high}"
+    if low == high:
+        return ""
+    return _("up to {high}", high=high) if spread.low < 0.5 else _("{low} to {high}", low=low, high=high)
 
 
-def about(spread: Spread, noun: str = "") -> str:
-    """The expected value, with its interval."""
-    value = f"{expected(spread)} {noun.removesuffix('s') if expected(spread) == '1' else noun}".strip()
+def about(spread: Spread, noun: str = "", one: str = "") -> str:
+    """The expected value, with its interval. `one` is the noun's singular."""
+    number = expected(spread)
+    value = f"{number} {one or noun if number == '1' else noun}".strip()
     if not (span := likely(spread)):
         return value
-    return f"{value if value.startswith('hardly') else f'about {value}'} ({span})"
+    return f"{value if number == _('hardly any') else _('about {value}', value=value)} ({span})"
+
+
+def about_cases(spread: Spread, plan: Plan) -> str:
+    return about(spread, cases_of(plan), one_case(plan))
+
+
+def about_deaths(spread: Spread) -> str:
+    return about(spread, _("human deaths"), _("human death"))
+
+
+def priced(number: str, plan: Plan) -> str:
+    return _("{currency} {number}", currency=plan.currency, number=number).strip()
 
 
 def money(spread: Spread, plan: Plan) -> str:
-    return f"{plan.currency} {expected(spread)}".strip()
+    return priced(expected(spread), plan)
 
 
 def known(totals: Totals) -> Totals:
@@ -77,59 +96,77 @@ def known(totals: Totals) -> Totals:
 
 
 def share(value: float) -> str:
-    return f"{100 * value:.3g} %"
+    return f"{local_number(f'{100 * value:.3g}')} %"
 
 
 def cases_of(plan: Plan) -> str:
-    return plan.names.get("cases", "cases")
+    return word(plan.names.get("cases", "")) or _("cases")
+
+
+def one_case(plan: Plan) -> str:
+    return word(plan.names.get("case") or plan.names.get("cases", "").removesuffix("s")) or _("case")
+
+
+def counted(plan: Plan) -> str:
+    """What the data's first series is of."""
+    return {"": cases_of(plan), "deaths": _("human deaths")}.get(plan.counted, _("people exposed"))
 
 
 def hosts_of(plan: Plan) -> str:
-    return plan.names.get("hosts", "hosts")
+    return word(plan.names.get("hosts", "")) or _("hosts")
 
 
 def disease_of(plan: Plan) -> str:
-    return plan.names.get("disease", "infection")
+    return word(plan.names.get("disease", "")) or _("infection")
+
+
+def some(places: Sequence[str], most: int = 5) -> str:
+    rest = [_("{count:,} more", count=len(places) - most)] * (len(places) > most)
+    return listed([*places[:most], *rest], last=_("and"))
 
 
 def interval(every: float, unit: str) -> str:
     years = every * DAYS_IN[unit] / DAYS_IN["year"]
-    if abs(years - round(years)) < 1e-3 and years > 0.5:
-        return "every year" if round(years) == 1 else f"every {round(years)} years"
-    return f"every {unit}" if every == 1 else f"every {every:.3g} {unit}s"
+    count, unit = (round(years), "year") if abs(years - round(years)) < 1e-3 and years > 0.5 else (every, unit)
+    return _n("every {unit}", "every {span}", count, unit=unit_of(unit), span=periods(count, unit))
 
 
-def named(option: Option | Campaign, plan: Plan) -> str:
-    return f"{share(option.coverage)} of {hosts_of(plan)} {interval(option.every, plan.unit)}"
+def named(option: Option | Campaign | Advice, plan: Plan) -> str:
+    often = interval(option.every, plan.unit)
+    return _("{share} of {hosts} {often}", share=share(option.coverage), hosts=hosts_of(plan), often=often)
 
 
 def years(count: float) -> str:
-    return "1 year" if count == 1 else f"{count:.3g} years"
+    return periods(count, "year")
 
 
 def care(plan: Plan) -> str:
     """What must stand beside any figure for deaths."""
     if plan.recorded("deaths"):
-        return "at the death rate on record"
-    return f"if care is as in {plan.region}" if plan.region else "at the assumed level of care"
+        return _("at the death rate on record")
+    return (
+        _("if care is as in {region}", region=word(plan.region)) if plan.region else _("at the assumed level of care")
+    )
 
 
 def prevented(totals: Totals, plan: Plan) -> str:
     """Deaths come first only where some are on record."""
-    cases = about(totals["cases_averted"], cases_of(plan))
+    cases = about_cases(totals["cases_averted"], plan)
     if "deaths_averted" not in known(totals):
         return cases
-    deaths = about(totals["deaths_averted"], "human deaths")
-    return f"{deaths} and {cases}" if plan.recorded("deaths") else f"{cases} and, {care(plan)}, {deaths}"
+    deaths = about_deaths(totals["deaths_averted"])
+    if plan.recorded("deaths"):
+        return f"{deaths} {_('and')} {cases}"
+    return _("{cases} and, {care}, {deaths}", cases=cases, care=care(plan), deaths=deaths)
 
 
 def against(plan: CampaignPlan) -> str:
     """What the headline figures are set against."""
     if plan.verdict == CONTINUE:
-        return "stopping"
+        return _("stopping")
     if plan.present is None or plan.present.coverage == 0:
-        return "no vaccination"
-    return "things as they are" if plan.present.coverage is None else "the present programme"
+        return _("no vaccination")
+    return _("things as they are") if plan.present.coverage is None else _("the present programme")
 
 
 def effect(plan: CampaignPlan) -> str:

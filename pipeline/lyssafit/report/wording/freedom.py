@@ -5,30 +5,39 @@ from __future__ import annotations
 import math
 
 from lyssafit.planning.freedom import SURE, Freedom
-from lyssafit.report.wording.numbers import chance, figure, percent, plural
+from lyssafit.report.wording.numbers import chance, figure, percent, periods, plural, unit_of
 from lyssafit.support.arrays import Array
+from lyssafit.support.language import _, word
 
 
 def _wait(chances: Array, needed: int | None, found: Freedom, period: str) -> str:
     """How long the silence must go on: until the rule is met, and the chance is `SURE`."""
     further = max(len(chances) if needed is None else needed, found.wait)
-    return (
-        f"Before declaring freedom, wait for at least {plural(further, f'more {period}')} with none." if further else ""
+    wait = _(
+        "Before declaring freedom, wait for at least {count:,} more {periods} with none.",
+        count=further,
+        periods=unit_of(period, further),
     )
+    return wait if further else ""
 
 
 def in_brief(found: Freedom, period: str, case: str) -> str:
     """`period` names one of the data's."""
     chances, needed = (found.by_then, found.needed) if found.ended is None else (found.ended, found.ended_needed)
-    event = "no infection is left" if found.ended is None else "local spread has ended"
-    silent = plural(found.silent, period)
-    sentences = [f"No {case} has been recorded for {silent}: the chance that {event} is {chance(chances[0])}."]
-    if chance(found.by_then[0]) != chance(chances[0]):
-        sentences.append(
-            f"Counting what may have come in since, the chance of no infection at all is {chance(found.by_then[0])}."
+    sentences = [
+        _(
+            "No {case} has been recorded for {span}: the chance that {event} is {chance}.",
+            case=case,
+            span=periods(found.silent, period),
+            event=_("no infection is left") if found.ended is None else _("local spread has ended"),
+            chance=chance(chances[0]),
         )
-    wait = _wait(chances, needed, found, period)
-    return " ".join(filter(None, [*sentences, found.rule, wait]))
+    ]
+    if (none := chance(found.by_then[0])) != chance(chances[0]):
+        sentences.append(
+            _("Counting what may have come in since, the chance of no infection at all is {chance}.", chance=none)
+        )
+    return " ".join(filter(None, [*sentences, word(found.rule), _wait(chances, needed, found, period)]))
 
 
 def in_full(found: Freedom, period: str, in_a_year: int) -> str:

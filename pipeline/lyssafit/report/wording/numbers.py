@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from lyssafit.support.language import _, _n, local_number
 from lyssafit.uncertainty.distributions import Summary
 
 MISSING = "n/a"
@@ -17,8 +18,8 @@ def figure(value: float | None, digits: int = 3) -> str:
         return f"{value:g}".replace("inf", "infinity")
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     if -4 <= int(exponent) < 7:
-        return f"{float(f'{mantissa}e{exponent}'):,.{max(digits - 1 - int(exponent), 0)}f}"
-    return f"{mantissa}e{int(exponent)}"
+        return local_number(f"{float(f'{mantissa}e{exponent}'):,.{max(digits - 1 - int(exponent), 0)}f}")
+    return local_number(f"{mantissa}e{int(exponent)}")
 
 
 def within(value: float | None, lower: float | None, upper: float | None) -> str:
@@ -60,9 +61,26 @@ def percent(share: float | None) -> str:
 def chance(share: float) -> str:
     """A probability for a lay reader: to the nearest 5 %, and never certain."""
     if not 0.05 <= share <= 0.95:
-        return "over 95 in 100" if share > 0.5 else "under 5 in 100"
-    return f"about {5 * round(20 * share)} in 100"
+        return _("over 95 in 100") if share > 0.5 else _("under 5 in 100")
+    return _("about {number} in 100", number=5 * round(20 * share))
 
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def unit_of(unit: str, count: float = 1) -> str:
+    """A unit of time, or `period`, as it stands after this number."""
+    forms = {
+        "day": _n("day", "days", count),
+        "week": _n("week", "weeks", count),
+        "month": _n("month", "months", count),
+        "quarter": _n("quarter", "quarters", count),
+        "year": _n("year", "years", count),
+        "period": _n("period", "periods", count),
+    }
+    return forms.get(unit, unit + "s" * (count != 1))
+
+
+def periods(count: float, unit: str) -> str:
+    return f"{local_number(f'{count:,.0f}' if count >= 100 else f'{count:.3g}')} {unit_of(unit, count)}"
