@@ -13,13 +13,15 @@ if TYPE_CHECKING:
     from lyssafit.public.dynamics import Sweep
     from lyssafit.public.formulas import Formulas
     from lyssafit.public.model import Model, load_model
+    from lyssafit.public.previews import Preview, preview
     from lyssafit.public.results import Results, compare, load_results
     from lyssafit.public.runs import prcc
     from lyssafit.public.study import Study, example_results, example_study, load_study, new_study
 
 __all__ = [
-    "BranchingProcess", "Formulas", "InputError", "Model", "Results", "SolveWarning", "Study", "Sweep", "compare",
-    "example_results", "example_study", "load_model", "load_results", "load_study", "new_study", "prcc",
+    "BranchingProcess", "Formulas", "InputError", "Model", "Preview", "Results", "SolveWarning", "Study", "Sweep",
+    "compare", "example_results", "example_study", "load_model", "load_results", "load_study", "new_study", "prcc",
+    "preview",
 ]  # fmt: skip
 
 # Each name is imported when first used, so that the command line starts without the numerical libraries.
@@ -29,6 +31,7 @@ _HOMES = {
     "dynamics": ("Sweep",),
     "formulas": ("Formulas",),
     "model": ("Model", "load_model"),
+    "previews": ("Preview", "preview"),
     "results": ("Results", "compare", "load_results"),
     "runs": ("prcc",),
     "study": ("Study", "example_results", "example_study", "load_study", "new_study"),

@@ -87,6 +87,15 @@ def _study_commands(command: Any) -> None:
         stage.add_argument(
             "--tracked", type=Path, nargs="+", help="for a dvc.yaml of format 1: the files that it watches"
         )
+    serve = command(
+        "serve", "serve:serve", "open a local page that goes from a spreadsheet to a brief, month after month"
+    )
+    serve.add_argument(
+        "folder", type=Path, nargs="?", default=Path(), metavar="DIR", help="where the studies are kept (default: here)"
+    )
+    serve.add_argument("--port", type=int, default=0, metavar="N", help="the port (default: any that is free)")
+    serve.add_argument("--no-browser", action="store_true", help="only print the address")
+    _language_argument(serve, "the page")
     _study_arguments(command("data", "data:data", "print the observations as they were read"))
     loglik = command("loglik", "studies:loglik", "print the log-likelihood at the study's own values")
     _study_arguments(loglik)

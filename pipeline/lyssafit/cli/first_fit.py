@@ -12,12 +12,11 @@ from lyssafit.cli.console import tell, write_keeping
 from lyssafit.model.printing import plain_text
 from lyssafit.model.reader import builtin_models, find_model
 from lyssafit.study.defaults import EFFORT
-from lyssafit.study.first_fit import Request, draft_study
+from lyssafit.study.first_fit import DEFAULT_MODEL, Request, draft_study
 from lyssafit.support.errors import InputError
 from lyssafit.support.files import sole_writer
 from lyssafit.surveillance.keys import FLAGS, flag
 
-DEFAULT_MODEL = "rabies"
 _KNOWLEDGE = (
     "model", "parameter_set", "set", "prior", "count", "input", "effort", "observe", "total", "doses", "coverage", "by",
     "place", "coupling", "budget",

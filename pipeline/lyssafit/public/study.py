@@ -25,7 +25,7 @@ from lyssafit.stages.loglik import log_likelihood
 from lyssafit.stages.runner import run_stages
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study import reader
-from lyssafit.study.first_fit import Request, draft_study
+from lyssafit.study.first_fit import DEFAULT_MODEL, draft_study, request
 from lyssafit.study.reader import read_study
 from lyssafit.support.arrays import Array
 from lyssafit.support.document import parse_document
@@ -102,7 +102,7 @@ def example_results() -> Results:
 def new_study(
     table: pd.DataFrame,
     folder: str | Path,
-    model: str | Path = "rabies",
+    model: str | Path = DEFAULT_MODEL,
     counts: Sequence[str] = (),
     values: Mapping[str, float | str] | None = None,
     inputs: Mapping[str, str] | None = None,
@@ -118,6 +118,8 @@ def new_study(
     map: str | Path | None = None,
     coupling: str | Path | None = None,
     budget: Mapping[str, float] | None = None,
+    language: str | None = None,
+    map_keys: Mapping[str, Any] | None = None,
 ) -> Study:
     """The study of a first fit, drafted from the `defaults` of a model.
 
@@ -135,8 +137,10 @@ def new_study(
         Parameters that are fixed, and those that follow a column.
     by : str, optional
         The column of places.
-    parameter_set, priors, observe, totals, doses, coverage, place, map, coupling, budget : optional
+    parameter_set, priors, observe, totals, doses, coverage, place, map, coupling, budget, language : optional
         As the flags of `lyssafit run` that have these names.
+    map_keys : dict, optional
+        The `property` and `where` of a study's `map`.
 
     Examples
     --------
@@ -147,24 +151,16 @@ def new_study(
     if not isinstance(table, pd.DataFrame):
         raise InputError("is no DataFrame. Read it with pandas, or use `lyssafit run --data`.", SourceLocation("table"))
     data, path = Path(folder, "data.csv"), Path(folder, "study.yaml")
-    asked = Request(
-        model=str(model),
-        data=data,
-        counts=[counts] if isinstance(counts, str) else counts,
-        parameter_set=parameter_set,
-        values={
-            name: value if isinstance(value, str) else repr(float(value)) for name, value in (values or {}).items()
-        },
-        priors=priors or {},
-        inputs=inputs or {},
-        further=observe or {},
-        totals={name: str(total) for name, total in (totals or {}).items()},
-        past={key: value for key, value in (("doses", doses), ("coverage", coverage)) if value},
-        by=by,
-        place=place,
-        map=None if map is None else Path(map),
-        coupling=None if coupling is None else str(coupling),
-        budget={name: str(amount) for name, amount in (budget or {}).items()},
+    known: dict[str, Any] = {
+        "counts": counts,
+        "values": values,
+        "inputs": inputs,
+        "parameter_set": parameter_set,
+        "priors": priors,
+    }
+    known |= {"observe": observe, "totals": totals, "doses": doses, "coverage": coverage, "place": place, "by": by}
+    asked = request(
+        data, model, map=map, map_keys=map_keys, coupling=coupling, budget=budget, language=language, **known
     )
     with sole_writer(Path(folder)):
         spares = [write_beside(data, table_text(table))]

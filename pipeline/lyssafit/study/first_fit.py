@@ -25,13 +25,14 @@ from lyssafit.surveillance.cells import fold
 from lyssafit.surveillance.keys import flag
 from lyssafit.surveillance.layout import NO_TIME, find_count, holds_numbers, holds_times, is_crossed, time_columns
 from lyssafit.surveillance.map_files import coordinate_columns
-from lyssafit.surveillance.options import read_options
+from lyssafit.surveillance.options import Options, read_options
 from lyssafit.surveillance.place_layout import COLUMNS, ROWS, has_a_row_each
 from lyssafit.surveillance.place_name import guess_place
 from lyssafit.surveillance.table import Table, open_table
 
 Source = str | dict[str, str]  # A column of the main table, or the keys of a second one.
 _PEOPLE = re.compile(r"\b(humans?|humains?|humanos?|people|persons?|patients?)\b")
+DEFAULT_MODEL = "rabies"
 _HEADER = "# Written by `lyssafit run --data`. Edit it, then run `lyssafit run` on this file.\n"
 
 
@@ -41,7 +42,7 @@ class Request:
 
     Each of the `inputs` is a column, a file, or FILE:COLUMN. So is each of the model's `further` series, and the record
     of `past` campaigns' doses or coverage. Other series may have only their `totals`. The places are found `by` a
-    column, or by a word for how.
+    column, or by a word for how. Without `named_files`, a text is always a column, and only a Path is a file.
     """
 
     model: str
@@ -51,10 +52,10 @@ class Request:
     parameter_set: str | None = None
     values: Mapping[str, str] = field(default_factory=dict)
     priors: Mapping[str, str] = field(default_factory=dict)
-    inputs: Mapping[str, str] = field(default_factory=dict)
-    further: Mapping[str, str] = field(default_factory=dict)
+    inputs: Mapping[str, str | Path] = field(default_factory=dict)
+    further: Mapping[str, str | Path] = field(default_factory=dict)
     totals: Mapping[str, str] = field(default_factory=dict)
-    past: Mapping[str, str] = field(default_factory=dict)
+    past: Mapping[str, str | Path] = field(default_factory=dict)
     by: str | None = None
     map: Path | None = None
     map_keys: Mapping[str, Any] = field(default_factory=dict)
@@ -62,6 +63,22 @@ class Request:
     language: str | None = None
     coupling: str | None = None
     budget: Mapping[str, str] = field(default_factory=dict)
+    named_files: bool = True
+
+
+def request(data: Path, model: str | Path = DEFAULT_MODEL, **known: Any) -> Request:
+    """From the arguments of `new_study`."""
+    known = {key: own for key, own in known.items() if own}
+    past = {key: known.pop(key) for key in ("doses", "coverage") if key in known}
+    for key in known.keys() & {"values", "totals", "budget"}:
+        known[key] = {
+            name: own if isinstance(own, str) else repr(float(own)).removesuffix(".0")
+            for name, own in known[key].items()
+        }
+    if isinstance(known.get("counts"), str):
+        known["counts"] = [known["counts"]]
+    known |= {key: kind(known[key]) for key, kind in (("map", Path), ("coupling", str)) if key in known}
+    return Request(model=str(model), data=data, further=known.pop("observe", {}), past=past, **known)
 
 
 def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
@@ -69,10 +86,10 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     model = read_model(model_path := find_model(asked.model))
     defaults = model.document["defaults"]
     _check(asked, model)
-    options = replace(read_options(_as_flags(asked.given)), flags=True)
+    options = flag_options(asked.given)
     table = open_table(asked.data, options, [*options.time, *options.where, *asked.counts, *filter(None, [asked.by])])
     inputs, further, past = (
-        {name: _source(text, table, folder, flag_name or flag(name)) for name, text in texts.items()}
+        {name: _source(text, table, folder, flag_name or flag(name), asked.named_files) for name, text in texts.items()}
         for texts, flag_name in ((asked.inputs, "--input"), (asked.further, "--observe"), (asked.past, ""))
     )
     lever = defaults["planning"]["campaigns"]["lever"].text("")
@@ -123,17 +140,17 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
     if place and not asked.place:
         notes.append(f"The brief calls the place {quoted(place)}. To change that, give --place.")
 
-    outlines = asked.map and _relative(asked.map, folder)
+    outlines = asked.map and relative(asked.map, folder)
     study: dict[str, Any] = {
         "title": not briefed and f"{model.name} fitted to {asked.data.name}",
         "place": place,
         "language": asked.language,
-        "model": asked.model if asked.model in builtin_models() else _relative(model_path, folder),
+        "model": asked.model if asked.model in builtin_models() else relative(model_path, folder),
         "parameter_set": asked.parameter_set,
         "set": draft.fixed,
         "seed": 1,
         "process": defaults["process"].plain() or "ode",
-        "data": {"file": _relative(asked.data, folder), **asked.given, **({"time": _one_or_all(time)} if time else {})},
+        "data": {"file": relative(asked.data, folder), **asked.given, **({"time": _one_or_all(time)} if time else {})},
         "places": places,
         "map": outlines and ({"file": outlines, **asked.map_keys} if asked.map_keys else outlines),
         "inputs": draft.inputs,
@@ -150,7 +167,7 @@ def _with_coupling(places: Any, asked: Request, folder: Path) -> Any:
     if coupling not in WORDS and not is_file(Path(coupling)):
         message = f"is {listed(WORDS, last='or')}, or a file. There is no file {quoted(coupling)}."
         raise InputError(message, SourceLocation("--coupling"))
-    entry = coupling if coupling in WORDS else {"file": _relative(Path(coupling), folder)}
+    entry = coupling if coupling in WORDS else {"file": relative(Path(coupling), folder)}
     return ({"in": places} if isinstance(places, str) else places) | {"coupling": entry}
 
 
@@ -234,14 +251,16 @@ def _further_sources(further: Mapping[str, Source], totals: Mapping[str, str]) -
     return {**near, **far, **{name: {"total": total} for name, total in totals.items()}}
 
 
-def _source(text: str, table: Table, folder: Path, flag_name: str) -> Source:
+def _source(text: str | Path, table: Table, folder: Path, flag_name: str, named_files: bool) -> Source:
+    if isinstance(text, Path):
+        return {"file": relative(text, folder)}
     file, _, column = text.rpartition(":")
-    if table.find(text) is not None:
+    if table.find(text) is not None or not named_files:
         return text
     if is_file(Path(text)):
-        return {"file": _relative(Path(text), folder)}
+        return {"file": relative(Path(text), folder)}
     if file and is_file(Path(file)):
-        return {"file": _relative(Path(file), folder), "column": column}
+        return {"file": relative(Path(file), folder), "column": column}
     if re.search(r"\.(csv|xlsx?|ods|txt|tsv|parquet)(:|$)", text, re.IGNORECASE):
         raise InputError(f"there is no file or column {quoted(text)}. Check its spelling.", SourceLocation(flag_name))
     return text
@@ -273,13 +292,11 @@ def _placed_columns(
     return _columns(table, counts, [*inputs, table.names[index]])
 
 
-def _as_flags(given: Mapping[str, Any]) -> Node:
+def flag_options(given: Mapping[str, Any]) -> Options:
+    """Of these `data` keys, for messages that name flags."""
     keys = parse_document(_dump(dict(given)), "the command line").mapping()
-    return Node(
-        {key: replace(node, label=flag(key), place=SourceLocation(flag(key))) for key, node in keys.items()},
-        "--",
-        SourceLocation("the command line"),
-    )
+    flags = {key: replace(node, label=flag(key), place=SourceLocation(flag(key))) for key, node in keys.items()}
+    return replace(read_options(Node(flags, "--", SourceLocation("the command line"))), flags=True)
 
 
 def _columns(table: Table, counts: Sequence[str], inputs: Sequence[str]) -> tuple[list[str], Sequence[str]]:
@@ -305,7 +322,7 @@ def _one_or_all(names: Sequence[str]) -> str | list[str]:
     return names[0] if len(names) == 1 else list(names)
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative(path: Path, folder: Path) -> str:
     try:
         relative = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # Another drive.
