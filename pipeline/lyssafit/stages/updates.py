@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from contextlib import suppress
 
@@ -56,14 +55,12 @@ def _keep(work: Workspace, name: str) -> None:
     """In a new folder, so that nothing is replaced."""
     history = work.folder / HISTORY
     taken = {path.parent.name.partition("_")[0] for path in history.glob("*/[!.]*")}
-    number = next(
-        own for own in map("{:03}".format, itertools.count(1)) if own > max(filter(str.isdecimal, taken), default="")
-    )
+    number = 1 + max(map(int, filter(str.isdecimal, taken)), default=0)
     for file in ("report.html", "metrics.json", "changes.json"):
         if (path := work.folder / file).is_file():
             brief = file == "report.html"
             content = brief_of(path.read_text("utf-8", "replace")).encode() if brief else path.read_bytes()
-            write_bytes(history / f"{number}_{name}" / ("brief.html" if brief else file), content)
+            write_bytes(history / f"{number:03}_{name}" / ("brief.html" if brief else file), content)
 
 
 def _snapshot(work: Workspace, outcomes: Outcomes) -> Snapshot:

@@ -127,7 +127,8 @@ def where_things_stand(results: Contents, plan: CampaignPlan) -> str:
             )
         sentences.append(
             _(
-                "{lead} about {middle:.0f} others ({low:.0f} to {high:.0f}); {disease} fades when that stays under 100.",
+                "{lead} about {middle:.0f} others ({low:.0f} to {high:.0f}); {disease} fades when that stays under "
+                "100.",
                 lead=lead,
                 middle=100 * number.median,
                 low=100 * number.lower,

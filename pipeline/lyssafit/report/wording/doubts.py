@@ -232,8 +232,8 @@ def _overstated(plan: NationalPlan) -> str:
         (math.isfinite(times), _("{number} times the worst year on record", number=amount(times))),
     )
     return _(
-        "With no vaccination, the calculation has {disease} {reach}, so the savings may be overstated. Use them to rank "
-        "the places, and have an analyst check them against unvaccinated areas.",
+        "With no vaccination, the calculation has {disease} {reach}, so the savings may be overstated. Use them to "
+        "rank the places, and have an analyst check them against unvaccinated areas.",
         disease=disease_of(plan),
         reach=_("strike {sizes}", sizes=_(", or ").join(sizes)) if sizes else _("go further than any record shows"),
     )
