@@ -114,8 +114,8 @@ def dvc(folder, *arguments):
 
 
 @contextmanager
-def browser_page(path):
-    """At a phone's width. Leaving it checks that the page raised no error and asked for nothing."""
+def browser_page(path=None):
+    """At a phone's width. Leaving it checks that the page raised no error, and asked no other machine for anything."""
     names = ("chromium", "chromium-browser", "google-chrome")
     program = os.environ.get("LYSSAFIT_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
     if program is None:
@@ -123,17 +123,18 @@ def browser_page(path):
     errors, requests = [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=program, args=["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
+            executable_path=program, args=["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         )
         page = browser.new_page(viewport={"width": 390, "height": 800})
         page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
         page.on("pageerror", errors.append)
         page.on("request", lambda request: requests.append(request.url))
-        page.goto(path.as_uri())
+        page.goto(path.as_uri() if path else "about:blank")
         yield page
         browser.close()
     assert errors == []
-    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    own = ("data:",) if path else ("data:", "http://127.0.0.1:")
+    assert [url for url in requests if not url.startswith(own)] == ([path.as_uri()] if path else [])
 
 
 def assert_follows(counts, chances):

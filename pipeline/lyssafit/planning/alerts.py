@@ -34,9 +34,9 @@ class Expected:
     @classmethod
     def of(cls, draws: Array, rng: np.random.Generator | None) -> Expected:
         """With `rng` the draws are counts, whose ties it breaks upwards."""
-        bands = np.quantile(draws, [0.025, 0.5, 0.975], method="inverted_cdf").tolist()
+        low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975], method="inverted_cdf").tolist()
         limits = upper_limits(draws + rng.random(len(draws)) if rng else draws, FALSE_ALERTS / _TESTS)
-        return cls(*bands, limits=[float(f"{limit:.5g}") for limit in limits])
+        return cls(low, middle, high, [float(f"{limit:.5g}") for limit in limits])
 
     def limit(self, tests: int) -> float:
         """Bonferroni's, for one of so many counts."""

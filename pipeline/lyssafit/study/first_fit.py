@@ -69,7 +69,7 @@ class Request:
 def request(data: Path, model: str | Path = DEFAULT_MODEL, **known: Any) -> Request:
     """From the arguments of `new_study`."""
     known = {key: own for key, own in known.items() if own}
-    past = {key: known.pop(key) for key in ("doses", "coverage") if key in known}
+    past: dict[str, Any] = {key: known.pop(key) for key in ("doses", "coverage") if key in known}
     for key in known.keys() & {"values", "totals", "budget"}:
         known[key] = {
             name: own if isinstance(own, str) else repr(float(own)).removesuffix(".0")

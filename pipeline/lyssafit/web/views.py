@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from flask import Blueprint, Response, abort, current_app, g, redirect, render_template, request, send_file, url_for
+from werkzeug.datastructures import FileStorage
 
 from lyssafit import Preview, load_results, preview
 from lyssafit.support.files import file_digest
@@ -55,7 +57,14 @@ def _upload() -> tuple[bytes, str]:
         return _EXAMPLE.read_bytes(), _("Example (made-up counts)") + " .csv"
     if not (file := request.files.get("table")):
         abort(400, _("Choose a file first."))
-    return file.read(), file.filename or ""
+    return _received(file)
+
+
+def _received(file: FileStorage) -> tuple[bytes, str]:
+    """A browser sends no folder with a file's name."""
+    if re.search(r"[/\\]", called := file.filename or ""):
+        abort(400, _("A file's name must not hold a path. Rename the file."))
+    return file.read(), called
 
 
 def _add_table(folder: Folder, content: bytes, called: str) -> Any:
@@ -74,7 +83,7 @@ def _take(folder: Folder, fields: Sequence[Field]) -> None:
         given = [text.strip() for text in request.form.getlist(own.name) if text.strip()]
         if own.kind == "file":
             if file := request.files.get(own.name):
-                folder.store(own.name, file.read(), file.filename or "")
+                folder.store(own.name, *_received(file))
             elif f"without_{own.name}" in request.form:
                 values.pop(own.name, None)
         elif own.kind == "number" and not all(map(is_amount, given)):
