@@ -8,6 +8,10 @@ import pytest
 
 from helpers import ROOT, contents, dvc, write_study
 from lyssafit import load_results
+from lyssafit.results.outcomes import Outcomes
+from lyssafit.stages.updates import updated
+from lyssafit.stages.workspace import Workspace
+from lyssafit.study.reader import read_study
 
 STUDY = """\
 model: endemic_dogs
@@ -31,6 +35,7 @@ def headings(page):
     return re.findall(r"<h2>(.*?)</h2>", page)
 
 
+@pytest.mark.long
 def test_an_update_keeps_the_last_brief_says_what_changed_and_fits_as_a_new_folder_does(tmp_path, lyssafit):
     folder = write_study(tmp_path / "monthly", STUDY, data=table(COUNTS)).parent
     assert lyssafit("run", folder).status == 0
@@ -67,17 +72,24 @@ def test_an_update_keeps_the_last_brief_says_what_changed_and_fits_as_a_new_fold
         assert (fresh / name).read_bytes() == (folder / name).read_bytes()
 
 
-@pytest.mark.long
-def test_the_report_of_an_earlier_release_is_kept_when_its_data_change(tmp_path, lyssafit):
-    released = ROOT / "tests/fixtures/format_1_rabies"
-    folder = shutil.copytree(released, tmp_path / "stored")
-    assert lyssafit("report", folder).status == 0
+def test_the_report_of_an_earlier_release_is_kept_only_when_its_data_have_changed(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/format_1_rabies", tmp_path / "stored")
+    (folder / "report.html").write_text(
+        '<h1>Old</h1><section id="part1">Summary</section><section id="part2">More</section>'
+    )
+    updated(Workspace(read_study(folder)), Outcomes())
     assert not (folder / "history").exists()
+    (folder / "data.csv").write_text((folder / "data.csv").read_text().rstrip().rpartition("\n")[0])
+    updated(Workspace(read_study(folder)), Outcomes())
+    assert (
+        folder / "history/001_earlier/brief.html"
+    ).read_text() == '<h1>Old</h1><section id="part1">Summary</section>'
 
 
 @pytest.mark.long
 def test_an_update_under_dvc(tmp_path, lyssafit):
-    assert lyssafit("init", project := tmp_path / "project").status == 0
+    project = tmp_path / "project"
+    assert lyssafit("init", project).status == 0
     folder = project / "fits/example"
     (folder / "study.yaml").write_text(STUDY.replace("data.csv", "../../data/cases.csv"))
     for counts in (COUNTS, [*COUNTS, 4], [*COUNTS, 4, 40]):

@@ -89,7 +89,7 @@ def test_an_oversize_upload_is_refused_with_the_limit(page):
     assert not list(page.root.iterdir())
 
 
-@pytest.mark.parametrize("called", ["../../out.csv", "/tmp/out.csv", "..\\out.csv", "data/../../study.yaml"])
+@pytest.mark.parametrize("called", ["../../out.csv", "/tmp/out.csv", r"..\\out.csv", "data/../../study.yaml"])
 def test_a_path_in_a_files_name_is_refused(page, tmp_path, called):
     assert page.upload(MONTHLY, called).status_code == 400
     assert not contents(tmp_path)
@@ -128,14 +128,7 @@ def test_users_text_stays_text(page):
     ("table", "answers"),
     [
         (AMBIGUOUS, {"dates": "day_first"}),
-        (
-            MONTHLY.replace("cases", "north,south")
-            .replace(",north", ",a")
-            .replace("\n2", ",1\n2")
-            .replace("south,1", "b")[:-1]
-            + ",1",
-            {"count": "a"},
-        ),
+        (MONTHLY.replace("\n", ",1\n").replace("cases,1", "north,south"), {"count": "north"}),
         (MONTHLY + MONTHLY.partition("\n")[2], {"repeats": "first"}),
         (
             "month,district,cases\n"
@@ -200,7 +193,8 @@ def test_a_map_and_a_budget_reach_the_study(page):
         for name, ring in squares.items()
     ]
     outlines = io.BytesIO(json.dumps({"type": "FeatureCollection", "features": features}).encode())
-    page.answer("known", by="district", map=(outlines, "districts.geojson"), budget="5000")
+    assert "To divide a budget" in page.answer("known", by="district", map=(outlines, "a.geojson"), budget="5000").text
+    page.answer("known", population_file=(io.BytesIO(b"district,dogs\nA,9000\nB,12000\n"), "dogs.csv"))
     study = load_study(page.root / "study-001")._work.study
     assert (study.map.file.name, study.coupling is not None, study.planning.budget is not None) == (
         "002.geojson",
@@ -213,8 +207,8 @@ def test_a_study_that_was_edited_keeps_its_edits_and_gets_the_new_file(page):
     page.upload(MONTHLY)
     page.answer("known")
     (path := page.root / "study-001/study.yaml").write_text(edited := page.study.replace("seed: 1", "seed: 7  # Mine."))
-    assert questions(page.upload(AMBIGUOUS, to=f"{STUDY}/table")) == ["dates"]
-    page.answer("data", time="date", dates="day_first")
+    assert questions(page.upload(AMBIGUOUS.replace("date", "month"), to=f"{STUDY}/table")) == ["dates"]
+    page.answer("data", dates="day_first")
     page.answer("known")
     assert all(text in page.study for text in ("seed: 7  # Mine.", "data/002.csv", "day_first"))
     assert path.with_name("study.1.yaml").read_text() == edited

@@ -93,7 +93,9 @@ def preview(
     with suppress(InputError):  # The study's own reading will tell why.
         own = (read_document(path)["data"].plain() or {}) if keep else {}
         options = flag_options({key: value for key, value in (own | given).items() if key != "file"})
-        names = (source.where.partition(", sheet ")[2] for source in open_sources(table, replace(options, sheet=None)))
+        names = (
+            source.where.partition(", sheet ")[2][1:-1] for source in open_sources(table, replace(options, sheet=None))
+        )
         found = replace(found, sheets=list(filter(None, names)))
         opened = open_table(table, options)
         body = opened.read(range(len(opened.names)))

@@ -221,10 +221,12 @@ def gaps(folder: Folder) -> list[str]:
     given, usual = {name for name, own in folder.answers.values.items() if own}, _defaults()["planning"]["costs"]
     currency = folder.answers.values.get("currency") not in (None, [], [usual["currency"]])
     records = given & {"past_column", "past_file"}
+    numbers = {name for name in given if name.startswith("population")}
     found = {
+        _("To divide a budget, give the number of animals in each place."): "budget" in given and not numbers,
         _("With another currency, give both prices in it."): currency and not {"dose", "treatment"} <= given,
         _("Say whether the record of campaigns holds doses or shares."): records and "past" not in given,
         _("Give past campaigns in one way only."): len(records | (given & {"immune"})) > 1,
-        _("Give the number of animals in one way only."): sum(name.startswith("population") for name in given) > 1,
+        _("Give the number of animals in one way only."): len(numbers) > 1,
     }
     return [sentence for sentence, holds in found.items() if holds]
