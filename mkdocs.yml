@@ -19,7 +19,7 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Planning: [tutorial.md, rabies.md, campaigns.md, places.md, country.md]
+  - Planning: [tutorial.md, monthly.md, rabies.md, campaigns.md, places.md, country.md]
   - Modelling: [modelling.md, analysis.md, python.md, api.md]
   - Files and commands: [model-file.md, shorthand.md, study-file.md, exchange.md, commands.md, upgrading.md]
   - Inside: [methods.md, chain.md, references.md, papers.md, performance.md, architecture.md]

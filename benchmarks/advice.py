@@ -110,9 +110,8 @@ def simulate(rng, state, truth, immune, coverages):
     return onsets, immune
 
 
-def replicate(folder, index):
-    """Eight years, the last six with yearly campaigns. The truth is drawn from the priors that the fit is given."""
-    rng = np.random.default_rng([2026, index])
+def district(rng):
+    """The truth is drawn from the priors that the fit is given."""
 
     def drawn(median, sd, most=np.inf):
         return next(value for value in median * np.exp(sd * rng.standard_normal(100)) if value <= most)
@@ -127,7 +126,13 @@ def replicate(folder, index):
     )
     detection, k, reach, start = drawn(0.1, 1.2, 1), drawn(10, 1), drawn(1, 0.2), drawn(3, 1)
     stocks = start / detection * np.array([1 / SIGMA, 1 / GAMMA, drawn(0.2, 1.2) / truth[3]])
-    state, reported = np.floor(stocks + rng.random(3)).astype(np.int64), np.append([0, 0], rng.uniform(0.2, 0.5, 6))
+    return truth, detection, k, reach, np.floor(stocks + rng.random(3)).astype(np.int64)
+
+
+def replicate(folder, index):
+    """Eight years, the last six with yearly campaigns."""
+    truth, detection, k, reach, state = district(rng := np.random.default_rng([2026, index]))
+    reported = np.append([0, 0], rng.uniform(0.2, 0.5, 6))
     onsets, immune = simulate(rng, state, truth, 0.0, reach * reported)
     counts = rng.poisson(detection * onsets * rng.gamma(k, 1 / k, len(onsets)))
     table = pd.DataFrame({"month": 1 + np.arange(96), "cases": counts, "coverage": np.kron(reported, np.eye(12)[0])})

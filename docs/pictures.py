@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -11,6 +12,20 @@ from playwright.sync_api import sync_playwright
 import lyssafit
 
 DOCS = Path(__file__).parent
+
+
+def picture_of_the_page(page, folder):
+    """The example's counts, with a slip of the finger."""
+    counts = (DOCS.parent / "pipeline/lyssafit/templates/project/data/cases.csv").read_text()
+    (table := Path(folder, "cases.csv")).write_text(counts.replace("2018-03,17,", "2018-03,177,"))
+    command = [sys.executable, "-m", "lyssafit", "serve", folder, "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        page.goto(server.stdout.readline().strip())
+        page.locator("input[type=file]").set_input_files(table)
+        page.locator("mark").wait_for()
+        page.screenshot(path=DOCS / "serve.png", clip={"x": 0, "y": 0, "width": 860, "height": 960}, full_page=True)
+        server.kill()
+
 
 if __name__ == "__main__":
     with sync_playwright() as playwright:
@@ -22,6 +37,8 @@ if __name__ == "__main__":
         box = page.locator("section").first.bounding_box()
         clip = {"x": 0, "y": 0, "width": 860, "height": box["y"] + box["height"]}
         page.screenshot(path=DOCS / "brief.png", clip=clip, full_page=True)
+        with tempfile.TemporaryDirectory() as folder:
+            picture_of_the_page(page, folder)
     with tempfile.TemporaryDirectory() as folder:
         lyssafit.load_study(DOCS.parent / "fits/bornaa").run("sensitivity", out=folder)
         shutil.copyfile(Path(folder, "prcc.png"), DOCS / "prcc.png")

@@ -73,13 +73,14 @@ def test_an_update_keeps_the_last_brief_says_what_changed_and_fits_as_a_new_fold
 
 
 def test_the_report_of_an_earlier_release_is_kept_only_when_its_data_have_changed(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/fixtures/format_1_rabies", tmp_path / "stored")
+    project = shutil.copytree(ROOT / "tests/fixtures/format_1_project", tmp_path / "stored")
+    folder, data = project / "fits/example", project / "data/cases.csv"
     (folder / "report.html").write_text(
         '<h1>Old</h1><section id="part1">Summary</section><section id="part2">More</section>'
     )
     updated(Workspace(read_study(folder)), Outcomes())
     assert not (folder / "history").exists()
-    (folder / "data.csv").write_text((folder / "data.csv").read_text().rstrip().rpartition("\n")[0])
+    data.write_text(data.read_text().rstrip().rpartition("\n")[0])
     updated(Workspace(read_study(folder)), Outcomes())
     assert (
         folder / "history/001_earlier/brief.html"
