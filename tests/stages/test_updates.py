@@ -8,7 +8,9 @@ import pytest
 
 from helpers import ROOT, contents, dvc, write_study
 from lyssafit import load_results
+from lyssafit.results.base import Result
 from lyssafit.results.outcomes import Outcomes
+from lyssafit.results.store import write_file
 from lyssafit.stages.updates import updated
 from lyssafit.stages.workspace import Workspace
 from lyssafit.study.reader import read_study
@@ -78,6 +80,7 @@ def test_the_report_of_an_earlier_release_is_kept_only_when_its_data_have_change
     (folder / "report.html").write_text(
         '<h1>Old</h1><section id="part1">Summary</section><section id="part2">More</section>'
     )
+    write_file(folder / "report.json", Result(fingerprint=Workspace(read_study(folder)).fingerprints("report")[-1]))
     updated(Workspace(read_study(folder)), Outcomes())
     assert not (folder / "history").exists()
     data.write_text(data.read_text().rstrip().rpartition("\n")[0])

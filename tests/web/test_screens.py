@@ -154,12 +154,16 @@ def test_a_refusal_is_a_question_whose_answer_reads_the_table(page, table, answe
 def test_every_flag_of_the_reader_has_a_field(page):
     two = as_workbook({name: pd.DataFrame({"month": ["2023-01", "2023-02"] * 2, "cases": 1}) for name in ("a", "b")})
     assert questions(page.upload(two, "two.xlsx")) == ["sheet"]
-    assert set(re.findall(r'name="shown" value="(\w+)"', page.answer("data", sheet="b").text)) >= set(FLAGS)
+    assert set(re.findall(r'name="shown" value="(\w+)"', page.answer("data", sheet="b").text)) >= set(FLAGS) - {
+        "missing"
+    }
 
 
 def test_an_odd_cell_is_marked_and_an_answer_for_one_file_does_not_cut_the_next(page):
     odd = page.upload(MONTHLY.replace("2023-05,9", "2023-05,900"))
     assert (re.findall(r"<mark>(\d+)", odd.text), questions(odd)) == (["900"], ["missing", "screen"])
+    assert ("5 to 8 cases" in odd.text, "--screen" in odd.text) == (True, False)
+    assert "May 2023" not in page.answer("data", missing="900").text
     assert "December 2023" not in page.answer("data", end="2023-04").text
     assert "December 2023" in page.upload(MONTHLY, to=f"{STUDY}/table").text
 

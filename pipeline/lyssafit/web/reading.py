@@ -5,15 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 from lyssafit import Preview
 from lyssafit.support.language import _
 from lyssafit.surveillance.keys import FLAGS, flag
+from lyssafit.web.sketch import odd_cells
 
 Values = Mapping[str, list[str]]
 _MOST_LABELS = 40  # Of a column whose rows can be chosen by them.
-_LISTS = ("missing", "columns", "replace")  # Typed with semicolons between the entries.
+_QUOTED = re.compile(r'"[^"]*"')
+_LISTS = ("columns", "replace")  # Typed with semicolons between the entries.
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,15 @@ def columns_of(seen: Preview) -> dict[str, str]:
     return {name: name for name in seen.cells.columns if name}
 
 
-def reading_fields(seen: Preview) -> list[Field]:
+def reading_fields(seen: Preview, values: Values) -> list[Field]:
     columns, meanings = columns_of(seen), _meanings()
     labelled = (cells.drop_duplicates() for _name, cells in seen.cells.items() if "=" not in str(cells.name))
     rows = [
         f"{own.name}={text}" for own in labelled if len(own) <= min(_MOST_LABELS, len(seen.cells) / 2) for text in own
     ]
+    odd = [text for line, name in odd_cells(seen) for text in seen.cells.loc[seen.cells.index == line].get(name, ())]
     offered = {
+        "missing": {text: text for text in [*values.get("missing", ()), *odd] if text},
         "sheet": {name: name for name in seen.sheets},
         "time": columns | {"none": _("None: the rows simply follow one another")},
         "where": {row: row.replace("=", ": ", 1) for row in rows},
@@ -54,7 +59,7 @@ def reading_fields(seen: Preview) -> list[Field]:
         )
         choices = offered.get(key, {choice: meanings.get(choice, choice) for choice in usual})
         if choices or key not in offered:
-            kind = "several" if key in ("time", "where") else "one" if choices else "text"
+            kind = "several" if key in ("time", "where", "missing") else "one" if choices else "text"
             hint = _("Put a semicolon between entries.") if key in _LISTS else ""
             fields.append(Field(key, label, hint, kind, choices, (flag(key),)))
     return fields
@@ -74,13 +79,22 @@ def reading_keys(values: Values) -> dict[str, Any]:
 
 
 def asked_by(messages: Iterable[str], fields: Iterable[Field]) -> list[Field]:
-    """The fields that these messages name, in the order in which they do. Of dates, only the ways that they offer."""
-    text = re.sub(r'"[^"]*"', "", " ".join(messages))
-    named, found = re.findall(r"--[a-z]+(?:-[a-z]+)*", text), {}
-    for own in (own for name in named for own in fields if name in own.flags):
-        offered = {key: label for key, label in own.choices.items() if own.name == "dates" and f" {key}" in text}
-        found[own.name] = replace(own, choices=offered if len(offered) > 1 else own.choices)
+    """The fields that these messages name, in the order in which they do, with only the choices that they offer."""
+    text, found = _QUOTED.sub("", " ".join(messages)), {}
+    for name, offer in re.findall(r"(--[a-z]+(?:-[a-z]+)*)(?: (\d\S*\d)\.)?", text):
+        for own in (own for own in fields if name in own.flags):
+            ways = {key: label for key, label in own.choices.items() if own.name == "dates" and f" {key}" in text}
+            own = replace(own, choices=ways) if len(ways) > 1 else own
+            found[own.name] = replace(own, kind="one", choices={offer: offer}) if offer and not own.choices else own
     return list(found.values())
+
+
+def cause(message: str) -> str:
+    """Without the sentences that name a flag, for which the page has its questions."""
+    plain = _QUOTED.sub(lambda quote: "x" * len(quote[0]), message)
+    cuts = [0, *(stop.end() for stop in re.finditer(r"\. (?=[A-Z(])", plain)), len(message)]
+    kept = "".join(message[a:b] for a, b in pairwise(cuts) if not a or "--" not in plain[a:b])
+    return kept[:1].upper() + kept[1:]
 
 
 def _questions() -> dict[str, str]:

@@ -18,7 +18,7 @@ from lyssafit.support.shipped import PACKAGE
 from lyssafit.web import job, sketch
 from lyssafit.web.folders import Folder
 from lyssafit.web.knowledge import gaps, is_amount, known_arguments, known_groups, layout_fields
-from lyssafit.web.reading import Field, asked_by, reading_fields, reading_keys
+from lyssafit.web.reading import Field, asked_by, cause, reading_fields, reading_keys
 
 pages = Blueprint("pages", __name__)
 
@@ -95,14 +95,16 @@ def _take(folder: Folder, fields: Sequence[Field]) -> None:
 
 
 def _table_fields(folder: Folder, seen: Preview) -> list[Field]:
-    return [*([] if folder.edited else layout_fields(seen)), *reading_fields(seen)]
+    return [*([] if folder.edited else layout_fields(seen)), *reading_fields(seen, folder.answers.values)]
 
 
 def _screen(template: str, folder: Folder, seen: Preview, **more: Any) -> str:
     """A refusal and the warnings come with the questions that settle them."""
     messages = [seen.refusal.message] if seen.refusal else seen.warnings
     questions = asked_by(messages, _table_fields(folder, seen))
-    return render_template(template, folder=folder, seen=seen, questions=questions, **more)
+    return render_template(
+        template, folder=folder, seen=seen, questions=questions, causes=list(map(cause, messages)), **more
+    )
 
 
 @pages.get("/")
