@@ -5,7 +5,7 @@ export PATH := $(abspath $(BIN))$(if $(filter Windows_NT,$(OS)),;,:)$(PATH)
 # pip would write bytecode on one core, and for every library's own tests too.
 COMPILE := import compileall, re; [compileall.compile_dir(folder, rx=re.compile(r'\Wtests\W'), quiet=2, workers=0) for folder in ('$(VENV)', 'pipeline')]
 
-.PHONY: install repro docs test checks quick test-long
+.PHONY: install repro docs test checks quick test-long test-exhaustive
 
 install: $(VENV)/installed
 
@@ -33,7 +33,10 @@ checks: install
 	"$(BIN)/lint-imports" --no-cache --no-logo
 
 quick: install
-	"$(BIN)/pytest" -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long" $(TESTS)
+	"$(BIN)/pytest" -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long and not exhaustive" $(TESTS)
 
 test-long: install
-	"$(BIN)/pytest" -q -n 2 --dist worksteal -m long
+	"$(BIN)/pytest" -q -n 2 --dist worksteal -m "long and not exhaustive"
+
+test-exhaustive: install
+	"$(BIN)/pytest" -q -n 2 --dist worksteal -m exhaustive

@@ -229,6 +229,7 @@ stages:
         - ${item.folder}/manuscript.tex: {persist: true}
         - ${item.folder}/references.bib: {persist: true}
         - ${item.folder}/metrics.json: {persist: true}
+        - ${item.folder}/changes.json: {persist: true}
       metrics:
         - ${item.folder}/summary.json: {persist: true}
   index:

@@ -86,7 +86,7 @@ def test_the_site_builds_with_every_public_name_and_no_broken_link(tmp_path):
     assert {f"api.html#lyssafit.{name}" for name in __all__} <= {entry["location"] for entry in found}
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_the_notebook_goes_from_a_table_to_a_plan(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "docs/cases.xlsx", tmp_path)

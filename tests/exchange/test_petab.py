@@ -49,7 +49,7 @@ def test_a_benchmark_has_its_log_likelihood_at_the_nominal_values(log_likelihood
     assert found == pytest.approx(known(reference, name)["nominal_llh_pybnf"], abs=1e-4)
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_a_fit_from_the_middle_of_the_bounds_reaches_the_best_known(
     lyssafit, log_likelihood, reference, tmp_path, name

@@ -20,6 +20,7 @@ sampler: {starts: 3, walkers: 32}
 """
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("process", "verdict"), [("chain", "pass"), ("ode", "fail")])
 def test_low_counts_from_the_chain_calibrate_only_as_a_chain(tmp_path, process, verdict):
     maker = workspace(tmp_path / "maker", STUDY)

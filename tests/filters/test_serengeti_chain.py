@@ -29,7 +29,7 @@ def test_the_log_likelihood_matches_the_reference(study, data, lyssafit):
     assert found["log_likelihood"] == pytest.approx(-746.76, abs=0.35)  # Three errors of the two estimates together.
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_endemic_dogs_matches_the_reference_posterior(study, data):
     results = load_study(study, data).run("sample")
     assert results.converged
@@ -37,7 +37,7 @@ def test_endemic_dogs_matches_the_reference_posterior(study, data):
         assert results.summary.loc[name, "mean"] == pytest.approx(mean, abs=0.25 * sd)
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_a_first_fit_is_narrow_and_leaves_no_autocorrelation(data, tmp_path, first_posterior):
     r0 = first_posterior("--data", data, "--count", "cases", then=["check"]).summary.loc["R0"]
     assert r0["q97.5"] - r0["q2.5"] < 0.3

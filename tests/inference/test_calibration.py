@@ -11,7 +11,7 @@ STUDY = SEIR_STUDY.replace("set: {k: 6}\n", "").replace(
 )
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_an_seir_model_with_negative_binomial_incidence_is_calibrated(tmp_path, lyssafit):
     result = lyssafit("calibrate", write_study(tmp_path, STUDY))
     record = json.loads((tmp_path / "calibration/calibration.json").read_text())
@@ -20,7 +20,7 @@ def test_an_seir_model_with_negative_binomial_incidence_is_calibrated(tmp_path, 
     assert (tmp_path / "calibration/figures/ranks.png").exists()
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_a_wrong_likelihood_fails(tmp_path):
     right = workspace(tmp_path / "right")
     wrong = workspace(

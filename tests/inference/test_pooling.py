@@ -158,7 +158,7 @@ def test_threads_and_a_checkpoint_change_no_draw(tmp_path, make):
     assert np.array_equal(sampled(work, on_threads(2), store).run.draws, whole.draws)
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_eight_places_are_calibrated_with_their_spread(tmp_path):
     work = places(tmp_path, dict.fromkeys("ABCDEFGH", (1, 2, 1, 0)))
     found = calibrate(Design(work.problem, work.problem, work.study.sampler, 1), 60, on_processes(2))

@@ -28,7 +28,7 @@ def test_lynx_hare_matches_posteriordb(reference, tmp_path):
     np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.1)
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_charles_synthetic_matches_two_long_emcee_runs(reference, tmp_path):
     theirs = pd.read_csv(reference / "charles_synthetic/posterior.csv", index_col="name")
     ours = posterior("charles_synthetic", reference, tmp_path).loc[theirs.index]

@@ -47,7 +47,7 @@ def test_endemic_dogs_says_what_it_cannot_tell(tmp_path, lyssafit, name, sentenc
     assert "The probability that it is above 1" not in answer
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["steady", "rise_and_fall", "two_outbreaks"])
 def test_rabies_never_says_that_no_vaccine_is_needed(tmp_path, lyssafit, name):
     assert first_fit(lyssafit, tmp_path, name).startswith("Vaccinate 70 % of dogs every year.")

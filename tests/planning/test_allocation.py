@@ -117,7 +117,7 @@ def test_the_slider_moves_the_figures_the_map_and_the_table_at_a_phone_s_width(p
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_a_chain_finds_its_coupling_and_serves_the_place_that_it_must(tmp_path):
     more = PLANNING.replace("{money: 16000}", "{doses: 9000, serve: [place 4]}") + "  backtest: 3\n"
     path = four_places(tmp_path, "chain", more, months=120, share=0.45, beta=13.5)

@@ -59,6 +59,7 @@ def test_a_city_is_told_70_percent_yearly_and_what_more_would_buy(tmp_path, lyss
     run.assert_one_page()
 
 
+@pytest.mark.exhaustive
 def test_a_country_in_decline_is_told_to_continue_and_its_record_of_deaths_wins(tmp_path, lyssafit):
     flags = "--set", "dogs=18000000", "--total", "deaths=300"
     run = Run(lyssafit, tmp_path, "--data", ADVICE / "national_decline.csv", *RECORD, *flags)
@@ -70,6 +71,7 @@ def test_a_country_in_decline_is_told_to_continue_and_its_record_of_deaths_wins(
     assert past.low < 300 < past.high or ("cannot be squared" in run.brief and "deaths_averted" not in run.metrics)
 
 
+@pytest.mark.exhaustive
 def test_the_freedom_that_is_projected_is_what_a_refit_gives(tmp_path, lyssafit):
     longer = tmp_path / "longer.csv"
     longer.write_text((ADVICE / "silent_years.csv").read_text() + "2021,0,0\n")
@@ -81,6 +83,7 @@ def test_the_freedom_that_is_projected_is_what_a_refit_gives(tmp_path, lyssafit)
     assert now.by_then[1] < 0.95 < now.ended[0]
 
 
+@pytest.mark.exhaustive
 def test_similar_steady_series_give_similar_figures(tmp_path, lyssafit):
     table = pd.read_csv(ADVICE / "steady_thirty.csv")
     table.assign(cases=table["cases"].to_numpy()[::-1]).to_csv(tmp_path / "similar.csv", index=False)
@@ -103,6 +106,7 @@ def test_with_no_case_the_brief_says_what_that_shows_and_claims_no_savings(tmp_p
     assert [word for word in ("misfit", "random_walk") if word in run.said] == []
 
 
+@pytest.mark.exhaustive
 def test_serengeti_has_a_believable_baseline_and_its_own_deaths(tmp_path, lyssafit, reference):
     table = pd.read_csv(reference / "serengeti/incidence_coverage_model_data_district.csv")
     months = pd.period_range("2002-01", periods=len(table), freq="M")

@@ -25,10 +25,12 @@ def test_an_outbreak_holds_its_published_r0(reference, first_posterior, place):
     assert (results.posterior.posterior["R0"] > 1).mean() > 0.85
 
 
+@pytest.mark.exhaustive
 def test_pemba_converges(reference, first_posterior):
     assert first_posterior("--data", reference / "pemba/monthly.csv").converged
 
 
+@pytest.mark.exhaustive
 def test_the_seven_outbreaks_run_from_one_command(tmp_path, reference, lyssafit):
     result = lyssafit("run", "--data", reference / "outbreaks/monthly.csv", "--by", "columns", "--out", tmp_path)
     found = load_results(tmp_path).table("places").set_index("place").loc[list(PUBLISHED)]

@@ -41,7 +41,7 @@ def project(tmp_path, lyssafit, monkeypatch):
     return tmp_path / "my project"
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_editing_a_study_and_running_dvc_is_enough(project):
     study, folder = project / "fits/example/study.yaml", project / "fits/example"
     study.write_text(UNFITTED)  # The pipeline that is running still has the stages of a fit.

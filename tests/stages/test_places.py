@@ -189,7 +189,7 @@ def test_a_bad_map_is_refused(tmp_path, content, said):
         read_map(tmp_path / "map.json", ["Wa"], MapOptions())
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_a_hundred_places_give_a_report_under_5_megabytes(tmp_path):
     betas = {f"District {index}": beta for index, beta in enumerate(np.random.default_rng(1).normal(1, 0.08, 100))}
     results = first_fit(tmp_path, table_of(betas))
@@ -198,7 +198,7 @@ def test_a_hundred_places_give_a_report_under_5_megabytes(tmp_path):
     assert np.mean((found["r0_lower"] < list(betas.values())) & (found["r0_upper"] > list(betas.values()))) > 0.85
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_dvc_and_other_processes_rank_the_places_as_one_command_does(tmp_path, lyssafit, monkeypatch):
     assert lyssafit("init", tmp_path).status == 0
     monkeypatch.chdir(tmp_path)
@@ -242,7 +242,7 @@ def test_synthetic_places_give_back_their_own_truths_and_each_is_back_tested(tmp
     assert "These are means over the places." in results.report.read_text(encoding="utf-8")
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_coupled_places_may_start_late_end_early_and_have_gaps(tmp_path):
     table = table_of({"Wa": 1.1, "Bongo": 1.0, "Late": 1.05, "Early": 1.0}).astype({"cases": float})
     table = table[~table["district"].isin(["Late"]) | (table["month"] > "2020-04")]

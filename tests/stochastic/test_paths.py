@@ -56,7 +56,7 @@ def test_inputs_and_the_clock_are_honoured(method, size):
         assert left.var() == pytest.approx(variance, rel=4 * np.sqrt(2 / 3000))
 
 
-@pytest.mark.long
+@pytest.mark.exhaustive
 def test_tau_leaping_matches_exact_paths_on_charles():
     """The stated tolerance: means within 0.5 % and variances within 10 %, beyond 3.5 Monte Carlo standard errors."""
     model, times = read_study(ROOT / "fits/charles/study.yaml").chance.model, np.array([2.0, 10, 20, 40, 100])
