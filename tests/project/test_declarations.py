@@ -35,7 +35,19 @@ def test_each_declared_stage_has_its_code_and_its_words(name):
 
 
 def test_every_key_of_a_study_bears_on_some_stage():
-    elsewhere = {"format", "title", "description", "place", "model", "data", "map", "initial", "figures", "around"}
+    elsewhere = {
+        "format",
+        "title",
+        "description",
+        "place",
+        "language",
+        "model",
+        "data",
+        "map",
+        "initial",
+        "figures",
+        "around",
+    }
     assert set(KEYS.shapes) - elsewhere == {key for stage in STAGES.values() for key in stage.keys}
 
 

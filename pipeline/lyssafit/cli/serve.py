@@ -9,10 +9,12 @@ from argparse import Namespace
 
 import waitress
 
+from lyssafit import preview
 from lyssafit.cli.console import tell
 from lyssafit.support.errors import InputError, SourceLocation
 from lyssafit.support.language import ENGLISH
 from lyssafit.web.app import HOST, create_app
+from lyssafit.web.views import EXAMPLE
 
 
 def serve(arguments: Namespace) -> None:
@@ -31,6 +33,7 @@ def serve(arguments: Namespace) -> None:
     app = create_app(root, token, port, arguments.language or ENGLISH)
     # With one thread, no two requests change a folder at once. Fits run in other processes.
     server = waitress.create_server(app, sockets=[listener], threads=1)
+    preview(EXAMPLE, root)  # So that the first upload is as quick as any.
     print(address := f"http://{HOST}:{port}/?token={token}", flush=True)
     tell([f"The studies are in {root}. Ctrl+C stops the page; a fit that has begun goes on."])
     if not arguments.no_browser:

@@ -19,6 +19,7 @@ from lyssafit.results.changes import Changes
 from lyssafit.results.outcomes import Outcomes
 from lyssafit.results.places import Coupled
 from lyssafit.support.arrays import Array
+from lyssafit.support.language import ENGLISH
 from lyssafit.surveillance.calendar import SPANS, Span
 from lyssafit.surveillance.maps import Map
 from lyssafit.surveillance.observations import Clock
@@ -46,8 +47,8 @@ class Contents(Outcomes):
     """
 
     title: str
-    local_title: str
-    language: str
+    local_title: str = ""
+    language: str = ENGLISH
     changes: Changes = field(default_factory=Changes)
     description: str
     model: Definition

@@ -22,7 +22,7 @@ from lyssafit.web.reading import Field, asked_by, cause, reading_fields, reading
 
 pages = Blueprint("pages", __name__)
 
-_EXAMPLE = PACKAGE / "templates/project/data/cases.csv"
+EXAMPLE = PACKAGE / "templates/project/data/cases.csv"
 _OF_ONE_FILE = ("end", "last_row", "screen")  # Answers that would cut a newer file short, or hide its faults.
 _REPORT_POLICY = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'; frame-ancestors 'self'"
@@ -54,7 +54,7 @@ def _seen(folder: Folder) -> Preview:
 
 def _upload() -> tuple[bytes, str]:
     if "example" in request.form:
-        return _EXAMPLE.read_bytes(), _("Example (made-up counts)") + " .csv"
+        return EXAMPLE.read_bytes(), _("Example (made-up counts)") + " .csv"
     if not (file := request.files.get("table")):
         abort(400, _("Choose a file first."))
     return _received(file)

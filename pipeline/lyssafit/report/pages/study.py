@@ -77,7 +77,9 @@ def write_report(path: Path, results: Contents) -> None:
     # The model's own description is no way to open a brief.
     subtitle = results.description or ("" if results.briefed else results.model.description)
     with speaking(results.language):
-        write_page(path, results.local_title, subtitle, sections, results.threads, results.names, for_print)
+        write_page(
+            path, results.local_title or results.title, subtitle, sections, results.threads, results.names, for_print
+        )
     order = {title: index - len(_PAPER_OPENS) for index, title in enumerate(_PAPER_OPENS)}
     paper = [section for section in sections[:-1] if not section.style and section.language == "en"]
     paper.sort(key=lambda section: order.get(section.title, 0))
