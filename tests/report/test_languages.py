@@ -20,7 +20,7 @@ def fields(text):
 @pytest.mark.parametrize("language", ["fr", "es"])
 def test_a_catalogue_has_every_message_and_no_other_with_the_same_fields(language):
     with (PACKAGE / f"locale/{language}.po").open("rb") as source:
-        found = {message.id: message.string for message in read_po(source) if message.id}
+        found = {message.id: message.string for message in read_po(source, abort_invalid=True) if message.id}
     assert set(found) == set(messages())
     for english, translated in found.items():
         pairs = [(english, translated)] if isinstance(english, str) else zip(english, translated, strict=True)

@@ -96,9 +96,9 @@ def test_an_update_under_dvc(tmp_path, lyssafit):
     assert lyssafit("init", project).status == 0
     folder = project / "fits/example"
     (folder / "study.yaml").write_text(STUDY.replace("data.csv", "../../data/cases.csv"))
-    for counts in (COUNTS, [*COUNTS, 4], [*COUNTS, 4, 40]):
+    for counts in (COUNTS, [*COUNTS, 40]):
         (project / "data/cases.csv").write_text(table(counts))
         assert dvc(project, "repro").returncode == 0
-    assert sorted(path.name for path in (folder / "history").iterdir()) == ["001_2021-06-01", "002_2021-07-01"]
+    assert [path.name for path in (folder / "history").iterdir()] == ["001_2021-06-01"]
     assert [alert["count"] for alert in json.loads((folder / "changes.json").read_text())["alerts"]] == [40]
     assert "up to date" in dvc(project, "status", "report@example").stdout

@@ -72,7 +72,9 @@ def test_from_an_upload_to_a_brief_through_a_question_a_cancel_a_restart_and_an_
             expect(page.get_by_role("img", name="January 2023 to December 2023")).to_be_visible()
             press(page, "link", "Go on")
             reach(page, page.get_by_label("Its name"))
-            page.keyboard.type("Bongo\t60000\n")
+            page.keyboard.type("Bongo")
+            page.keyboard.press("Tab")
+            page.keyboard.type("60000\n")
             expect(page.get_by_role("status")).to_contain_text("Step", timeout=PATIENCE)
             press(page, "button", "Cancel")
             expect(page.get_by_role("alert")).to_contain_text("cancelled", timeout=30_000)
@@ -99,6 +101,7 @@ def test_from_an_upload_to_a_brief_through_a_question_a_cancel_a_restart_and_an_
             press(page, "link", "001: 2023-12-01")
             expect(page.locator("h1")).to_have_text("Bongo: rabies in 2023")
 
+    assert "dogs: 60000" in (tmp_path / "again/study.yaml").read_text()
     assert lyssafit("run", tmp_path / "again/study.yaml").status == 0
     for name in ("posterior.csv", "campaigns.csv", "metrics.json"):
         assert (tmp_path / "again" / name).read_bytes() == (root / "study-001" / name).read_bytes()

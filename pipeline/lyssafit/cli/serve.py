@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import secrets
 import socket
 import webbrowser
@@ -33,6 +34,7 @@ def serve(arguments: Namespace) -> None:
     app = create_app(root, token, port, arguments.language or ENGLISH)
     # With one thread, no two requests change a folder at once. Fits run in other processes.
     server = waitress.create_server(app, sockets=[listener], threads=1)
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # It would remark on each request that waits its turn.
     preview(EXAMPLE, root)  # So that the first upload is as quick as any.
     print(address := f"http://{HOST}:{port}/?token={token}", flush=True)
     tell([f"The studies are in {root}. Ctrl+C stops the page; a fit that has begun goes on."])

@@ -34,7 +34,7 @@ from lyssafit.support.language import _, _n, word
 
 
 def unsettled() -> str:
-    return _("There is no advice yet, because the calculation did not settle: ask an analyst to run it for longer.")
+    return _("There is no advice yet, because the calculation did not settle: ask an analyst to find out why.")
 
 
 def advice(results: Contents, plan: CampaignPlan) -> str:
