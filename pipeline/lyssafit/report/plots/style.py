@@ -153,7 +153,8 @@ def _thin_ticks(axis: Any) -> None:
         return
     low, high = sorted(axis.get_view_interval())
     ticks = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=False)
-    shown = [(at, text.get_window_extent().padded(1)) for at, text in ticks if low <= at <= high and text.get_text()]
+    boxes = [(at, text.get_window_extent()) for at, text in ticks if low <= at <= high and text.get_text()]
+    shown = [(at, box.padded(box.height / 4, 1)) for at, box in boxes]
     kept = shown
     while any(first.overlaps(second) for (_, first), (_, second) in pairwise(kept)):
         kept = kept[::2]
