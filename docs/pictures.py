@@ -1,4 +1,4 @@
-"""Makes the README's pictures: python docs/pictures.py FOLDER, where FOLDER holds a fit with a campaign plan."""
+"""Makes the README's pictures, after `make repro`: python docs/pictures.py FOLDER, which holds a fit with a plan."""
 
 import os
 import shutil
@@ -39,8 +39,5 @@ if __name__ == "__main__":
         page.screenshot(path=DOCS / "brief.png", clip=clip, full_page=True)
         with tempfile.TemporaryDirectory() as folder:
             picture_of_the_page(page, folder)
-    with tempfile.TemporaryDirectory() as folder:
-        lyssafit.load_study(DOCS.parent / "fits/bornaa").run("sensitivity", out=folder)
-        shutil.copyfile(Path(folder, "prcc.png"), DOCS / "prcc.png")
-        results = lyssafit.load_study(DOCS.parent / "fits/addo").run(out=Path(folder, "addo"))
-        shutil.copyfile(results.folder / "figures/r0.png", DOCS / "r0.png")
+    shutil.copyfile(DOCS.parent / "fits/bornaa/prcc.png", DOCS / "prcc.png")
+    shutil.copyfile(DOCS.parent / "fits/ghana/figures/r0.png", DOCS / "r0.png")
