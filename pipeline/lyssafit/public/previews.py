@@ -50,6 +50,7 @@ class Preview:
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("cases.csv").write_text("date,cases\\n01/02/2024,3\\n01/03/2024,5\\n01/04/2024,4\\n")
     >>> "--dates" in lyssafit.preview("cases.csv", "results").refusal.message
     True
@@ -85,6 +86,7 @@ def preview(
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("cases.csv").write_text("month,cases\\n2024-01,3\\n2024-02,5\\n")
     >>> lyssafit.preview("cases.csv", "results").counts["period"].tolist()
     ['2024-01-01/2024-02-01', '2024-02-01/2024-03-01']

@@ -84,8 +84,9 @@ class Node:
         return self.value
 
     def path(self, folder: Path) -> Path:
-        """Written with either kind of slash, and relative to `folder`."""
-        return folder / self.text().replace("\\", "/")
+        """Written with either kind of slash, and relative to `folder`, which a preview has not made yet."""
+        path = folder / self.text().replace("\\", "/")
+        return path if folder.exists() else path.resolve()
 
     def choice(self, choices: Collection[str], default: str | None = None) -> str:
         text = self.text(default)
