@@ -59,6 +59,14 @@ def test_the_plan_for_four_places_is_within_two_percent_of_the_best(seed, share)
     assert none - responses.total(plan) >= 0.98 * (none - least)
 
 
+@pytest.mark.parametrize(("budget", "expected"), [(0.95, [0.6, 0.3, 0, 0]), (2.25, [0.8, 0.8, 0.3, 0.3])])
+def test_doses_by_recent_cases_leave_none_unspent(budget, expected):
+    """Else the best plan's gain over this rule would be flattered."""
+    coverages = np.linspace(0, 0.8, 9)
+    choices = Choices(coverages, np.ones(9, bool), np.tile(coverages[:, None], 4), np.zeros(4, int))
+    assert coverages[choices.in_proportion(np.array([2.0, 1, 0, 0]), budget)] == pytest.approx(expected)
+
+
 @pytest.fixture(scope="module")
 def planned(tmp_path_factory):
     study = load_study(four_places(tmp_path_factory.mktemp("country")))

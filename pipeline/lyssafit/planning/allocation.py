@@ -124,10 +124,14 @@ class Choices:
         return plan
 
     def in_proportion(self, weights: Array, budget: float) -> Array:
-        """The plan whose coverages follow these weights as far as the budget goes. What a place cannot take goes on."""
+        """The plan whose coverages follow these weights as far as the budget goes.
+
+        What a place cannot take goes to the others, and last of all to those with no weight, evenly.
+        """
+        shares = np.maximum(weights / weights.max(), 1e-9)
 
         def plan_at(log_factor: float) -> Array:
-            wanted = np.searchsorted(self.coverages, np.exp(log_factor) * weights / weights.max(), "right") - 1
+            wanted = np.searchsorted(self.coverages, np.exp(log_factor) * shares, "right") - 1
             return np.maximum(wanted, self.floors)
 
         low, high = -30.0, 30.0
