@@ -51,12 +51,11 @@ def growth(folder):
 
 
 def villages(folder):
-    """With the detection of contact tracing, and half the doses that 70 % needs."""
+    """At half the doses that 70 % needs."""
     reference = Path(os.environ["LYSSAFIT_REFERENCE"], "serengeti_villages")
     cases, immune, dogs = (next(reference.glob(name)) for name in ("*dogs_village*", "immunity*", "dogPopulation*"))
     flags = ["--by", "rows", "--start", "2002-01", "--input", f"immune={immune}", f"dogs={dogs}", "--quiet"]
     flags += ["--map", reference / "shapes/SD_vill.shp", "--budget", "doses=30000", "--place", "Serengeti District"]
-    flags += ["--prior", "detection=uniform(0.6, 0.96)"]
     started, command = time.perf_counter(), [sys.executable, "-m", "lyssafit", "run", "--data", cases, "--out", folder]
     done = subprocess.run([*command, *flags], capture_output=True, text=True)
     header("Villages", "Converged", "Minutes", "Peak MB", "Report, MB")

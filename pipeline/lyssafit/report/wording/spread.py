@@ -8,16 +8,17 @@ from lyssafit.support.errors import listed
 
 APPROXIMATES = (
     "A place's neighbours act through their counts of the period before, over detection, and not through their unseen "
-    "states. So infection that leaves a place arrives a period late; and where few cases are detected, those counts "
-    "are noisy and the share that leaves is understated. Anything else that makes neighbours rise and fall together, "
-    "such as the seasons or surveillance, looks like spread."
+    "states. So infection that leaves a place arrives a period late, and the share that leaves is understated: by "
+    "about a fifth in simulations where most cases are detected. Its interval does not allow for that. Anything else "
+    "that makes neighbours rise and fall together, such as the seasons or surveillance, looks like spread."
 )
 
 
 def system(found: Coupled) -> str:
     return (
-        f"For all places as one system, R0 is {with_interval(found.r0)}, and above 1 with a probability of "
-        f"{percent(found.r0.p_above_1)}."
+        f"For all places as one system, R0 is {with_interval(found.r0)}, and the probability that it exceeds 1 is "
+        f"{percent(found.r0.p_above_1)}. It follows the places that transmit most, so it can be well above the R0 "
+        "of all the counts added up."
     )
 
 
@@ -34,8 +35,8 @@ def evidence(found: Coupled) -> str:
     )
     if not gain.clear:
         return (
-            f"The data do not show that places infect one another: {score}. At most about "
-            f"{100 * found.share.upper:.0f} % of transmission leaves a place."
+            f"The data do not show that places infect one another: {score}. The fit allows up to about "
+            f"{100 * found.share.upper:.0f} % of transmission to leave a place."
         )
     distance = f", and it falls by a factor of e every {with_interval(found.distance)} km" if found.distance else ""
     return f"Places infect one another: {score}. Of a place's transmission, {share} happens elsewhere{distance}."
