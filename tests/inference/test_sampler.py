@@ -103,6 +103,13 @@ def run(target, threads=1, seed=SEED, **settings):
     return run_mcmc(ensembles, ensembles.begin(target.modes(), prior, 64, 500), settings, lambda _: None)
 
 
+def converged_runs(target, **settings):
+    """One run's share in a far tail is skewed, so three are pooled. That also shows a smaller bias."""
+    states = [run(target, seed=SEED + 1000 * index, **settings) for index in range(3)]
+    assert all(state.converged for state in states)
+    return states
+
+
 def assert_standard_normal(scores, tolerance):
     shares = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
     found = (scores[:, :, None] < stats.norm.ppf(shares)).mean(axis=0)
@@ -115,9 +122,7 @@ def assert_standard_normal(scores, tolerance):
     [(Banana(), "transport"), (HeavyTails(), "transport"), (TwoPeaks(), "transport"), (Round(), "emcee")],
 )
 def test_known_targets_are_recovered(target, method):
-    """One run's share in a far tail is skewed, so three are pooled. That also shows a smaller bias."""
-    states = [run(target, method=method, seed=SEED + 1000 * index) for index in range(3)]
-    assert all(state.converged for state in states)
+    states = converged_runs(target, method=method)
     # Four standard errors of a share, at the effective sample sizes that the sampler itself claims.
     sizes = np.array([min(min(one.ess_bulk, one.ess_tail) for one in state.diagnoses) for state in states])
     assert sizes.min() > 3000
@@ -130,7 +135,7 @@ def test_known_targets_are_recovered(target, method):
 def test_a_thin_arm_is_entered_and_costs_an_interval_no_more_than_its_far_half():
     """Walkers do not reach the arm's end, which is a limit that docs/methods.md states."""
     target = Armed()
-    draws = np.vstack([run(target, seed=SEED + 1000 * index).flat for index in range(3)])
+    draws = np.vstack([state.flat for state in converged_runs(target)])
     low, high = stats.norm.cdf(np.quantile(target.scores(draws), [0.025, 0.975], axis=0))
     np.testing.assert_allclose(high - low, 0.95, atol=0.01 / 2 + 4 * np.sqrt(0.95 * 0.05 / 30_000))
     assert (draws[:, 0] > 4).mean() > 10 * stats.norm.sf(4)
