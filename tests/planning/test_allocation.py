@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import shutil
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +16,9 @@ import coupled
 from helpers import SEED, browser_page
 from lyssafit import InputError, load_study
 from lyssafit.planning.allocation import LEVELS, Choices, Responses, best_plan
+from lyssafit.report.wording import national
 from lyssafit.results.allocation import AllocateResult, Division, NationalPlan
+from lyssafit.results.campaigns import Spread
 from lyssafit.results.inference import CheckResult
 from lyssafit.results.store import read_result
 from lyssafit.stages.allocate import country_of
@@ -125,6 +129,38 @@ def test_the_slider_moves_the_figures_the_map_and_the_table_at_a_phone_s_width(p
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
+@pytest.mark.long
+def test_a_total_of_deaths_sets_the_lives_saved_and_leaves_the_fit_alone(planned, tmp_path):
+    """With 0.02 deaths a case, the record of cases implies those deaths. A total of 400 overrules that figure."""
+    folder = shutil.copytree(planned[1].folder, tmp_path / "again")
+    past = pd.read_csv(folder / "cases.csv")["cases"].sum() / 0.8
+    before, posterior = read_result(folder, AllocateResult).plan, (folder / "posterior.nc").stat().st_mtime_ns
+    assert abs(before.past["deaths"].mean - 0.02 * past) < 4 * before.past["deaths"].se
+    assert "No record of human deaths was given" in planned[1].report.read_text()
+    with (folder / "study.yaml").open("a") as study:
+        study.write("  recorded_deaths: 400\n")
+    page = load_study(folder).run("plan", "rank", "allocate", "report").report.read_text()
+    totals = read_result(folder, AllocateResult).plan.whole
+    assert totals["deaths_averted"].mean / totals["cases_averted"].mean == pytest.approx(400 / past, rel=0.03)
+    assert (folder / "posterior.nc").stat().st_mtime_ns == posterior
+    assert "deaths on record, 400 in all" in page
+    assert "No record of human deaths was given" not in page
+
+
+@pytest.mark.long
+def test_the_plan_is_not_credited_with_what_the_present_programme_does(planned):
+    plan = read_result(planned[1].folder, AllocateResult).plan
+    ours, theirs = (own["cases_averted"].mean for own in (plan.divisions[plan.chosen].totals, plan.present))
+    assert plan.added["cases_averted"].mean == pytest.approx(ours - theirs)
+    said = {
+        sign: national.comparison(replace(plan, added={"cases_averted": Spread(50, 20, 90, sign * 50, 2)}))
+        for sign in (-1, 0, 1)
+    }
+    assert "a step back" in said[-1]
+    assert "about as well" in said[0]
+    assert "Beyond that, this plan prevents about 50 cases (20 to 90)" in said[1]
+
+
 @pytest.mark.exhaustive
 def test_a_chain_finds_its_coupling_and_serves_the_place_that_it_must(tmp_path):
     more = PLANNING.replace("{money: 16000}", "{doses: 9000, serve: [place 4]}") + "  backtest: 3\n"
@@ -157,6 +193,9 @@ def test_a_place_with_no_record_is_never_put_before_one_that_has():
         ("map: centres.csv", "", "needs to know where the places lie"),
         ("  k: ", "  coupling_share: {prior: 'beta(1, 1)', vary: pooled}\n  k: ", "the same in all places"),
         ("  k: ", "  detection: {prior: 'beta(1, 1)', vary: pooled}\n  k: ", "It has detection"),
+        ("people: {deaths: 0.02}", "recorded_deaths: 4", "Add `campaigns` and `people`"),
+        ("forecast: 3", "recorded_deaths: -1", "recorded_deaths"),
+        ("k}}", "k}, deaths: {flow: onset, noise: poisson, total: 4}}", "goes under `planning.recorded_deaths`"),
         ("flow: onset", "flow: import", "neither counts a flow of the infected"),
     ],
 )

@@ -15,6 +15,7 @@ from lyssafit.uncertainty.ranges import stratified
 
 YEARS, DOSE, TREATMENT, FIXED = "years of life", "price of a dose", "price of treatment", "fixed cost of a year"
 WORST_YEAR = "share of the population struck in the worst year"
+DEATH_FACTOR = "factor on the deaths for each case"
 Price = float | Prior | str  # A text names a parameter, which may differ by place.
 
 
@@ -119,6 +120,7 @@ class Ledger:
         parts = {"treated": sp.S.Zero, "healthy": sp.S.Zero}
         if self.people:
             parts = {**self.people.for_a_case, "healthy": self.people.healthy}
+            parts["deaths"] *= sp.Symbol(DEATH_FACTOR) if DEATH_FACTOR in self.values else 1
         return dict(zip(parts, Formula(list(parts.values()))(values or self.values).T[:, :, None], strict=True))
 
     def _column(self, name: str) -> Array:

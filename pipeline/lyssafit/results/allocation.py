@@ -92,6 +92,9 @@ class NationalPlan:
     note: str
     freedom_rule: str
     counted: str
+    added: Totals = field(default_factory=dict)  # What the chosen plan averts beyond the `present` programme.
+    past: Totals = field(default_factory=dict)  # In all the places, during their data.
+    recorded_deaths: int | None = None  # A total to which the deaths for each case were scaled.
 
     def recorded(self, series: str) -> bool:
         return series == "deaths" and self.deaths_recorded

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from lyssafit.planning.burden import Outcomes
 from lyssafit.planning.futures import OdeFuture
 from lyssafit.results.allocation import AllocateResult, Division, NationalPlan, PlaceOutlook
 from lyssafit.results.base import LeftOut
-from lyssafit.results.campaigns import Spread, Totals
+from lyssafit.results.campaigns import Spread
 from lyssafit.results.inference import SampleResult
 from lyssafit.stages import past
 from lyssafit.stages.campaigns import rests_on
@@ -70,8 +71,35 @@ def country_of(work: Workspace, views: dict[str, PlaceWork], left: list[LeftOut]
     first = trials[0]
     if withheld := any(record.strained for record in past.records(first, past.past_cases(first))):
         trials = [replace(trial, plan=replace(plan, people=None)) for trial in trials]
+    elif (recorded := work.study.planning.recorded_deaths) is not None:
+        trials = _with_recorded_deaths(work, trials, recorded)
     (places,) = together(work, fitted, [first.end + first.work.began], [first.cases], left).values()
     return Country(work, trials, places, slice(None)), withheld
+
+
+def _past_deaths(trials: Sequence[Trial]) -> Array | None:
+    """Expected in all the places during their data, by draw. None unless those count the cases that kill."""
+    total = np.zeros(trials[0].draws)
+    for trial in trials:
+        if not trial.plan.people or (cases := past.past_cases(trial)) is None:
+            return None
+        total += trial.ledger.rates()["deaths"][:, 0] * cases.sum(axis=1)
+    return total
+
+
+def _with_recorded_deaths(work: Workspace, trials: list[Trial], recorded: int) -> list[Trial]:
+    """Each draw's deaths for a case are scaled to the record, which is a Poisson count under Jeffreys' prior.
+
+    A total would tie the places' likelihoods together, so it is used after the fit, and informs nothing else.
+    """
+    expected = _past_deaths(trials)
+    if expected is None or not expected.any():
+        work.study.document["planning"]["recorded_deaths"].fail(
+            "deaths are set against the cases on record, and the first series counts none. Remove this."
+        )
+    expected = np.maximum(expected, expected[expected > 0].min())  # The bootstrap of a few cases may draw none.
+    factors = work.rng("deaths").gamma(recorded + 0.5, size=len(expected)) / expected
+    return [replace(trial, death_factors=factors) for trial in trials]
 
 
 def _division(planner: Planner, budget: float, plan: Array, outcomes: Outcomes) -> Division:
@@ -100,19 +128,24 @@ def _plan(planner: Planner, withheld: bool) -> NationalPlan:
     rules = {rule: planner.judged(plan) for rule, plan in planner.rules(compared).items()}
     gains = {rule: np.asarray(outcomes[compared][name]) - np.asarray(own[name]) for rule, own in rules.items()}
     none, assumed = judging.ledger.totals(planner.none), rests_on(planner.first)
+    work, present, died = planner.country.work, _present(planner), _past_deaths(planner.country.trials)
+    averted = [key for key in present if key in ("cases_averted", "deaths_averted")]
+    added: Outcomes = {key: np.asarray(outcomes[chosen][key]) - np.asarray(present[key]) for key in averted}
+    recorded = work.study.planning.recorded_deaths
     return NationalPlan(
         kind=planner.kind,
         asked=bool(budget),
         advised=planner.advised,
         years=planner.years,
-        unit=planner.country.work.study.model.time_unit,
+        unit=work.study.model.time_unit,
         judged=name,
         divisions=[_division(planner, own, plans[own], outcomes[own]) for own in budgets],
         chosen=budgets.index(chosen),
         compared=budgets.index(compared),
         whole=judging.in_all(whole),
         none=judging.in_all(none),
-        present=_present(planner),
+        present=judging.in_all(present) if present else None,
+        added=judging.in_all(added),
         rules={rule: judging.in_all(own) for rule, own in rules.items()},
         gains=judging.in_all(dict(gains)),
         p_controlled=judging.controlled(choices.coverages[plans[chosen]].tolist(), planner.advised.every),
@@ -122,7 +155,9 @@ def _plan(planner: Planner, withheld: bool) -> NationalPlan:
         failed=max(int(np.isnan(np.asarray(own["cases"])).sum()) for own in outcomes.values()) // planner.count,
         chance=bool(judging.places.process),
         **_baseline(planner),
-        deaths_recorded=any(own.name == "deaths" for own in planner.country.work.study.series),
+        deaths_recorded=recorded is not None or any(own.name == "deaths" for own in work.study.series),
+        recorded_deaths=recorded,
+        past={} if died is None else {"deaths": Spread.of(work.rng("past").poisson(died.clip(0, 1e15))[:, None] * 1.0)},
         withheld=withheld,
         **{key: assumed[key] for key in _RESTS_ON} | _region(planner),
     )
@@ -156,13 +191,13 @@ def _region(planner: Planner) -> dict[str, str]:
     return {"region": ""} if people and varying & names_of([people.for_a_case["deaths"]]) else {}
 
 
-def _present(planner: Planner) -> Totals | None:
-    """If it is on record, and anyone is immune by it."""
+def _present(planner: Planner) -> Outcomes:
+    """Empty unless it is on record, and anyone is immune by it."""
     each, every = [trial.programmes for trial in planner.country.trials], planner.advised.every
     if not any(own.coverage(every) for own in each):
-        return None
+        return {}
     course = planner.judging.simulate([own.present(every) for own in each])[0]
-    return planner.judging.in_all(planner.judging.outcomes(course, planner.none))
+    return planner.judging.outcomes(course, planner.none)
 
 
 def _places(planner: Planner, chosen: Outcomes, none: Outcomes, p_served: Array) -> list[PlaceOutlook]:

@@ -13,7 +13,7 @@ from lyssafit.engine.schedule import Change, values_at
 from lyssafit.inference.likelihood.prediction import Series
 from lyssafit.inference.priors import Prior
 from lyssafit.model.numeric import Formula
-from lyssafit.planning.burden import WORST_YEAR, Course, Ledger, Outcomes, assumptions, drawn
+from lyssafit.planning.burden import DEATH_FACTOR, WORST_YEAR, Course, Ledger, Outcomes, assumptions, drawn
 from lyssafit.planning.futures import Future
 from lyssafit.planning.headline import Campaign
 from lyssafit.planning.immunity import Programme
@@ -53,7 +53,10 @@ def timetable(work: Workspace, plan: Campaigns, end: float) -> tuple[float, Peri
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The data stop at `end`, new campaigns begin at `start`, and the `periods` are the years of the horizon."""
+    """The data stop at `end`, new campaigns begin at `start`, and the `periods` are the years of the horizon.
+
+    Each draw's deaths for a case are multiplied by any `death_factors`.
+    """
 
     work: Workspace
     plan: Campaigns
@@ -62,6 +65,7 @@ class Trial:
     start: float
     periods: Periods
     cases: Series
+    death_factors: Array | None = None
 
     @property
     def year(self) -> float:
@@ -107,6 +111,7 @@ class Trial:
         prices = self.plan.costs.prices if self.plan.costs else {}
         # All places take the same draws of what is assumed, since its errors do not cancel between them.
         assumed = drawn(self.assumed, self.draws, np.random.default_rng([self.work.study.seed, *b"people"]))
+        assumed |= {} if self.death_factors is None else {DEATH_FACTOR: self.death_factors}
         return {**now, **assumed, **{name: now[own] for name, own in prices.items() if isinstance(own, str)}}
 
     @cached_property

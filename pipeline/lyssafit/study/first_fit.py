@@ -120,7 +120,10 @@ def draft_study(asked: Request, folder: Path) -> tuple[str, list[str]]:
         draft.leave_out_counts()
     else:
         draft.observe_counts(counts)
-    draft.observe_further(_further_sources(further, asked.totals))
+    totals = dict(asked.totals)
+    if places and "deaths" in totals:
+        draft.planning["recorded_deaths"] = totals.pop("deaths")
+    draft.observe_further(_further_sources(further, totals))
     if EFFORT in inputs and EFFORT not in model.used:
         draft.follow_effort(inputs[EFFORT])
     if past:

@@ -67,6 +67,7 @@ PLANNING = Keys(
         "costs": COSTS.shape,
         "silence": SILENCE.shape,
         "budget": BUDGET.shape("What a year has to divide among the places"),
+        "recorded_deaths": whole()("In all the places, over the time of their data"),
     }
 )
 
@@ -110,6 +111,7 @@ class Planning:
     least_silence: float
     silence_rule: float
     budget: Budget | None = None
+    recorded_deaths: int | None = None
 
     @property
     def names(self) -> frozenset[str]:
@@ -149,11 +151,21 @@ def read_planning(root: Node, model: Definition) -> Planning:
     vaccination = (lever, read_immunity(usual, model, TOP_UP)) if lever else None
     silence = {key: read_length(entry, model) for key, entry in SILENCE.read(merged(node, model, "silence")).items()}
     waits = silence.get("least", year_in(model) / 2), silence.get("rule", 0.0)
-    budget, backtest = (
-        _budget(root, campaigns) if campaigns and node["budget"].given else None,
-        given.get("backtest", 0),
-    )
-    return Planning(forecast, backtest, scenarios, levers, confidence, campaigns, vaccination, *waits, budget)
+    budget = _budget(root, campaigns) if campaigns and node["budget"].given else None
+    backtest, deaths = given.get("backtest", 0), given.get("recorded_deaths")
+    if deaths is not None:
+        _check_recorded_deaths(root, campaigns)
+    return Planning(forecast, backtest, scenarios, levers, confidence, campaigns, vaccination, *waits, budget, deaths)
+
+
+def _check_recorded_deaths(root: Node, plan: Campaigns | None) -> None:
+    node = root["planning"]["recorded_deaths"]
+    if not root["places"].value:
+        node.fail("this is for many places. One place fits its deaths: give a series with a `total` under `observe`.")
+    if not (plan and plan.people):
+        node.fail("recorded deaths set the lives that campaigns save. Add `campaigns` and `people`, or remove this.")
+    if root["observe"]["deaths"].given:
+        node.fail("the series `deaths` already has their total. Keep one of the two.")
 
 
 def _budget(root: Node, plan: Campaigns) -> Budget:

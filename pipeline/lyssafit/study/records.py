@@ -42,7 +42,8 @@ def read_records(root: Node, series: tuple[Series, ...], folder: Path) -> dict[s
         if not observable.flows or observable.trials or observable.below is not None:
             entry.fail(f"`{keys[0]}` suits only the total of a `flow`, with no `trials` or `below`. Change the series.")
         for other in (key for key in ("places", "synthetic") if root[key].value):
-            entry.fail(f"with `{other}`, every series is in the main table. Remove this series, or `{other}`.")
+            instead = " A total of human deaths goes under `planning.recorded_deaths`." * (other == "places")
+            entry.fail(f"with `{other}`, every series is in the main table. Remove this series, or `{other}`.{instead}")
         if node["data"].given:
             records[observable.name] = second_table(observable.name, entry, folder)
         elif observable.kind.values == "count":

@@ -54,9 +54,10 @@ def _untold() -> str:
     return _("No record of past vaccination was given. Supply one, to see what the present programme achieves.")
 
 
-def _last(plan: Plan) -> list[str]:
+def _last(plan: Plan, everywhere: bool = True) -> list[str]:
     luck = _("Luck is left out, so the ranges are too narrow where numbers are small. Have an analyst allow for it.")
-    return holding((not plan.chance, luck), (True, word(plan.note)))
+    note = word(plan.note) if everywhere else _("Within the places that are served: {note}", note=word(plan.note))
+    return holding((not plan.chance, luck), (plan.note, note))
 
 
 def of_place(results: Contents, plan: CampaignPlan) -> list[str]:
@@ -164,6 +165,10 @@ def _deaths(plan: CampaignPlan) -> str:
             people=_("deaths") if record.series == "deaths" else _("people exposed"),
             cases=cases_of(plan),
         )
+    return _unrecorded(plan)
+
+
+def _unrecorded(plan: Plan) -> str:
     if plan.recorded("deaths") or "deaths" not in plan.past:
         return ""
     return _(
@@ -203,10 +208,9 @@ def of_country(results: Contents, plan: NationalPlan) -> list[str]:
         hosts=hosts_of(plan),
         remedy=_remedy(plan, "population"),
     )
-    deaths = _(
-        "No record of human deaths was given. Those lives are saved {care}; where treatment is easy to get, there are "
-        "far fewer. Supply the true numbers before quoting them.",
-        care=care(plan),
+    on_record = _(
+        "Lives saved rest on the deaths on record, {total:,} in all. If as many again went unrecorded, they double.",
+        total=plan.recorded_deaths or 0,
     )
     return holding(
         (True, " ".join([_("The chance that this plan stops lasting spread is {chance}.", chance=enough), then])),
@@ -220,9 +224,10 @@ def of_country(results: Contents, plan: NationalPlan) -> list[str]:
         (True, _detection(plan)),
         (plan.population_assumed, guessed),
         (plan.withheld, withheld()),
-        ("deaths" in plan.none and not plan.deaths_recorded, deaths),
+        (True, _unrecorded(plan)),
+        (plan.recorded_deaths is not None, on_record),
         (not plan.anchored and not plan.beyond <= _FAR, _overstated(plan)),
-    ) + _last(plan)
+    ) + _last(plan, everywhere=all(plan.divisions[plan.chosen].coverages))
 
 
 def _overstated(plan: NationalPlan) -> str:

@@ -87,14 +87,36 @@ def _present(own: PlaceOutlook) -> int:
     return 5 * round(20 * (own.present or 0.0))
 
 
+def _spoken_of(plan: NationalPlan) -> str:
+    """Deaths, but only where some are on record."""
+    return plan.judged if plan.deaths_recorded else "cases_averted"
+
+
+def _saved(averted: Spread, plan: NationalPlan) -> str:
+    return about_deaths(averted) if _spoken_of(plan) == "deaths_averted" else about_cases(averted, plan)
+
+
+def _against_present(plan: NationalPlan) -> list[str]:
+    """So that the plan is not credited with what is already being done."""
+    if not plan.present:
+        return []
+    doses, theirs = _yearly(plan.present, "doses", plan), plan.present[_spoken_of(plan)]
+    added = plan.added.get(_spoken_of(plan), Spread())
+    gives = _("amounts to {doses} doses a year, and ", doses=expected(doses)) if doses else ""
+    pairs = zip(plan.places, plan.divisions[plan.chosen].coverages, strict=True)
+    dropped = [own.place for own, coverage in pairs if _present(own) and not coverage]
+    return holding(
+        (True, _("The present programme {gives}prevents {saved}.", gives=gives, saved=_saved(theirs, plan))),
+        (added.mean < -2 * added.se, _("This plan would be a step back from it.")),
+        (abs(added.mean) <= 2 * added.se, _("This plan does about as well.")),
+        (added.mean > 2 * added.se, _("Beyond that, this plan prevents {saved}.", saved=_saved(added, plan))),
+        (dropped, _("Campaigns would stop in {places}.", places=some(dropped, 4))),
+    )
+
+
 def comparison(plan: NationalPlan) -> str:
-    """It speaks of deaths only where some are on record."""
-    chosen, name = plan.divisions[plan.chosen], plan.judged if plan.deaths_recorded else "cases_averted"
-
-    def saved(totals: Totals) -> str:
-        return about_deaths(totals[name]) if name == "deaths_averted" else about_cases(totals[name], plan)
-
-    sentences = [_("These savings are compared with {other}.", other=_("no vaccination"))]
+    chosen = plan.divisions[plan.chosen]
+    sentences = [_("These savings are compared with {other}.", other=_("no vaccination")), *_against_present(plan)]
     sentences += brief.value_for_money(known(chosen.totals), plan)
     spent = _yearly(chosen.totals, "doses" if plan.kind == "doses" else "vaccination_cost", plan)
     if plan.asked and (doses := _yearly(plan.whole, "doses", plan)):
@@ -103,20 +125,11 @@ def comparison(plan: NationalPlan) -> str:
                 "Vaccinating {campaign} everywhere takes {doses} doses a year, and prevents {saved}.",
                 campaign=named(plan.advised, plan),
                 doses=expected(doses),
-                saved=saved(plan.whole),
+                saved=_saved(plan.whole[_spoken_of(plan)], plan),
             )
         )
         if spent and spent.mean < _UNSPENT * chosen.budget and min(chosen.coverages) >= plan.advised.coverage:
             sentences.append(_("The budget is more than campaigns can use."))
-    if plan.present:
-        doses, theirs = _yearly(plan.present, "doses", plan), plan.present[name]
-        gives = _("amounts to {doses} doses a year, and ", doses=expected(doses)) if doses else ""
-        sentences.append(_("The present programme {gives}prevents {saved}.", gives=gives, saved=saved(plan.present)))
-        if chosen.totals[name].mean < theirs.mean - 2 * theirs.se:
-            sentences.append(_("This plan would be a step back from it."))
-        pairs = zip(plan.places, chosen.coverages, strict=True)
-        if dropped := [own.place for own, coverage in pairs if _present(own) and not coverage]:
-            sentences.append(_("Campaigns would stop in {places}.", places=some(dropped, 4)))
     return " ".join(sentences)
 
 
