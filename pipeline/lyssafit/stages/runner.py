@@ -89,6 +89,7 @@ def run_stage(work: Workspace, stage: str) -> Result:
     # Linear algebra sums in an order that depends on its thread count, so it gets one thread.
     with threadpool_limits(1), together(record, vouched_by(record, work.folder)) as batch, warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # What is not finite is counted, and told in words.
+        warnings.filterwarnings("ignore", module="arviz")  # So are its doubts. A thread's own filter may be undone.
         try:
             result: Result = import_module(f"lyssafit.stages.{stage}").run(work)
         except FilterFailure as failure:
