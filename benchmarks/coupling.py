@@ -35,22 +35,29 @@ def replicate(index, share):
             return figures
         study = lyssafit.load_study(coupled.write_study(folder, "none", seed=index + 1))
         apart = study.run("sample", out=folder / "apart", threads=1).summary.loc["R0"]
-        shares = side(share, found.share.lower, found.share.upper)
-        return [*figures, shares, side(r0, apart["q2.5"], apart["q97.5"])]
+        figures += [
+            side(truth, own.lower, own.upper) for truth, own in ((share, found.share), (distance, found.distance))
+        ]
+        return [*figures, side(r0, apart["q2.5"], apart["q97.5"]), share, found.share.median]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=40)
+    parser.add_argument("--replicates", type=int, default=120)
     parser.add_argument("--uncoupled", type=int, default=20)
     arguments = parser.parse_args()
     tasks = [(index, None) for index in range(arguments.replicates)]
     found = Parallel(-1)(delayed(replicate)(*task) for task in tasks + [(i, 0.0) for i in range(arguments.uncoupled)])
-    converged, claimed, *sides = np.transpose(found[: len(tasks)])
+    converged, claimed, *sides, shares, medians = np.transpose(found[: len(tasks)])
     header("95 % interval of", "Holds the truth", "Truth below", "Truth above")
-    for name, own in zip(("The system's R0", "The share that leaves", "R0, with no coupling"), sides, strict=True):
+    names = "The system's R0", "The share that leaves", "The distance", "R0, with no coupling"
+    for name, own in zip(names, sides, strict=True):
         row(name, f"{np.sum(own == 0)} of {len(own)}", str(np.sum(own < 0)), str(np.sum(own > 0)))
-    print(f"\n{converged.sum()} converged, and spread was claimed in {claimed.sum()}.")
+    header("True share", "Fits", "Holding the truth", "Mean truth", "Mean of the medians")
+    for name, own in (("Up to 0.4", shares <= 0.4), ("Above", shares > 0.4)):
+        means = (f"{part[own].mean():.3f}" for part in (shares, medians))
+        row(name, str(own.sum()), str(np.sum(sides[1][own] == 0)), *means)
+    print(f"\n{converged.sum():.0f} converged, and spread was claimed in {claimed.sum():.0f}.")
     converged, claimed, sides = np.transpose(found[len(tasks) :])
     print(f"Of {len(sides)} with none, {converged.sum()} converged, and spread was claimed in {claimed.sum()}.")
 

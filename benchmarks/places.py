@@ -56,6 +56,7 @@ def villages(folder):
     cases, immune, dogs = (next(reference.glob(name)) for name in ("*dogs_village*", "immunity*", "dogPopulation*"))
     flags = ["--by", "rows", "--start", "2002-01", "--input", f"immune={immune}", f"dogs={dogs}", "--quiet"]
     flags += ["--map", reference / "shapes/SD_vill.shp", "--budget", "doses=30000", "--place", "Serengeti District"]
+    flags += ["--total", "deaths=48"]
     started, command = time.perf_counter(), [sys.executable, "-m", "lyssafit", "run", "--data", cases, "--out", folder]
     done = subprocess.run([*command, *flags], capture_output=True, text=True)
     header("Villages", "Converged", "Minutes", "Peak MB", "Report, MB")
@@ -68,6 +69,7 @@ def villages(folder):
         row(name, f"{own.median:.3g}", f"{own.lower:.3g} to {own.upper:.3g}")
     work = lyssafit.load_study(folder)._work
     print(f"\nHeld out, 2014 to 2022: {gain(work, each_place(work), 108)}")
+    print(f"Lives: {plan.divisions[plan.chosen].totals[plan.judged]}; beyond the present: {plan.added[plan.judged]}")
     for rule, own in plan.gains.items():
         print(f"Averted by {rule}: {plan.rules[rule][plan.judged].mean:.1f}; gain {own.mean:.1f} (se {own.se:.1f})")
 

@@ -9,10 +9,11 @@ from scipy.integrate import solve_ivp
 
 import coupled
 from helpers import SEED, model_from
+from lyssafit import load_study
 from lyssafit.dynamics.coupling import DISTANCE, NODES, SHARE, Network, behind_a_count, from_neighbours, neighbours
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
-from lyssafit.engine.schedule import Change
+from lyssafit.engine.schedule import Change, values_at
 from lyssafit.inference.likelihood.ctmc import CtmcProcess
 from lyssafit.inference.likelihood.prediction import Series
 from lyssafit.model.numeric import Formula
@@ -76,6 +77,15 @@ def test_the_r0_of_the_system_is_that_of_one_model_with_all_its_places(places):
     transitions = np.block([[2.5 * one, zero], [-2 * one, 4 * one]])
     expected = np.abs(np.linalg.eigvals(infections @ np.linalg.inv(transitions))).max()
     assert network.system_r0({SHARE: 0.3}, own).item() == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_fit_takes_the_mean_of_two_periods_and_a_prediction_only_the_earlier(tmp_path):
+    counts = coupled.make(tmp_path, np.random.default_rng(SEED), places=2, months=9)[0]["cases"].to_numpy()[1::2] / 0.8
+    others = load_study(coupled.write_study(tmp_path))._work.neighbours
+    for in_advance, expected in ((False, (counts[1:] + counts[:-1]) / 2), (True, counts[:-1])):
+        changes, start = others.arrivals(in_advance)[0], {neighbours(0): 0.0}
+        found = [values_at(month + 0.5, start, changes)[neighbours(0)] for month in range(1, 9)]
+        assert found == pytest.approx(expected)
 
 
 def three_places(process, draws):

@@ -15,7 +15,8 @@ from lyssafit.model.next_generation import next_generation
 from lyssafit.support.arrays import Array, Values, batch_size
 
 SHARE, DISTANCE = "coupling_share", "coupling_distance"
-NODES = 7  # Distances at which the kernel is exact. Over a map's range they lie about a factor of 2 apart.
+NODES = 8  # Distances at which the kernel is exact. Over a map's range they lie about a factor of 2 apart.
+_SHORTEST = 1 / 12  # Of the usual distance between neighbours. The default prior has under 1 % below it.
 FIRST, STEP = "@first node", "@node step"  # The log of the first, and from each to the next.
 _MOST_DENSE = 60  # Rows of a matrix. Beyond them, ARPACK finds one eigenvalue sooner than LAPACK finds all.
 
@@ -58,7 +59,7 @@ class Network:
         """A place draws in proportion to its size, and to exp(-distance / d)."""
         apart = distances + np.diag(np.full(len(sizes), np.inf))
         nearest = usual_distance(distances)
-        nodes = np.geomspace(nearest / 4, max(distances.max(), 4 * nearest), NODES)
+        nodes = np.geomspace(_SHORTEST * nearest, max(distances.max(), 4 * nearest), NODES)
         return cls.of(sizes * np.exp((apart.min(axis=1, keepdims=True) - apart) / nodes[:, None, None]), nodes)
 
     @property

@@ -93,7 +93,8 @@ def _summarised(work: Workspace, sampled: Sampled, start: Start | None) -> Sampl
     )
     failures = {"ensembles": (run.failed_solves, sampled.proposals)}
     failures |= {"weights": (correction.failed, correction.filters)} if correction else {}
-    evidence = sampled.evidence if sampled.converged else None
+    # Coupled places have a pseudo-likelihood, whose integral is no evidence.
+    evidence = sampled.evidence if sampled.converged and not work.study.coupling else None
     return SampleResult(
         converged=sampled.converged,
         fell_short=sampled.fell_short,

@@ -114,10 +114,11 @@ def _held_out_scores(work: Workspace, task: tuple[float, Array, Array, list[Chan
     """For each period of the whole table."""
     (cut, points, spreads, extra), closes = task, work.observations.periods.closes
     whole, earlier = [], []
-    for view in work.places.values():
+    for view, arrivals in zip(work.places.values(), work.neighbours.arrivals(in_advance=True), strict=True):
+        assert view.place is not None
         periods, columns, changes = view.observations.periods, view.observations.columns, [*view.changes, *extra]
         known = {name: np.where(periods.closes + view.began > cut + 1e-9, np.nan, own) for name, own in columns.items()}
-        whole.append(view.problem_for(periods, columns, changes))
+        whole.append(replace(view, place=replace(view.place, arrivals=arrivals)).problem_for(periods, columns, changes))
         earlier.append(view.problem_for(periods, known, changes))
     with np.errstate(all="ignore"):
         mode = work.hierarchy.values(nearest_mode(Sweeps(work.product_of(earlier), on_threads(1)), points, spreads))

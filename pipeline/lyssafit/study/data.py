@@ -107,7 +107,7 @@ class StudyData:
     def places(self) -> dict[str, Self]:
         tables = [replace(table, unknowns=self.unknowns) for table in self._tables[1]]
         if self.study.coupling:
-            pairs = zip(tables, self.neighbours.arrivals, strict=True)
+            pairs = zip(tables, self.neighbours.arrivals(), strict=True)
             tables = [replace(table, arrivals=own) for table, own in pairs]
         return {table.name: replace(self, place=table) for table in tables}
 

@@ -101,10 +101,16 @@ class Neighbours:
         times, rates = self._shown
         return np.asarray(rates[np.searchsorted(times, time + 1e-9) - 1])
 
-    @property
-    def arrivals(self) -> list[tuple[Change, ...]]:
-        """For each place and on its own clock, the inputs that the others' counts make."""
+    def arrivals(self, in_advance: bool = False) -> list[tuple[Change, ...]]:
+        """For each place and on its own clock, the inputs that the others' counts make.
+
+        A fit takes the mean of a period's counts and those before. The earlier ones alone come late, and understate
+        the share that leaves. The period's own are partly its effect, so alone they count it twice. A prediction
+        `in_advance` has only the earlier ones.
+        """
         (times, rates), found = self._shown, []
+        if not in_advance:
+            rates = (rates + np.vstack([rates[1:], rates[-1:]])) / 2
         for view, arriving in zip(self.places.values(), np.moveaxis(rates @ self.network.kernels, 2, 0), strict=True):
             changes = [Change(0.0, name, value) for name, value in self.network.constants.items()]
             changes += [

@@ -124,8 +124,9 @@ def _model_methods(results: Contents) -> list[str]:
     if results.coupled:
         way = {"distance": "by distance", "borders": "across borders"}.get(results.coupled.kind, "by a given table")
         sentences.append(
-            f"Places infected one another {way}, each taking the others' counts of the period before as a source "
-            "(Held, Höhle and Hofmann, 2005)."
+            f"Places infected one another {way}, each taking the mean of the others' counts in that period and the one "
+            "before as a source (after Held, Höhle and Hofmann, 2005). The product of the places' likelihoods was "
+            "therefore a pseudo-likelihood."
         )
     sentences += [f"Individuals also moved all at once, by {listed(model.events, 4)}."] * bool(model.events)
     if model.infected:

@@ -209,7 +209,7 @@ def of_country(results: Contents, plan: NationalPlan) -> list[str]:
         remedy=_remedy(plan, "population"),
     )
     on_record = _(
-        "Lives saved rest on the deaths on record, {total:,} in all. If as many again went unrecorded, they double.",
+        "Lives saved rest on the deaths on record, {total:,} in all. If deaths go unrecorded, more are saved.",
         total=plan.recorded_deaths or 0,
     )
     return holding(

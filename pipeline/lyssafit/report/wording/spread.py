@@ -7,10 +7,10 @@ from lyssafit.results.places import SINK, SOURCE, Coupled
 from lyssafit.support.errors import listed
 
 APPROXIMATES = (
-    "A place's neighbours act through their counts of the period before, over detection, and not through their unseen "
-    "states. So infection that leaves a place arrives a period late, and the share that leaves is understated: by "
-    "about a fifth in simulations where most cases are detected. Its interval does not allow for that. Anything else "
-    "that makes neighbours rise and fall together, such as the seasons or surveillance, looks like spread."
+    "A place's neighbours act through their counts, over detection, and not through their unseen states. That makes "
+    "the intervals of the share that leaves and of its distance too narrow: in simulations, the 95 % intervals held "
+    "the truth about 88 and 81 times in 100, and a share above 40 % was understated by about an eighth. Anything else "
+    "that makes neighbours rise and fall together, such as the seasons or surveillance, can look like spread."
 )
 
 
