@@ -9,6 +9,7 @@ from helpers import DECAY, SEED, workspace
 from lyssafit.inference.check.sbc import Design, calibrate
 from lyssafit.inference.likelihood.surrogate import fit_surrogate
 from lyssafit.inference.pooling.correction import PlaceFilters
+from lyssafit.inference.sample import tuning
 from lyssafit.inference.sample.posterior import sample_posterior
 from lyssafit.results.checkpoint import Checkpoint
 from lyssafit.stages.runner import run_stage
@@ -129,17 +130,30 @@ def two_chains(folder, settings=""):
     return workspace(folder, study + settings, chains.MODEL, data)
 
 
-@pytest.mark.long
-def test_an_error_in_a_shared_parameter_alone_is_stated_and_fails_the_run(tmp_path, monkeypatch):
-    """Each batch of filters tilts gamma further, so the surrogate is always behind."""
+@pytest.fixture
+def drifting(monkeypatch):
+    """Each batch of filters tilts gamma the other way, so the surrogate is always behind."""
     gaps, batches = PlaceFilters.gaps, iter(range(99))
 
-    def drifting(filters, values, *rest):
+    def tilted(filters, values, *rest):
         return gaps(filters, values, *rest) + (-1) ** next(batches) * 3 * np.log(values[..., 1:] / 0.3)
 
-    monkeypatch.setattr(PlaceFilters, "gaps", drifting)
+    monkeypatch.setattr(PlaceFilters, "gaps", tilted)
+
+
+@pytest.mark.long
+def test_an_error_in_a_shared_parameter_alone_is_stated_and_fails_the_run(tmp_path, drifting):
     found = sampled(two_chains(tmp_path, "sampler: {max_steps: 3000}"))
     assert found.regression.errors["gamma"] > 0.5
+    assert not found.converged
+
+
+@pytest.mark.long
+def test_a_run_that_would_fail_overdraws_its_filters_within_a_limit(tmp_path, drifting, monkeypatch):
+    """The budget is 50 pairs. The review that passes the limit, and the final one, each add half as many again."""
+    monkeypatch.setattr(PlaceFilters, "work", 30_000 * tuning.WORK_FOR_A_STEP / 2 / 50)
+    found = sampled(two_chains(tmp_path))
+    assert 1 <= found.regression.filters / 2 / (50 * tuning.OVERDRAFT) < 1.5**2
     assert not found.converged
 
 

@@ -126,7 +126,8 @@ class HierarchicalSampler:
     def review(self, run: GibbsRun) -> GibbsRun:
         """Runs more filters early in the warm-up, if that is long, at its end, and at the end of the run.
 
-        The draws are kept if the surrogate that results would hardly move them, or if the budget allows no more.
+        The draws are kept if the surrogate that results would hardly move them, or if the budget allows no more. The
+        budget of filters may be overdrawn to save a run that would otherwise be of no use.
         """
         early = run.warming and not self.surrogate and run.steps >= tuning.FIRST_REVIEW
         rough = run.kernel.tried.shape[1] <= tuning.FIRST_TRIES and run.steps >= tuning.SECOND_REVIEW
@@ -138,16 +139,15 @@ class HierarchicalSampler:
         while True:
             kernel = self._more_filters(kernel, common, local)
             latest, filters, tries = self._fitted(kernel), self._filters(kernel.tried), kernel.tried.shape[1]
-            spent = (
-                tries >= tuning.MOST_TRIES
-                or tries * filters.work > self.settings.max_steps * tuning.WORK_FOR_A_STEP / 2
-            )
+            used = tries * filters.work / (self.settings.max_steps * tuning.WORK_FOR_A_STEP / 2)
+            spent = tries >= tuning.MOST_TRIES or used > 1
             determined = tries >= tuning.TRIES_FOR_A_TERM * latest.coefficients.shape[1]
             precise = determined and latest.errors(points, quantities).max() < tuning.AIMED_ERROR
             if early or spent or (precise and (run.finished or tries * filters.work > tuning.CHEAP_WORK / 2)):
                 break
         errors = latest.errors(points, quantities, self.surrogate or (lambda own: 0 * own[..., 0]))
-        again = not spent and run.steps + run.kept_span < self.settings.max_steps
+        rescue = errors.max() > tuning.MOST_ERROR and tries < tuning.MOST_TRIES and used < tuning.OVERDRAFT
+        again = (rescue or not spent) and run.steps + run.kept_span < self.settings.max_steps
         if run.finished and not (again and errors.max() > tuning.NOTICED_ERROR):
             self.regression = filters.account(
                 self.hierarchy, latest, kernel.gaps, dict(zip(named, errors.tolist(), strict=True))

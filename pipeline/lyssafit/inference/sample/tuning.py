@@ -93,5 +93,6 @@ WORTH_A_LOOKAHEAD = 5e6  # In events. Learning to look ahead takes a second, whi
 AIMED_ERROR = 0.2  # It widens an interval by 2 %.
 NOTICED_ERROR = 0.35  # A 95 % interval then covers 93.6 %. Beyond it the draws are made again, or the user is told.
 MOST_ERROR = 0.5  # A 95 % interval then covers 92 %. Beyond it the run has not converged.
+OVERDRAFT = 4.0  # Times the budget of filters. Each review adds half as many again, so this allows about two more.
 FAR_SHIFT = 1.0  # A kernel that was learnt so far from its target is learnt again.
 ROUGH, NOISY = 0.7, 4.0  # Variances of a place's misfit and its filter, at which the gamma regression is unsteady.
