@@ -38,6 +38,8 @@ estimate:
   k: lognormal(log(20), 0.7)
 sampler: {{starts: 4}}
 """
+# The simulator's places draw infection by their dogs. A fit that is not told so has another kernel.
+HOSTS = "planning: {campaigns: {lever: immune, population: dogs, births: 0.5 / 1 year, waning: 0.33 / 1 year}}"
 
 
 def kernel(centres, dogs, distance):
@@ -92,6 +94,6 @@ def make(folder, rng, places=9, months=96, beta=12.0, iota=0.2, k=20.0, share=0.
     return table, centres, dogs
 
 
-def write_study(folder, coupling="distance", process="chain", seed=1, more=""):
+def write_study(folder, coupling="distance", process="chain", seed=1, more=HOSTS):
     (folder / "study.yaml").write_text(STUDY.format(coupling=coupling, process=process, seed=seed) + more)
     return folder

@@ -88,6 +88,21 @@ def test_a_fit_takes_the_mean_of_two_periods_and_a_prediction_only_the_earlier(t
         assert found == pytest.approx(expected)
 
 
+WHOLE = coupled.MODEL.replace("{E: 2,", "{S: dogs - 2, E: 2,").replace(
+    "to: E, rate: beta", "from: S, to: E, rate: S / dogs * beta"
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "more", "by_dogs"), [(coupled.MODEL, coupled.HOSTS, 1), (WHOLE, "", 1), (coupled.MODEL, "", 0)]
+)
+def test_the_kernel_is_the_simulators_wherever_the_study_shows_the_hosts(tmp_path, model, more, by_dogs):
+    _, centres, dogs = coupled.make(tmp_path, np.random.default_rng(SEED), places=4, months=9)
+    (tmp_path / "model.yaml").write_text(model)
+    network = load_study(coupled.write_study(tmp_path, more=more))._work.neighbours.network
+    assert network.kernels[5] == pytest.approx(coupled.kernel(centres, dogs**by_dogs, network.nodes[5]))
+
+
 def three_places(process, draws):
     """Linear in the infected, so that the chain's mean is the ODE's. Infection starts in the first alone."""
     text = coupled.MODEL.replace(" * exp(-100 * E / dogs)", "").replace("iota: 0.2", "iota: 0\n  coupling_share: 0.4")

@@ -148,6 +148,13 @@ def test_a_total_of_deaths_sets_the_lives_saved_and_leaves_the_fit_alone(planned
 
 
 @pytest.mark.long
+def test_the_report_warns_only_where_places_draw_infection_alike(planned, tmp_path):
+    unsized = load_study(four_places(tmp_path, more="", months=24)).run("sample", "check", "report")
+    assert "each draws infection alike" in unsized.report.read_text()
+    assert "each draws infection alike" not in planned[1].report.read_text()
+
+
+@pytest.mark.long
 def test_the_plan_is_not_credited_with_what_the_present_programme_does(planned):
     plan = read_result(planned[1].folder, AllocateResult).plan
     ours, theirs = (own["cases_averted"].mean for own in (plan.divisions[plan.chosen].totals, plan.present))

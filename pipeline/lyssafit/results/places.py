@@ -47,7 +47,10 @@ class Gain:
 
 @dataclass(frozen=True, eq=False)
 class Coupled:
-    """Of all places as one system. `imports` come into it from outside, in one `unit` of time."""
+    """Of all places as one system. `imports` come into it from outside, in one `unit` of time.
+
+    On a map, the places drew infection `alike` if the study gave them all the same number of hosts, or none.
+    """
 
     kind: str
     r0: R0Summary
@@ -57,6 +60,7 @@ class Coupled:
     unit: str
     exchanges: dict[str, Exchange]
     gain: Gain | None
+    alike: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,7 @@ def coupled(work: Workspace, views: Mapping[str, PlaceWork]) -> Coupled:
         unit=model.time_unit,
         exchanges=_exchanges(work, values),
         gain=gain(work, views, round(_HELD_OUT * len(work.observations.periods.closes))),
+        alike=not work.study.coupling.file and bool(np.ptp(work.neighbours.hosts) == 0),
     )
 
 

@@ -60,17 +60,23 @@ class Neighbours:
         return usual_distance(self._distances)
 
     @cached_property
+    def hosts(self) -> Array:
+        """The population that campaigns count, or else all at the start. A model with no susceptibles gives 1."""
+        model = self.study.model
+        named = merged(self.study.document["planning"], model, "campaigns")["population"]
+        whole = any(flow.source for flow in model.flows.values() if flow.role == "infection")
+        size = read_fixed(named, model) if named.given else sp.Add(*model.compartments.values() if whole else [1])
+        return np.array([view.by_period(size, view.known_values).mean() for view in self.places.values()])
+
+    @cached_property
     def network(self) -> Network:
-        """On a map, places draw infection in proportion to their hosts. If those are unknown, they draw alike."""
+        """On a map, places draw infection in proportion to their `hosts`."""
         study, names = self.study, list(self.places)
         if self.coupling.file and study.places:
             return Network.of(read_movements(self.coupling.file, names, study.places.omit)[None])
-        hosts = merged(study.document["planning"], study.model, "campaigns")["population"]
-        size = read_fixed(hosts, study.model) if hosts.given else sp.S.One
-        sizes = np.array([view.by_period(size, view.known_values).mean() for view in self.places.values()])
         if self.coupling.kind == BORDERS:
-            return Network.of(sizes * geography.borders(self._map, names)[None])
-        return Network.by_distance(self._distances, sizes)
+            return Network.of(self.hosts * geography.borders(self._map, names)[None])
+        return Network.by_distance(self._distances, self.hosts)
 
     @cached_property
     def counted(self) -> Array:

@@ -57,7 +57,8 @@ def _doubts(results: Contents) -> list[str]:
 
 def _system(results: Contents) -> list[str]:
     found = results.coupled
-    return [say(found) for say in (spread.system, spread.evidence, spread.imports, spread.roles)] if found else []
+    parts = spread.system, spread.evidence, spread.alike, spread.imports, spread.roles
+    return [say(found) for say in parts] if found else []
 
 
 def _plan(results: Contents) -> list[str]:
@@ -72,7 +73,7 @@ def the_answer(results: Contents) -> tuple[str, ...]:
     ranked, levers = results.rank, results.plan.levers if results.plan else []
     lines = [
         *_plan(results),
-        *_system(results)[:2],
+        *_system(results)[:3],
         _middle(results),
         *([*rank.differences(ranked), rank.borrowing(ranked), rank.without_cases(ranked)] if ranked else []),
     ]

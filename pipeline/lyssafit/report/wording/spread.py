@@ -42,6 +42,13 @@ def evidence(found: Coupled) -> str:
     return f"Places infect one another: {score}. Of a place's transmission, {share} happens elsewhere{distance}."
 
 
+def alike(found: Coupled) -> str:
+    return found.alike * (
+        "The study gives all places the same number of hosts, or none, so each draws infection alike. If they differ "
+        "in size, the share that leaves and its distance may be wrong: give each place's hosts."
+    )
+
+
 def imports(found: Coupled) -> str:
     if not found.imports:
         return ""
