@@ -10,7 +10,16 @@ from scipy.integrate import solve_ivp
 import coupled
 from helpers import SEED, model_from
 from lyssafit import load_study
-from lyssafit.dynamics.coupling import DISTANCE, NODES, SHARE, Network, behind_a_count, from_neighbours, neighbours
+from lyssafit.dynamics.coupling import (
+    DISTANCE,
+    NODES,
+    SHARE,
+    Network,
+    behind_a_count,
+    from_neighbours,
+    neighbours,
+    with_visitors,
+)
 from lyssafit.dynamics.reproduction import reproduction
 from lyssafit.dynamics.trajectories import solve
 from lyssafit.engine.schedule import Change, values_at
@@ -45,6 +54,28 @@ def test_the_infectious_behind_a_count(flows, value, rabid):
     model = model_from(SPILLOVER).definition
     behind = behind_a_count(model, flows, value and sp.Symbol(value))
     assert Formula([behind[sp.Symbol("I")]])({**model.values, "spill": 0.7, "S": 999.0}).item() == pytest.approx(rabid)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "beta * S * {I} / (S + E + I)",
+        "beta * S * {I} * exp(-E / 100)",
+        "beta * S * {I} * (1 - (E + I) / 1000)",
+        "S * (1 - exp(-beta * {I} / 1000))",
+        "S * ({I} + spill * {E}) * exp(-I / 100)",
+        "S * ({I} + spill) / (S + E + I)",
+    ],
+)
+def test_only_those_who_transmit_are_mixed_with_visitors(rate):
+    def with_rate(**present):
+        return model_from(SPILLOVER.replace("beta * S * I / (S + E + I)", rate.format(**present))).definition
+
+    behind, state = {sp.Symbol("E"): 3, sp.Symbol("I"): 2}, {"S": 900.0, "E": 30.0, "I": 7.0}
+    ours = with_visitors(with_rate(E="E", I="I"), behind, sp.Integer(5))
+    by_hand = with_rate(E="(0.7 * E + 4.5)", I="(0.7 * I + 3)")
+    found, expected = Formula([own.flows["infection"].rate for own in (ours, by_hand)])(ours.values | state)[0]
+    assert found == pytest.approx(expected)
 
 
 def test_what_does_not_grow_with_infection_shows_nothing():
@@ -82,9 +113,10 @@ def test_the_r0_of_the_system_is_that_of_one_model_with_all_its_places(places):
 def test_a_fit_takes_the_mean_of_two_periods_and_a_prediction_only_the_earlier(tmp_path):
     counts = coupled.make(tmp_path, np.random.default_rng(SEED), places=2, months=9)[0]["cases"].to_numpy()[1::2] / 0.8
     others = load_study(coupled.write_study(tmp_path))._work.neighbours
-    for in_advance, expected in ((False, (counts[1:] + counts[:-1]) / 2), (True, counts[:-1])):
+    earlier = np.append(counts[0], counts[:-1])  # Later counts of a growing outbreak say nothing of its start.
+    for in_advance, expected in ((False, (counts + earlier) / 2), (True, earlier)):
         changes, start = others.arrivals(in_advance)[0], {neighbours(0): 0.0}
-        found = [values_at(month + 0.5, start, changes)[neighbours(0)] for month in range(1, 9)]
+        found = [values_at(month + 0.5, start, changes)[neighbours(0)] for month in range(9)]
         assert found == pytest.approx(expected)
 
 

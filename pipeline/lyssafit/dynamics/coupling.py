@@ -9,7 +9,7 @@ import scipy
 import sympy as sp
 
 from lyssafit.dynamics.reproduction import prepared, reproduction
-from lyssafit.model.definition import Definition, Parameter
+from lyssafit.model.definition import Definition, Flow, Parameter
 from lyssafit.model.functions import absolute, jacobian, maximum, minimum
 from lyssafit.model.next_generation import next_generation
 from lyssafit.support.arrays import Array, Values, batch_size
@@ -135,20 +135,23 @@ def behind_a_count(model: Definition, flows: tuple[str, ...], value: sp.Expr | N
 
 
 def with_visitors(model: Definition, behind: dict[sp.Expr, sp.Expr], arriving: sp.Expr) -> Definition:
-    """Each infection flow acts on those who stay and on those `behind` the counts that are `arriving`."""
-    share = sp.Symbol(SHARE)
-    present = {name: (1 - share) * name + share * arriving * amount for name, amount in behind.items()}
+    """Each infection flow acts on those who stay and on those `behind` the counts that are `arriving`.
 
-    def mixed(node: sp.Expr, source: str | None) -> sp.Expr:
-        """A denominator counts the place's own population, and is left alone."""
-        if node in present:
-            return node if node.name == source else present[node]
+    Of a product, only the factors that vanish without infection are mixed, if it has any. The others, such as the
+    susceptibles or a check on transmission, count the place's own population, and so does a denominator.
+    """
+    share = sp.Symbol(SHARE)
+
+    def mixed(node: sp.Expr, nobody: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+        if node in nobody:
+            return (1 - share) * node + share * arriving * behind[node]
         if not node.args or (node.is_Pow and node.exp.is_negative):
             return node
-        return node.func(*(mixed(part, source) for part in node.args))
+        forces = [part for part in node.args if node.is_Mul and part.xreplace(nobody) == 0] or node.args
+        return node.func(*(mixed(part, nobody) if part in forces else part for part in node.args))
 
-    flows = {
-        name: replace(flow, rate=mixed(flow.rate, flow.source)) if flow.role == "infection" else flow
-        for name, flow in model.flows.items()
-    }
+    def visited(flow: Flow) -> Flow:
+        return replace(flow, rate=mixed(flow.rate, {name: sp.S.Zero for name in behind if name.name != flow.source}))
+
+    flows = {name: visited(flow) if flow.role == "infection" else flow for name, flow in model.flows.items()}
     return replace(model, flows=flows, isolated=model)

@@ -92,16 +92,16 @@ class Neighbours:
 
     @cached_property
     def _shown(self) -> tuple[Array, Array]:
-        """The times from which rates are in force, and those rates. Each is that of the period before.
+        """The times from which rates are in force, and those rates. Each is that of the period before, if any.
 
         A missing one is the moving average of the place's earlier ones, or before its first the mean of its first few.
         """
         closes = self.whole.periods.closes
-        table = pd.DataFrame(np.pad(self.counted, ((1, 1), (0, 0)), constant_values=np.nan))
+        table = pd.DataFrame(np.pad(self.counted, ((0, 1), (0, 0)), constant_values=np.nan))
         early = table.apply(lambda own: own.dropna().head(_RECENT).mean()).fillna(0.0)
         rates = table.fillna(table.ewm(span=_RECENT, ignore_na=True).mean()).fillna(early)
         after = self.whole.clock.following(float(closes[-1]), 1).closes
-        return np.concatenate([[0.0], closes, after]), rates.to_numpy()
+        return np.concatenate([[0.0], closes, after]), np.pad(rates.to_numpy(), ((1, 0), (0, 0)), "edge")
 
     def shown_at(self, time: float) -> Array:
         times, rates = self._shown
