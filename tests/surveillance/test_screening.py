@@ -58,6 +58,8 @@ def test_honest_counts_are_seldom_named(read, seed):
 def test_a_total_is_not_added_to_its_strata(read):
     result = read("total_among_strata", "repeats: sum")
     assert (values(result)[:4], "Cell C6" in result.err) == ([6, 15, 27, 63], True)
+    result = read("total_among_strata", "repeats: sum, screen: false")
+    assert ("Cell C6" in result.out + result.err, "warning" in result.err) == (True, False)
     rows = (f"{t},North,{t}\n{t},South,{t * t}\n{t},Examplia,{t + t * t}\n" for t in range(1, 6))
     assert values(read("t,region,cases\n" + "".join(rows), "repeats: sum, cumulative: false")) == [2, 6, 12, 20, 30]
 

@@ -83,7 +83,7 @@ def _observations(
     rows = read_entries(table, wanted, unit, clock, windowed, notes, warnings)
     doubts = screening.stray_years(rows, options) if clock is None else []
     if options.repeats == "sum":
-        rows = strata.without_totals(rows, options, doubts)
+        rows = strata.without_totals(rows, options, doubts if options.screen else notes)
     if rows.places is not None:
         rows, wanted = by_place(rows, wanted)
     if clock is not None and (clock.calendar is None) != (rows.span is None):
