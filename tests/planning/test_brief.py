@@ -67,6 +67,8 @@ def test_a_country_in_decline_is_told_to_continue_and_its_record_of_deaths_wins(
     assert run.metrics["r0_upper"] / run.metrics["r0_lower"] > 1.3
     assert run.check.r_cycle.median < 1.05 < run.check.r_now.median
     assert "Over the last year" in run.brief
+    assert "times the worst year on record" in run.brief
+    run.assert_one_page()
     past = run.campaigns.past["deaths"]
     assert past.low < 300 < past.high or ("cannot be squared" in run.brief and "deaths_averted" not in run.metrics)
 

@@ -329,6 +329,16 @@ def test_the_least_coverage_is_given_where_the_data_identify_r0(tmp_path):
     assert "The least that would do is 20" in results.report.read_text(encoding="utf-8")
 
 
+@pytest.mark.long
+@pytest.mark.parametrize(("prior", "overruled"), [("lognormal(0, 0.2)", False), ("lognormal(log(0.9), 0.03)", True)])
+def test_a_baseline_far_beyond_the_record_is_told_and_doubted_if_its_prior_is_overruled(tmp_path, prior, overruled):
+    study = HEAD.replace("lognormal(0, 0.2)", prior) + RAISED.replace("growth: 0.1", "baseline: beta")
+    results = load_study(write_study(tmp_path, study, CARE, DATA.to_csv(index=False))).run()
+    page = results.report.read_text(encoding="utf-8")
+    assert "times the worst year on record" in page
+    assert ("may be overstated" in page, "The savings rest on that" in page) == (overruled, not overruled)
+
+
 def test_r_is_also_given_over_the_last_cycle(raised):
     cycle = json.loads((raised.folder / "check.json").read_text())["r_cycle"]["q50"]
     assert cycle == pytest.approx(raised.summary.loc["beta", "q50"] * (1 - 0.04 * -np.expm1(-0.83) / 0.83), abs=5e-4)

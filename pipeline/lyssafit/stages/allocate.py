@@ -30,7 +30,6 @@ from lyssafit.support.errors import InputError
 from lyssafit.surveillance.entries import places_in
 
 _SHARES = (0.1, 0.2, 0.35, 0.5, 0.75)  # Of what the advised campaign needs in every place: the other budgets shown.
-_OVERRULED = 2.0  # Standard scores of its prior.
 _OWN = ("doses", "vaccination_cost", "cases_averted", "deaths_averted")
 _RESTS_ON = (
     "population_assumed", "detection", "detection_learnt", "currency", "region", "remedies", "names", "note",
@@ -173,14 +172,11 @@ def _baseline(planner: Planner) -> dict[str, Any]:
             behind[
                 :, places_in(closes, trial.work.observations.periods.closes[: cases.shape[1]] + trial.work.began)
             ] += cases
-    worst, name = work.most_in_a_year(behind)[judging.rows, None], first.plan.node["baseline"].text("")
-    scores = [
-        own.prior.normal_scores(np.asarray(first.values[name])).mean() for own in work.unknowns if own.name == name
-    ]
+    worst = work.most_in_a_year(behind)[judging.rows, None]
     return {
         "baseline": Spread.of(yearly / hosts),
         "beyond": float(np.nanmedian(yearly / worst)) if worst.min() > 0 else np.nan,
-        "anchored": first.plan.anchored and not any(score > _OVERRULED for score in scores),
+        "anchored": first.anchored,
     }
 
 

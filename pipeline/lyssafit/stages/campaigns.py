@@ -104,7 +104,7 @@ def compare_campaigns(
         past={} if behind is None else trial.summarised(past.past_burden(trial, behind)),
         records=past.records(trial, behind),
         saved=trial.summarised(past.saved(trial)) if past.has_past_campaigns(trial) else {},
-        anchored=plan.anchored,
+        anchored=trial.anchored,
         baseline=None if plan.population is None else Spread.of(yearly / none.hosts.mean(axis=1, keepdims=True)),
         held=none.held,
         ceiling=plan.ceiling,

@@ -28,6 +28,7 @@ from lyssafit.surveillance.observations import Periods
 
 PATHS = 8  # For each draw of a chain.
 _SHARES = np.linspace(0, 1, 21)
+_OVERRULED = 2.0  # Standard scores of a prior.
 
 
 def years_between(start: float, end: float, year: float) -> Periods:
@@ -93,6 +94,14 @@ class Trial:
         return self.work.most_in_a_year(
             self.work.observations.columns[first.name] / np.where(scales > 0, scales, np.nan)
         )
+
+    @property
+    def anchored(self) -> bool:
+        """Whether a parameter sets the incidence with no control, and the fit has not raised it beyond its prior."""
+        name = self.plan.node["baseline"].text("")
+        priors = [own.prior for own in self.work.unknowns if own.name == name]
+        scores = [prior.normal_scores(np.asarray(self.values[name])).mean() for prior in priors]
+        return self.plan.anchored and not any(score > _OVERRULED for score in scores)
 
     @cached_property
     def assumed(self) -> dict[str, float | Prior]:

@@ -86,11 +86,7 @@ def of_place(results: Contents, plan: CampaignPlan) -> list[str]:
         guess=about(plan.population or Spread()),
         remedy=_remedy(plan, "population"),
     )
-    overstated = _(
-        "With no vaccination, the calculation allows far more {cases} than were ever recorded, so the savings may be "
-        "overstated. Have an analyst tie it to what is seen in unvaccinated areas.",
-        cases=cases_of(plan),
-    )
+    far = plan.beyond > _FAR or (plan.held > 1 - _SURE and not plan.anchored)
     return holding(
         (True, _enough(plan, silent=bool(results.plan and results.plan.freedom))),
         (results.fit and results.fit.table_warnings, odd),
@@ -101,7 +97,8 @@ def of_place(results: Contents, plan: CampaignPlan) -> list[str]:
         (True, _detection(plan)),
         (plan.population_assumed and plan.population, guessed),
         (True, _deaths(plan)),
-        (not plan.anchored and (plan.beyond > _FAR or plan.held > 1 - _SURE), overstated),
+        # With no programme on record, the savings are against things as they are, and not against the baseline.
+        (far and (plan.present.coverage or not plan.anchored), _baseline(plan)),
     ) + _last(plan)
 
 
@@ -226,19 +223,26 @@ def of_country(results: Contents, plan: NationalPlan) -> list[str]:
         (plan.withheld, withheld()),
         (True, _unrecorded(plan)),
         (plan.recorded_deaths is not None, on_record),
-        (not plan.anchored and not plan.beyond <= _FAR, _overstated(plan)),
+        (not plan.beyond <= _FAR, _baseline(plan)),
     ) + _last(plan, everywhere=all(plan.divisions[plan.chosen].coverages))
 
 
-def _overstated(plan: NationalPlan) -> str:
-    struck, times = plan.baseline.middle, plan.beyond
+def _baseline(plan: Plan) -> str:
+    """What the savings are measured against, where that is far beyond the record."""
+    struck, times = plan.baseline.middle if plan.baseline else math.nan, plan.beyond
     sizes = holding(
         (math.isfinite(struck), _("{number} % of {hosts} a year", number=amount(100 * struck), hosts=hosts_of(plan))),
-        (math.isfinite(times), _("{number} times the worst year on record", number=amount(times))),
+        (_FAR < times < math.inf, _("{number} times the worst year on record", number=amount(times))),
     )
-    return _(
-        "With no vaccination, the calculation has {disease} {reach}, so the savings may be overstated. Use them to "
-        "rank the places, and have an analyst check them against unvaccinated areas.",
+    lead = _(
+        "With no vaccination, the calculation has {disease} {reach}.",
         disease=disease_of(plan),
         reach=_("strike {sizes}", sizes=_(", or ").join(sizes)) if sizes else _("go further than any record shows"),
     )
+    if plan.anchored:
+        then = _("The savings rest on that, which comes from experience elsewhere and not from these records.")
+    elif isinstance(plan, NationalPlan):
+        then = _("So the savings may be overstated. Use them to rank the places, and have an analyst check them.")
+    else:
+        then = _("So the savings may be overstated. Have an analyst check them against unvaccinated areas.")
+    return f"{lead} {then}"
