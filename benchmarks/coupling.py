@@ -43,7 +43,7 @@ def replicate(index, share):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=120)
+    parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--uncoupled", type=int, default=20)
     arguments = parser.parse_args()
     tasks = [(index, None) for index in range(arguments.replicates)]

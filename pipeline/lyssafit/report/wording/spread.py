@@ -8,9 +8,10 @@ from lyssafit.support.errors import listed
 
 APPROXIMATES = (
     "A place's neighbours act through their counts, over detection, and not through their unseen states. That makes "
-    "the intervals of the share that leaves and of its distance too narrow: in simulations, the 95 % intervals held "
-    "the truth about 88 and 81 times in 100, and a share above 40 % was understated by about an eighth. Anything else "
-    "that makes neighbours rise and fall together, such as the seasons or surveillance, can look like spread."
+    "the intervals of the share that leaves and of its distance a little narrow. In simulations that detected 80 % of "
+    "cases, the 95 % intervals held the truth about 92 times in 100; they may do worse where fewer are detected. "
+    "Anything else that makes neighbours rise and fall together, such as the seasons or surveillance, can look like "
+    "spread."
 )
 
 
