@@ -33,7 +33,7 @@ _SHARES = (0.1, 0.2, 0.35, 0.5, 0.75)  # Of what the advised campaign needs in e
 _OWN = ("doses", "vaccination_cost", "cases_averted", "deaths_averted")
 _RESTS_ON = (
     "population_assumed", "detection", "detection_learnt", "currency", "region", "remedies", "names", "note",
-    "freedom_rule", "counted",
+    "freedom_rule", "counted", "anchored",
 )  # fmt: skip
 
 
@@ -176,7 +176,6 @@ def _baseline(planner: Planner) -> dict[str, Any]:
     return {
         "baseline": Spread.of(yearly / hosts),
         "beyond": float(np.nanmedian(yearly / worst)) if worst.min() > 0 else np.nan,
-        "anchored": first.anchored,
     }
 
 

@@ -76,12 +76,7 @@ def records(trial: Trial, cases: Array | None) -> list[Recorded]:
 
 def _strained(trial: Trial, series: Series) -> list[str]:
     """The estimates that tie this series to the first, if together they lie too far out in their priors."""
-    linking = names_of([series.scale, trial.work.series[0].scale])
-    scores = {
-        unknown.name: float(np.mean(unknown.prior.normal_scores(np.asarray(trial.future.values[unknown.name]))))
-        for unknown in trial.work.unknowns
-        if unknown.name in linking
-    }
+    scores = trial.prior_scores(names_of([series.scale, trial.work.series[0].scale]))
     if not scores or scipy.special.chdtrc(len(scores), sum(z**2 for z in scores.values())) > _CONFLICT:
         return []
     return sorted(scores, key=lambda name: -abs(scores[name]))

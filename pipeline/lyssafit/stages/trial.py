@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -95,13 +95,19 @@ class Trial:
             self.work.observations.columns[first.name] / np.where(scales > 0, scales, np.nan)
         )
 
+    def prior_scores(self, names: Collection[str]) -> dict[str, float]:
+        """For those that are estimated, the mean of the draws' normal scores under the prior."""
+        return {
+            unknown.name: float(np.mean(unknown.prior.normal_scores(np.asarray(self.future.values[unknown.name]))))
+            for unknown in self.work.unknowns
+            if unknown.name in names
+        }
+
     @property
     def anchored(self) -> bool:
         """Whether a parameter sets the incidence with no control, and the fit has not raised it beyond its prior."""
-        name = self.plan.node["baseline"].text("")
-        priors = [own.prior for own in self.work.unknowns if own.name == name]
-        scores = [prior.normal_scores(np.asarray(self.values[name])).mean() for prior in priors]
-        return self.plan.anchored and not any(score > _OVERRULED for score in scores)
+        scores = self.prior_scores([self.plan.node["baseline"].text("")])
+        return self.plan.anchored and not any(score > _OVERRULED for score in scores.values())
 
     @cached_property
     def assumed(self) -> dict[str, float | Prior]:
