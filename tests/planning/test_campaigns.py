@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from helpers import browser_page, builtin, workspace, write_study
 from lyssafit import InputError, load_study
 from lyssafit.engine.schedule import values_at
+from lyssafit.planning.burden import Course, Ledger, People
 from lyssafit.planning.immunity import KINDS, Immunity
 from lyssafit.planning.scenarios import control_number, with_scenario
 from lyssafit.results.planning import PlanResult
@@ -318,6 +319,17 @@ def test_the_present_programme_treatment_and_money_match_an_independent_calculat
     assert found == pytest.approx([0.048 * present.sum(), 20 * patients.sum()], rel=0.02)
     saved = cases_since_2020(beta, [0, 0]).sum() - cases_since_2020(beta, [0.04, 0.04]).sum()
     assert plan.saved["cases_averted"].middle == pytest.approx(saved, rel=0.02)
+
+
+def test_better_access_lowers_no_step_of_care_that_is_better_already():
+    seek, complete = sp.symbols("seek complete")
+    for_a_case = {"treated": seek, "deaths": 1 - seek * complete}
+    people = People(for_a_case, {}, None, better={"seek": 0.9, "complete": 0.8})
+    ledger = Ledger({"seek": np.array([0.5, 1.0, 1.0]), "complete": np.array([0.5, 0.5, 0.9])}, people, None)
+    course = Course(np.full((3, 1, 1), 100.0), np.zeros((3, 1)), np.ones((3, 1)), np.array([0.0, 1.0]), np.zeros(1))
+    found = ledger.better_access(course)
+    assert found["extra_patients"].ravel() == pytest.approx([40, 0, 0])
+    assert found["deaths_averted"].ravel() == pytest.approx([47, 30, 0])
 
 
 @pytest.mark.long

@@ -182,9 +182,13 @@ class Ledger:
         return found
 
     def better_access(self, course: Course) -> Outcomes:
-        """What better access to treatment adds to this programme. Access that is better already stays as it is."""
+        """What better access to treatment adds to this programme. Any step of care that is better already stays so."""
         assert self.people is not None
-        now, better = self.rates(), self.rates({**self.values, **self.people.better})
+        now, values = self.rates(), self.values
+        for name, value in self.people.better.items():
+            worse = self.rates({**values, name: value})["deaths"] > self.rates(values)["deaths"]
+            values = {**values, name: np.where(worse[:, 0], values[name], value)}
+        better = self.rates(values)
         change = {name: (better[name] - now[name]) * (better["deaths"] < now["deaths"]) for name in now}
         cases = course.cases.mean(axis=1, keepdims=True)
         healthy = (change["healthy"] * np.nan_to_num(course.hosts) * np.diff(course.edges))[:, None]
