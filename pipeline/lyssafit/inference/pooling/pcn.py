@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lyssafit.inference.sample import tuning
+from lyssafit.inference.sample.kernels import crank_nicolson
+from lyssafit.inference.sample.mixture import log_student
 from lyssafit.support.arrays import Array
 
 
@@ -44,19 +46,17 @@ class AdaptivePCN(NamedTuple):
         )
 
     def propose(self, points: Array, rng: np.random.Generator) -> Proposed:
-        df, shape = tuning.PCN_DF + points.shape[2], (*points.shape[:2], 1)
+        df, shape = tuning.PCN_DF, (*points.shape[:2], 1)
         here = np.einsum("jkl,wjl->wjk", np.linalg.inv(self.root), points - self.centre)
-        reach = tuning.PCN_DF + np.sum(here**2, axis=2, keepdims=True)
         stride = np.minimum(self.stride[:, None] * np.exp(tuning.JITTER * rng.standard_normal(shape)), 1.0)
-        noise = np.sqrt(reach / rng.chisquare(df, shape)) * rng.standard_normal(points.shape)
-        there = np.sqrt(1 - stride**2) * here + stride * noise
-        ratios = 0.5 * df * np.log((tuning.PCN_DF + np.sum(there**2, axis=2)) / reach[..., 0])
+        there = crank_nicolson(here, stride, df, rng)
+        before, after = (log_student(np.sum(scores**2, axis=2), points.shape[2], df) for scores in (here, there))
         chosen = np.minimum(np.sum(rng.random(shape) > np.cumsum(self.shares, axis=1), axis=2), points.shape[2] - 1)
         ways = self.root[np.arange(len(self.root)), chosen]
         steps = bactrian(shape, *tuning.REGRESSION_STEP, rng)
         whole = rng.random(shape[:2]) < np.clip(self.stride**2, *tuning.WHOLE_SHARE)
         there = np.where(whole[..., None], there, here + steps * ways / np.linalg.norm(ways, axis=2, keepdims=True))
-        return Proposed(self.centre + np.einsum("jlk,wjk->wjl", self.root, there), whole * ratios, whole)
+        return Proposed(self.centre + np.einsum("jlk,wjk->wjl", self.root, there), whole * (before - after), whole)
 
     def adapted(self, accepted: Array, whole: Array) -> AdaptivePCN:
         excess = np.sum(whole * (accepted - tuning.PCN_ACCEPTANCE), axis=0) / (whole.sum(axis=0) + 2)
