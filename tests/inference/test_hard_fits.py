@@ -33,7 +33,7 @@ def test_a_kink_is_fitted_and_sampled(tmp_path):
     assert rows["beta"][:3] == pytest.approx([0.500241, 0.49970, 0.50078], abs=5e-6)
     assert (rows["beds"][0], rows["R0"][3], record["warnings"]) == (pytest.approx(4903.4, abs=0.2), "determined", [])
     unreached = tell(replace(read_result(tmp_path, FitResult), starts_at_best=0))
-    assert unreached.warnings[0].startswith("None of 16 starts reached the best fit")
+    assert unreached.warnings[0].startswith("A profile found a better fit than any of the 16 starts")
     assert load_study(CASES / "models/kink_fit").run("sample", out=tmp_path).converged
 
 

@@ -86,7 +86,9 @@ def _misses(result: FitResult) -> list[str]:
 
 
 def _search(result: FitResult) -> list[str]:
-    troubles = result.troubles
+    troubles, reached = result.troubles, f"Only one of {result.starts} starts reached the best fit"
+    if not result.starts_at_best:
+        reached = f"A profile found a better fit than any of the {result.starts} starts"
     return holding(
         (
             troubles.replaced_starts,
@@ -100,8 +102,7 @@ def _search(result: FitResult) -> list[str]:
         ),
         (
             result.starts_at_best <= 1 and result.starts > 2,
-            f"{'Only one' if result.starts_at_best else 'None'} of {result.starts} starts reached the best fit, so a "
-            "better one may exist. Raise `fit.starts`.",
+            f"{reached}, so a better one may exist. Raise `fit.starts`.",
         ),
         (
             troubles.rivals > 1,
