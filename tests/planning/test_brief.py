@@ -53,6 +53,7 @@ def test_a_city_is_told_70_percent_yearly_and_what_more_would_buy(tmp_path, lyss
     assert (run.title, run.advice) == ("City: rabies from 2018 to 2022", "Vaccinate 70 % of dogs every year.")
     assert run.headline == ["start", 0.7, 12]
     assert "70 to 80 %" in run.brief
+    assert "If there are twice as many rabid dogs, the savings about double." in run.brief
     assert run.brief.index("fewer rabid dogs") < run.brief.index(
         "fewer human deaths in 10 years, if care is as in East"
     )
@@ -68,6 +69,8 @@ def test_a_country_in_decline_is_told_to_continue_and_its_record_of_deaths_wins(
     assert run.check.r_cycle.median < 1.05 < run.check.r_now.median
     assert "Over the last year" in run.brief
     assert "times the worst year on record" in run.brief
+    assert "would return more slowly" in run.brief
+    assert "double" not in run.brief  # With twice the cases behind this record of deaths, fewer lives are saved.
     run.assert_one_page()
     past = run.campaigns.past["deaths"]
     assert past.low < 300 < past.high or ("cannot be squared" in run.brief and "deaths_averted" not in run.metrics)

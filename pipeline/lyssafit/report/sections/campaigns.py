@@ -91,6 +91,11 @@ def _method(plan: CampaignPlan) -> list[str]:
         ),
         (True, _KINDS[plan.kind].format(words.hosts_of(plan))),
         (
+            plan.present and plan.present.coverage,
+            "A listed coverage is the share that is truly reached. Things as they are follow the fit, so they can "
+            "differ from a campaign of the coverage on record.",
+        ),
+        (
             True,
             "What is averted compares each draw with itself. Controlled means that R is below 1 on average over the "
             "time between campaigns.",

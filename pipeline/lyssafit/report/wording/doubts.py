@@ -134,23 +134,31 @@ def _detection(plan: Plan) -> str:
     found = plan.detection
     if not found or not 0 < found.middle < 0.5 or (plan.detection_learnt and found.high < 2 * found.low):
         return ""
+    cases = cases_of(plan)
+    lead = _(
+        "Only about 1 in {number} {cases} is thought to be recorded.",
+        number=amount(round(1 / found.middle)),
+        cases=cases,
+    )
     if plan.counted:
-        return _(
-            "All {counted} are taken to be on record, with {number} {cases} behind each{region}. If half go "
-            "unrecorded, the savings double. To find out, {remedy}.",
+        lead = _(
+            "All {counted} are taken to be on record, with {number} {cases} behind each{region}.",
             counted=counted(plan),
             number=amount(1 / found.middle),
-            cases=cases_of(plan),
+            cases=cases,
             region=_(", as in {region}", region=word(plan.region)) if plan.region else "",
-            remedy=_remedy(plan, "detection"),
         )
-    return _(
-        "Only about 1 in {number} {cases} is thought to be recorded. If it is half that, the savings double. To find "
-        "out, {remedy}.",
-        number=amount(round(1 / found.middle)),
-        cases=cases_of(plan),
-        remedy=_remedy(plan, "detection"),
-    )
+    doubled = _("If there are twice as many {cases}, the savings about double.", cases=cases)
+    effect = doubled if _scales_with_cases(plan) else _("The savings depend on that.")
+    return " ".join([lead, effect, _("To find out, {remedy}.", remedy=_remedy(plan, "detection"))])
+
+
+def _scales_with_cases(plan: Plan) -> bool:
+    """Savings against things as they are do. Those against less vaccination rest on the baseline, and more cases
+    beside a record of deaths mean fewer deaths for each.
+    """
+    as_they_are = isinstance(plan, CampaignPlan) and plan.present is not None and plan.present.coverage is None
+    return as_they_are and bool(plan.counted or not plan.recorded("deaths"))
 
 
 def _deaths(plan: CampaignPlan) -> str:
@@ -245,4 +253,9 @@ def _baseline(plan: Plan) -> str:
         then = _("So the savings may be overstated. Use them to rank the places, and have an analyst check them.")
     else:
         then = _("So the savings may be overstated. Have an analyst check them against unvaccinated areas.")
-    return f"{lead} {then}"
+    rebound = _(
+        "Over a large area {disease} would return more slowly than is supposed here, and the savings would be smaller.",
+        disease=disease_of(plan),
+    )
+    stopping = plan.anchored and isinstance(plan, CampaignPlan) and plan.verdict == CONTINUE
+    return " ".join([lead, then, *holding((stopping, rebound))])
