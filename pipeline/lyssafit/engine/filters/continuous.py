@@ -35,7 +35,8 @@ from lyssafit.engine.status import BAD_RATE, DRAINED, SOLVED, TOO_MANY_STEPS
 from lyssafit.support.arrays import Array
 
 _MANY = 100.0  # With fewer events than this before the stop, a particle goes exactly.
-_PATIENCE = 32.0  # The events that a particle fires after a leap was not worth it, before it asks again.
+# The events that a particle fires after a leap was not worth it, before it asks again. Each change of way idles lanes.
+_PATIENCE = 256.0
 _LEAP_EVENTS = 6.0  # A leap is taken only for this many events or more.
 _LEAP_WORK = 5.0  # Its cost, in events.
 _MOST_WORK = 2_000_000.0  # For a particle between two stops, in events.
