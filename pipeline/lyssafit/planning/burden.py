@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -115,13 +116,17 @@ class Ledger:
     people: People | None
     costs: Costs | None
 
-    def rates(self, values: Values | None = None) -> dict[str, Array]:
+    @cached_property
+    def rates(self) -> dict[str, Array]:
         """The people for each case, and the `healthy` patients for each host and year, as columns."""
         parts = {"treated": sp.S.Zero, "healthy": sp.S.Zero}
         if self.people:
             parts = {**self.people.for_a_case, "healthy": self.people.healthy}
             parts["deaths"] *= sp.Symbol(DEATH_FACTOR) if DEATH_FACTOR in self.values else 1
-        return dict(zip(parts, Formula(list(parts.values()))(values or self.values).T[:, :, None], strict=True))
+        return dict(zip(parts, Formula(list(parts.values()))(self.values).T[:, :, None], strict=True))
+
+    def _with(self, name: str, value: float | Array) -> Ledger:
+        return replace(self, values={**self.values, name: value})
 
     def _column(self, name: str) -> Array:
         return np.reshape(self.values[name], (-1, 1))
@@ -146,7 +151,7 @@ class Ledger:
 
     def by_period(self, course: Course) -> dict[str, Array]:
         """The totals before they are summed over a last axis of periods."""
-        rates = {name: rate[:, :, None] for name, rate in self.rates().items()}
+        rates = {name: rate[:, :, None] for name, rate in self.rates.items()}
         found = {"cases": course.cases, "doses": course.doses_by_period[:, None]}
         if self.people:
             found |= {name: rates[name] * course.cases for name in ("deaths", "exposures", "treated")}
@@ -161,14 +166,14 @@ class Ledger:
     def totals(self, course: Course) -> Outcomes:
         found: Outcomes = {name: amounts.sum(axis=2) for name, amounts in self.by_period(course).items()}
         if self.costs:
-            treating = self._column(TREATMENT) * self.rates()["treated"] * self._discounted(course.cases, course)
+            treating = self._column(TREATMENT) * self.rates["treated"] * self._discounted(course.cases, course)
             found["discounted_cost"] = self._discounted_vaccination(course) + treating
         return found
 
     def gains(self, course: Course, base: Course) -> Outcomes:
         """Of one programme over another, each draw against itself."""
         fewer = (base.cases - course.cases).mean(axis=1, keepdims=True)
-        averted, discounted, rates = fewer.sum(axis=2), self._discounted(fewer, course), self.rates()
+        averted, discounted, rates = fewer.sum(axis=2), self._discounted(fewer, course), self.rates
         found: Outcomes = {"cases_averted": averted}
         extra = None
         if self.costs:
@@ -184,11 +189,11 @@ class Ledger:
     def better_access(self, course: Course) -> Outcomes:
         """What better access to treatment adds to this programme. Any step of care that is better already stays so."""
         assert self.people is not None
-        now, values = self.rates(), self.values
+        improved = self
         for name, value in self.people.better.items():
-            worse = self.rates({**values, name: value})["deaths"] > self.rates(values)["deaths"]
-            values = {**values, name: np.where(worse[:, 0], values[name], value)}
-        better = self.rates(values)
+            worse = improved._with(name, value).rates["deaths"] > improved.rates["deaths"]
+            improved = improved._with(name, np.where(worse[:, 0], self.values[name], value))
+        now, better = self.rates, improved.rates
         change = {name: (better[name] - now[name]) * (better["deaths"] < now["deaths"]) for name in now}
         cases = course.cases.mean(axis=1, keepdims=True)
         healthy = (change["healthy"] * np.nan_to_num(course.hosts) * np.diff(course.edges))[:, None]

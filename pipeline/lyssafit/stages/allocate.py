@@ -82,7 +82,7 @@ def _past_deaths(trials: Sequence[Trial]) -> Array | None:
     for trial in trials:
         if not trial.plan.people or (cases := past.past_cases(trial)) is None:
             return None
-        total += trial.ledger.rates()["deaths"][:, 0] * cases.sum(axis=1)
+        total += trial.ledger.rates["deaths"][:, 0] * cases.sum(axis=1)
     return total
 
 

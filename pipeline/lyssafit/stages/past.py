@@ -48,7 +48,7 @@ def past_cases(trial: Trial) -> Array | None:
 def past_burden(trial: Trial, cases: Array) -> Outcomes:
     """The cases in all, and the people whom they exposed and killed."""
     total, rng, people = cases.sum(axis=1, keepdims=True), trial.work.rng("past people"), trial.plan.people
-    rates = {name: trial.ledger.rates()[name] for name in people.for_a_case} if people else {}
+    rates = {name: trial.ledger.rates[name] for name in people.for_a_case} if people else {}
     return {"cases": total} | {name: rng.poisson(np.clip(rate * total, 0, 1e15)) * 1.0 for name, rate in rates.items()}
 
 
@@ -101,5 +101,5 @@ def saved(trial: Trial) -> Outcomes:
     years = years_between(0.0, trial.end, trial.year)
     without, with_them = (trial.simulate(history, years)[0].sum(axis=2) for history in (unvaccinated, changes))
     averted = np.mean(without - with_them, axis=1, keepdims=True)
-    deaths = {"deaths_averted": trial.ledger.rates()["deaths"] * averted} if trial.plan.people else {}
+    deaths = {"deaths_averted": trial.ledger.rates["deaths"] * averted} if trial.plan.people else {}
     return {"cases_averted": averted, **deaths}
