@@ -1,6 +1,6 @@
 """Reference quantiles for the hard posteriors, none of which comes from the sampler. Needs LYSSAFIT_REFERENCE.
 
-It rewrites hard_references.json, which takes about five minutes. The ODEs and the small chain are integrated on grids,
+It rewrites hard_references.json, which takes about 20 minutes. The ODEs and the small chain are integrated on grids,
 with likelihoods written in SciPy. The two fits of `rabies` have too many unknowns for that, and use importance sampling
 from a Student t, with lyssafit's particle filter. The quantiles that others published are read where they are kept.
 """
@@ -111,9 +111,11 @@ def low_counts():
     return with_priors(np.exp(logs), edges, {"beta": (0, 1), "mu": (-1, 1)})
 
 
-def by_importance(name, draws=250_000, filters=5000):
+def by_importance(name, draws=1_000_000, filters=40_000):
     """Population Monte Carlo (Cappe et al., 2004) fits a Student t to a flattened moment filter, in the priors' normal
     scores. Its draws get a particle filter with a chance that follows their weight (Liu, Chen and Wong, 1998).
+
+    The moment filter underrates Pemba's upper tail of beta, so a few thousand filters would leave that too light.
     """
     with tempfile.TemporaryDirectory() as folder:
         problem, rng = study_of(name, 0, Path(folder))._work.problem, np.random.default_rng(0)
@@ -144,6 +146,7 @@ def published():
     lynx = pd.read_csv(reference("lynx_hare/posterior.csv"))
     names = ["alpha", "beta", "gamma", "delta", "hare0", "lynx0", "sd_hare", "sd_lynx"]
     charles = pd.read_csv(reference("charles_synthetic/posterior.csv"), index_col="name")[["q5", "q50", "q95"]]
+    charles.index = charles.index.str.replace("/", "\N{DIVISION SLASH}")  # As in posterior.nc.
     return {
         "lynx_hare": {"ess": 9000, "quantiles": dict(zip(names, lynx[["q05", "q50", "q95"]].to_numpy(), strict=True))},
         "charles": {"ess": 1000, "quantiles": dict(zip(charles.index, charles.to_numpy(), strict=True))},
