@@ -9,7 +9,7 @@ import pandas as pd
 
 from lyssafit.planning.headline import Campaign
 from lyssafit.results.base import LeftOut, Result
-from lyssafit.results.campaigns import Spread, Totals, columns_of
+from lyssafit.results.campaigns import BasePlan, Spread, Totals, columns_of
 
 EVEN, BY_CASES = "even", "by_cases"
 _FIRST = ["place", "coverage", "doses", "cost", "cases_averted", "deaths_averted"]
@@ -49,8 +49,8 @@ class PlaceOutlook:
     none: Totals
 
 
-@dataclass(frozen=True, eq=False)
-class NationalPlan:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NationalPlan(BasePlan):
     """The `divisions` are of rising budgets, whose `kind` is doses or money. One is `chosen`.
 
     With no budget `asked` for, that gives the `advised` campaign to every place. `whole` has the totals of doing so.
@@ -60,8 +60,6 @@ class NationalPlan:
     kind: str
     asked: bool
     advised: Campaign
-    years: float
-    unit: str
     judged: str  # The total that the plan makes largest.
     divisions: list[Division]
     chosen: int
@@ -74,26 +72,9 @@ class NationalPlan:
     p_controlled: float
     places: list[PlaceOutlook]
     coupled: bool
-    paths: int
-    failed: int
-    chance: bool
-    baseline: Spread  # The share of the hosts that are cases in a year, with no campaign.
-    beyond: float  # Those cases, over the cases behind the worst year on record.
-    anchored: bool  # By a prior on that share, which the fit has not overruled.
     deaths_recorded: bool
     withheld: bool  # Figures for people are, because their record cannot be reconciled.
-    population_assumed: bool
-    detection: Spread | None
-    detection_learnt: bool
-    currency: str
-    region: str
-    remedies: dict[str, str]
-    names: dict[str, str]
-    note: str
-    freedom_rule: str
-    counted: str
     added: Totals = field(default_factory=dict)  # What the chosen plan averts beyond the `present` programme.
-    past: Totals = field(default_factory=dict)  # In all the places, during their data.
     recorded_deaths: int | None = None  # A total to which the deaths for each case were scaled.
 
     def recorded(self, series: str) -> bool:

@@ -136,15 +136,38 @@ class Recorded:
     reconciled: bool = True
 
 
-@dataclass(frozen=True, eq=False)
-class CampaignPlan:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BasePlan:
+    """What the figures of a plan rest on, whether it is for one place or for many."""
+
+    years: float
+    unit: str
+    paths: int
+    failed: int  # The most paths of any option that gave nothing.
+    chance: bool
+    beyond: float  # A year's cases with no campaign, over those of the data's worst.
+    population_assumed: bool
+    detection: Spread | None  # The share of cases that the data count, if they do.
+    detection_learnt: bool
+    currency: str
+    baseline: Spread | None = None  # The share of the hosts that are cases in a year, with no campaign.
+    anchored: bool = False  # By a prior on that share, which the fit has not overruled.
+    past: Totals = field(default_factory=dict)  # Over the data's own time.
+    region: str = ""  # Whose care is assumed.
+    remedies: dict[str, str] = field(default_factory=dict)  # How each uncertain thing could be measured.
+    names: dict[str, str] = field(default_factory=dict)
+    note: str = ""
+    counted: str = ""  # The data's first series, if that is of people.
+    freedom_rule: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CampaignPlan(BasePlan):
     """The options, and the one that is `chosen` for the brief. A record of an earlier release has no `verdict`."""
 
     lever: str
     kind: str
     start: str
-    years: float
-    unit: str
     options: list[Option]
     chosen: int
     basis: str  # It keeps `above` the level needed, or to it on `average`; or else it is the `best` that is feasible.
@@ -155,20 +178,7 @@ class CampaignPlan:
     population: Spread | None
     held: float  # The share of the paths with no campaign that met the `ceiling`.
     ceiling: float | None
-    beyond: float  # A year's cases with no campaign, over those of the data's worst.
-    population_assumed: bool
-    detection: Spread | None  # The share of cases that the data count, if they do.
-    detection_learnt: bool
-    currency: str
     discount: float
-    paths: int
-    failed: int  # The most paths of any option that gave nothing.
-    chance: bool
-    past: Totals = field(default_factory=dict)  # Over the data's own time.
-    names: dict[str, str] = field(default_factory=dict)
-    note: str = ""
-    counted: str = ""  # The data's first series, if that is of people.
-    freedom_rule: str = ""
     verdict: str = ""
     standard: Campaign | None = None
     feasible: Campaign | None = None
@@ -179,11 +189,7 @@ class CampaignPlan:
     access: dict[str, Totals] = field(default_factory=dict)  # What better treatment adds to each programme.
     saved: Totals = field(default_factory=dict)  # By past campaigns.
     records: list[Recorded] = field(default_factory=list)
-    anchored: bool = False
-    baseline: Spread | None = None  # The share of the hosts that are cases in a year, with no campaign.
     growth: float = 0.0
-    region: str = ""  # Whose care is assumed.
-    remedies: dict[str, str] = field(default_factory=dict)  # How each uncertain thing could be measured.
 
     @property
     def advised(self) -> Option:

@@ -31,10 +31,6 @@ from lyssafit.surveillance.entries import places_in
 
 _SHARES = (0.1, 0.2, 0.35, 0.5, 0.75)  # Of what the advised campaign needs in every place: the other budgets shown.
 _OWN = ("doses", "vaccination_cost", "cases_averted", "deaths_averted")
-_RESTS_ON = (
-    "population_assumed", "detection", "detection_learnt", "currency", "region", "remedies", "names", "note",
-    "freedom_rule", "counted", "anchored",
-)  # fmt: skip
 
 
 def run(work: Workspace) -> AllocateResult:
@@ -126,7 +122,7 @@ def _plan(planner: Planner, withheld: bool) -> NationalPlan:
     budgets, chosen, name = sorted(plans), budget.amount if budget else need, f"{planner.harm}_averted"
     rules = {rule: planner.judged(plan) for rule, plan in planner.rules(compared).items()}
     gains = {rule: np.asarray(outcomes[compared][name]) - np.asarray(own[name]) for rule, own in rules.items()}
-    none, assumed = judging.ledger.totals(planner.none), rests_on(planner.first)
+    none = judging.ledger.totals(planner.none)
     work, present, died = planner.country.work, _present(planner), _past_deaths(planner.country.trials)
     averted = [key for key in present if key in ("cases_averted", "deaths_averted")]
     added: Outcomes = {key: np.asarray(outcomes[chosen][key]) - np.asarray(present[key]) for key in averted}
@@ -136,7 +132,6 @@ def _plan(planner: Planner, withheld: bool) -> NationalPlan:
         asked=bool(budget),
         advised=planner.advised,
         years=planner.years,
-        unit=work.study.model.time_unit,
         judged=name,
         divisions=[_division(planner, own, plans[own], outcomes[own]) for own in budgets],
         chosen=budgets.index(chosen),
@@ -158,7 +153,7 @@ def _plan(planner: Planner, withheld: bool) -> NationalPlan:
         recorded_deaths=recorded,
         past={} if died is None else {"deaths": Spread.of(work.rng("past").poisson(died.clip(0, 1e15))[:, None] * 1.0)},
         withheld=withheld,
-        **{key: assumed[key] for key in _RESTS_ON} | _region(planner),
+        **rests_on(planner.first) | _region(planner),
     )
 
 

@@ -86,7 +86,6 @@ def compare_campaigns(
         kind=plan.immunity.kind,
         start=work.observations.clock.label(trial.start),
         years=plan.horizon / trial.year,
-        unit=work.study.model.time_unit,
         options=options,
         chosen=[Campaign(option.coverage, option.every) for option in options].index(advised),
         basis=basis,
@@ -111,6 +110,10 @@ def compare_campaigns(
         paths=none.cases[..., 0].size,
         failed=failed,
         chance=not isinstance(future, OdeFuture),
+        assumed=_listed(trial),
+        population=None if plan.population is None else Spread.of(trial.population),
+        growth=plan.growth,
+        discount=plan.costs.discount if plan.costs else 0.0,
         **rests_on(trial),
     )
     return found.withholding([record.series for record in found.records if not record.reconciled])
@@ -206,7 +209,7 @@ def _worth(trial: Trial, judged: Array | Ratio) -> list[Worth]:
 
 
 def rests_on(trial: Trial) -> dict[str, Any]:
-    """The fields of a `CampaignPlan` that say what its figures rest on."""
+    """The fields of a `BasePlan` that need no simulation."""
     work, plan, first = trial.work, trial.plan, trial.work.series[0]
     model, scales, contraction = work.study.forced, trial.scales(first), work.require(SampleResult).contraction
     counting, hosts = names_of([first.scale]), names_of([] if plan.population is None else [plan.population])
@@ -216,15 +219,12 @@ def rests_on(trial: Trial) -> dict[str, Any]:
     subjects = {"population": ["population", *hosts], "detection": counting - hosts, "imports": imports - spread}
     subjects["spread"] = spread - imports - counting
     return {
-        "assumed": _listed(trial),
-        "population": None if plan.population is None else Spread.of(trial.population),
+        "unit": work.study.model.time_unit,
         "population_assumed": plan.assumed or not hosts.isdisjoint(sized_by_data(work.study.document)),
-        "growth": plan.growth,
         "anchored": trial.anchored,
         "detection": None if scales is None else Spread.of(scales[:, -1]),
         "detection_learnt": scales is not None and any(contraction.get(name, 0.0) > _LEARNT for name in counting),
         "currency": plan.costs.currency if plan.costs else "",
-        "discount": plan.costs.discount if plan.costs else 0.0,
         "region": _region(trial),
         "remedies": {subject: plan.how_to_measure(*names) for subject, names in subjects.items()},
         "names": plan.words,
