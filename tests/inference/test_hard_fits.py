@@ -13,7 +13,7 @@ from scipy import integrate, linalg, optimize, special, stats
 from helpers import CASES, DECAY, ROOT, SEED, SEIR_STUDY, workspace, write_study
 from lyssafit import compare, load_study, new_study
 from lyssafit.inference.optimize.starts import multistart, posterior_modes, scouted_mode
-from lyssafit.inference.sample.diagnostics import arviz, diagnose, leave_one_out
+from lyssafit.inference.sample.diagnostics import arviz, diagnose, leave_one_out, pareto_smoothed
 from lyssafit.report.wording.fit import tell
 from lyssafit.results.inference import FitResult
 from lyssafit.results.store import read_result
@@ -172,6 +172,16 @@ def test_a_floor_that_decides_a_fit_is_reported(tmp_path):
 def test_a_constant_likelihood_gives_a_report(tmp_path, lyssafit):
     assert lyssafit("run", CASES / "models/constant_likelihood", "--out", tmp_path).status == 0
     assert (tmp_path / "report.html").is_file()
+
+
+def test_pareto_smoothing_finds_a_known_tail_and_tames_one_lucky_weight():
+    shares = (np.arange(4000) + 0.5) / 4000
+    light, heavy = -0.3 * np.log(shares), -0.9 * np.log(shares)  # The quantiles of Pareto weights with these shapes.
+    lucky = np.append(np.log(400.0), light[1:])
+    smoothed, shapes = pareto_smoothed(np.array([light, heavy, lucky]))
+    assert shapes[:2] == pytest.approx([0.3, 0.9], abs=0.05)
+    assert np.exp(smoothed[0]) == pytest.approx(np.exp(light) / np.exp(light).sum(), rel=0.05)
+    assert np.exp(smoothed[2, 0]) < 2 * np.exp(smoothed[0, 0])
 
 
 def test_leave_one_out_takes_constant_tied_and_impossible_columns():

@@ -6,10 +6,11 @@ import sys
 import warnings
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 
 from lyssafit.support.arrays import Array
 from lyssafit.support.late import late
@@ -103,10 +104,20 @@ def _ess_of_mean(quantity: Array, weights: Array, pool: float) -> float:
     return 1 / (float(weights**2 @ squares / max(weights @ squares, 1e-300)) + 1 / pool)
 
 
-def pareto_k(log_weights: Array) -> float:
-    """The shape of the weights' tail (Vehtari et al., 2024). Above 0.7, their averages cannot be trusted."""
-    finite = log_weights[np.isfinite(log_weights)]
-    return float(np.nan_to_num(leave_one_out(np.tile(finite.max() - finite, (2, 1)).T)[1][0], nan=np.inf))
+def pareto_smoothed(log_weights: Array) -> tuple[Array, Array]:
+    """PSIS (Vehtari et al., 2024) of each row of finite log weights. It gives logs of weights that sum to 1, in which
+    the largest follow a fitted Pareto tail; and that tail's shape k. Above 0.7, their averages cannot be trusted.
+
+    Ties in the tail, as where a floor holds a mean, are broken by far less than rounding.
+    """
+    az = arviz()
+    log_weights = log_weights + 1e-9 * np.linspace(0, 1, log_weights.shape[1]) * (1 + np.abs(log_weights) * 1e-3)
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        if az.__version__.startswith("0."):
+            smoothed, shapes = az.psislw(log_weights)
+        else:  # This one takes log-likelihoods, whose inverses are the weights.
+            smoothed, shapes = import_module("arviz_stats.base").array_stats.psislw(-log_weights)
+    return smoothed, np.where(np.isnan(shapes), np.inf, shapes)
 
 
 def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
@@ -119,21 +130,6 @@ def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
         moving = np.flatnonzero(np.ptp(log_likelihood, axis=0) > 1e-6)
     elpd, shapes = log_likelihood.min(axis=0), np.where(np.isfinite(log_likelihood).all(axis=0), 0.0, np.inf)
     if len(moving := moving[shapes[moving] == 0]):
-        elpd[moving], shapes[moving] = _smoothed(log_likelihood[:, moving])
+        log_weights, shapes[moving] = pareto_smoothed(-log_likelihood.T[moving])
+        elpd[moving] = logsumexp(log_weights + log_likelihood.T[moving], axis=1)
     return elpd, shapes
-
-
-def _smoothed(log_likelihood: Array) -> tuple[Array, Array]:
-    """Ties in the tail, as where a floor holds a mean, are broken by far less than rounding."""
-    az, count = arviz(), len(log_likelihood)
-    log_likelihood = log_likelihood + 1e-9 * np.linspace(0, 1, count)[:, None] * (1 + np.abs(log_likelihood) * 1e-3)
-    groups = {"posterior": {"index": np.zeros((1, len(log_likelihood)))}, "log_likelihood": {"y": log_likelihood[None]}}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        if az.__version__.startswith("0."):
-            result = az.loo(az.from_dict(**groups), pointwise=True, reff=1.0)
-            elpd = result.loo_i
-        else:
-            result = az.loo(az.from_dict(groups), pointwise=True, reff=1.0)
-            elpd = result.elpd_i
-    return np.asarray(elpd), np.asarray(result.pareto_k)

@@ -18,7 +18,7 @@ from scipy.special import logsumexp, softmax
 
 from lyssafit.inference.likelihood.surrogate import DiscrepancySurrogate, fit_surrogate
 from lyssafit.inference.sample import tuning
-from lyssafit.inference.sample.diagnostics import most_k, pareto_k, weighted_ess
+from lyssafit.inference.sample.diagnostics import most_k, pareto_smoothed, weighted_ess
 from lyssafit.inference.sample.mixture import Mixture
 from lyssafit.inference.sample.mixture_fit import refit
 from lyssafit.inference.sample.target import Target
@@ -136,8 +136,12 @@ def importance_correct(
 
 
 def _weighted(approximate: ApproximatePosterior, points: Array, exact: Array, log_intensity: Array) -> Weighted:
-    if np.isfinite(logs := or_impossible(exact - log_intensity)).sum() < tuning.FEWEST_WEIGHTS:
+    """The weights are Pareto smoothed, or one lucky filter would take many times the others to dilute."""
+    if (finite := np.isfinite(logs := exact - log_intensity)).sum() < tuning.FEWEST_WEIGHTS:
         return Weighted(points, exact, np.full(len(logs), 1 / len(logs)))
-    weights = softmax(logs)
+    (smoothed,), (pareto_k,) = pareto_smoothed(logs[finite][None])
+    weights = np.zeros(len(logs))
+    weights[finite] = np.exp(smoothed)
     least = min(min(weighted_ess(column, weights, approximate.ess)) for column in approximate.target.values(points).T)
-    return Weighted(points, exact, weights, least, pareto_k(logs), float(logsumexp(logs)))
+    # Smoothing leaves most weights as they are, so those tell by what sum all were divided.
+    return Weighted(points, exact, weights, least, float(pareto_k), float(np.median(logs[finite] - smoothed)))
