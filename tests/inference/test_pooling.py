@@ -151,7 +151,7 @@ def test_an_error_in_a_shared_parameter_alone_is_stated_and_fails_the_run(tmp_pa
 @pytest.mark.long
 def test_a_run_that_would_fail_overdraws_its_filters_within_a_limit(tmp_path, drifting, monkeypatch):
     """The budget is 50 pairs. The review that passes the limit, and the final one, each add half as many again."""
-    monkeypatch.setattr(PlaceFilters, "work", 30_000 * tuning.WORK_FOR_A_STEP / 2 / 50)
+    monkeypatch.setattr(PlaceFilters, "work", 30_000 * tuning.POOLED_WORK_FOR_A_STEP / 50)
     found = sampled(two_chains(tmp_path))
     assert 1 <= found.regression.filters / 2 / (50 * tuning.OVERDRAFT) < 1.5**2
     assert not found.converged

@@ -139,7 +139,7 @@ class HierarchicalSampler:
         while True:
             kernel = self._more_filters(kernel, common, local)
             latest, filters, tries = self._fitted(kernel), self._filters(kernel.tried), kernel.tried.shape[1]
-            used = tries * filters.work / (self.settings.max_steps * tuning.WORK_FOR_A_STEP / 2)
+            used = tries * filters.work / (self.settings.max_steps * tuning.POOLED_WORK_FOR_A_STEP)
             spent = tries >= tuning.MOST_TRIES or used > 1
             determined = tries >= tuning.TRIES_FOR_A_TERM * latest.coefficients.shape[1]
             precise = determined and latest.errors(points, quantities).max() < tuning.AIMED_ERROR
