@@ -249,7 +249,9 @@ def test_coupled_places_may_start_late_end_early_and_have_gaps(tmp_path):
     table = table[~table["district"].isin(["Early"]) | (table["month"] < "2020-12")]
     table.loc[table["month"] == "2020-07", "cases"] = [np.nan, 9, np.nan, 9]
     (tmp_path / "moves.csv").write_text("from,to\nWa,Bongo\nBongo,Late\nLate,Early")
-    forecast = first_fit(tmp_path, table, "--coupling", tmp_path / "moves.csv", "--set", "backtest=3").table("forecast")
+    # Under the default prior, the share and Wa's beta lie on a bent ridge that the sampler cannot cross in its budget.
+    flags = "--coupling", tmp_path / "moves.csv", "--prior", "coupling_share=beta(4, 36)", "--set", "backtest=3"
+    forecast = first_fit(tmp_path, table, *flags).table("forecast")
     assert {tuple(own) for _, own in forecast.groupby(["place", "scenario"])["time"]} == {(15, 16, 17)}
     medians = forecast.pivot(index=["scenario", "when"], columns="place", values="q50")
     assert medians.pop("Total").tolist() == pytest.approx(medians.sum(axis=1).tolist(), rel=0.1, abs=3)
