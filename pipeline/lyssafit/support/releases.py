@@ -15,7 +15,7 @@ _CHANGES = {
     "0.3.0": {
         _OF_DATA: "some tables are now read by their headers and spacing",
         ("sample", "check"): "the limit on Pareto k follows the number of draws",
-        ("sample",): "the warm-up is by tempering, and the error of a pooled chain covers its shared parameters",
+        ("sample",): "the warm-up is by tempering, weights are smoothed, and pooled errors cover shared parameters",
         ("check",): "runs of zeros are no longer called a misfit",
         ("plan", "rank"): "the advice, and the projection of freedom, were corrected",
         ("plan", "propagate"): "thresholds are checked for a backward bifurcation",
