@@ -6,7 +6,6 @@ import sys
 import warnings
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from lyssafit.support.arrays import Array
 from lyssafit.support.late import late
 
 stats = late("scipy.stats")
+arviz_arrays = late("arviz_stats.base")  # It comes with ArviZ 1.x.
 
 MOST_R_HAT = 1.01
 LEAST_TIMES = 50  # The run must be this many autocorrelation times long before R-hat and ESS are believed.
@@ -116,7 +116,7 @@ def pareto_smoothed(log_weights: Array) -> tuple[Array, Array]:
         if az.__version__.startswith("0."):
             smoothed, shapes = az.psislw(log_weights)
         else:  # This one takes log-likelihoods, whose inverses are the weights.
-            smoothed, shapes = import_module("arviz_stats.base").array_stats.psislw(-log_weights)
+            smoothed, shapes = arviz_arrays.array_stats.psislw(-log_weights)
     return smoothed, np.where(np.isnan(shapes), np.inf, shapes)
 
 

@@ -154,8 +154,9 @@ def _detection(plan: Plan) -> str:
 
 
 def _scales_with_cases(plan: Plan) -> bool:
-    """Savings against things as they are do. Those against less vaccination rest on the baseline, and more cases
-    beside a record of deaths mean fewer deaths for each.
+    """Whether the savings are in proportion to the true number of cases, as those against things as they are.
+
+    Savings against less vaccination rest on the baseline. Beside a record of deaths, more cases mean fewer for each.
     """
     as_they_are = isinstance(plan, CampaignPlan) and plan.present is not None and plan.present.coverage is None
     return as_they_are and bool(plan.counted or not plan.recorded("deaths"))
@@ -249,13 +250,14 @@ def _baseline(plan: Plan) -> str:
     )
     if plan.anchored:
         then = _("The savings rest on that, which comes from experience elsewhere and not from these records.")
+        if isinstance(plan, CampaignPlan) and plan.verdict == CONTINUE:
+            then += " " + _(
+                "Over a large area {disease} would return more slowly than is supposed here, and the savings would be "
+                "smaller.",
+                disease=disease_of(plan),
+            )
     elif isinstance(plan, NationalPlan):
         then = _("So the savings may be overstated. Use them to rank the places, and have an analyst check them.")
     else:
         then = _("So the savings may be overstated. Have an analyst check them against unvaccinated areas.")
-    rebound = _(
-        "Over a large area {disease} would return more slowly than is supposed here, and the savings would be smaller.",
-        disease=disease_of(plan),
-    )
-    stopping = plan.anchored and isinstance(plan, CampaignPlan) and plan.verdict == CONTINUE
-    return " ".join([lead, then, *holding((stopping, rebound))])
+    return f"{lead} {then}"
