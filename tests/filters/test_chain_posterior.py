@@ -10,7 +10,7 @@ import chains
 from helpers import SEED, contents, workspace, write_study
 from lyssafit import compare, load_study
 from lyssafit.inference.sample.correction import Estimates
-from lyssafit.inference.sample.diagnostics import weighted_ess
+from lyssafit.inference.sample.diagnostics import pareto_smoothed, weighted_ess
 from lyssafit.inference.sample.posterior import sample_posterior
 from lyssafit.support.tasks import on_processes, on_threads
 
@@ -115,6 +115,8 @@ def test_the_effective_size_of_weights_matches_the_scatter_of_their_averages():
     weights = special.softmax(0.5 * values + 0.7 * rng.standard_normal(values.shape), axis=1)
     claimed = np.median([weighted_ess(*pair, np.inf)[0] for pair in zip(values, weights, strict=True)])
     assert claimed == pytest.approx(1 / np.sum(values * weights, axis=1).var(), rel=0.2)
+    light, heavy = pareto_smoothed(np.array([rng.standard_normal(4000) * 0.5, rng.exponential(1.0, 4000)]))[1]
+    assert light < 0.5 < 0.7 < heavy
 
 
 @pytest.fixture(scope="module")
